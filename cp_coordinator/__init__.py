@@ -1,0 +1,1 @@
+"""The provider's service: it calls the roll, sums masked gradients and publishes the model."""

@@ -1,0 +1,1 @@
+"""A video cache that keeps the provider from learning what people watch."""

@@ -1,0 +1,1 @@
+"""Real parts that tests share: servers, clips, browsers and processes."""
