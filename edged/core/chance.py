@@ -1,0 +1,35 @@
+"""Randomness: from the operating system when live, from a seed in replay and tests."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from edged.core.arrays import Floats
+
+BLOCK = 4096
+
+
+def _from_system(count: int) -> Floats:
+    bits = np.frombuffer(os.urandom(8 * count), np.uint64) >> np.uint64(11)  # a double holds 53 bits
+    return bits * 2.0**-53
+
+
+class Chance:
+    """A stream of uniform numbers in [0, 1). `Chance()` is the operating system's; a seed makes it repeatable."""
+
+    def __init__(self, seed: int | Sequence[int] | None = None) -> None:
+        self._draw: Callable[[int], Floats]
+        self._draw = _from_system if seed is None else partial(np.random.default_rng(seed).random)
+        self._block = np.empty(0)
+        self._used = 0
+
+    def uniform(self, count: int) -> Floats:
+        if self._used + count > len(self._block):
+            self._block, self._used = self._draw(max(count, BLOCK)), 0
+        self._used += count
+        return self._block[self._used - count : self._used]
+
+    def shuffled(self, items: Sequence[int]) -> list[int]:
+        return [items[index] for index in self.uniform(len(items)).argsort().tolist()]

@@ -1,0 +1,139 @@
+"""One edge's decisions. The daemon and replay both drive this class, and nothing else decides."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edged.core.arrays import Floats, Ints, Saved, Snapshot
+from edged.core.cache import Admission
+from edged.core.model import Learner, Model, Window
+from edged.core.parts import Chooser, Means, Part, Predictor
+from edged.core.settings import HOUR
+from edged.core.titles import Titles
+
+MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
+LONGEST_STEP = 366 * 24.0  # hours; a longer jump of the clock forgets no more than this one
+
+
+class Batch(NamedTuple):
+    members: list[int]  # the real video and its decoys, shuffled: the order to send them in
+    real: int
+    charged: list[int]  # their charges are in the ledger, and must be durable before any member is sent
+
+
+class Edge(Saved):
+    """Not thread-safe. `now` is Unix seconds from a clock that may jump either way."""
+
+    SAVED = ("hours", "last_now", "view_hours", "view_videos", "fetch_hours", "fetch_videos")
+
+    def __init__(
+        self, titles: Titles, means: Means, predictor: Predictor, chooser: Chooser | None, learner: Learner | None
+    ) -> None:
+        self.cache, self.ledger, self._chance = means.cache, means.ledger, means.chance
+        self.predictor, self._chooser, self.learner = predictor, chooser, learner
+        self._parts: list[Part] = [predictor] if chooser is None else [predictor, chooser]
+        self.model = learner.initial(len(titles)) if learner else None
+        self.hours = 0.0
+        self.last_now = np.inf  # so that the first request takes no time
+        self.view_hours: list[float] = []
+        self.view_videos: list[int] = []
+        self.fetch_hours: list[float] = []
+        self.fetch_videos: list[int] = []
+        self.retitle(titles)
+
+    def retitle(self, titles: Titles) -> None:
+        """Follow a new catalog. Slots are only ever added; the ledger and the model keep what they know."""
+        self.titles = titles
+        self.cache.resize(len(titles))
+        self.ledger.resize(len(titles))
+        for part in self._parts:
+            part.retitle(titles)
+        if self.model is not None:
+            self.adopt(self.model)
+
+    def adopt(self, model: Model) -> None:
+        """Use `model`, whose rows are in this edge's slots; slots that it lacks count as unseen."""
+        if self.learner is None:
+            raise ValueError("this policy has no model")
+        if len(model.rows) != len(self.titles):
+            slots = np.arange(len(self.titles))
+            model = self.learner.reindexed(model, np.where(slots < len(model.rows), slots, -1))
+        self.model = model
+        for part in self._parts:
+            part.adopt(model)
+
+    def request(self, video: int, now: float, avoid: Collection[int] = ()) -> Batch | None:
+        """Count one view. None is a hit; a miss gets the batch to fetch, with no decoy from `avoid`."""
+        if video in self.cache:
+            self.observe(video, now)
+            return None
+        hours = self._tick(now)
+        # Decoys are chosen before the view counts, so that they do not lean toward the real video.
+        decoys, charged = self._chooser.choose(video, now, hours, avoid) if self._chooser else ([], [])
+        self.ledger.charge(charged)
+        self.observe(video, now)
+        members = self._chance.shuffled([video, *decoys]) if decoys else [video]
+        self._keep_pending(self.fetch_hours, self.fetch_videos, members)
+        return Batch(members, video, charged)
+
+    def observe(self, video: int, now: float) -> None:
+        """Count one view without deciding anything, as for a bare fetch."""
+        self.predictor.observe(video, self._tick(now), video in self.cache)
+        self._keep_pending(self.view_hours, self.view_videos, (video,))
+
+    def admit(self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = ()) -> Admission:
+        """Offer fetched (video, size) pairs, none of them cached, to the cache. No video in `pinned` is evicted."""
+        held = len(self.cache.sizes)
+        utility = self.utility(np.concatenate((self.cache.slots, [video for video, _ in offers])).astype(np.int64), now)
+        worth = [np.inf] * len(offers) if self.predictor.admits_all else utility[held:].tolist()
+        return self.cache.replace(offers, worth, utility[:held], pinned)
+
+    def utility(self, videos: Ints, now: float) -> Floats:
+        return self.predictor.utility(videos, self._tick(now))
+
+    def close_window(self, now: float, span: float) -> Window:
+        """Hand out the traffic of the last `span` seconds that no earlier window had, and forget all older traffic.
+
+        Save a snapshot before anything made from the window leaves the edge, or a crash could bring its views back.
+        """
+        start = self._tick(now) - span / HOUR
+        times, fetch_times = np.array(self.view_hours) - start, np.array(self.fetch_hours) - start
+        inside = -1e-9  # rounding must not drop a view made at the window's first instant
+        window = Window(
+            span / HOUR,
+            times[times >= inside].clip(0),
+            np.array(self.view_videos, np.int64)[times >= inside],
+            np.array(self.fetch_videos, np.int64)[fetch_times >= inside],
+        )
+        self.view_hours, self.view_videos, self.fetch_hours, self.fetch_videos = [], [], [], []
+        return self.predictor.with_history(window, self.hours)
+
+    def snapshot(self) -> Snapshot:
+        """A copy of all viewing history in the core. The ledger, the cache index and the model are not in it."""
+        snapshot = self.save("edge")
+        for part in self._parts:
+            snapshot |= part.save(part.name)
+        return snapshot
+
+    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
+        """Take over a snapshot, also one made with fewer slots or under another policy."""
+        self.load("edge", snapshot)
+        for part in self._parts:
+            part.load(part.name, snapshot)
+        self.retitle(self.titles)
+
+    def _tick(self, now: float) -> float:
+        if now > self.last_now:
+            self.hours += min((now - self.last_now) / HOUR, LONGEST_STEP)
+        self.last_now = now
+        return self.hours
+
+    def _keep_pending(self, hours: list[float], videos: list[int], new: Sequence[int]) -> None:
+        if self.learner is None:
+            return
+        hours += [self.hours] * len(new)
+        videos += new
+        if len(videos) > MOST_PENDING:
+            del hours[: MOST_PENDING // 2], videos[: MOST_PENDING // 2]

@@ -1,0 +1,64 @@
+"""The two kinds of part that a policy plugs into an edge."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from edged.core.arrays import Floats, Ints, Saved
+from edged.core.cache import Cache
+from edged.core.chance import Chance
+from edged.core.ledger import Ledger
+from edged.core.model import Model, Window
+from edged.core.titles import Titles
+
+
+class Part(Saved, ABC):
+    name: ClassVar[str]  # its state's prefix in a snapshot
+
+    @abstractmethod
+    def retitle(self, titles: Titles) -> None:
+        """Follow the catalog, which may have more slots than before."""
+
+    def adopt(self, model: Model) -> None:
+        """Follow the public model, which has a row for every slot."""
+
+
+class Predictor(Part):
+    """Says what each video is worth to this edge. `hours` is the edge's own time, which never runs backward."""
+
+    admits_all: ClassVar[bool] = False  # the cache takes every fetched video, whatever its utility
+
+    @abstractmethod
+    def observe(self, video: int, hours: float, hit: bool) -> None: ...
+
+    @abstractmethod
+    def utility(self, videos: Ints, hours: float) -> Floats:
+        """A new array, with the utility (the paper's lambda) of each of `videos`."""
+
+    def with_history(self, window: Window, hours: float) -> Window:
+        """The window that ends at `hours`, with what the learner needs to know of the views before it."""
+        return window
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a chooser of decoys works with."""
+
+    count: int
+    cache: Cache
+    ledger: Ledger
+    chance: Chance
+
+
+class Choice(NamedTuple):
+    decoys: list[int]  # distinct
+    charged: list[int]  # distinct
+
+
+class Chooser(Part):
+    """Picks the decoys of a miss, and says whose budgets pay for it."""
+
+    @abstractmethod
+    def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
+        """Decoys that are listed, not cached, not `real` and not in `avoid`. `now` is in Unix seconds."""

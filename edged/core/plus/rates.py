@@ -1,0 +1,73 @@
+"""The federated model of ppvf-plus: how often the cohort views each video, and how often it fetches it.
+
+An edge's vector is its clipped view counts, which are the data term of a Poisson base rate's gradient and get noise,
+and then its fetch counts. Those get none: the provider served every one of the fetches.
+"""
+
+import numpy as np
+
+from edged.core.arrays import Floats
+from edged.core.model import Learner, Model, Window
+from edged.core.settings import HOUR
+
+KEEP = np.array([0.3, 0.8, 0.97])  # what each of the three memories keeps from one window to the next
+VIEWS, FETCHES = slice(0, 3), slice(3, 6)  # the model's columns
+CLIP = 32
+SHORTEST_SPAN, FIRST_SPAN, LONGEST_SPAN = HOUR / 4, HOUR, 48 * HOUR
+MOST_FETCHES = 200_000  # of one edge in one window
+
+
+class RateLearner(Learner):
+    name = "rates"
+    iterations = 1
+    columns = 6
+    clip = CLIP
+    fraction_bits = 0
+
+    def __init__(self, window_hours: float | None = None) -> None:
+        self._fixed_span = window_hours and window_hours * HOUR
+
+    def initial(self, videos: int) -> Model:
+        """The scalars are the variance of the noise in each memory of views."""
+        span = self._fixed_span or FIRST_SPAN
+        return Model(self.name, self.unseen(videos), np.zeros(videos, np.float32), (0.0, 0.0, 0.0), span)
+
+    def length(self, videos: int) -> int:
+        return 2 * videos
+
+    def accepts(self, model: Model) -> bool:
+        return super().accepts(model) and bool(np.all(model.rows[:, FETCHES] >= 0)) and min(model.scalars) >= 0
+
+    def contribute(self, model: Model, window: Window, into: Floats) -> None:
+        videos, counts = np.unique(window.videos, return_counts=True)
+        into[videos] += np.minimum(counts, CLIP)
+        np.add.at(into, len(model.rows) + window.fetched, 1.0)
+
+    def plausible(self, total: Floats, hours: float, members: int, noise: float) -> bool:
+        views, fetches = np.split(total, 2)
+        return bool(
+            np.all((views >= -12 * noise) & (views <= members * CLIP + 12 * noise))
+            and np.all(fetches >= 0)
+            and fetches.sum() <= members * MOST_FETCHES
+        )
+
+    def step(self, model: Model, total: Floats, hours: float, members: int, noise: float, iteration: int) -> Model:
+        views, fetches = np.split(total, 2)
+        rows = model.rows * np.tile(KEEP, 2).astype(np.float32)
+        rows[:, VIEWS] += views[:, None]
+        rows[:, FETCHES] += fetches[:, None]
+        variances = tuple((np.array(model.scalars) * KEEP**2 + noise**2).tolist())
+        span = self._fixed_span or self._next_span(hours * HOUR, float(fetches.sum()), len(rows))
+        return Model(self.name, rows, views.astype(np.float32), variances, span, model.windows + 1)
+
+    def alone(self, model: Model, window: Window) -> Model:
+        """Only the fetches go in: the model drives the cover, and these views have no noise on them."""
+        total = np.zeros(self.length(len(model.rows)))
+        self.contribute(model, window, total)
+        total[: len(model.rows)] = 0
+        return self.step(model, total, window.hours, 1, 0.0, 0)
+
+    @staticmethod
+    def _next_span(seconds: float, fetches: float, videos: int) -> float:
+        """Aim at as many fetches in a window as there are videos, which keeps a round's cost for each miss level."""
+        return round(min(max(seconds * min(videos / (fetches + 1), 2), SHORTEST_SPAN), LONGEST_SPAN))

@@ -1,0 +1,24 @@
+"""What the catalog says about each video. The provider knows all of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edged.core.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Titles:
+    """One entry for each slot. A slot names one video for good, also after it has left the catalog."""
+
+    listed: Bools  # in the catalog now, so it may be a decoy
+    next_episode: Ints  # the slot that follows in the series, or -1
+    released: Floats  # Unix seconds, or -inf where unknown
+
+    @classmethod
+    def plain(cls, videos: int) -> "Titles":
+        """A catalog that says nothing but that the videos exist."""
+        return cls(np.ones(videos, np.bool_), np.full(videos, -1, np.int64), np.full(videos, -np.inf))
+
+    def __len__(self) -> int:
+        return len(self.listed)
