@@ -1,0 +1,57 @@
+"""The arguments of every command that reads a trace."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edged.inputs.layouts import parse_columns
+from edged.inputs.trace import DEFAULT_EDGES, Trace, TraceOptions, read_traces
+from edged.inputs.values import DATE_ORDERS, SPREADSHEET, TIME_UNITS
+
+date_order_option = click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2024.")
+encoding_option = click.option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode.")
+
+_OPTIONS = (
+    click.option(
+        "--edges",
+        type=click.IntRange(1, 100_000),
+        metavar="N",
+        help=f"Split the users over N edges, if the trace names none.  [default: {DEFAULT_EDGES}]",
+    ),
+    click.option(
+        "--columns",
+        metavar="FIELD=COLUMN,...",
+        callback=lambda _context, _option, text: parse_columns(text) if text else {},
+        help="Where time, video, user and edge are, by name or number: time=when,video=3.",
+    ),
+    click.option("--time-unit", type=click.Choice([*TIME_UNITS, SPREADSHEET]), help="The unit of numeric times."),
+    date_order_option,
+    encoding_option,
+    click.option("--skip-bad-rows", is_flag=True, help="Count unreadable rows and go on, instead of stopping."),
+)
+
+
+def trace_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the reader's flags to a command, which gets them as one `trace_options: TraceOptions`."""
+
+    @functools.wraps(function)
+    def with_options(**arguments: Any) -> Any:
+        options = TraceOptions(**{field.name: arguments.pop(field.name) for field in fields(TraceOptions)})
+        return function(trace_options=options, **arguments)
+
+    decorated: Callable[..., Any] = with_options
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def load_trace(paths: Sequence[Path], options: TraceOptions) -> Trace:
+    """Read a trace, and say on standard error what was left out."""
+    trace = read_traces(paths, options)
+    for note in trace.notes:
+        click.echo(f"note: {note}", err=True)
+    return trace
