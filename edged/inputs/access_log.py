@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
+from edged.inputs.naming import NAMELESS_MANIFEST
 from edged.inputs.table import Row, Source
 
 PLAY_GAP = 1800  # seconds without a request, after which the same title is a new play
@@ -23,7 +24,6 @@ _PAGE_PART = re.compile(
 )
 _MANIFEST = re.compile(r"\.(?:m3u8|mpd)$", re.IGNORECASE)
 _SEGMENT = re.compile(r"(?:\.(?:ts|m4s|cmf[av]|aac|m4a|vtt|srt|key)|(?:^|/)init[^/]*\.mp4)$", re.IGNORECASE)
-_NAMELESS = re.compile(r"(?:master|index|playlist|manifest|main|stream|prog_index|video|out(?:put)?)\.\w+", re.I)
 
 
 def is_access_log(source: Source) -> bool:
@@ -53,7 +53,7 @@ def title_of_each(paths: Sequence[str]) -> list[str]:
         folder, _, name = path.rpartition("/")
         manifests.setdefault(folder, set()).add(name)
     # A folder with a manifest such as master.m3u8 is one title.
-    whole = {folder for folder, names in manifests.items() if any(map(_NAMELESS.fullmatch, names))}
+    whole = {folder for folder, names in manifests.items() if any(map(NAMELESS_MANIFEST.fullmatch, names))}
     return [_title(path, manifests, whole) for path in paths]
 
 

@@ -16,7 +16,7 @@ from edged.core.arrays import Floats
 from edged.core.titles import Titles
 from edged.errors import UserError
 from edged.inputs import playlist, table, values
-from edged.inputs.episodes import SEASON, split_episode
+from edged.inputs.naming import SEASON, split_episode
 from edged.inputs.text import MIB, quoted, read_blocks, tidy, too_large
 
 MAX_BYTES = 64 * MIB  # unpacked

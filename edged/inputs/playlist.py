@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-from edged.inputs.episodes import split_episode
+from edged.inputs.naming import split_episode
 from edged.inputs.table import Row, Source
 from edged.inputs.text import tidy
 
