@@ -1,13 +1,14 @@
 """What the catalog says about each video. The provider knows all of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from edged.core.arrays import Bools, Floats, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Titles:
     """One entry for each slot. A slot names one video for good, also after it has left the catalog."""
 
@@ -22,3 +23,11 @@ class Titles:
 
     def __len__(self) -> int:
         return len(self.listed)
+
+    @cached_property
+    def previous_episode(self) -> Ints:
+        """The slot that comes before in the series, or -1."""
+        previous = np.full(len(self), -1, np.int64)
+        followed = np.flatnonzero(self.next_episode >= 0)
+        previous[self.next_episode[followed]] = followed
+        return previous

@@ -1,0 +1,77 @@
+"""All that the provider learns: the batches it served and the sums it decoded."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edged.core.arrays import Bools, Floats, Ints
+from edged.core.titles import Titles
+from edged.inputs.text import spreadsheet_safe
+
+
+class Sums(NamedTuple):
+    start: float  # Unix seconds
+    end: float
+    values: NDArray[np.float32]  # for each slot
+
+
+@dataclass(frozen=True)
+class ProviderView:
+    """Batches are in time order, and their members in the order sent."""
+
+    times: Floats  # of each batch
+    edges: Ints  # of each batch: a position in edge_ids
+    sizes: Ints  # of each batch
+    videos: NDArray[np.int32]  # of each member: a slot
+    real: Bools  # of each member. The provider does not know this: it is for scoring only
+    sums: Sequence[Sums]
+    titles: Titles
+    video_ids: Sequence[str]
+    edge_ids: Sequence[str]
+
+    @property
+    def batches(self) -> Ints:
+        """The batch of each member."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+
+def write_provider_log(view: ProviderView, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    _write(folder / "fetches.csv", ("batch", "time", "edge", "video", "real"), _fetch_rows(view))
+    _write(folder / "sums.csv", ("start", "end", "video", "value"), _sum_rows(view))
+
+
+def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as out:
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _seconds(time: float) -> float:
+    return int(time) if time.is_integer() else time
+
+
+def _fetch_rows(view: ProviderView) -> Iterator[Sequence[object]]:
+    videos, edges = list(map(spreadsheet_safe, view.video_ids)), list(map(spreadsheet_safe, view.edge_ids))
+    start = 0
+    for batch, end in enumerate(view.sizes.cumsum().tolist()):
+        time, edge = _seconds(view.times.item(batch)), edges[view.edges.item(batch)]
+        for video, real in zip(view.videos[start:end].tolist(), view.real[start:end].tolist(), strict=True):
+            yield batch, time, edge, videos[video], int(real)
+        start = end
+
+
+def _sum_rows(view: ProviderView) -> Iterator[Sequence[object]]:
+    """An exact sum has rows only for the videos that were viewed; a noised one has them all, its zeros too."""
+    videos = list(map(spreadsheet_safe, view.video_ids))
+    for start, end, values in view.sums:
+        shown = np.arange(len(values)) if (values < 0).any() else np.flatnonzero(values)
+        span = _seconds(start), _seconds(end)
+        for video, value in zip(shown.tolist(), values[shown].tolist(), strict=True):
+            yield *span, videos[video], f"{value:.7g}"
