@@ -1,0 +1,12 @@
+"""The flags by which a command finds an edge."""
+
+from pathlib import Path
+
+import click
+
+config_option = click.option(
+    "--config", "config_file", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file of settings."
+)
+state_dir_option = click.option(
+    "--state-dir", metavar="DIR", help="Where the edge keeps its state.  [default: ~/.local/state/edged]"
+)

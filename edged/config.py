@@ -1,0 +1,228 @@
+"""The owner's choices: a TOML file, with flags over it. docs/configuration.md describes every key."""
+
+import difflib
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from edged.core.settings import DAY, HOUR, Settings
+from edged.errors import UserError
+from edged.inputs.text import MIB, decode, quoted, too_large
+from edged.units import Address, Duration, Size
+
+MAX_BYTES = MIB
+
+Count = Annotated[int, Meta(ge=1, le=2**40)]
+_CORE = Settings()
+
+
+def _default_state_dir() -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "edged"
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    """A table of the file."""
+
+
+class Privacy(Section, frozen=True):
+    prefetch: int = _CORE.prefetch
+    budget: float = _CORE.budget
+    cost: float = _CORE.cost
+    budget_period: Duration = Duration(_CORE.budget_period_days * DAY)
+    noise: float = _CORE.noise
+    window: Duration | None = None
+
+
+class Origin(Section, frozen=True):
+    allowed_hosts: tuple[str, ...] = ()
+    max_height: Count = 1080
+    max_bitrate: Count | None = None  # bits a second
+    rate_limit: Size | None = None  # a second
+    daily_decoy_allowance: Size | None = None
+    when_spent: Literal["refuse", "bare"] = "refuse"
+    timeout: Duration = Duration(8)
+
+
+class Players(Section, frozen=True):
+    cors_origins: tuple[str, ...] = ()
+    host_names: tuple[str, ...] = ()
+    max_connections: Count = 512
+    max_batches: Count = 16
+    misses_per_minute: Count = 60
+    limit_loopback: bool = False
+
+
+class Log(Section, frozen=True):
+    keep: Duration = Duration(90 * DAY)
+    max_size: Size = Size(200_000_000)
+    name_clients: bool = False
+
+
+class Metrics(Section, frozen=True):
+    allow: tuple[str, ...] = ("127.0.0.0/8", "::1")
+
+
+class Federation(Section, frozen=True):
+    broker: str | None = None
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    min_roster: Annotated[int, Meta(ge=2)] = 3
+    min_window: Duration = Duration(600)
+
+
+class Dashboard(Section, frozen=True):
+    listen: Address = Address("127.0.0.1:8501")
+    password_file: Path | None = None
+
+
+class Config(Section, frozen=True):
+    catalog: str | None = None
+    catalog_refresh: Duration = Duration(HOUR)
+    state_dir: Path = field(default_factory=_default_state_dir)
+    listen: Address = Address("127.0.0.1:8080")
+    cache_size: Size = Size(20_000_000_000)
+    policy: str = _CORE.policy
+    privacy: Privacy = Privacy()
+    origin: Origin = Origin()
+    players: Players = Players()
+    log: Log = Log()
+    metrics: Metrics = Metrics()
+    federation: Federation = Federation()
+    dashboard: Dashboard = Dashboard()
+
+    @property
+    def settings(self) -> Settings:
+        privacy = self.privacy
+        return Settings(
+            policy=self.policy,
+            prefetch=privacy.prefetch,
+            budget=privacy.budget,
+            cost=privacy.cost,
+            budget_period_days=privacy.budget_period / DAY,
+            noise=privacy.noise,
+            window_hours=None if privacy.window is None else privacy.window / HOUR,
+        )
+
+
+def load_config(path: Path | None = None, **flags: Any) -> Config:
+    """`flags` are top-level keys as the file would spell them, or whole tables; one that is None is not set."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    if path is None:
+        return _convert(given, Path())
+    written = _read(path)
+    try:
+        config = _convert(written, path.parent)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+    over = _convert(given, Path())
+    return msgspec.structs.replace(config, **{key: getattr(over, key) for key in given})
+
+
+def config_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]:
+    """Every key, with its table before a dot."""
+    for member in msgspec.structs.fields(section):
+        if isinstance(member.default, Section):
+            yield from config_keys(type(member.default), f"{prefix}{member.name}.")
+        else:
+            yield prefix + member.name
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream:
+        data = stream.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise too_large(str(path), MAX_BYTES)
+    try:
+        return tomllib.loads(decode(data, str(path)))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path}: not valid TOML: {error}") from None
+
+
+def _convert(table: Mapping[str, Any], folder: Path) -> Config:
+    """Relative paths start from `folder`."""
+
+    def read_custom(kind: type, written: Any) -> object:
+        if kind in (Size, Duration, Address):
+            return kind.parse(written)
+        return _path(written, folder)
+
+    _refuse_unknown_keys(table)
+    catalog = table.get("catalog")
+    try:
+        if isinstance(catalog, str | Path) and "://" not in str(catalog):
+            table = {**table, "catalog": str(_path(catalog, folder))}
+        config = msgspec.convert(table, Config, dec_hook=read_custom)
+    except ValueError as error:
+        problem, _, key = str(error).partition(" - at `$.")
+        raise UserError(f"{key.rstrip('`') or 'catalog'}: {_in_plain_words(problem)}") from None
+    _check_ranges(config)
+    return config
+
+
+def _path(written: object, folder: Path) -> Path:
+    if not isinstance(written, str | Path) or not str(written).strip() or "\0" in str(written):
+        raise ValueError(f"{written!r} is not a path")
+    try:
+        return folder / Path(written).expanduser()
+    except RuntimeError:
+        raise ValueError(f"{written!r} starts with the home folder of an unknown user") from None
+
+
+def _in_plain_words(problem: str) -> str:
+    words = {"int": "a whole number", "float": "a number", "str": "text in quotes", "bool": "true or false"}
+    words |= {"array": "a list in brackets", "object": "a table"}
+    problem = re.sub(r"`(\w+)(?: \| null)?`", lambda kind: words.get(kind[1], kind[1]), problem)
+    return problem.replace("Expected", "expected").replace("Invalid enum value", "it cannot be")
+
+
+def _refuse_unknown_keys(table: Mapping[str, Any]) -> None:
+    keys = list(config_keys())
+    sections = sorted({key.partition(".")[0] for key in keys if "." in key})
+    for name, value in table.items():
+        if name not in sections:
+            _require_known(name, sections if isinstance(value, Mapping) and name not in keys else keys)
+        elif isinstance(value, Mapping):
+            for inner in value:
+                _require_known(f"{name}.{inner}", keys)
+
+
+def _require_known(key: str, known: list[str]) -> None:
+    if key in known:
+        return
+    section, _, name = key[:100].lower().rpartition(".")
+    # A name that several tables share is looked for in the table where it was written.
+    by_name = {other.rpartition(".")[2]: other for other in sorted(known, key=lambda k: k.startswith(section + "."))}
+    close = difflib.get_close_matches(name, by_name, 1)
+    if not close:
+        raise UserError(f"unknown key {quoted(key)}: docs/configuration.md lists the keys")
+    table, _, meant = by_name[close[0]].rpartition(".")
+    place = "" if table == section else f" under [{table}]" if table else " above the first [table]"
+    raise UserError(f"unknown key {quoted(key)}: did you mean {meant}{place}?")
+
+
+def _check_ranges(config: Config) -> None:
+    config.settings  # noqa: B018  (the core checks its own ranges)
+    for key, value, least, unit in (
+        ("catalog_refresh", config.catalog_refresh, 1, "s"),
+        ("origin.timeout", config.origin.timeout, 0.01, "s"),
+        ("origin.rate_limit", config.origin.rate_limit, 1000, "B"),
+        ("log.max_size", config.log.max_size, 1_000_000, "B"),
+    ):
+        if (math.inf if value is None else value) < least:
+            raise UserError(f"{key}: it must be at least {least}{unit}")
+    for network in config.metrics.allow:
+        try:
+            ip_network(network, strict=False)
+        except ValueError:
+            raise UserError(f"metrics.allow: {quoted(network)} is not an address such as 192.168.1.0/24") from None

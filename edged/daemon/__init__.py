@@ -1,0 +1,1 @@
+"""The running service: start and stop, background jobs, health and metrics."""

@@ -1,0 +1,96 @@
+"""Opening a database for writing, and what to do with a damaged one."""
+
+import contextlib
+import os
+import sqlite3
+from pathlib import Path
+
+from sqlite_utils import Database
+
+from edged.errors import UserError
+from edged.store.schema import Schema
+
+BUSY_SECONDS = 2.0
+WAL_BYTES = 1 << 20  # the write-ahead log is checkpointed at this size, and cut back to it
+PAGE_BYTES = 4096
+
+
+class Damaged(sqlite3.DatabaseError):
+    """The file is sound to SQLite, but holds what we never wrote."""
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file itself is at fault, rather than a lock, a permission or a full disk."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_OK) & 0xFF
+    # SQLITE_ERROR is a missing table or column: our statements are fixed.
+    return isinstance(error, Damaged) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def open_database(directory: Path, schema: Schema) -> Database:
+    """Create or migrate the file. Any thread may use the connection, but only one at a time."""
+    path = directory / schema.file
+    if not path.exists():
+        path.touch(0o600)  # SQLite gives the -wal and -shm files the same mode
+    connection = sqlite3.connect(path, timeout=BUSY_SECONDS, check_same_thread=False)
+    try:
+        db = Database(connection, execute_plugins=False)
+        if not db.execute("PRAGMA page_count").fetchone()[0]:
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # takes hold only before anything is written
+        for pragma in (
+            "journal_mode = WAL",
+            f"synchronous = {schema.synchronous}",
+            "secure_delete = ON",  # deleted rows are overwritten, not left in free pages
+            f"wal_autocheckpoint = {WAL_BYTES // PAGE_BYTES}",
+            f"journal_size_limit = {WAL_BYTES}",
+            "cache_size = -512",  # KiB
+        ):
+            db.execute(f"PRAGMA {pragma}").fetchall()
+        if stored_version(db, schema, path) < schema.version:
+            schema.migrations.apply(db)
+    except BaseException as error:
+        connection.close()
+        if isinstance(error, UnicodeError):  # SQLite quoted a mangled schema in its message
+            raise Damaged("the schema is unreadable") from None
+        raise
+    return db
+
+
+def stored_version(db: Database, schema: Schema, path: Path) -> int:
+    """How many migrations the file has had. One from a newer edged is refused."""
+    version = len(schema.migrations.applied(db))
+    if version > schema.version:
+        raise UserError(f"{path} was written by a newer edged: upgrade edged, or use another --state-dir")
+    return version
+
+
+def require_sound(db: Database) -> None:
+    """Reads the whole file."""
+    if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+        raise Damaged("its pages are inconsistent")
+
+
+def shrink(db: Database) -> None:
+    """Give free pages back to the file system, and leave no old copy of a page in the write-ahead log."""
+    db.conn.executescript("PRAGMA incremental_vacuum")  # frees a page at each step, so it must be run to its end
+    db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
+
+def damaged_copy(directory: Path, schema: Schema) -> Path:
+    return directory / f"{schema.file}.damaged"
+
+
+def set_aside(directory: Path, schema: Schema) -> None:
+    """Keep a damaged file for the owner to look at, in place of any earlier one."""
+    for suffix in ("", "-wal", "-shm"):
+        with contextlib.suppress(FileNotFoundError):
+            (directory / f"{schema.file}{suffix}").replace(f"{damaged_copy(directory, schema)}{suffix}")
+    sync_directory(directory)
+
+
+def sync_directory(directory: Path) -> None:
+    """Make renames and deletions in it survive a power cut."""
+    descriptor = os.open(directory, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

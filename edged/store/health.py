@@ -1,0 +1,62 @@
+"""What the daemon says of itself for `edged status` and the dashboard. It names no video and no client."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from edged.core.edge import Edge
+from edged.core.settings import Settings
+
+HEARTBEAT_SECONDS = 60  # the longest that a running daemon goes without writing the record
+
+
+class ModelAge(Struct, frozen=True):
+    time: float
+    source: Literal["cohort", "local"]
+
+
+class FederationHealth(Struct, frozen=True):
+    state: str = "alone"  # or "unused" by the policy, or a state of edged.federation.host
+    detail: str = "No broker is set, so this edge learns from its own traffic and sends nothing."
+    refusals: dict[str, int] = {}
+
+
+class Health(Struct, kw_only=True):
+    """A stored format: add fields only with a default. Times are Unix seconds."""
+
+    kind: Literal["daemon", "replay"]  # a replay counts the cache in titles, not bytes
+    time: float
+    started: float
+    url: str = ""
+    policy: str
+    prefetch: int  # decoys wanted for each miss
+    budget: float
+    cost: float
+    period_seconds: float | None  # None: budgets never renew
+    exact_sums: bool  # whether the policy federates without noise
+    capacity: int
+    allowance: int | None = None  # decoy bytes a day
+    when_spent: str = "refuse"
+    origin_answered: float | None = None  # when a batch last ended with a member fetched whole
+    origin_failed: float | None = None  # and when one last ended with none
+    catalog_loaded: float | None = None
+    catalog_error: str | None = None  # why the latest refresh failed
+    federation: FederationHealth = FederationHealth()
+    model: ModelAge | None = None
+    faults: dict[str, str] = {}  # by file, why it cannot be written
+
+
+def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: Edge, now: float) -> Health:
+    """The record of an edge that has just started."""
+    return Health(
+        kind=kind,
+        time=now,
+        started=now,
+        policy=settings.policy,
+        prefetch=0 if settings.policy in ("lru", "lfu") else settings.prefetch,
+        budget=settings.budget,
+        cost=settings.cost,
+        period_seconds=edge.ledger.period_seconds,
+        exact_sums=edge.learner is not None and (edge.learner.clip is None or not settings.noise),
+        capacity=int(edge.cache.capacity),
+    )

@@ -1,0 +1,82 @@
+"""The core's two files: its viewing history and its model. Each is replaced whole, and holds arrays by slot."""
+
+import hashlib
+import logging
+import os
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edged.core.arrays import Snapshot
+from edged.core.model import Model
+from edged.errors import UserError
+from edged.store.database import sync_directory
+from edged.store.health import ModelAge
+
+VERSION = 1
+HISTORY_FILE = "history.npz"
+MODEL_FILE = "model.npz"
+
+logger = logging.getLogger(__name__)
+
+
+def write_history(directory: Path, ids: Sequence[str], snapshot: Snapshot, window_start: float) -> None:
+    _write(directory / HISTORY_FILE, ids, snapshot | {"window_start": np.array(window_start)})
+
+
+def read_history(directory: Path, ids: Sequence[str]) -> tuple[Snapshot, float] | None:
+    """The core's snapshot, and when its open window began."""
+    arrays = _read(directory / HISTORY_FILE, ids)
+    return None if arrays is None else (arrays, float(arrays.pop("window_start")))
+
+
+def write_model(directory: Path, ids: Sequence[str], model: Model, age: ModelAge) -> None:
+    fields = vars(model) | {"time": age.time, "source": age.source}
+    _write(directory / MODEL_FILE, ids, {name: np.asarray(value) for name, value in fields.items()})
+
+
+def read_model(directory: Path, ids: Sequence[str]) -> tuple[Model, ModelAge] | None:
+    arrays = _read(directory / MODEL_FILE, ids)
+    if arrays is None:
+        return None
+    kind, span, windows, time, source = (arrays[name].item() for name in ("kind", "span", "windows", "time", "source"))
+    model = Model(kind, arrays["rows"], arrays["sums"], tuple(arrays["scalars"].tolist()), span, windows)
+    return model, ModelAge(time, source)
+
+
+def _write(path: Path, ids: Sequence[str], arrays: Snapshot) -> None:
+    label = {"version": np.array(VERSION), "slots": np.array(len(ids)), "slots_digest": np.array(_digest(ids))}
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            np.savez_compressed(file, allow_pickle=False, **arrays, **label)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    sync_directory(path.parent)
+
+
+def _read(path: Path, ids: Sequence[str]) -> Snapshot | None:
+    """None if the file is missing or damaged, or was written for other slots."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        if int(arrays.pop("version")) > VERSION:
+            raise UserError(f"{path} was written by a newer edged: upgrade edged, or use another --state-dir")
+        if arrays.pop("slots_digest") == _digest(ids[: int(arrays.pop("slots"))]):
+            return arrays
+        logger.warning("%s belongs to another index of videos: starting without it", path)
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        logger.error("%s is damaged: starting without it", path)
+    return None
+
+
+def _digest(ids: Sequence[str]) -> str:
+    return hashlib.sha256("\n".join(ids).encode()).hexdigest()

@@ -1,0 +1,126 @@
+"""The videos and their slots, the cache's contents, the latest sums and the daemon's health.
+
+Nothing here is precious: a damaged index is rebuilt from the catalog, at the price of the cache and the history.
+"""
+
+import logging
+import sqlite3
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from edged.inputs.catalog import Entry
+from edged.store.database import Damaged, is_damage, open_database, require_sound, set_aside, shrink
+from edged.store.health import Health
+from edged.store.schema import INDEX
+
+SUMS_KEPT = 200  # windows, or as many as fit in:
+SUMS_BYTES = 16_000_000
+
+logger = logging.getLogger(__name__)
+
+
+class Index:
+    def __init__(self, directory: Path) -> None:
+        try:
+            self._open(directory)
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                raise
+            logger.error("%s is damaged (%s): starting with an empty cache", directory / INDEX.file, error)
+            set_aside(directory, INDEX)
+            self._open(directory)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def ids(self) -> list[str]:
+        """In slot order."""
+        return [video for (video,) in self._db.execute("SELECT id FROM videos ORDER BY slot")]
+
+    def entries(self, source: str) -> list[Entry]:
+        """The catalog as it was last loaded from `source`; empty if it came from elsewhere."""
+        rows = self._db.execute(
+            "SELECT id, url, title, size, duration, series, episode, released FROM videos"
+            " WHERE listed AND (SELECT source FROM catalog) = ? ORDER BY slot",
+            [source],
+        )
+        return [Entry(*row) for row in rows]
+
+    def cached(self) -> dict[str, int]:
+        """Sizes, the least useful title first."""
+        return dict(self._db.execute("SELECT video, bytes FROM cache ORDER BY utility, added"))
+
+    def write_catalog(self, ids: Sequence[str], entries: Mapping[str, Entry], source: str, digest: str) -> None:
+        """A video that has left the catalog keeps its slot and its description."""
+        stored = self._db.execute("SELECT source, digest, (SELECT count(*) FROM videos) FROM catalog").fetchone()
+        if stored == (source, digest, len(ids)):
+            return
+        rows = (
+            (slot, video in entries, *msgspec.structs.astuple(entries.get(video) or Entry(video, title=video)))
+            for slot, video in enumerate(ids)
+        )
+        described = "listed, url, title, size, duration, series, episode, released"
+        offered = ", ".join(f"excluded.{column}" for column in described.split(", "))
+        with self._db.atomic():
+            self._db.conn.executemany(
+                "INSERT INTO videos (slot, listed, id, url, title, size, duration, series, episode, released)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                f" ON CONFLICT (slot) DO UPDATE SET ({described}) = ({offered})"
+                f" WHERE excluded.listed AND ({described}) IS NOT ({offered})",
+                rows,
+            )
+            gone = ([slot] for slot, video in enumerate(ids) if video not in entries)
+            self._db.conn.executemany("UPDATE videos SET listed = 0 WHERE slot = ? AND listed", gone)
+            self._db.execute("UPDATE catalog SET source = ?, digest = ?", (source, digest))
+
+    def add_cached(self, titles: Iterable[tuple[str, int, float, float]]) -> None:
+        """Each is a video, its bytes, the time and its utility."""
+        with self._db.atomic():
+            self._db.conn.executemany("REPLACE INTO cache VALUES (?, ?, ?, ?)", titles)
+
+    def remove_cached(self, videos: Iterable[str]) -> None:
+        with self._db.atomic():
+            self._db.conn.executemany("DELETE FROM cache WHERE video = ?", ([video] for video in videos))
+
+    def write_utilities(self, utilities: Mapping[str, float]) -> None:
+        with self._db.atomic():
+            self._db.conn.executemany("UPDATE cache SET utility = ?2 WHERE video = ?1", utilities.items())
+
+    def add_sums(self, start: float, end: float, counts: NDArray[np.floating]) -> None:
+        blob = counts.astype("<f4").tobytes()
+        kept = min(SUMS_KEPT, max(SUMS_BYTES // (len(blob) + 1), 2))
+        with self._db.atomic():
+            self._db.execute("INSERT INTO sums VALUES (NULL, ?, ?, ?)", (start, end, blob))
+            self._db.execute("DELETE FROM sums WHERE id <= (SELECT max(id) FROM sums) - ?", [kept])
+
+    def write_health(self, health: Health) -> None:
+        self._db.execute("REPLACE INTO health VALUES (1, ?)", [msgspec.json.encode(health).decode()])
+
+    def forget(self, *, keep_cache: bool) -> None:
+        """Erase all that tells of viewing. Titles that are kept lose their times and utilities."""
+        with self._db.atomic():
+            self._db.execute("UPDATE cache SET added = 0, utility = NULL" if keep_cache else "DELETE FROM cache")
+            self._db.execute("DELETE FROM sums")
+            self._db.execute(
+                "UPDATE health SET record = json_remove(record, '$.origin_answered', '$.origin_failed', '$.model')"
+            )
+        self._db.vacuum()
+        shrink(self._db)
+
+    def _open(self, directory: Path) -> None:
+        self._db = open_database(directory, INDEX)
+        try:
+            require_sound(self._db)
+            sound = self._db.execute(
+                "SELECT (SELECT count(*) = coalesce(max(slot) + 1, 0) FROM videos)"
+                " AND NOT EXISTS (SELECT 1 FROM cache WHERE video NOT IN (SELECT id FROM videos)) FROM catalog"
+            ).fetchall()
+            if sound != [(1,)]:
+                raise Damaged("its tables disagree")
+        except BaseException:
+            self._db.close()
+            raise

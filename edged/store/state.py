@@ -1,0 +1,30 @@
+"""The files of a state directory, open for writing."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from edged.errors import UserError
+from edged.store.index import Index
+from edged.store.ledger import LedgerFile
+
+
+@dataclass(frozen=True)
+class State:
+    directory: Path
+    ledger: LedgerFile
+    index: Index
+
+
+@contextmanager
+def open_state(directory: Path) -> Iterator[State]:
+    """The caller holds `own_directory`."""
+    with ExitStack() as stack:
+        try:
+            ledger = stack.enter_context(closing(LedgerFile(directory)))
+            index = stack.enter_context(closing(Index(directory)))
+        except sqlite3.Error as error:
+            raise UserError(f"cannot open the state in {directory}: {error}") from None
+        yield State(directory, ledger, index)
