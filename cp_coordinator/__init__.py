@@ -1,1 +1,1 @@
-"""The provider's service: it calls the roll, sums masked gradients and publishes the model."""
+"""The provider's service: it enrolls edges, sums their masked vectors and publishes the model."""

@@ -37,13 +37,15 @@ def share(count: int, noise: float, members: int, entropy: Entropy = os.urandom)
         bits = np.frombuffer(entropy(len(block) * width), np.uint8).reshape(-1, width).copy()
         bits[:, 0] >>= 8 * width - coins
         block[:] = np.bitwise_count(bits).sum(axis=1)
-    return (heads - coins // 2) * STEP
+    heads -= coins // 2
+    heads *= STEP
+    return heads
 
 
 def simulate_sum(rng: np.random.Generator, count: int, noise: float, members: int) -> NDArray[np.float64]:
     """The sum of all members' shares, drawn at once from a seeded generator. For replay only."""
     coins = tosses(noise, members) * members
-    return (rng.binomial(coins, 0.5, count) - coins // 2) * STEP
+    return np.asarray((rng.binomial(coins, 0.5, count) - coins // 2) * STEP, np.float64)
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,0 +1,3 @@
+from cp_coordinator.cli import main
+
+main()

@@ -1,0 +1,163 @@
+"""Packets: topics, signatures, and messages in parts. docs/protocol.md is the specification."""
+
+import enum
+import hashlib
+import re
+import struct
+from typing import NamedTuple
+
+from edged.federation.keys import NAME, Card, Identity
+
+VERSION = 1
+ROOT = "ppvf/v1"
+PART_BYTES = 120 * 1024  # with header, signature and topic, under the 128 KiB that some brokers allow
+MAX_PARTS = 512
+MAX_MESSAGE_BYTES = MAX_PARTS * PART_BYTES
+MAX_WINDOW = 2**53  # fits SQLite and JSON
+_HEADER = struct.Struct(">BQHHH32s")
+_SIGNATURE_BYTES = 64
+MAX_PACKET_BYTES = _HEADER.size + PART_BYTES + _SIGNATURE_BYTES
+_TOPIC = re.compile(rf"{ROOT}/({NAME})/(?:down/(call|roster|end)|down/(model)/[0-9]{{1,3}}|(here|up)/({NAME}))")
+
+
+class Reason(enum.StrEnum):
+    """Why a message was refused."""
+
+    TOPIC = "unexpected-topic"
+    OVERSIZED = "oversized"
+    MALFORMED = "malformed"
+    VERSION = "other-version"
+    FORGED = "forged"
+    STALE = "stale"
+    STRANGER = "not-a-member"
+    BAD_MODEL = "bad-model"
+    OTHER_MODEL = "other-model"
+    UNPINNED = "unpinned-peer"
+    SMALL_ROSTER = "small-roster"
+    SECOND_ROSTER = "second-roster"
+    TOO_SOON = "too-soon"
+
+
+class Refused(Exception):
+    """A message is not acted on. `detail`, if given, tells the owner why the edge is sending nothing."""
+
+    def __init__(self, reason: Reason, detail: str = "") -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.detail = detail
+
+
+class Packet(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+
+class Round(NamedTuple):
+    window: int
+    iteration: int = 0
+
+
+class Address(NamedTuple):
+    """What a topic says. `edge` is the sender, and None for the coordinator."""
+
+    cohort: str
+    kind: str
+    edge: str | None = None
+
+    @classmethod
+    def parse(cls, topic: str) -> "Address":
+        match = _TOPIC.fullmatch(topic)
+        if not match:
+            raise Refused(Reason.TOPIC)
+        return cls(match[1], match[2] or match[3] or match[4], match[5])
+
+    def topic(self, part: int = 0) -> str:
+        if self.edge:
+            return f"{ROOT}/{self.cohort}/{self.kind}/{self.edge}"
+        # A broker retains one message a topic, so each part of the model has its own.
+        return f"{ROOT}/{self.cohort}/down/" + (f"model/{part}" if self.kind == "model" else self.kind)
+
+
+class Part(NamedTuple):
+    round: Round
+    number: int
+    total: int
+    digest: bytes  # of the whole body
+    body: bytes
+
+
+def digest(body: bytes | memoryview) -> bytes:
+    return hashlib.sha256(body).digest()
+
+
+def part_count(size: int) -> int:
+    return max(1, -(-size // PART_BYTES))
+
+
+def _signed_bytes(topic: str, content: bytes) -> bytes:
+    return topic.encode() + b"\0" + content
+
+
+def seal(
+    identity: Identity, address: Address, at: Round, body: bytes | memoryview, *, retained: bool = False
+) -> list[Packet]:
+    """A message as signed packets."""
+    total, whole = part_count(len(body)), digest(body)
+    packets = []
+    for number in range(total):
+        topic = address.topic(number)
+        piece = body[number * PART_BYTES : (number + 1) * PART_BYTES]
+        content = _HEADER.pack(VERSION, *at, number, total, whole) + piece
+        packets.append(Packet(topic, content + identity.sign(_signed_bytes(topic, content)), retained))
+    return packets
+
+
+def unseal(sender: Card, packet: Packet) -> Part:
+    """The part in a packet, if `sender` signed it for this topic."""
+    if len(packet.payload) > MAX_PACKET_BYTES:
+        raise Refused(Reason.OVERSIZED)
+    if len(packet.payload) < _HEADER.size + _SIGNATURE_BYTES:
+        raise Refused(Reason.MALFORMED)
+    content, signature = packet.payload[:-_SIGNATURE_BYTES], packet.payload[-_SIGNATURE_BYTES:]
+    if not sender.signed(signature, _signed_bytes(packet.topic, content)):
+        raise Refused(Reason.FORGED)
+    version, window, iteration, number, total, whole = _HEADER.unpack_from(content)
+    body = content[_HEADER.size :]
+    if version != VERSION:
+        raise Refused(Reason.VERSION)
+    if total > MAX_PARTS:
+        raise Refused(Reason.OVERSIZED)
+    if number >= total or window > MAX_WINDOW or (number < total - 1 and len(body) != PART_BYTES):
+        raise Refused(Reason.MALFORMED)
+    if total == 1 and digest(body) != whole:
+        raise Refused(Reason.MALFORMED)
+    return Part(Round(window, iteration), number, total, whole, body)
+
+
+class Assembly:
+    """Puts together the newest of a series of messages, from parts in any order."""
+
+    def __init__(self) -> None:
+        self._round = Round(-1)
+        self._shape: tuple[int, bytes] | None = None  # None once the message is complete
+        self._bodies: dict[int, bytes] = {}
+
+    @property
+    def complete(self) -> bool:
+        return self._shape is None
+
+    def add(self, part: Part) -> bytes | None:
+        """The whole body, if this part completes it."""
+        if part.round > self._round:
+            self._round, self._shape, self._bodies = part.round, (part.total, part.digest), {}
+        if part.round < self._round or self._shape != (part.total, part.digest) or part.number in self._bodies:
+            raise Refused(Reason.STALE)
+        self._bodies[part.number] = part.body
+        if len(self._bodies) < part.total:
+            return None
+        self._shape = None
+        body = b"".join(self._bodies.pop(number) for number in range(part.total))
+        if digest(body) != part.digest:
+            raise Refused(Reason.MALFORMED)
+        return body
