@@ -176,6 +176,10 @@ class Node:
         self.recorder.records.totals(self.clock.now())["refused"] += 1
 
     @property
+    def can_charge(self) -> bool:
+        return self._accounts.lane.fault is None
+
+    @property
     def ledger_lost(self) -> bool:
         return self._accounts.exhausted
 
@@ -193,7 +197,7 @@ class Node:
             with suppress(WriteFailed):
                 await self.learning.save()
         await self.recorder.flush(self.clock.now(), uptime)
-        await self._save_health(fully)
+        await self.save_health(regardless=fully)
 
     async def close(self) -> None:
         try:
@@ -207,7 +211,7 @@ class Node:
         lanes = (self._accounts.lane, self._index_lane, self.learning.lane, self.recorder.lane)
         return {lane.file: fault for lane in lanes if (fault := lane.fault)}
 
-    async def _save_health(self, regardless: bool) -> None:
+    async def save_health(self, *, regardless: bool = False) -> None:
         health, now = self.health, self.clock.now()
         health.federation, health.model, health.faults = (
             self.learning.federation,

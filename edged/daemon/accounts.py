@@ -63,7 +63,8 @@ class Accounts:
             partial(self._file.write_allowance, *allowance)
         ):
             self._saved_allowance = allowance
-        if fully or self._renewal_unwritten or self._uptime - self._saved_uptime >= SAVE_PERIOD_SECONDS:
+        overdue = self._uptime - self._saved_uptime >= SAVE_PERIOD_SECONDS
+        if fully or overdue or self._renewal_unwritten or self.lane.fault:  # a fault lasts until a write succeeds
             self._saved_uptime = self._uptime
             with suppress(WriteFailed):
                 await self.commit((), shelf)

@@ -18,7 +18,7 @@ from edged.store.reader import read_health, read_state
 from edged.units import show_duration
 
 EXACT_SUMS = (
-    "This edge federates with exact sums. The provider learns how often the cohort watched each video, so a fetched"
+    "In a cohort, this policy sends exact sums. They tell the provider what the cohort watched, so a fetched"
     " video that nobody watched is exposed as a decoy. Use the policy ppvf-plus with noise."
 )
 
@@ -63,6 +63,7 @@ class Summary(Struct, kw_only=True):
     decoy_allowance: int | None
     budgets: Budgets
     federation: FederationHealth
+    exact_sums: bool  # whether the policy federates without noise
     rounds: Rounds
     model: ModelAge | None
     warnings: list[str] = []
@@ -92,6 +93,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             decoy_allowance=health.allowance,
             budgets=_budgets(state, health),
             federation=health.federation,
+            exact_sums=health.exact_sums,
             rounds=_rounds(state),
             model=health.model,
         )
@@ -172,7 +174,7 @@ def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[
     if summary.state == "unresponsive":
         yield f"The daemon has not reported for {show_duration(now - health.time)}: check its disk, and restart it."
     for fault in health.faults.values():
-        yield f"The daemon {fault}."
+        yield f"The daemon {fault}. Check the disk and what else has the file open; a restart replaces a damaged one."
     if health.catalog_error:
         yield f"The catalog could not be refreshed, so the last good one is in use: {health.catalog_error}"
     if health.origin_failed is not None and health.origin_failed > (health.origin_answered or float("-inf")):

@@ -1,6 +1,7 @@
 """Opening a database for writing, and what to do with a damaged one."""
 
 import contextlib
+import logging
 import os
 import sqlite3
 from pathlib import Path
@@ -13,6 +14,8 @@ from edged.store.schema import Schema
 BUSY_SECONDS = 2.0
 WAL_BYTES = 1 << 20  # the write-ahead log is checkpointed at this size, and cut back to it
 PAGE_BYTES = 4096
+
+logger = logging.getLogger(__name__)
 
 
 class Damaged(sqlite3.DatabaseError):
@@ -63,10 +66,25 @@ def stored_version(db: Database, schema: Schema, path: Path) -> int:
     return version
 
 
-def require_sound(db: Database) -> None:
-    """Reads the whole file."""
-    if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-        raise Damaged("its pages are inconsistent")
+def open_or_replace(directory: Path, schema: Schema, is_sound: str) -> Database:
+    """Check the whole file, and start a new one if it is damaged. `is_sound` is a query that must give just a 1."""
+    try:
+        return _checked(open_database(directory, schema), is_sound)
+    except sqlite3.Error as error:
+        if not is_damage(error):
+            raise
+    set_aside(directory, schema)
+    return open_database(directory, schema)
+
+
+def _checked(db: Database, is_sound: str) -> Database:
+    try:
+        if db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)] or db.execute(is_sound).fetchall() != [(1,)]:
+            raise Damaged
+    except BaseException:
+        db.close()
+        raise
+    return db
 
 
 def shrink(db: Database) -> None:
@@ -81,6 +99,7 @@ def damaged_copy(directory: Path, schema: Schema) -> Path:
 
 def set_aside(directory: Path, schema: Schema) -> None:
     """Keep a damaged file for the owner to look at, in place of any earlier one."""
+    logger.error("%s is damaged: moved it to %s", directory / schema.file, damaged_copy(directory, schema).name)
     for suffix in ("", "-wal", "-shm"):
         with contextlib.suppress(FileNotFoundError):
             (directory / f"{schema.file}{suffix}").replace(f"{damaged_copy(directory, schema)}{suffix}")

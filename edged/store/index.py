@@ -3,8 +3,6 @@
 Nothing here is precious: a damaged index is rebuilt from the catalog, at the price of the cache and the history.
 """
 
-import logging
-import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -13,26 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.inputs.catalog import Entry
-from edged.store.database import Damaged, is_damage, open_database, require_sound, set_aside, shrink
+from edged.store.database import open_or_replace, shrink
 from edged.store.health import Health
 from edged.store.schema import INDEX
 
 SUMS_KEPT = 200  # windows, or as many as fit in:
 SUMS_BYTES = 16_000_000
 
-logger = logging.getLogger(__name__)
+_TABLES_AGREE = """
+    SELECT (SELECT count(*) = coalesce(max(slot) + 1, 0) FROM videos)
+        AND NOT EXISTS (SELECT 1 FROM cache WHERE video NOT IN (SELECT id FROM videos))
+    FROM catalog
+"""
+
+
+def sums_kept(slots: int) -> int:
+    return min(SUMS_KEPT, SUMS_BYTES // (4 * slots + 1))
 
 
 class Index:
     def __init__(self, directory: Path) -> None:
-        try:
-            self._open(directory)
-        except sqlite3.Error as error:
-            if not is_damage(error):
-                raise
-            logger.error("%s is damaged (%s): starting with an empty cache", directory / INDEX.file, error)
-            set_aside(directory, INDEX)
-            self._open(directory)
+        self._db = open_or_replace(directory, INDEX, _TABLES_AGREE)
 
     def close(self) -> None:
         self._db.close()
@@ -91,8 +90,7 @@ class Index:
             self._db.conn.executemany("UPDATE cache SET utility = ?2 WHERE video = ?1", utilities.items())
 
     def add_sums(self, start: float, end: float, counts: NDArray[np.floating]) -> None:
-        blob = counts.astype("<f4").tobytes()
-        kept = min(SUMS_KEPT, max(SUMS_BYTES // (len(blob) + 1), 2))
+        blob, kept = counts.astype("<f4").tobytes(), sums_kept(len(counts))
         with self._db.atomic():
             self._db.execute("INSERT INTO sums VALUES (NULL, ?, ?, ?)", (start, end, blob))
             self._db.execute("DELETE FROM sums WHERE id <= (SELECT max(id) FROM sums) - ?", [kept])
@@ -110,17 +108,3 @@ class Index:
             )
         self._db.vacuum()
         shrink(self._db)
-
-    def _open(self, directory: Path) -> None:
-        self._db = open_database(directory, INDEX)
-        try:
-            require_sound(self._db)
-            sound = self._db.execute(
-                "SELECT (SELECT count(*) = coalesce(max(slot) + 1, 0) FROM videos)"
-                " AND NOT EXISTS (SELECT 1 FROM cache WHERE video NOT IN (SELECT id FROM videos)) FROM catalog"
-            ).fetchall()
-            if sound != [(1,)]:
-                raise Damaged("its tables disagree")
-        except BaseException:
-            self._db.close()
-            raise

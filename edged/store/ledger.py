@@ -1,18 +1,21 @@
 """What has been spent: each video's budget, the day's decoy bytes, and the windows given to federation."""
 
 import json
-import logging
-import sqlite3
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from edged.store.database import Damaged, damaged_copy, is_damage, open_database, require_sound, set_aside
+from edged.store.database import damaged_copy, open_or_replace
 from edged.store.schema import INDEX, LEDGER
 
 ROUNDS_KEPT = 5000
 
-logger = logging.getLogger(__name__)
+_ADDS_UP = """
+    SELECT checksum = (SELECT coalesce(sum(spent + lifetime), 0) FROM ledger)
+        AND NOT EXISTS (SELECT 1 FROM ledger WHERE spent NOT BETWEEN 0 AND lifetime)
+        AND (SELECT count(*) FROM allowance) = 1
+    FROM period
+"""
 
 
 class Account(NamedTuple):
@@ -41,14 +44,7 @@ class LedgerFile:
 
     def __init__(self, directory: Path) -> None:
         """Open it before the index, whose presence tells a lost ledger from an edge's first."""
-        try:
-            self._open(directory)
-        except sqlite3.Error as error:
-            if not is_damage(error):
-                raise
-            logger.error("%s is damaged (%s), and was set aside", directory / LEDGER.file, error)
-            set_aside(directory, LEDGER)
-            self._open(directory)
+        self._db = open_or_replace(directory, LEDGER, _ADDS_UP)
         used_before = any(directory.glob(f"{INDEX.file}*")) or damaged_copy(directory, LEDGER).exists()
         if not used_before:
             self._db.execute("UPDATE period SET exhausted = 0 WHERE elapsed = 0")
@@ -106,18 +102,3 @@ class LedgerFile:
         self._db.execute(
             "UPDATE rounds SET outcome = ? WHERE id = (SELECT max(id) FROM rounds WHERE window = ?)", (outcome, window)
         )
-
-    def _open(self, directory: Path) -> None:
-        self._db = open_database(directory, LEDGER)
-        try:
-            require_sound(self._db)
-            sound = self._db.execute(
-                "SELECT checksum = (SELECT coalesce(sum(spent + lifetime), 0) FROM ledger)"
-                " AND NOT EXISTS (SELECT 1 FROM ledger WHERE spent NOT BETWEEN 0 AND lifetime)"
-                " AND (SELECT count(*) FROM allowance) = 1 FROM period"
-            ).fetchall()
-            if sound != [(1,)]:
-                raise Damaged("its accounts do not add up")
-        except BaseException:
-            self._db.close()
-            raise

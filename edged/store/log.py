@@ -1,6 +1,5 @@
 """The request log: views, batches and hourly totals, gathered in memory and written some seconds' worth at once."""
 
-import logging
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -23,8 +22,6 @@ TOTALS = (
 MOST_UNWRITTEN = 20_000  # views, and batches, that wait while the file cannot be written
 HOURS_KEPT = 366 * 24
 PRUNED_TO = 0.9  # of the size limit, so that pruning is rare
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(eq=False, slots=True)
@@ -138,7 +135,6 @@ class LogFile:
             yield self._db
         except sqlite3.Error as error:
             if is_damage(error):
-                logger.error("%s is damaged (%s): starting a new log", self._directory / LOG.file, error)
                 self.close()
                 set_aside(self._directory, LOG)
             raise

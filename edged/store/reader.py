@@ -53,18 +53,14 @@ def read_health(state: sqlite3.Connection) -> Health | None:
 
 
 def _readable_uri(path: Path, schema: Schema) -> str | None:
-    uris = [f"{path.absolute().as_uri()}?mode=ro"]
-    if not Path(f"{path}-wal").exists():
-        # SQLite reads a WAL database through side files, which a reader on a read-only mount cannot create.
-        # Without them no writer is at work, and the file may be read as it is.
-        uris.append(f"{uris[0]}&immutable=1")
-    for uri in uris:
-        try:
-            with closing(sqlite3.connect(uri, uri=True, timeout=1)) as probe:
-                version = stored_version(Database(probe, execute_plugins=False), schema, path)
-        except (sqlite3.Error, UnicodeError):
-            continue
-        if 0 < version < schema.version:
-            raise UserError(f"{path} is from an older edged: run edged serve once to upgrade it")
-        return uri if version else None
-    return None
+    # SQLite reads a WAL database through side files, which even a read-only connection creates. Without them no
+    # writer is at work, and `immutable` reads the file as it is, also on a read-only mount.
+    uri = f"{path.absolute().as_uri()}?mode=ro{'' if Path(f'{path}-wal').exists() else '&immutable=1'}"
+    try:
+        with closing(sqlite3.connect(uri, uri=True, timeout=1)) as probe:
+            version = stored_version(Database(probe, execute_plugins=False), schema, path)
+    except (sqlite3.Error, UnicodeError):
+        return None
+    if 0 < version < schema.version:
+        raise UserError(f"{path} is from an older edged: run edged serve once to upgrade it")
+    return uri if version else None

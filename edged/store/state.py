@@ -10,6 +10,8 @@ from edged.errors import UserError
 from edged.store.index import Index
 from edged.store.ledger import LedgerFile
 
+MEDIA_FOLDER = "media"
+
 
 @dataclass(frozen=True)
 class State:

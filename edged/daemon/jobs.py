@@ -1,0 +1,86 @@
+"""What the daemon does besides serving. Each job runs until it is cancelled."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+
+from edged.config import Config
+from edged.daemon.status import EXACT_SUMS
+from edged.errors import UserError
+from edged.inputs.download import load_catalog
+from edged.node import Node
+from edged.store.health import FederationHealth
+
+SAVE_SECONDS = 5.0  # the log's writes are gathered for this long, to spare an SD card
+TRAIN_CHECK_SECONDS = 1.0
+RETRY_SECONDS = 60.0
+
+Job = Callable[[], Awaitable[None]]
+
+logger = logging.getLogger(__name__)
+
+
+async def keep_running(name: str, job: Job) -> None:
+    """A fault in a background job must not stop playback."""
+    while True:
+        try:
+            await job()
+        except Exception:
+            logger.exception("The job %r failed, and starts again in a minute", name)
+        await asyncio.sleep(RETRY_SECONDS)
+
+
+async def repeat(seconds: float, step: Job) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        await step()
+
+
+async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asyncio.Event) -> None:
+    """On a timer or when `wanted` is set, and never because of a request: the provider sees each download."""
+    while True:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(seconds, RETRY_SECONDS) if node.health.catalog_error else seconds):
+                await wanted.wait()
+        wanted.clear()
+        try:
+            await node.set_catalog(await load_catalog(location))
+        except UserError as error:
+            if node.health.catalog_error is None:  # the cause may quote an id, so it stays out of the journal
+                logger.warning("The catalog could not be refreshed: edged status says why")
+            node.health.catalog_error = str(error)
+        else:
+            node.health.catalog_error, node.health.catalog_loaded = None, node.clock.now()
+
+
+def learning_job(node: Node, config: Config) -> Job | None:
+    """Federation if there is a broker, or else training alone. None for a policy that has no model."""
+    learning, options = node.learning, config.federation
+    if node.edge.learner is None:
+        learning.federation = FederationHealth(
+            "unused", f"The policy {config.policy} has no model, so nothing is sent."
+        )
+        return None
+    if options.broker is None:
+        return partial(repeat, TRAIN_CHECK_SECONDS, learning.train_if_due)
+    # Keys and MQTT take memory that an edge on its own need not pay for.
+    from edged.federation.client import federate
+    from edged.federation.link import Broker
+
+    broker = Broker(
+        options.broker, username=options.username, password_file=options.password_file, ca_file=options.ca_file
+    )
+    learning.federation = FederationHealth("offline", "It is connecting to the broker.")
+    if node.health.exact_sums:
+        logger.warning(EXACT_SUMS)
+    return partial(
+        federate,
+        learning,
+        config.state_dir,
+        broker,
+        config.settings,
+        min_roster=options.min_roster,
+        min_window=options.min_window,
+    )

@@ -1,0 +1,118 @@
+"""Puts the daemon together, and takes it apart again."""
+
+import asyncio
+import logging
+import os
+import signal
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+
+import msgspec
+from aiohttp import web
+
+from edged import notify
+from edged.config import Config
+from edged.daemon import jobs
+from edged.daemon.monitoring import add_routes
+from edged.daemon.status import ledger_lost_advice
+from edged.errors import UserError
+from edged.inputs.download import is_url, load_catalog
+from edged.node import SYSTEM_CLOCK, Node
+from edged.proxy.app import PROXY, build_app, listening
+from edged.store import forget
+from edged.store.lock import own_directory
+from edged.store.state import State, open_state
+from edged.units import Address
+
+FORGET_CHECK_SECONDS = 0.5
+
+logger = logging.getLogger(__name__)
+
+
+async def serve(config: Config) -> None:
+    """Run until SIGTERM or SIGINT. SIGHUP loads the catalog again."""
+    stop, refresh = asyncio.Event(), asyncio.Event()
+    for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, refresh)):
+        asyncio.get_running_loop().add_signal_handler(number, event.set)
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            watchdog = tasks.create_task(notify.feed_watchdog(), name="watchdog")
+            service = tasks.create_task(_serve_for_good(config, refresh), name="service")
+            await stop.wait()
+            notify.stopping()
+            service.cancel()
+            watchdog.cancel()
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from None
+    logger.info("Stopped")
+
+
+@asynccontextmanager
+async def serving(node: Node, config: Config) -> AsyncIterator[tuple[web.Application, Address]]:
+    """Answer players and monitors. Yields the address with its real port."""
+    app = build_app(node, config)
+    add_routes(app, node, lambda: app[PROXY].gauges(), config.metrics.allow)
+    async with AsyncExitStack() as stack:
+        try:
+            port = await stack.enter_async_context(listening(app, config.listen.host, config.listen.port))
+        except OSError as error:
+            if error.filename:
+                raise
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise UserError(f"cannot listen on {config.listen}: {cause}; choose another --listen") from None
+        yield app, config.listen.with_port(port)
+
+
+async def _serve_for_good(config: Config, refresh: asyncio.Event) -> None:
+    """To forget, the whole service closes and opens again, so that nothing in memory can write the history back."""
+    if config.catalog is None:
+        raise UserError("no catalog: give --catalog FILE_OR_URL, or make one from a folder with edged catalog")
+    with own_directory(config.state_dir):
+        while True:
+            await asyncio.to_thread(forget.erase_if_asked, config.state_dir)
+            with open_state(config.state_dir) as state:
+                address = await _serve_until_asked_to_forget(config, config.catalog, state, refresh)
+            config = msgspec.structs.replace(config, listen=address)
+            logger.info("Erasing the history")
+
+
+async def _serve_until_asked_to_forget(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Address:
+    node = await _start_node(config, catalog, state, refresh)
+    try:
+        background = {
+            "save": partial(jobs.repeat, jobs.SAVE_SECONDS, node.save),
+            "catalog": partial(jobs.refresh_catalog, node, catalog, config.catalog_refresh, refresh),
+            "learn": jobs.learning_job(node, config),
+        }
+        async with serving(node, config) as (_, address), asyncio.TaskGroup() as group:
+            await _announce(node, config, address)
+            tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
+            while not forget.is_asked(config.state_dir):
+                await asyncio.sleep(FORGET_CHECK_SECONDS)
+            for task in tasks:
+                task.cancel()
+    finally:
+        await node.close()
+    return address
+
+
+async def _start_node(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Node:
+    """A catalog at a URL starts from its stored copy, so that the cache plays while the network is still down."""
+    if is_url(catalog) and (stored := state.index.entries(catalog)):
+        refresh.set()
+        return Node(config, state, stored, SYSTEM_CLOCK)
+    node = Node(config, state, await load_catalog(catalog), SYSTEM_CLOCK)
+    node.health.catalog_loaded = node.clock.now()
+    return node
+
+
+async def _announce(node: Node, config: Config, address: Address) -> None:
+    node.health.url = f"http://{address}/"
+    await node.save_health()
+    if node.ledger_lost:
+        ledger = node.edge.ledger
+        renews_in = ledger.period_seconds and ledger.period_seconds - ledger.period_elapsed
+        logger.error(ledger_lost_advice(config.state_dir, renews_in))
+    logger.info("Serving %s videos at %s", f"{len(node.entries()):,}", node.health.url)
+    notify.ready()

@@ -1,0 +1,59 @@
+"""A summary as `edged status` prints it."""
+
+import time
+from collections.abc import Iterator
+
+from edged.daemon.status import EXACT_SUMS, Summary
+from edged.inputs.text import tidy
+from edged.units import show_duration, show_size
+
+
+def render(summary: Summary) -> str:
+    rows = [*_service(summary), *_privacy(summary), *_learning(summary)]
+    rows += [("Warning", warning) for warning in summary.warnings]
+    return "\n".join(f"{label:<12}{tidy(text)}" for label, text in rows)  # some text comes from the provider
+
+
+def _service(summary: Summary) -> Iterator[tuple[str, str]]:
+    total, used, capacity = summary.total, summary.cache_used, summary.cache_capacity
+    states = {"running": f"running at {summary.url}", "replay": "left by a replay"}
+    yield "Edge", states.get(summary.state, summary.state)
+    yield "Policy", summary.policy
+    yield "Catalog", f"{summary.videos:,} videos"
+    room = f"of {capacity:,}" if summary.state == "replay" else f"in {show_size(used)} of {show_size(capacity)}"
+    yield "Cache", f"{summary.cache_titles:,} titles {room}"
+    ratio = "" if summary.hit_ratio is None else f", {summary.hit_ratio:.1%} of them hits"
+    yield "Views", f"{total['requests']:,}{ratio}"
+
+
+def _privacy(summary: Summary) -> Iterator[tuple[str, str]]:
+    total, budgets = summary.total, summary.budgets
+    yield (
+        "Misses",
+        f"{total['full_cover']:,} with all decoys, {total['partial_cover']:,} with some, {total['bare']:,} bare",
+    )
+    if summary.state != "replay":
+        allowance = "" if summary.decoy_allowance is None else f" of {show_size(summary.decoy_allowance)}"
+        today = f"{show_size(summary.decoy_bytes_today)}{allowance} today"
+        yield "Decoys", f"{total['decoys']:,}, {show_size(total['decoy_bytes'])}; {today}"
+    renewal = "never renewed" if budgets.renews_in is None else f"renewed in {show_duration(budgets.renews_in)}"
+    spent = f"{budgets.spent:,g} spent on {budgets.videos_charged:,} videos, {budgets.videos_exhausted:,} used up"
+    yield "Budgets", f"{budgets.each:g} for each video, {renewal}; {spent}"
+
+
+def _learning(summary: Summary) -> Iterator[tuple[str, str]]:
+    federation, rounds = summary.federation, summary.rounds
+    running = summary.state in ("running", "replay") or federation.state in ("alone", "unused")
+    yield "Federation", federation.detail if running else "Nothing is sent while the daemon is not running."
+    if rounds.roster is not None:
+        spent = (
+            "exact sums" if rounds.exact else f"each view spent epsilon {rounds.epsilon:.3g}, delta {rounds.delta:.3g}"
+        )
+        yield "Rounds", f"{rounds.done:,} done, {rounds.void:,} void, {rounds.roster} edges in the latest; {spent}"
+    if federation.refusals:
+        yield "Refused", ", ".join(f"{reason}: {count:,}" for reason, count in sorted(federation.refusals.items()))
+    if summary.model:
+        age = show_duration((summary.time if summary.state == "replay" else time.time()) - summary.model.time)
+        yield "Model", f"{'from the cohort' if summary.model.source == 'cohort' else 'trained here'}, {age} old"
+    if summary.exact_sums and EXACT_SUMS not in summary.warnings:
+        yield "Note", EXACT_SUMS

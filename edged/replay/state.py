@@ -1,0 +1,138 @@
+"""Leaves each edge of a replay behind as a state directory, for `edged status`, the dashboard or the daemon."""
+
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+from urllib.parse import quote
+
+import numpy as np
+
+from edged.core.edge import Edge
+from edged.errors import UserError
+from edged.federation import noise
+from edged.inputs.catalog import Entry
+from edged.replay.driver import Result
+from edged.store import history
+from edged.store.health import FederationHealth, ModelAge, describe
+from edged.store.index import Index, sums_kept
+from edged.store.ledger import Account, LedgerFile, Period, Round
+from edged.store.lock import own_directory
+from edged.store.log import Batch, LogFile, Records, cover_of
+from edged.store.reader import is_state, read_health, read_state
+from edged.store.state import open_state
+
+LONGEST_NAME = 200  # a file system allows 255 bytes
+ROWS_AT_ONCE = 50_000
+
+
+def state_folders(directory: Path, edge_ids: Sequence[str]) -> list[Path]:
+    """Where each edge goes. Refuses to overwrite anything but an earlier replay, so call it before a long run too."""
+    folders = [directory / _folder_name(edge, number) for number, edge in enumerate(edge_ids)]
+    if is_state(directory):
+        raise UserError(f"{directory} is an edge's own state: give replay a new --state-dir")
+    for folder in folders:
+        if folder.exists() and not _is_replayed(folder):
+            raise UserError(f"{folder} exists and is not from a replay: give replay a new --state-dir")
+    return folders
+
+
+def write_states(result: Result, catalog: Sequence[Entry], directory: Path) -> list[Path]:
+    """Write one folder for each edge under `directory`, and return them."""
+    folders = state_folders(directory, result.trace.edge_ids)
+    described = {entry.id: entry for entry in catalog}
+    entries = {video: described.get(video) or Entry(video, title=video) for video in result.provider.video_ids}
+    for number, folder in enumerate(folders):
+        if folder.exists():
+            shutil.rmtree(folder)
+        with own_directory(folder), open_state(folder) as state:
+            edge = result.edges[number]
+            state.index.write_catalog(result.provider.video_ids, entries, "", "")
+            _write_index(state.index, result, edge)
+            _write_ledger(state.ledger, result, edge)
+            _write_core(folder, result, edge)
+            with closing(LogFile(folder, math.inf, math.inf)) as log:
+                for records in _records(result, number):
+                    log.write(records)
+    return folders
+
+
+def _folder_name(edge: str, number: int) -> str:
+    name = quote(edge, safe="")
+    return f"edge-{name}" if len(name) <= LONGEST_NAME else f"edge#{number}"
+
+
+def _is_replayed(folder: Path) -> bool:
+    if not is_state(folder):
+        return False
+    with read_state(folder) as state:
+        health = read_health(state)
+    return health is not None and health.kind == "replay"
+
+
+def _model_age(result: Result, edge: Edge) -> ModelAge | None:
+    source: Literal["cohort", "local"] = "cohort" if result.provider.sums else "local"
+    return ModelAge(result.trace.times.item(-1), source) if edge.model and edge.model.windows else None
+
+
+def _write_index(index: Index, result: Result, edge: Edge) -> None:
+    times, sums, slots = result.trace.times, result.provider.sums, edge.cache.slots
+    health = describe("replay", result.options.settings, edge, times.item(-1))
+    health.started, health.model = times.item(0), _model_age(result, edge)
+    if sums:
+        health.federation = FederationHealth("ready", f"Replayed in a cohort of {len(result.edges)} edges.")
+    index.write_health(health)
+    cached = zip(slots.tolist(), edge.utility(slots, health.time).tolist(), strict=True)
+    index.add_cached((result.provider.video_ids[slot], 1, health.time, utility) for slot, utility in cached)
+    for window in sums[-sums_kept(len(edge.titles)) :]:
+        index.add_sums(*window)
+
+
+def _write_ledger(file: LedgerFile, result: Result, edge: Edge) -> None:
+    ledger, ids, roster = edge.ledger, result.provider.video_ids, result.trace.edge_ids
+    charged = np.flatnonzero(ledger.lifetime).tolist()
+    accounts = (Account(ids[slot], ledger.spent.item(slot), ledger.lifetime.item(slot)) for slot in charged)
+    file.write(accounts, Period(ledger.period_elapsed, exhausted=False))
+    settings = result.options.settings
+    noised = edge.learner is not None and edge.learner.clip is not None
+    epsilon = noise.epsilon(settings.noise, len(roster)) if noised else math.inf
+    spent, delta = (epsilon, noise.DELTA) if math.isfinite(epsilon) else (None, None)
+    file.add_rounds(
+        Round(number, end, end - start, roster, spent, delta, "done")
+        for number, (start, end, _) in enumerate(result.provider.sums)
+    )
+
+
+def _write_core(folder: Path, result: Result, edge: Edge) -> None:
+    ids = result.provider.video_ids
+    history.write_history(folder, ids, edge.snapshot(), result.trace.times.item(-1))
+    if edge.model and (age := _model_age(result, edge)):
+        history.write_model(folder, ids, edge.model, age)
+
+
+def _records(result: Result, number: int) -> Iterator[Records]:
+    """One edge's log, in pieces that keep the memory small. It names no users, like a daemon's by default."""
+    ids, cost = result.provider.video_ids, result.edges[number].ledger.cost
+    own, batches = np.flatnonzero(result.trace.edges == number), _batches(result, number)
+    for start in range(0, len(own), ROWS_AT_ONCE):
+        rows, records = own[start : start + ROWS_AT_ONCE], Records()
+        columns = (result.trace.times[rows].tolist(), result.slots[rows].tolist(), result.hits[rows].tolist())
+        for time, slot, hit in zip(*columns, strict=True):
+            records.add_view(time, ids[slot], None, hit)
+            if not hit:
+                members, charged = next(batches)
+                cover = cover_of(len(members) - 1, result.options.settings.prefetch)
+                records.add_batch(Batch(time, members, ids[slot], charged, cover), cost)
+        yield records
+
+
+def _batches(result: Result, number: int) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
+    """The members of each of an edge's batches, and those that were charged."""
+    view, own = result.provider, result.provider.edges == number
+    members = (view.video_ids[slot] for slot in view.videos[np.repeat(own, view.sizes)].tolist())
+    charged = (view.video_ids[slot] for slot in result.charged[np.repeat(own, result.charge_counts)].tolist())
+    for size, charges in zip(view.sizes[own].tolist(), result.charge_counts[own].tolist(), strict=True):
+        yield tuple(islice(members, size)), tuple(islice(charged, charges))

@@ -1,0 +1,81 @@
+import json
+
+import pytest
+
+from edged.daemon.status import EXACT_SUMS, summarise
+from edged.daemon.status_text import render
+from edged.federation.host import Release, Status
+from tests.support.node import Bench
+from tests.support.system import edged
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path)
+
+
+async def warnings_of(bench, node):
+    await node.save()
+    return " ".join(summarise(bench.directory, bench.now).warnings)
+
+
+async def test_the_command_prints_what_the_edge_did(bench):
+    async with bench.open(policy="lru") as node:
+        await bench.watch(node, 1, 1, 1, 2)
+    summary = json.loads(edged("status", "--state-dir", bench.directory, "--json").stdout)
+    assert (summary["state"], summary["hit_ratio"], summary["cache_used"]) == ("stopped", 0.5, 200)
+    text = render(summarise(bench.directory))
+    assert "4, 50.0% of them hits" in text
+    assert "fetches no decoys" in text
+    assert "film" not in text
+
+
+def test_a_folder_without_an_edge_gets_one_line(tmp_path):
+    result = edged("status", "--state-dir", tmp_path)
+    assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+    assert "no edge has run" in result.stderr
+
+
+async def test_a_sound_edge_has_no_warning_until_it_falls_silent(bench):
+    async with bench.open() as node:
+        assert await warnings_of(bench, node) == ""
+        assert summarise(bench.directory, bench.now).state == "running"
+        assert summarise(bench.directory, bench.now + 600).state == "unresponsive"
+
+
+async def test_it_says_why_federation_sends_nothing_and_passes_on_no_terminal_codes(bench):
+    async with bench.open() as node:
+        node.learning.report(Status("withholding", "Only 2 edges\x1b[2J answered.", {"signature": 3}))
+        assert "Federation sends nothing. Only 2 edges" in await warnings_of(bench, node)
+        text = render(summarise(bench.directory, bench.now))
+    assert "signature: 3" in text
+    assert "\x1b" not in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "exact"), [({"policy": "ppvf"}, True), ({"privacy": {"noise": 0}}, True), ({}, False)]
+)
+async def test_it_says_what_exact_sums_reveal(bench, keys, exact):
+    async with bench.open(**keys) as node:
+        await node.save()
+        assert (EXACT_SUMS in render(summarise(bench.directory))) == exact
+        node.learning.report(Status("ready", "In a cohort.", {}))
+        assert (EXACT_SUMS in await warnings_of(bench, node)) == exact
+
+
+async def test_the_privacy_spent_on_federation_is_that_of_the_worst_round(bench):
+    async with bench.open() as node:
+        for window, epsilon, worst in ((1, 0.9, 0.9), (2, 0.5, 0.9), (3, None, None)):
+            await node.learning.take_window(Release(window, 60, ("a", "b", "c"), epsilon, epsilon and 1e-6))
+            await node.save()
+            assert summarise(bench.directory).rounds.epsilon == worst
+
+
+async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_silent(bench):
+    async with bench.open(origin={"daily_decoy_allowance": "1kB", "when_spent": "bare"}) as node:
+        node.add_decoy_bytes(1000)
+        node.finish(await node.view("film-001", "client", bare=True), {}, ["film-001"])
+        warnings = await warnings_of(bench, node)
+    assert "Misses without decoys in the last day: 1." in warnings
+    assert "allowance is spent: misses go out without decoys" in warnings
+    assert "The origin failed" in warnings
