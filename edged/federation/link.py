@@ -35,8 +35,9 @@ class Broker:
             raise UserError("the broker's URL must not hold credentials: give a user name and a password file")
         try:
             parts = urlsplit(url)
-            self.host, self.port = parts.hostname or "", parts.port or _PORTS[parts.scheme]
-            valid = self.host.encode("idna") and parts.scheme in _PORTS and parts.path in ("", "/") and not parts.query
+            self.host, usual_port = parts.hostname or "", _PORTS[parts.scheme]
+            self.port = usual_port if parts.port is None else parts.port
+            valid = self.host.encode("idna") and self.port and parts.path in ("", "/") and not parts.query
         except (ValueError, KeyError):
             valid = False
         if not valid:
@@ -56,10 +57,25 @@ class Broker:
         return self.username or name, files.read_text(self.password_file).rstrip("\r\n")
 
     def tls_context(self) -> ssl.SSLContext | None:
+        if not self.tls:
+            return None
         try:
-            return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+            context = ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             raise UserError(f"{self.ca_file} is not a usable CA file: {error.strerror}") from None
+        context.sslsocket_class = _TlsSocket
+        return context
+
+
+class _TlsSocket(ssl.SSLSocket):
+    """paho leaves the socket of a failed handshake open."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
 
 
 class _Inbox(asyncio.Queue[aiomqtt.Message]):
@@ -83,11 +99,19 @@ class _Client(aiomqtt.Client):
             return receive(bufsize)
 
         self._client._sock_recv = bounded_receive  # type: ignore[method-assign]
+        self._client.on_disconnect = self._on_loss
         try:
-            return await super().__aenter__()
+            await super().__aenter__()
+            if self._client.socket() is None:  # aiomqtt forgets a loss that comes right after the broker's greeting
+                raise aiomqtt.MqttError("it hung up")
         except BaseException:
             await self.__aexit__()  # or the socket of a broker that never answers stays open
             raise
+        return self
+
+    def _on_loss(self, *_: object) -> None:
+        """Unlike aiomqtt's, also notices a broker that hangs up before it has greeted."""
+        self._loop.call_soon_threadsafe(lambda: self._disconnected.done() or self._disconnected.set_result(None))
 
     async def __aexit__(self, *_: object) -> None:
         """Hang up without waiting for a broker that may have stopped reading."""
@@ -108,7 +132,7 @@ class _Client(aiomqtt.Client):
         try:
             await asyncio.wait((reply, self._disconnected), timeout=self.timeout, return_when=asyncio.FIRST_COMPLETED)
             if not reply.done():
-                raise aiomqtt.MqttError("no answer")
+                raise aiomqtt.MqttError("it hung up" if self._disconnected.done() else "no answer")
             return reply.result()
         finally:
             reply.cancel()

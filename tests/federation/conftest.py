@@ -1,0 +1,1 @@
+from tests.support.mqtt import mosquitto  # noqa: F401
