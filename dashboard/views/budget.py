@@ -1,0 +1,106 @@
+"""The privacy budget: how fast it goes, where, and when it comes back."""
+
+import math
+from collections import Counter
+
+import streamlit as st
+
+from dashboard import charts, widgets
+from dashboard.edge import EdgeState
+from dashboard.views.federation import privacy_tile
+from dashboard.widgets import Tile, count, percent
+from edged.core.ledger import MILLIONTHS
+from edged.daemon.status import ledger_lost_advice
+from edged.units import show_duration
+
+MOST_ROWS = 50
+MOST_BARS = 20
+
+
+def show(edge: EdgeState) -> None:
+    summary, budgets, spending = edge.summary, edge.summary.budgets, edge.spending()
+    if budgets.ledger_lost:
+        widgets.notices("bad", ledger_lost_advice(edge.folder, budgets.renews_in))
+    whole = budgets.each * summary.videos
+    spent = f"{budgets.spent:,.10g} of {whole:,.10g} over all videos; {budgets.lifetime:,.10g} ever"
+    widgets.tiles(
+        Tile("Budget spent", percent(budgets.spent, whole), spent, budgets.spent / whole if whole else None),
+        Tile("Videos at their limit", f"{budgets.videos_exhausted:,}", f"of {summary.videos:,} in the catalog"),
+        _run_out_tile(edge, spending),
+        Tile("Budgets renew", "Never", f"under {summary.policy}")
+        if budgets.renews_in is None
+        else Tile("Budgets renew", f"in {show_duration(budgets.renews_in)}", "of the daemon running"),
+        privacy_tile(summary.rounds),
+    )
+    widgets.aside(_explanation(edge))
+    if budgets.lifetime:
+        _charts(edge, spending)
+    _ledger(edge)
+
+
+def _explanation(edge: EdgeState) -> str:
+    health = edge.health
+    if not health.prefetch:
+        return "This edge fetches no decoys, so it spends no budget."
+    cover = "only as free cover, chosen from public data" if health.policy == "ppvf-plus" else "no more"
+    return (
+        f"Each video has a budget of ε = {health.budget:g}, and pays {health.cost:g} when private viewing helps to"
+        f" choose it as a decoy. At its limit a video serves as a decoy {cover}; it can always be watched."
+    )
+
+
+def _run_out_tile(edge: EdgeState, spending: dict[float, int]) -> Tile:
+    """Each video is taken to go on at its own pace in this period."""
+    label, health, elapsed = "Next to run out", edge.health, edge.period_elapsed()
+    last_payable = health.budget - health.cost + 0.5 / MILLIONTHS
+    highest = max((spent for spent in spending if spent <= last_payable), default=0)
+    if not highest or not elapsed or edge.summary.budgets.ledger_lost:
+        return Tile(label, widgets.UNKNOWN, "no video is on its way to the limit")
+    charges_left = (last_payable - highest) // health.cost + 1
+    seconds, renews_in = elapsed * charges_left * health.cost / highest, edge.summary.budgets.renews_in
+    if renews_in is not None and seconds > renews_in:
+        return Tile(label, "None", "before budgets renew, at this pace")
+    return Tile(label, f"in {show_duration(seconds)}", "at its pace so far")
+
+
+def _charts(edge: EdgeState, spending: dict[float, int]) -> None:
+    over_time, over_videos = st.columns(2, gap="medium")
+    with over_time:
+        history = edge.history()
+        st.subheader(f"Spent, {history.each}", anchor=False)
+        charged = {start: amount / MILLIONTHS for start, amount in history.column("charged").items()}
+        charts.bars_over_time("Budget spent over time", {"Spent": charged}, "number", history.step)
+    with over_videos:
+        st.subheader("Videos by what they have spent", anchor=False)
+        untouched = max(edge.summary.videos - sum(spending.values()), 0)
+        axis = f"ε spent ({count(untouched, 'video')} spent nothing)"
+        charts.bars("Videos", distribution(spending, edge.health.budget, edge.health.cost), "number", axis)
+
+
+def distribution(spending: dict[float, int], budget: float, cost: float) -> dict[str, float]:
+    """How many videos have spent up to each amount, and more than the one before."""
+    top = max([budget, *spending])
+    width = cost * max(math.ceil(top / cost / MOST_BARS), 1)
+    videos = Counter[int]()
+    for spent, number in spending.items():
+        videos[max(math.ceil(round(spent / width, 6)), 1)] += number
+    return {f"{bar * width:g}": videos[bar] for bar in range(1, math.ceil(round(top / width, 6)) + 1)}
+
+
+def _ledger(edge: EdgeState) -> None:
+    st.subheader("Ledger: nearest their limit first", anchor=False)
+    search = st.text_input(
+        "Search the ledger", placeholder="Search by title or id", label_visibility="collapsed", max_chars=200
+    )
+    accounts = edge.accounts(search.strip(), MOST_ROWS)
+    if not accounts:
+        widgets.notices("neutral", f"No video matches “{search}”." if search.strip() else "No video has been charged.")
+        return
+    budget = 0 if edge.summary.budgets.ledger_lost else edge.health.budget
+    rows = (
+        (title, f"{spent:g}", f"{round(max(budget - spent, 0), 6):g}", f"{lifetime:g}")
+        for title, spent, lifetime in accounts
+    )
+    widgets.table("Ledger", ("Video", "Spent", "Left", "Ever spent"), rows)
+    if len(accounts) == MOST_ROWS:
+        widgets.aside(f"These are the first {MOST_ROWS}. Search to find others.")

@@ -1,0 +1,112 @@
+"""Whether the owner is protected, what it costs, and whether everything runs."""
+
+from collections import Counter
+
+import streamlit as st
+
+from dashboard import charts, widgets
+from dashboard.audits import AUDITS, Report
+from dashboard.edge import EdgeState, History
+from dashboard.protection import judge, misses_in
+from dashboard.views.cache import use_tile
+from dashboard.views.federation import federation_health
+from dashboard.widgets import Tile, Tone, count, percent
+from edged.core.settings import DAY
+from edged.units import show_duration, show_size
+
+PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
+
+
+def show(edge: EdgeState) -> None:
+    top = st.container()
+    default = "All" if edge.is_replay else "24 hours"
+    period = st.segmented_control("Period", list(PERIODS), default=default, required=True, label_visibility="collapsed")
+    history = edge.history(PERIODS[period or default])
+    totals, audit = history.sum(), AUDITS.latest(edge.folder, misses_in(edge.summary.total))
+    with top:
+        widgets.verdict(*judge(edge.summary, edge.health, totals, audit))
+        widgets.notices("warning", *edge.summary.warnings)
+    widgets.tiles(_hits(totals), _cover(edge, totals), audit_tile(audit), _cost(edge, totals), use_tile(edge.summary))
+    widgets.health(("Daemon", *_daemon(edge)), ("Origin", *_origin(edge)), ("Federation", *federation_health(edge)))
+    if totals["requests"]:
+        _charts(edge, history)
+    else:
+        widgets.aside("The charts appear with the first view in this period.")
+
+
+def _hits(totals: Counter[str]) -> Tile:
+    played = totals["hit_bytes"] + totals["miss_bytes"]
+    by_bytes = f", {percent(totals['hit_bytes'], played)} of bytes" if played else ""
+    note = f"{totals['hits']:,} of {count(totals['requests'], 'view')}{by_bytes}"
+    return Tile("Hit rate", percent(totals["hits"], totals["requests"]), note)
+
+
+def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
+    full, misses = totals["full_cover"], misses_in(totals)
+    note = f"{full:,} with all decoys, {totals['partial_cover']:,} with some, {totals['bare']:,} with none"
+    tone: Tone = "good" if full == misses else "warning" if edge.health.prefetch else "bad"
+    return Tile("Misses fully covered", percent(full, misses), note, tone=tone)
+
+
+def audit_tile(audit: Report | str) -> Tile:
+    label = "Provider's best guess"
+    if isinstance(audit, str):
+        return Tile(label, widgets.UNKNOWN, audit)
+    best = audit.scores[0]
+    note = f"is right, in {count(audit.batches, 'recent batch', 'recent batches')}; chance is {percent(audit.chance)}"
+    return Tile(label, percent(best.rate), note, tone="warning" if best.low > 0.5 else "good")
+
+
+def _cost(edge: EdgeState, totals: Counter[str]) -> Tile:
+    if edge.is_replay:
+        return Tile("Decoys fetched", f"{totals['decoys']:,}", "a replay counts videos, not bytes")
+    today, allowance = edge.summary.decoy_bytes_today, edge.summary.decoy_allowance
+    value = show_size(totals["decoy_bytes"])
+    note = f"for {show_size(totals['hit_bytes'] + totals['miss_bytes'])} played. Today: {show_size(today)}"
+    if allowance is None:
+        return Tile("Decoy traffic", value, f"{note}, with no limit")
+    used = today / allowance if allowance else 1
+    return Tile("Decoy traffic", value, f"{note} of {show_size(allowance)}", used, "warning" if used > 0.9 else "good")
+
+
+def _daemon(edge: EdgeState) -> tuple[Tone, str]:
+    health = edge.health
+    if edge.is_replay:
+        return "neutral", f"is not involved: this is a replay of {health.policy}."
+    if edge.summary.state != "running":
+        return "bad", f"is {edge.summary.state}; it last reported {show_duration(edge.now - health.time)} ago."
+    running = f"has run {health.policy} for {show_duration(edge.now - health.started)}"
+    return ("warning", f"{running}, with faults.") if health.faults else ("good", f"{running}.")
+
+
+def _origin(edge: EdgeState) -> tuple[Tone, str]:
+    answered, failed = edge.health.origin_answered, edge.health.origin_failed
+    if failed is not None and (answered is None or failed > answered):
+        return "bad", f"failed {show_duration(edge.now - failed)} ago."
+    if answered is None:
+        return "neutral", "is simulated." if edge.is_replay else "has not been asked since the daemon started."
+    return "good", f"answered {show_duration(edge.now - answered)} ago."
+
+
+def _charts(edge: EdgeState, history: History) -> None:
+    rates, cover, cost = st.columns(3, gap="medium")
+    with rates:
+        st.subheader("Hit rate", anchor=False)
+        series = {"Views": history.share("hits", "requests")}
+        if not edge.is_replay:
+            series["Bytes"] = history.share("hit_bytes", "hit_bytes", "miss_bytes")
+        charts.lines_over_time("Hit rate over time", series, "share")
+    with cover:
+        st.subheader(f"Misses, {history.each}", anchor=False)
+        kinds = {"All decoys": "full_cover", "Some": "partial_cover", "None": "bare"}
+        misses = {label: history.column(name) for label, name in kinds.items()}
+        charts.bars_over_time("Misses", misses, "number", history.step, (charts.TEAL, charts.AMBER, charts.RED))
+    with cost:
+        st.subheader(f"Traffic, {history.each}", anchor=False)
+        if edge.is_replay:
+            kinds = {"Hits": "hits", "Decoys": "decoys"}
+        else:
+            kinds = {"Hits": "hit_bytes", "Misses": "miss_bytes", "Decoys": "decoy_bytes"}
+        traffic = {label: history.column(name) for label, name in kinds.items()}
+        colours = (charts.TEAL, charts.GREY) if edge.is_replay else (charts.TEAL, charts.BLUE, charts.GREY)
+        charts.bars_over_time("Traffic", traffic, "number" if edge.is_replay else "bytes", history.step, colours)

@@ -1,0 +1,46 @@
+"""Recent batches as the provider saw them, and how well it could pick out the real video."""
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.audits import AUDITS, Report
+from dashboard.edge import EdgeState
+from dashboard.protection import misses_in
+from dashboard.views.overview import audit_tile
+from dashboard.widgets import Tile, percent
+
+MOST_BATCHES = 25
+
+
+def show(edge: EdgeState) -> None:
+    audit = AUDITS.latest(edge.folder, misses_in(edge.summary.total))
+    if isinstance(audit, Report):
+        _audit(audit)
+    else:
+        widgets.notices("neutral", audit)
+    st.subheader("Recent batches", anchor=False)
+    widgets.aside(
+        "Each line is one miss: the video and its decoys, in the order sent. The provider also learns when it"
+        " happened and that it came from this edge. It sees nothing of a hit."
+    )
+    batches = edge.batches(MOST_BATCHES, reveal=st.toggle("Show which one was watched"))
+    if batches:
+        widgets.batches(batches)
+    else:
+        widgets.notices("neutral", "The log holds no batch. The next video that misses the cache will appear here.")
+
+
+def _audit(report: Report) -> None:
+    best = report.scores[0]
+    widgets.tiles(
+        audit_tile(report),
+        Tile("Chance", percent(report.chance), "what a blind guess gets"),
+        Tile("95% interval", f"{best.low:.0%} to {best.high:.0%}", "of the best guess"),
+    )
+    widgets.notices("warning" if best.low > 0.5 else "neutral", report.verdict)
+    with st.expander("Every attack tried"):
+        rows = (
+            (score.attacker, percent(score.rate), f"{score.low:.0%} to {score.high:.0%}") for score in report.scores
+        )
+        widgets.table("Attacks", ("Attack", "Right", "95% interval"), rows)
+        widgets.aside("These are measurements, not a guarantee: a provider may know of a better attack.")

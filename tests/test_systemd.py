@@ -1,0 +1,91 @@
+import re
+import shlex
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from cp_coordinator.cli import cli as coordinator_cli
+from edged.cli import cli as edged_cli
+from edged.config import config_keys, load_config
+from tests.support.system import need
+
+FOLDER = Path(__file__).parents[1] / "systemd"
+UNITS = ["edged.service", "edged-dashboard.service", "cp-coordinator.service"]
+
+
+def analyze(*arguments):
+    return subprocess.run([need("systemd-analyze"), *arguments], capture_output=True, text=True, check=False)
+
+
+def complaints(unit):
+    # A misspelt key is only a warning, which leaves the exit status at 0 with --recursive-errors=no.
+    result = analyze("verify", "--recursive-errors=no", unit)
+    return result.returncode or [line for line in result.stderr.splitlines() if unit.name in line]
+
+
+def setting(unit, key):
+    return re.search(rf"^{key}=(.*)$", (FOLDER / unit).read_text(), re.MULTILINE)[1]
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_systemd_finds_no_fault_in_the_unit(unit):
+    assert not complaints(FOLDER / unit)
+
+
+def test_systemd_would_find_a_misspelt_key(tmp_path):
+    unit = Path(shutil.copy(FOLDER / "edged.service", tmp_path))
+    unit.write_text(unit.read_text().replace("ProtectHome", "ProtectHomes"))
+    assert complaints(unit)
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_exposure_is_at_most_two_and_a_half(unit):
+    report = analyze("security", "--offline=true", FOLDER / unit).stdout
+    assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.5
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_unit_runs_a_real_command_with_real_flags(unit):
+    _, program, name, *arguments = shlex.split(setting(unit, "ExecStart"))
+    command = {"edged": edged_cli, "cp-coordinator": coordinator_cli}[program].get_command(None, name)
+    known = {flag for parameter in command.params for flag in parameter.opts}
+    assert {argument for argument in arguments if argument.startswith("--")} <= known
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_unit_runs_as_a_user_that_the_sysusers_file_makes(unit):
+    users = re.findall(r"^u (\S+)", (FOLDER / "edged.sysusers").read_text(), re.MULTILINE)
+    assert setting(unit, "User") in users
+
+
+def test_the_coordinators_settings_file_has_every_variable_of_its_unit():
+    used = set(re.findall(r"\$\{?(\w+)", setting("cp-coordinator.service", "ExecStart")))
+    assert used == set(re.findall(r"^(\w+)=", (FOLDER / "cp-coordinator.env").read_text(), re.MULTILINE))
+
+
+def sample_config(tmp_path, comment_to_remove):
+    path = tmp_path / "edged.toml"
+    path.write_text(re.sub(rf"(?m)^{comment_to_remove}(?=\w+ = )", "", (FOLDER / "edged.toml").read_text()))
+    return path
+
+
+def test_the_sample_config_keeps_state_where_the_units_may_write():
+    for unit in ("edged.service", "edged-dashboard.service"):
+        assert load_config(FOLDER / "edged.toml").state_dir == Path("/var/lib", setting(unit, "StateDirectory"))
+
+
+def test_the_defaults_in_the_sample_config_are_the_real_ones(tmp_path):
+    as_shipped = load_config(sample_config(tmp_path, ""))
+    assert load_config(sample_config(tmp_path, "#")) == as_shipped
+
+
+def test_the_sample_config_has_a_valid_value_for_every_key(tmp_path):
+    path = sample_config(tmp_path, "# ?")
+    assert load_config(path).federation.broker
+    written = set()
+    for name, value in tomllib.loads(path.read_text()).items():
+        written |= {f"{name}.{key}" for key in value} if isinstance(value, dict) else {name}
+    assert written == set(config_keys())
