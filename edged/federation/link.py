@@ -111,7 +111,11 @@ class _Client(aiomqtt.Client):
 
     def _on_loss(self, *_: object) -> None:
         """Unlike aiomqtt's, also notices a broker that hangs up before it has greeted."""
-        self._loop.call_soon_threadsafe(lambda: self._disconnected.done() or self._disconnected.set_result(None))
+        self._loop.call_soon_threadsafe(self._mark_lost)
+
+    def _mark_lost(self) -> None:
+        if not self._disconnected.done():
+            self._disconnected.set_result(None)
 
     async def __aexit__(self, *_: object) -> None:
         """Hang up without waiting for a broker that may have stopped reading."""
