@@ -22,6 +22,7 @@ MAX_BYTES = MIB
 
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 _CORE = Settings()
+_PASTED = re.compile("[\u00a0\u2018\u2019\u201c\u201d]")  # what web pages and word processors leave behind
 
 
 def _default_state_dir() -> Path:
@@ -143,10 +144,12 @@ def _read(path: Path) -> dict[str, Any]:
         data = stream.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise too_large(str(path), MAX_BYTES)
+    text = decode(data, str(path))
     try:
-        return tomllib.loads(decode(data, str(path)))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise UserError(f"{path}: not valid TOML: {error}") from None
+        pasted = "; it has no-break spaces or curly quotes: retype them" if _PASTED.search(text) else ""
+        raise UserError(f"{path}: not valid TOML: {error}{pasted}") from None
 
 
 def _convert(table: Mapping[str, Any], folder: Path) -> Config:
@@ -171,7 +174,7 @@ def _convert(table: Mapping[str, Any], folder: Path) -> Config:
 
 
 def _path(written: object, folder: Path) -> Path:
-    if not isinstance(written, str | Path) or not str(written).strip() or "\0" in str(written):
+    if not isinstance(written, str | Path) or not str(written).strip() or b"\0" in os.fsencode(written):
         raise ValueError(f"{written!r} is not a path")
     try:
         return folder / Path(written).expanduser()

@@ -70,6 +70,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
         ("[federation]\nmin_roster = 1", "federation.min_roster: expected a whole number >= 2"),
         ('policy = "best"', "unknown policy 'best'"),
         ('state_dir = ""', "state_dir: '' is not a path"),
+        ('policy =\u00a0"lru"', "no-break spaces"),
         ("log = 3", "log: expected a table"),
         ("\ncache_size = 20GB", "line 2"),
         pytest.param("a = " + "[" * 5000, "not valid TOML", id="nested"),

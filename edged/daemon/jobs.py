@@ -72,7 +72,7 @@ def learning_job(node: Node, config: Config) -> Job | None:
     broker = Broker(
         options.broker, username=options.username, password_file=options.password_file, ca_file=options.ca_file
     )
-    learning.federation = FederationHealth("offline", "It is connecting to the broker.")
+    learning.federation = FederationHealth("offline", "Sending nothing yet: connecting to the broker.")
     if node.health.exact_sums:
         logger.warning(EXACT_SUMS)
     return partial(

@@ -182,4 +182,4 @@ def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[
     if summary.last_day["refused"]:
         yield f"Requests refused by a limit in the last day: {summary.last_day['refused']:,}."
     if summary.state == "running" and health.federation.state not in ("alone", "unused", "ready"):
-        yield f"Federation sends nothing. {health.federation.detail}"
+        yield f"Federation: {health.federation.detail}"

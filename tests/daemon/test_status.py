@@ -45,8 +45,8 @@ async def test_a_sound_edge_has_no_warning_until_it_falls_silent(bench):
 
 async def test_it_says_why_federation_sends_nothing_and_passes_on_no_terminal_codes(bench):
     async with bench.open() as node:
-        node.learning.report(Status("withholding", "Only 2 edges\x1b[2J answered.", {"signature": 3}))
-        assert "Federation sends nothing. Only 2 edges" in await warnings_of(bench, node)
+        node.learning.report(Status("withholding", "Sending nothing: only 2 edges\x1b[2J answered.", {"signature": 3}))
+        assert "Federation: Sending nothing: only 2 edges" in await warnings_of(bench, node)
         text = render(summarise(bench.directory, bench.now))
     assert "signature: 3" in text
     assert "\x1b" not in text

@@ -1,0 +1,69 @@
+"""The daemon and replay run the same core, so a replay's figure is a figure about the daemon."""
+
+import aiohttp
+import numpy as np
+import pytest
+
+from benchmarks.daemons import Origin
+from edged.config import load_config
+from edged.core.chance import Chance
+from edged.daemon.service import serving
+from edged.inputs.catalog import parse_catalog
+from edged.inputs.trace import TraceOptions, read_traces
+from edged.node import Clock, open_node
+from edged.proxy.app import PROXY
+from edged.replay.driver import Options, replay
+from tests.support.node import START, query
+
+VIDEOS, CACHED, TITLE_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3
+
+
+async def drive(config, entries, trace):
+    """Make each request over HTTP at its time on a virtual clock. Returns which were hits, and the final core."""
+    now, hits = trace.times.item(0), []
+    async with (
+        open_node(config, entries, Clock(lambda: now, lambda: now), Chance([SEED, 0])) as node,
+        serving(node, config) as (app, address),
+        aiohttp.ClientSession(f"http://{address}") as session,
+    ):
+        for number, (time, video) in enumerate(zip(trace.times.tolist(), trace.videos, strict=True)):
+            while node.edge.model and (now := node.learning.window_start + node.edge.model.span) <= time:
+                await node.learning.train_if_due()
+            now = time
+            async with session.get(f"/v/{trace.video_ids[video]}", headers={"User-Agent": str(number)}) as response:
+                assert len(await response.read()) == TITLE_BYTES
+                hits.append(response.headers["Cache-Status"] == "edged; hit")
+            await app[PROXY].idle()
+            await node.save()
+    return hits, node.edge
+
+
+@pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf", "lru"])
+async def test_the_same_requests_clock_and_seed_give_the_same_decisions(tmp_path, policy):
+    rng = np.random.default_rng(SEED)
+    times, ranks = START + rng.integers(60, 1500, REQUESTS).cumsum(), rng.zipf(1.2, REQUESTS) % VIDEOS
+    rows = (f"{time},film-{rank:02},home\n" for time, rank in zip(times, ranks, strict=True))
+    (tmp_path / "trace.csv").write_text("time,video,edge\n" + "".join(rows))
+    trace = read_traces([tmp_path / "trace.csv"], TraceOptions())
+    config = load_config(
+        state_dir=tmp_path / "state",
+        listen="127.0.0.1:0",
+        policy=policy,
+        cache_size=CACHED * TITLE_BYTES,
+        privacy={"window": "4h", "budget": 5, "budget_period": "12h"},
+    )
+    async with Origin({f"film-{rank:02}": TITLE_BYTES for rank in rng.permutation(VIDEOS)}) as origin:
+        entries = parse_catalog(origin.catalog().encode(), "catalog")
+        hits, edge = await drive(config, entries, trace)
+
+    expected = replay(trace, entries, Options(config.settings, str(CACHED), SEED))
+    view = expected.provider
+    sent = [view.video_ids[slot] for slot in view.videos]
+    assert 0 < sum(hits) < REQUESTS
+    assert hits == expected.hits.tolist()
+    assert query(config.state_dir, "SELECT batch - 1, video, real FROM members") == [
+        *zip(view.batches, sent, view.real, strict=True)
+    ]
+    assert sorted(origin.asked) == sorted(sent)
+    assert set(edge.cache.sizes) == set(expected.edges[0].cache.sizes)
+    assert edge.ledger.lifetime.tolist() == expected.edges[0].ledger.lifetime.tolist()
