@@ -41,6 +41,7 @@ class Layout:
     columns: Mapping[str, int]  # field to position in a row
     time_unit: str | None = None
     is_access_log: bool = False
+    is_one_edge: bool = False
 
 
 def parse_columns(text: str) -> dict[str, str]:

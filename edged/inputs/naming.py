@@ -3,7 +3,9 @@
 import re
 
 SEASON = 1000  # S02E05 is episode 2005, so that one number orders a series and stays put when others are added
-NAMELESS_MANIFEST = re.compile(r"(?:master|index|playlist|manifest|main|stream|prog_index|video|out(?:put)?)\.\w+", re.I)
+NAMELESS_MANIFEST = re.compile(
+    r"(?:master|index|playlist|manifest|main|stream|prog_index|video|out(?:put)?)\.\w+", re.I
+)
 
 _MARKER = re.compile(
     r"(?<![a-z0-9])(?:(?:s|season[ ._-]*)(\d{1,4})[ ._,-]*(?:e|ep|episode)[ ._-]*(\d{1,3})|(\d\d?)x(\d\d))(?!\d)",

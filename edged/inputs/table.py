@@ -25,21 +25,15 @@ _JSON_GAP = re.compile(r"[\s,]*")
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 
-class Source:
-    """One file's text, with its first lines at hand and a count of the rows that were left out and why."""
+class Tally:
+    """Refuses a file's bad rows, and counts the rows that were left out and why."""
 
-    def __init__(self, name: str, blocks: Iterator[str], *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
+    def __init__(self, name: str, *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
         self.name = name
         self.skipped: Counter[str] = Counter()
         self._skip_bad_rows = skip_bad_rows
         self._row_cure = row_cure
         self._first_bad_row = ""
-        self.start = next(blocks, "")
-        self.blocks = chain([self.start], blocks)
-        self.head = self.start.split("\n", HEAD_LINES)[:HEAD_LINES]
-        self.is_json = bool(_JSON_START.match(self.start))
-        if not self.start.strip():
-            raise UserError(f"{name}: the file is empty")
 
     def error(self, line: int, problem: str) -> UserError:
         return UserError(f"{self.name}, line {line}: {problem}")
@@ -50,6 +44,19 @@ class Source:
             raise self.error(line, problem + self._row_cure)
         self._first_bad_row = self._first_bad_row or f"unreadable, such as line {line}: {problem}"
         self.skipped[self._first_bad_row] += 1
+
+
+class Source(Tally):
+    """One file's text, with its first lines at hand."""
+
+    def __init__(self, name: str, blocks: Iterator[str], *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
+        super().__init__(name, skip_bad_rows=skip_bad_rows, row_cure=row_cure)
+        self.start = next(blocks, "")
+        self.blocks = chain([self.start], blocks)
+        self.head = self.start.split("\n", HEAD_LINES)[:HEAD_LINES]
+        self.is_json = bool(_JSON_START.match(self.start))
+        if not self.start.strip():
+            raise UserError(f"{name}: the file is empty")
 
     def lines(self) -> Iterator[str]:
         return split_lines(self.blocks, self.name)

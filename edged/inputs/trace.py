@@ -8,6 +8,7 @@ import numpy as np
 
 from edged.core.arrays import Floats
 from edged.errors import UserError
+from edged.inputs.text import tidy
 from edged.inputs.trace_file import MAX_ROWS, Codes, Labels, Requests, TraceOptions, join_labels, join_plays, read_file
 
 __all__ = ["Trace", "TraceOptions", "read_traces"]
@@ -43,7 +44,8 @@ def read_traces(paths: Sequence[Path], options: TraceOptions | None = None) -> T
         raise UserError(f"{named[0]} names its edges and {other} does not: give every file an edge column, or none")
     if named and options.edges not in (None, len(whole.edges.names)):
         notes.append(f"--edges has no effect: the trace names its own {len(whole.edges.names)} edges")
-    if not named and len(paths) > 1 and options.edges is None:
+    files_are_edges = len(paths) > 1 or any(part.is_one_edge for part in parts.values())
+    if files_are_edges and not named and options.edges is None:
         names = _edge_names(list(parts))
         edges = (Labels.constant(name, len(part.times)) for name, part in zip(names, parts.values(), strict=True))
         whole = replace(whole, edges=join_labels(edges))
@@ -100,8 +102,8 @@ def _join(parts: list[Requests]) -> Requests:
 
 def _edge_names(paths: list[Path]) -> list[str]:
     """The shortest way of naming each file that tells them apart."""
-    stems = [path.name.partition(".")[0] for path in paths]
-    for names in (stems, [path.parent.name for path in paths], [path.name for path in paths]):
+    stems = [tidy(path.name.partition(".")[0]) for path in paths]
+    for names in (stems, [tidy(path.parent.name) for path in paths], [tidy(path.name) for path in paths]):
         if all(names) and len(set(names)) == len(names):
             return names
     return [f"{stem}-{number}" for number, stem in enumerate(stems, 1)]

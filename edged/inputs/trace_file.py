@@ -1,5 +1,6 @@
 """Reads one trace file into columns of numbers, a few thousand rows at a time."""
 
+import io
 from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from edged.errors import UserError
 from edged.inputs import access_log, values
 from edged.inputs.catalog import MAX_ID
 from edged.inputs.layouts import Layout, find_layout
-from edged.inputs.table import Row, Source
+from edged.inputs.request_log import LOG_FILE, SQLITE_MARK, logged_rows
+from edged.inputs.table import Row, Source, Tally
 from edged.inputs.text import MIB, quoted, read_blocks, tidy, too_large
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
@@ -55,24 +57,36 @@ class Requests:
     edges: Labels
     skipped: Mapping[str, int]  # rows left out, by reason
     is_access_log: bool = False  # its rows are requests for files, still to be joined into plays
+    is_one_edge: bool = False  # its users are known to share an edge
 
 
 def read_file(path: Path, options: TraceOptions, max_rows: int) -> Requests:
-    name = str(path)
+    """`path` may also be an edge's state directory."""
+    if path.is_dir():
+        if not (path / LOG_FILE).exists():
+            raise UserError(f"{path} is a folder, and no edge's state directory: name the trace files in it")
+        path = path / LOG_FILE
     with path.open("rb") as stream:
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large(name, MAX_BYTES)
-        cure = "name it with --encoding, such as --encoding cp1252"
-        blocks = read_blocks(stream, name, limit=MAX_BYTES, encoding=options.encoding, cure=cure)
-        row_cure = " (mend it, or pass --skip-bad-rows)"
-        source = Source(name, blocks, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure)
-        layout = find_layout(source, options.columns)
+        source, layout = _open(path, stream, options)
         collector = _Collector(source, layout, options)
         while chunk := list(islice(layout.rows, CHUNK_ROWS)):
             collector.add(chunk)
             if collector.count > max_rows:
-                raise UserError(f"{name}: more than the limit of {MAX_ROWS:,} rows in a trace")
+                raise UserError(f"{path}: more than the limit of {MAX_ROWS:,} rows in a trace")
     return collector.finish()
+
+
+def _open(path: Path, stream: io.BufferedReader, options: TraceOptions) -> tuple[Tally, Layout]:
+    name, row_cure = str(path), " (mend it, or pass --skip-bad-rows)"
+    if stream.peek(len(SQLITE_MARK)).startswith(SQLITE_MARK):
+        layout = Layout(logged_rows(path), {"time": 0, "video": 1, "user": 2}, "s", is_one_edge=True)
+        return Tally(name, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure), layout
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large(name, MAX_BYTES)
+    cure = "name it with --encoding, such as --encoding cp1252"
+    blocks = read_blocks(stream, name, limit=MAX_BYTES, encoding=options.encoding, cure=cure)
+    source = Source(name, blocks, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure)
+    return source, find_layout(source, options.columns)
 
 
 def join_labels(parts: Iterable[Labels]) -> Labels:
@@ -98,7 +112,7 @@ def join_plays(requests: Requests) -> Requests:
 class _Names(dict[str, int]):
     """Numbers each name. A spelling is tidied only the first time that it is seen."""
 
-    def __init__(self, source: Source, what: str) -> None:
+    def __init__(self, source: Tally, what: str) -> None:
         self._source, self._what = source, what
         self.numbers = {"": 0}
         self.codes = array("i")
@@ -114,12 +128,12 @@ class _Names(dict[str, int]):
 
 
 class _Collector:
-    def __init__(self, source: Source, layout: Layout, options: TraceOptions) -> None:
+    def __init__(self, source: Tally, layout: Layout, options: TraceOptions) -> None:
         self._source, self._layout = source, layout
         self._unit = options.time_unit or layout.time_unit
         self._times = values.TimeColumn(source, options.date_order, "pass --date-order day-first or month-first")
         self._names = {name: _Names(source, name) for name in ("video", "user", "edge") if name in layout.columns}
-        self._lines = array("I")
+        self._lines = array("q")
 
     @property
     def count(self) -> int:
@@ -152,7 +166,8 @@ class _Collector:
         if not keep.all():
             times = times[keep]
             videos, users, edges = (Labels(labels.codes[keep], labels.names) for labels in (videos, users, edges))
-        return Requests(times, videos, users, edges, self._source.skipped, self._layout.is_access_log)
+        layout = self._layout
+        return Requests(times, videos, users, edges, self._source.skipped, layout.is_access_log, layout.is_one_edge)
 
     def _add_time(self, line: int, cell: str, video: int) -> bool:
         if not video:

@@ -15,7 +15,7 @@ from email.utils import parsedate_to_datetime
 import numpy as np
 
 from edged.core.arrays import Floats
-from edged.inputs.table import Source
+from edged.inputs.table import Tally
 from edged.inputs.text import quoted
 
 Readings = tuple[float, float]  # with a decimal point, or day first; with a decimal comma, or month first
@@ -71,7 +71,7 @@ def read_date(cell: str) -> Readings:
 class Column:
     """Gathers both readings of a column's cells, and settles on one at the end."""
 
-    def __init__(self, source: Source, question: str, *, forced: int | None = None, usual: int | None = None) -> None:
+    def __init__(self, source: Tally, question: str, *, forced: int | None = None, usual: int | None = None) -> None:
         """`forced` is the reading that the user chose, and `usual` the one that is safe where both fit."""
         self._source, self._question = source, question
         self._forced, self._usual = forced, usual
@@ -120,7 +120,7 @@ class Column:
 class TimeColumn:
     """A column of written dates, of numbers in some unit, or of both."""
 
-    def __init__(self, source: Source, date_order: str | None, cure: str) -> None:
+    def __init__(self, source: Tally, date_order: str | None, cure: str) -> None:
         forced = DATE_ORDERS.index(date_order) if date_order else None
         self._dates = Column(source, f"could be day-first or month-first: {cure}", forced=forced)
         self._numbers = Column(source, "could hold a decimal comma or thousands: write it without either", usual=0)

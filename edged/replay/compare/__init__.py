@@ -1,0 +1,1 @@
+"""`edged compare`: many replays of one trace, and their results as a table, as JSON and as a page."""

@@ -1,0 +1,63 @@
+"""Replays a trace once, and takes the figures of a comparison."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edged.inputs.catalog import Entry
+from edged.inputs.trace import Trace
+from edged.replay import metrics
+from edged.replay.audit import audit
+from edged.replay.compare.plan import Plan, Run
+from edged.replay.compare.results import Attack, Figures
+from edged.replay.driver import Options, Result, replay
+
+
+@dataclass(frozen=True)
+class Measured:
+    figures: Figures  # without ncf_fall, which needs another run's ncf_unprotected
+    scored: int
+    ncf_unprotected: float | None
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What all the replays of a comparison share."""
+
+    trace: Trace
+    catalog: Sequence[Entry]
+    plan: Plan
+
+    def measure(self, run: Run, thorough: bool, progress: Callable[[int], object]) -> Measured:
+        result = replay(self.trace, self.catalog, Options(run.settings, str(run.cache), self.plan.seed), progress)
+        views, exposure = metrics.scored_views(result), metrics.scored_exposure(result)
+        left = metrics.budget_left([edge.ledger for edge in result.edges]) if run.settings.prefetch else None
+        exposed, unprotected = self._recommend(result, run) if thorough and self.plan.ncf else (None, None)
+        figures = Figures(
+            result.hit_ratio,
+            result.decoys_per_miss,
+            metrics.jaccard(views, exposure),
+            budget_left=None if left is None else float(left.mean()),
+            budget_cdf=None if left is None else metrics.cumulative_shares(left),
+            attack=self._attack(result) if thorough and self.plan.audit else None,
+            ncf_hit_rate=exposed,
+        )
+        return Measured(figures, len(views.videos), unprotected)
+
+    def _attack(self, result: Result) -> Attack:
+        report = audit(result.provider, self.plan.seed)
+        return Attack(report.best.rate, report.best.low, report.best.high, report.chance, report.best.attacker)
+
+    def _recommend(self, result: Result, run: Run) -> tuple[float | None, float | None]:
+        """The recommender's hit rate on what this run exposed; and, from the first run only, with no protection."""
+        from edged.replay import ncf  # PyTorch is an extra
+
+        views, videos, seed = metrics.scored_views(result), len(result.provider.video_ids), self.plan.seed
+        quiz = ncf.make_quiz(views, videos, seed)
+        if quiz is None:
+            return None, None
+        scored = result.scored
+        causes = np.repeat(np.flatnonzero(~result.hits[scored]), result.provider.sizes[scored[~result.hits]])
+        exposed = ncf.hit_rate_exposed(metrics.scored_exposure(result), causes, quiz, videos, seed)
+        return exposed, ncf.hit_rate_unprotected(views, quiz, videos, seed) if run == self.plan.first else None

@@ -1,0 +1,142 @@
+"""A comparison as one HTML page, which runs no script and loads nothing."""
+
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+from edged.replay.compare import charts, tables
+from edged.replay.compare.results import SWEEP_TITLES, Comparison, Sweep
+from edged.replay.compare.tables import HIT_RATIO, JACCARD, NCF_FALL, SPOTTED, Metric, Table
+
+_SHORT_TITLES: dict[Sweep, str] = {
+    "cache": "cache size",
+    "prefetch": "pre-fetches",
+    "budget": "budget",
+    "window": "update interval",
+}
+
+
+def as_html(comparison: Comparison) -> str:
+    names = comparison.trace.files
+    title = escape("Policies compared on " + (", ".join(names) if len(names) <= 3 else f"{len(names)} files"))
+    sections = (
+        f'<h2>{heading}</h2><p>{text}</p><div class="figures">{"".join(figures)}</div>'
+        for heading, text, figures in _sections(comparison)
+        if any(figures)
+    )
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+        f"<title>{title}</title><style>{files(__package__).joinpath('page.css').read_text('utf-8')}</style></head>\n"
+        f"<body><h1>{title}</h1>{''.join(f'<p>{escape(line)}</p>' for line in tables.describe(comparison))}\n"
+        f'<div class="summary">{_table(tables.summary_table(comparison))}</div>'
+        "<p>Each figure is from one replay with this seed. A chart changes one setting and keeps the others at the "
+        "base.</p>\n" + "\n".join(sections) + "</body></html>\n"
+    )
+
+
+def _sections(comparison: Comparison) -> Iterator[tuple[str, str, list[str]]]:
+    yield (
+        "Hit ratio",
+        "The share of requests served from the cache, of which the provider learns nothing. Higher is better.",
+        _along_sweeps(comparison, HIT_RATIO),
+    )
+    yield (
+        "Can the provider spot the real video?",
+        "How often the best attacker of the audit picks the real video out of a batch, warm-up included. The nearer "
+        "to chance, the better; a cleverer attacker may do better than these.",
+        [_attack_figure(comparison), *_along_sweeps(comparison, SPOTTED)],
+    )
+    yield (
+        "Jaccard similarity",
+        "The overlap between what a viewer watched and all that their edge fetched. Lower is better, but any extra "
+        "fetch lowers it, also one that fools nobody.",
+        _along_sweeps(comparison, JACCARD),
+    )
+    yield (
+        "Fall in a recommender's hit rate",
+        f"Knowing each viewer's own history, an NCF recommender puts their last video in its top 10 of 100 for "
+        f"{comparison.ncf_unprotected or 0:.1%} of viewers; a blind one would for 10%. The fall is the percentage "
+        "points that it loses when it knows only what their edge fetched. Higher is better.",
+        _along_sweeps(comparison, NCF_FALL),
+    )
+    yield (
+        "Remaining budgets",
+        "Each video's budget at the end of the trace, averaged over the edges. A curve that rises late means that "
+        "most videos have most of theirs. ppvf-plus renews its budgets, so its curve is of the last period.",
+        [_budget_figure(comparison)],
+    )
+
+
+def _along_sweeps(comparison: Comparison, metric: Metric) -> list[str]:
+    return [
+        _sweep_figure(comparison, sweep, metric)
+        for sweep in comparison.sweeps()
+        if metric in tables.SWEEP_METRICS[sweep] and tables.is_measured(comparison, sweep, metric)
+    ]
+
+
+def _sweep_figure(comparison: Comparison, sweep: Sweep, metric: Metric) -> str:
+    lines = {
+        policy: [(at, value) for at, figures in points.items() if (value := metric.read(figures)) is not None]
+        for policy, points in comparison.series(sweep).items()
+    }
+    places = sorted({at for line in lines.values() for at, _ in line})
+    if metric is SPOTTED:  # chance when every decoy is there
+        lines[charts.CHANCE] = [
+            (at, 1 / (1 + (at if sweep == "prefetch" else comparison.base.prefetch))) for at in places
+        ]
+    x = charts.Axis(SWEEP_TITLES[sweep], {at: f"{at:g}" for at in places}, logarithmic=sweep in ("cache", "window"))
+    if sweep == "cache":
+        x = x._replace(
+            title="Cache size (share of the videos)", ticks={at: tables.cache_share(comparison, at) for at in places}
+        )
+    values = [value for line in lines.values() for _, value in line]
+    # Hit ratios along the other sweeps differ by a few points, which an axis from zero would hide.
+    y = charts.value_axis(
+        metric.name, values, percent="%" in metric.form, from_zero=metric is not HIT_RATIO or sweep == "cache"
+    )
+    chart = charts.line_chart(lines, x, y) + charts.legend(list(lines))
+    return _figure(f"{metric.name} by {_SHORT_TITLES[sweep]}", chart, tables.sweep_table(comparison, sweep, metric))
+
+
+def _attack_figure(comparison: Comparison) -> str:
+    attacks = {policy: figures.attack for policy, figures in comparison.policies.items() if figures.attack}
+    if not attacks:
+        return ""
+    rows = (
+        [policy, f"{attack.low:.1%} to {attack.high:.1%}", f"{attack.chance:.1%}", attack.attacker]
+        for policy, attack in attacks.items()
+    )
+    key = '<ul class="legend"><li>The upright stroke is chance, at the sizes that the policy\'s batches had. '
+    key += "The thin line is the 95% confidence interval.</li></ul>"
+    table = [["Policy", "95% interval", "Chance", "Best attacker"], *rows]
+    return _figure("Spotted at the base settings", charts.attack_chart(attacks) + key, table)
+
+
+def _budget_figure(comparison: Comparison) -> str:
+    curves = {policy: figures.budget_cdf for policy, figures in comparison.policies.items() if figures.budget_cdf}
+    if not curves:
+        return ""
+    lines = {
+        policy: [(step / (len(cdf) - 1), share) for step, share in enumerate(cdf)] for policy, cdf in curves.items()
+    }
+    x, y = (charts.value_axis(title, [0, 1], percent=True) for title in ("Budget left", "Share of videos"))
+    rows = ([policy, *(f"{share:.1%}" for share in cdf[:: len(cdf) // 5])] for policy, cdf in curves.items())
+    chart = charts.line_chart(lines, x, y, steps=True) + charts.legend(list(lines))
+    return _figure("Share of videos with at most this much left", chart, [["Policy", *x.ticks.values()], *rows])
+
+
+def _figure(caption: str, chart: str, numbers: Table) -> str:
+    details = f"<details><summary>Numbers</summary>{_table(numbers)}</details>"
+    return f"<figure><figcaption>{caption}</figcaption>{chart}{details}</figure>"
+
+
+def _table(table: Table) -> str:
+    header, *rows = ([escape(cell) for cell in row] for row in table)
+    head = "".join(f'<th scope="col">{cell}</th>' for cell in header)
+    body = "".join(
+        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>' for name, *cells in rows
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'

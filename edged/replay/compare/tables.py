@@ -1,0 +1,85 @@
+"""A comparison as rows of text, for the terminal and for the page."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from edged.replay.compare.results import SWEEP_TITLES, Comparison, Figures, Sweep
+
+Table = list[list[str]]  # the first row is the header
+
+
+class Metric(NamedTuple):
+    name: str
+    read: Callable[[Figures], float | None]
+    form: str = ".1%"
+
+    def show(self, figures: Figures | None) -> str:
+        value = self.read(figures) if figures else None
+        return "-" if value is None else format(value, self.form)
+
+
+HIT_RATIO = Metric("Hit ratio", lambda figures: figures.hit_ratio, ".2%")
+DECOYS = Metric("Decoys a miss", lambda figures: figures.decoys_per_miss, ".2f")
+SPOTTED = Metric("Spotted", lambda figures: figures.attack.rate if figures.attack else None)
+CHANCE = Metric("Chance", lambda figures: figures.attack.chance if figures.attack else None)
+JACCARD = Metric("Jaccard", lambda figures: figures.jaccard, ".4f")
+NCF_FALL = Metric("NCF fall", lambda figures: figures.ncf_fall)
+BUDGET_LEFT = Metric("Budget left", lambda figures: figures.budget_left)
+
+SWEEP_METRICS: dict[Sweep, tuple[Metric, ...]] = {
+    "cache": (HIT_RATIO,),
+    "prefetch": (HIT_RATIO, SPOTTED, JACCARD, NCF_FALL),
+    "budget": (HIT_RATIO, SPOTTED, JACCARD, NCF_FALL),
+    "window": (HIT_RATIO,),
+}
+
+
+def describe(comparison: Comparison) -> list[str]:
+    trace, base = comparison.trace, comparison.base
+    return [
+        f"Requests: {trace.requests:,}, of which {trace.scored:,} scored. "
+        f"Videos: {trace.videos:,}. Users: {trace.users:,}. Edges: {trace.edges:,}.",
+        f"Base settings: cache {base.cache:,} ({cache_share(comparison, base.cache)} of the videos), "
+        f"pre-fetches {base.prefetch}, budget {base.budget:g}, seed {comparison.seed}.",
+    ]
+
+
+def cache_share(comparison: Comparison, videos: float) -> str:
+    percent = 100 * videos / max(comparison.trace.videos, 1)
+    return f"{float(f'{percent:.2g}'):g}%"
+
+
+def summary_table(comparison: Comparison) -> Table:
+    every = (HIT_RATIO, DECOYS, SPOTTED, CHANCE, JACCARD, NCF_FALL, BUDGET_LEFT)
+    policies = comparison.policies
+    metrics = [metric for metric in every if any(metric.read(figures) is not None for figures in policies.values())]
+    rows = ([policy, *(metric.show(figures) for metric in metrics)] for policy, figures in policies.items())
+    return [["Policy", *(metric.name for metric in metrics)], *rows]
+
+
+def is_measured(comparison: Comparison, sweep: Sweep, metric: Metric) -> bool:
+    return any(point.sweep == sweep and metric.read(point.figures) is not None for point in comparison.points)
+
+
+def sweep_table(comparison: Comparison, sweep: Sweep, metric: Metric) -> Table:
+    series = comparison.series(sweep)
+    values = sorted({value for points in series.values() for value in points})
+    rows = ([policy, *(metric.show(points.get(value)) for value in values)] for policy, points in series.items())
+    return [["Policy", *(f"{value:g}" for value in values)], *rows]
+
+
+def as_text(comparison: Comparison) -> str:
+    parts = ["\n".join(describe(comparison)), _aligned(summary_table(comparison))]
+    if comparison.ncf_unprotected is not None:
+        parts.append(f"NCF's hit rate with each viewer's own history: {comparison.ncf_unprotected:.1%}")
+    for sweep in comparison.sweeps():
+        for metric in SWEEP_METRICS[sweep]:
+            if is_measured(comparison, sweep, metric):
+                table = _aligned(sweep_table(comparison, sweep, metric))
+                parts.append(f"{metric.name} by {SWEEP_TITLES[sweep].lower()}\n{table}")
+    return "\n\n".join(parts)
+
+
+def _aligned(table: Table) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in table)
