@@ -7,7 +7,7 @@ import streamlit as st
 
 TEAL, BLUE, AMBER, RED, GREY = "#0f766e", "#60a5fa", "#d97706", "#b91c1c", "#94a3b8"
 PALETTE = (TEAL, BLUE, AMBER, "#7c3aed", RED, "#db2777", "#65a30d", GREY)
-HEIGHT = 230
+HEIGHT = 260
 
 Unit = Literal["share", "bytes", "number"]
 Points = Mapping[Any, float | None]  # from a position on the horizontal axis to a value, None where there is none
@@ -75,7 +75,7 @@ def _draw(
     y: str = "value",
 ) -> None:
     labels = list(dict.fromkeys(row["series"] for row in rows))
-    legend = {"orient": "top", "title": None, "columns": 4} if len(labels) > 1 else None
+    legend = {"orient": "bottom", "offset": 4, "title": None, "columns": 4} if len(labels) > 1 else None
     when = {"format": "%d %b %H:%M"} if x["type"] == "temporal" else {}
     encoding = {
         "x": {"field": "x", "title": None, **x},

@@ -7,6 +7,7 @@ from dashboard.audits import Report
 from dashboard.widgets import Tone, count, percent
 from edged.daemon.status import Summary
 from edged.store.health import Health
+from edged.units import show_size
 
 
 class Verdict(NamedTuple):
@@ -39,11 +40,12 @@ def judge(summary: Summary, health: Health, totals: Counter[str], audit: Report 
         return Verdict("neutral", "Ready", f"Nothing was watched in this period.{where}")
     if not misses:
         return Verdict("good", "Protected", "Every view came from the cache, so the provider saw none of them.")
+    cost = f" That cost {show_size(totals['decoy_bytes'])} of extra downloads." if totals["decoy_bytes"] else ""
     return Verdict(
         "good",
         "Protected",
         f"{percent(totals['hits'], totals['requests'])} of views never reached the provider, and every miss went out "
-        f"among {count(health.prefetch, 'decoy')}.",
+        f"among {count(health.prefetch, 'decoy')}.{cost}",
     )
 
 

@@ -61,7 +61,11 @@ def serve(listen: Address, password: str | None, state_dir: Path, replays: Seque
             watchdog.cancel()
             AUDITS.stop()
 
-        given: dict[str, Any] = {"state": str(state_dir.resolve()), "replays": [str(path.resolve()) for path in replays], "note": note}
+        given: dict[str, Any] = {
+            "state": str(state_dir.resolve()),
+            "replays": [str(path.resolve()) for path in replays],
+            "note": note,
+        }
         app = st.App(Path(__file__).with_name("app.py"), secrets={"edged": given}, lifespan=lifespan)
         config = uvicorn.Config(
             Guard(app, password), ws="websockets-sansio", log_level="error", timeout_graceful_shutdown=2

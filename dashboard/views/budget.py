@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 
 import streamlit as st
 
@@ -49,16 +50,19 @@ def _explanation(edge: EdgeState) -> str:
     )
 
 
+def seconds_to_limit(amounts: Iterable[float], budget: float, cost: float, elapsed: float) -> float | None:
+    """Until the next video can pay no more, if each goes on at the pace at which it has spent its amount."""
+    charges_left = {spent: int(round((budget - spent) / cost, 6)) for spent in amounts}
+    waits = [elapsed * charges * cost / spent for spent, charges in charges_left.items() if charges > 0]
+    return min(waits) if waits and elapsed else None
+
+
 def _run_out_tile(edge: EdgeState, spending: dict[float, int]) -> Tile:
-    """Each video is taken to go on at its own pace in this period."""
-    label, health, elapsed = "Next to run out", edge.health, edge.period_elapsed()
-    last_payable = health.budget - health.cost + 0.5 / MILLIONTHS
-    highest = max((spent for spent in spending if spent <= last_payable), default=0)
-    if not highest or not elapsed or edge.summary.budgets.ledger_lost:
+    label, budgets = "Next to run out", edge.summary.budgets
+    seconds = seconds_to_limit(spending, edge.health.budget, edge.health.cost, edge.period_elapsed())
+    if seconds is None or budgets.ledger_lost:
         return Tile(label, widgets.UNKNOWN, "no video is on its way to the limit")
-    charges_left = (last_payable - highest) // health.cost + 1
-    seconds, renews_in = elapsed * charges_left * health.cost / highest, edge.summary.budgets.renews_in
-    if renews_in is not None and seconds > renews_in:
+    if budgets.renews_in is not None and seconds > budgets.renews_in:
         return Tile(label, "None", "before budgets renew, at this pace")
     return Tile(label, f"in {show_duration(seconds)}", "at its pace so far")
 

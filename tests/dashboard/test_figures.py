@@ -1,0 +1,95 @@
+"""The arithmetic and the judgement behind the pages, without a browser."""
+
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from dashboard.audits import Report, Score
+from dashboard.edge import MOST_STEPS, History, open_edge
+from dashboard.protection import judge
+from dashboard.sources import Sources, edges_in
+from dashboard.views.budget import distribution, seconds_to_limit
+from dashboard.widgets import percent
+from edged.core.settings import DAY, HOUR
+from edged.store.health import FederationHealth
+from tests.support.node import START, Bench
+
+COVERED = Counter(requests=10, hits=6, full_cover=4, decoy_bytes=16_000_000)
+
+
+def report(low):
+    return Report(500, 0.2, "", [Score("most popular", low + 0.05, low, low + 0.1)])
+
+
+@pytest.fixture
+async def running(tmp_path):
+    async with Bench(tmp_path).open():
+        pass
+    with open_edge(tmp_path) as edge:
+        return replace(edge.summary, state="running"), edge.health
+
+
+@pytest.mark.parametrize(
+    ("totals", "audit", "headline", "words"),
+    [
+        (COVERED, report(0.3), "Protected", "60.0% of views never reached the provider"),
+        (COVERED, "running", "Protected", "cost 16.0 MB"),
+        (Counter(requests=3, hits=3), "", "Protected", "Every view came from the cache"),
+        (Counter(), "", "Ready", "Nothing was watched"),
+        (COVERED + Counter(bare=1), "", "Partly protected", "1 of 5 misses went out with no decoy"),
+        (COVERED + Counter(partial_cover=2), "", "Partly protected", "2 of 6 misses went out with fewer than 4"),
+        (COVERED, report(0.6), "Partly protected", "out of 65.0% of recent batches"),
+        (Counter(requests=2, bare=2), "", "Not protected", "2 of 2 misses"),
+    ],
+)
+def test_the_verdict_follows_the_log_and_the_audit(running, totals, audit, headline, words):
+    verdict = judge(*running, totals, audit)
+    assert verdict.headline == headline
+    assert words in verdict.detail
+
+
+def test_full_cover_is_not_called_protection_where_something_else_undoes_it(running):
+    summary, health = running
+    federating = replace(summary, federation=FederationHealth("ready"))
+    assert judge(federating, replace(health, exact_sums=True), COVERED, "").headline == "Partly protected"
+    assert judge(summary, replace(health, exact_sums=True), COVERED, "").headline == "Protected"
+    assert judge(replace(summary, state="unresponsive"), health, COVERED, "").tone == "bad"
+
+
+def test_a_share_never_rounds_to_none_or_all():
+    shown = [percent(part, 100_000) for part in (0, 1, 50_000, 99_999, 100_000)]
+    assert shown == ["0%", "0.1%", "50.0%", "99.9%", "100%"]
+
+
+@pytest.mark.parametrize("span", [0, DAY, 7 * DAY, 366 * DAY, START])
+def test_a_chart_has_few_steps_and_loses_no_hour_even_after_a_clock_jump_from_1970(span):
+    hours = {int((START - span * part / 9) // HOUR * HOUR): Counter(hits=1) for part in range(10)}
+    history = History.of(hours, min(hours), max(hours))
+    assert len(history.totals) <= MOST_STEPS + 2
+    assert history.sum()["hits"] == len(hours)
+
+
+def test_a_quiet_hour_is_a_gap_and_not_a_hit_rate_of_zero():
+    history = History.of({0: Counter(requests=4, hits=1), 7200: Counter(requests=2)}, 0, 7200)
+    assert list(history.share("hits", "requests").values()) == [0.25, None, 0]
+
+
+def test_the_distribution_counts_every_video_once():
+    assert distribution({0.1: 5, 0.3: 2}, 0.3, 0.1) == {"0.1": 5, "0.2": 0, "0.3": 2}
+    wide = distribution({1: 7, 50: 1, 51: 1, 1000: 2}, 1000, 1)
+    assert (len(wide), wide["50"], wide["100"], wide["1000"]) == (20, 8, 1, 2)
+
+
+def test_the_next_video_to_run_out_keeps_its_pace():
+    assert seconds_to_limit([3, 10, 15], budget=15, cost=1, elapsed=20 * DAY) == 10 * DAY
+    assert seconds_to_limit([0.2], budget=0.3, cost=0.1, elapsed=DAY) == pytest.approx(DAY / 2)
+    assert seconds_to_limit([14], budget=15, cost=2, elapsed=DAY) is None
+
+
+def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_path):
+    for edge in ("a/run/edge-10", "a/run/edge-2", "b/run/edge-2"):
+        (tmp_path / edge).mkdir(parents=True)
+        (tmp_path / edge / "index.db").touch()
+    assert [edge.name for edge in edges_in(tmp_path / "a/run")] == ["edge-2", "edge-10"]
+    assert len(Sources(tmp_path / "absent", [tmp_path / "a/run", tmp_path / "b/run"]).edges()) == 3

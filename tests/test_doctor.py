@@ -1,0 +1,157 @@
+import re
+import time
+from email.utils import formatdate
+
+import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer as Server
+
+from benchmarks.brokers import Mosquitto
+from cp_coordinator.state import State
+from edged.doctor import check_clock, examine
+from edged.federation.trust import Trust
+from tests.support.node import Bench
+from tests.support.system import edged, free_port, need
+
+
+class Patient:
+    """An edge with nothing wrong, until a test breaks something."""
+
+    def __init__(self, folder):
+        self.folder, self.asked = folder, []
+        self.answer = {"status": 206, "headers": {"Content-Range": "bytes 0-0/100"}}
+        self.settings = {"catalog": '"catalog.csv"', "state_dir": '"state"', "cache_size": '"1MB"'}
+
+    async def origin(self, request):
+        self.asked.append(request.path)
+        return web.Response(body=b"x", **self.answer)
+
+    def list_videos(self, port, count=10):
+        rows = "".join(f"v{n},http://127.0.0.1:{port}/{n}.mp4?key=secret\n" for n in range(count))
+        (self.folder / "catalog.csv").write_text(f"id,url\n{rows}")
+
+    def enrol(self, peers):
+        coordinator = State(self.folder / "coordinator")
+        coordinator.init()
+        cards = [Trust(self.folder / name).init(name) for name in ("state", *(f"peer{n}" for n in range(peers)))]
+        Trust(self.folder / "state").join(coordinator.enroll("main", cards))
+
+    async def findings(self):
+        (self.folder / "edged.toml").write_text("".join(f"{key} = {value}\n" for key, value in self.settings.items()))
+        return {part: finding async for part, finding in examine(self.folder / "edged.toml", {})}
+
+    async def complaint(self, part):
+        """The one finding that is wrong, as a line."""
+        wrong = {
+            name: finding for name, finding in (await self.findings()).items() if finding.grade in ("warn", "FAIL")
+        }
+        assert list(wrong) == [part]
+        assert wrong[part].fix
+        return " ".join(wrong[part])
+
+
+@pytest.fixture
+async def patient(tmp_path):
+    patient, app = Patient(tmp_path), web.Application()
+    app.router.add_get("/{name}", patient.origin)
+    async with Server(app, host="127.0.0.1") as server:
+        patient.port = server.port
+        patient.list_videos(server.port)
+        yield patient
+
+
+@pytest.fixture
+def broker(patient):
+    need("mosquitto")
+    with Mosquitto(patient.folder) as running:
+        patient.settings["federation.broker"] = f'"{running.url}"'
+        yield running
+
+
+async def test_a_sound_edge_passes_all_seven_checks(patient, broker):
+    patient.enrol(peers=2)
+    grades = {part: finding.grade for part, finding in (await patient.findings()).items()}
+    assert grades == dict.fromkeys(("config", "catalog", "origin", "disk", "clock", "keys", "broker"), "ok")
+
+
+async def test_it_asks_the_origin_for_one_video_and_creates_no_state(patient):
+    findings = await patient.findings()
+    assert (findings["keys"].grade, findings["broker"].grade) == ("skip", "skip")
+    assert len(set(patient.asked)) == 1
+    assert not (patient.folder / "state").exists()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "part", "words"),
+    [
+        ("cache_sise", '"1MB"', "config", "FAIL .*did you mean cache_size"),
+        ("policy", '"lru"', "config", "warn no decoys"),
+        ("catalog", '"absent.csv"', "catalog", "FAIL cannot read the catalog"),
+        ("cache_size", '"900000TB"', "disk", "warn .*too little.*set cache_size below"),
+        ("state_dir", '"catalog.csv/state"', "disk", "FAIL .*not a folder that this user can write"),
+    ],
+)
+async def test_a_bad_setting_is_named_with_its_fix(patient, key, value, part, words):
+    patient.settings[key] = value
+    assert re.match(words, await patient.complaint(part))
+
+
+@pytest.mark.parametrize(
+    ("answer", "part", "words"),
+    [
+        ({"status": 404}, "origin", "FAIL .*404.*renew the catalog"),
+        ({"status": 200}, "origin", "warn .*ignores ranges"),
+        ({"status": 302, "headers": {"Location": "http://127.0.0.1:1/"}}, "origin", "FAIL .*allowed_hosts"),
+    ],
+)
+async def test_a_bad_origin_is_named_without_the_key_in_its_urls(patient, answer, part, words):
+    patient.answer = answer
+    complaint = await patient.complaint(part)
+    assert re.match(words, complaint)
+    assert "secret" not in complaint
+
+
+async def test_an_origin_that_is_down_fails(patient):
+    patient.list_videos(free_port())
+    assert "cannot be reached" in await patient.complaint("origin")
+
+
+async def test_a_catalog_too_small_to_hide_in_is_a_warning(patient):
+    patient.list_videos(patient.port, count=4)
+    assert (await patient.complaint("catalog")).startswith("warn too few videos (4)")
+
+
+async def test_the_clock_is_compared_with_the_origins(patient):
+    patient.answer["headers"]["Date"] = formatdate(time.time() - 3 * 3600, usegmt=True)
+    assert "3 hours ahead of the origin's clock" in await patient.complaint("clock")
+    patient.answer["headers"]["Age"] = str(3 * 3600)
+    assert (await patient.findings())["clock"].grade == "ok"
+
+
+def test_a_clock_in_1970_fails():
+    assert check_clock(40.0, None).grade == "FAIL"
+
+
+async def test_a_lost_ledger_fails(patient):
+    async with Bench(patient.folder / "state").open():
+        pass
+    (patient.folder / "state" / "ledger.db").write_bytes(b"not a database" * 100)
+    assert "every budget counts as spent" in await patient.complaint("disk")
+
+
+async def test_missing_keys_and_too_few_peers_are_told_apart(patient, broker):
+    assert re.match("FAIL .*edged init", await patient.complaint("keys"))
+    patient.enrol(peers=1)
+    assert (await patient.complaint("keys")).startswith("warn cohort main has 2 of the 3 edges")
+
+
+async def test_a_broker_that_is_down_fails(patient, broker):
+    patient.enrol(peers=2)
+    broker.kill()
+    assert (await patient.complaint("broker")).startswith("FAIL no connection to the broker")
+
+
+def test_a_failure_sets_the_exit_status_and_prints_its_fix(tmp_path):
+    result = edged("doctor", "--state-dir", tmp_path)
+    assert result.returncode == 1
+    assert re.search(r"FAIL +catalog +none is set\n +Fix: +set catalog", result.stdout)
