@@ -61,7 +61,6 @@ class Learner(ABC):
     iterations: ClassVar[int]
     columns: ClassVar[int]
     clip: ClassVar[int | None]  # the most that one video's views add to a noised entry; None where sums are exact
-    fraction_bits: ClassVar[int]  # the fixed-point precision that its vectors need; 0 for whole numbers
 
     @abstractmethod
     def initial(self, videos: int) -> Model: ...

@@ -49,9 +49,7 @@ class Result:
 
     @property
     def scored(self) -> Bools:
-        """Which requests count: the first third of the time span is warm-up."""
-        times = self.trace.times
-        return np.asarray(times >= times[0] + (times[-1] - times[0]) / 3)
+        return after_warm_up(self.trace.times)
 
     @property
     def hit_ratio(self) -> float:
@@ -61,6 +59,11 @@ class Result:
     def decoys_per_miss(self) -> float:
         sizes = self.provider.sizes[self.scored[~self.hits]]
         return float(sizes.mean() - 1) if len(sizes) else 0.0
+
+
+def after_warm_up(times: Floats) -> Bools:
+    """Which requests are scored: the first third of the time span is warm-up."""
+    return np.asarray(times >= times[0] + (times[-1] - times[0]) / 3)
 
 
 def capacity_of(cache: str, videos: int) -> int:

@@ -72,7 +72,6 @@ class ExcitationLearner(Learner):
     iterations = 20
     columns = 1 + 2 * RANK
     clip = None
-    fraction_bits = 32
 
     def __init__(self, window_hours: float | None = None) -> None:
         self._span = (window_hours or WINDOW_HOURS) * HOUR
