@@ -1,0 +1,148 @@
+"""The routes that players see, and the socket that they are served on."""
+
+import asyncio
+import contextlib
+import math
+import re
+from collections.abc import AsyncIterator
+from functools import partial
+
+from aiohttp import hdrs, web
+
+from edged.config import Config, Players
+from edged.inputs.catalog import Entry
+from edged.node import Node
+from edged.proxy.answers import HIT, MISS, Sender, media_headers, send_stored
+from edged.proxy.failures import Failure
+from edged.proxy.gate import Gate
+from edged.proxy.guards import Guards
+from edged.proxy.limits import Refusal
+from edged.proxy.member import Member
+from edged.proxy.pages import Pages
+from edged.proxy.proxy import Proxy
+from edged.proxy.ranges import EVERYTHING, Wanted, parse_range
+from edged.proxy.reader import send_arriving
+from edged.proxy.sniff import DASH, HLS, type_by_extension
+from edged.proxy.urls import TOP, video_of
+from edged.proxy.views import Source, Viewer
+
+PROXY = web.AppKey("proxy", Proxy)
+_PLAYERS = web.AppKey("players", Players)
+KEEPALIVE_SECONDS = 75
+_SHUTDOWN_SECONDS = 0.5  # that answers get to end; aiohttp waits up to twice this
+
+
+def build_app(node: Node, config: Config) -> web.Application:
+    app = web.Application()
+    proxy = app[PROXY] = Proxy(node, config)
+    app[_PLAYERS] = config.players
+    Guards(config.players).install(app)
+
+    async def video(request: web.Request) -> web.StreamResponse:
+        return await _media(request, proxy, request.match_info["id"], TOP)
+
+    async def part(request: web.Request) -> web.StreamResponse:
+        return await _media(request, proxy, video_of(request.match_info["key"]), request.match_info["name"])
+
+    app.router.add_get(r"/v/{id:[\s\S]+}", video)
+    app.router.add_get("/s/{key}/{name}", part)
+    Pages(node).install(app)
+    app.on_startup.append(lambda _: proxy.keeper.reconcile())
+    app.on_shutdown.append(lambda _: proxy.stop())
+    return app
+
+
+@contextlib.asynccontextmanager
+async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[int]:
+    """Serve `app`, and yield the port."""
+    proxy = app[PROXY]
+    runner = web.AppRunner(
+        app, access_log=None, keepalive_timeout=KEEPALIVE_SECONDS, shutdown_timeout=_SHUTDOWN_SECONDS
+    )
+    await runner.setup()
+    expiry = asyncio.create_task(proxy.expire_views(), name="expire views")
+    try:
+        assert runner.server
+        gate = Gate(runner.server, app[_PLAYERS], proxy.connections, partial(proxy.node.refused, "connections"))
+        with contextlib.closing(
+            await asyncio.get_running_loop().create_server(gate, host, port, backlog=512)
+        ) as server:
+            yield server.sockets[0].getsockname()[1]
+    finally:
+        expiry.cancel()
+        await runner.cleanup()
+
+
+async def _media(request: web.Request, proxy: Proxy, video: str | None, name: str) -> web.StreamResponse:
+    entry = proxy.node.entry(video or "")
+    if entry is None:
+        return web.Response(status=404, text="there is no such video in the catalog\n")
+    sender = Sender(request)
+    try:
+        if request.method == hdrs.METH_HEAD:
+            await _head(sender, proxy, entry, name)
+        else:
+            await _get(sender, proxy, entry, name)
+    except (Failure, OSError) as error:
+        if isinstance(error, Refusal):
+            proxy.node.refused(error.reason)
+        if sender.response is None:
+            return _error(error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500))
+        if request.transport:  # the status has gone out, and only a broken connection says that the body is short
+            request.transport.abort()
+    assert sender.response is not None
+    return sender.response
+
+
+async def _get(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
+    request = sender.request
+    wanted = parse_range(request.headers.get(hdrs.RANGE))
+    viewer, from_the_top = _viewer(request), name == TOP and wanted in (None, EVERYTHING)
+    view = proxy.views.enter(viewer, entry.id, proxy.node.clock.uptime(), from_the_top=from_the_top)
+    view.failure = ""
+    try:
+        await _send(sender, proxy, await proxy.open(entry.id, name, viewer.address, view), name, wanted)
+    except Failure as failure:
+        view.failure = str(failure)
+        raise
+    finally:
+        view.sent += sender.sent
+        view.seen = proxy.node.clock.uptime()
+        proxy.node.served(sender.sent, view.began_as_hit)
+
+
+async def _head(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
+    """A HEAD is no view and tells the provider nothing. Of a cold video it says only what the catalog does."""
+    source = proxy.at_hand(entry.id)
+    if isinstance(source, Member):
+        part = source.download.parts.get(name)
+        source = source if part and part.size is not None else None
+    if source:
+        await _send(sender, proxy, source, name, None)
+        return
+    media_type = type_by_extension(entry.url if name == TOP else name)
+    headers = media_headers(media_type, MISS)
+    if entry.size and name == TOP and media_type not in (HLS, DASH):
+        headers[hdrs.CONTENT_LENGTH] = str(entry.size)
+    if failure := proxy.views.last_failure(_viewer(sender.request), entry.id):
+        headers["Edged-Failure"] = re.sub(r"[^ -~]", "?", failure)  # for the player page
+    await sender.start(200, headers)
+
+
+def _viewer(request: web.Request) -> Viewer:
+    return Viewer(request.remote or "0.0.0.0", hash(request.headers.get(hdrs.USER_AGENT)))
+
+
+async def _send(sender: Sender, proxy: Proxy, source: Source, name: str, wanted: Wanted | None) -> None:
+    if isinstance(source, Member):
+        steering = proxy.steering(source) if sender.request.method == hdrs.METH_GET else None
+        await send_arriving(sender, source, name, wanted, steering, HIT if proxy.keeper.has_whole(source) else MISS)
+    else:
+        await send_stored(sender, source, name, wanted)
+
+
+def _error(failure: Failure) -> web.Response:
+    headers = {hdrs.CACHE_CONTROL: "no-store", "Cache-Status": MISS}
+    if failure.retry_after:
+        headers[hdrs.RETRY_AFTER] = str(math.ceil(min(failure.retry_after, 86400)))
+    return web.Response(status=failure.status, text=f"{failure}\n", headers=headers)

@@ -1,0 +1,28 @@
+"""Why a player cannot have a video. The messages go to the player, and name no URL, since URLs carry keys."""
+
+NO_ROOM = "the edge's disk is full or failing, and the video does not fit in memory"
+
+
+class Failure(Exception):
+    """An HTTP status and one line for the player. Upstream, another attempt may cure it."""
+
+    def __init__(self, message: str, status: int = 502, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.status = status
+        self.retry_after = retry_after  # seconds
+
+    def copy(self) -> "Failure":
+        """The same failure with no traceback, whose frames would keep a title's file open."""
+        return type(self)(str(self), self.status, self.retry_after)
+
+
+class Unsupported(Failure):
+    """The edge will not fetch or serve this, however often it tries."""
+
+
+class Missing(Failure):
+    """The origin has no such file."""
+
+
+class Changed(Failure):
+    """The origin now has another version, so that what has been fetched is worthless."""

@@ -1,0 +1,109 @@
+"""Answers a player from a title that is still arriving. A reader only ever waits: the fetch never waits for it."""
+
+import asyncio
+from collections.abc import Callable
+
+from aiohttp import hdrs
+
+from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer
+from edged.proxy.failures import NO_ROOM, Changed, Failure
+from edged.proxy.member import Member
+from edged.proxy.outline import Part
+from edged.proxy.ranges import EVERYTHING, Wanted
+from edged.proxy.steering import Steering
+
+PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
+_STRIDE = 1 << 20
+
+
+async def send_arriving(
+    sender: Sender, member: Member, name: str, wanted: Wanted | None, steering: Steering | None, cache_status: str
+) -> None:
+    while True:
+        download = member.download
+        try:
+            return await _Reader(sender, member, steering).answer(name, wanted, cache_status)
+        except Changed:
+            if sender.response or member.download is download:
+                raise
+
+
+class _Reader:
+    def __init__(self, sender: Sender, member: Member, steering: Steering | None) -> None:
+        self._sender, self._download, self._steering = sender, member.download, steering
+
+    async def answer(self, name: str, wanted: Wanted | None, cache_status: str) -> None:
+        """The headers wait for the first byte, so that an early failure of the origin gets a proper status."""
+        download = self._download
+        await self._until(lambda: download.course is not None)
+        part = download.parts.get(name)
+        if part is None:
+            raise Failure(NO_SUCH_PART, 404)
+        if part.offset is None or not part.ranged:
+            self._enter(part, 0)
+        await self._until(lambda: part.offset is not None, part)
+        headers = media_headers(part.media_type, cache_status)
+        if part.size is None and wanted in (None, EVERYTHING):
+            await self._sender.start(200, headers | {hdrs.ETAG: download.etag})
+            await self._stream(part, 0, None)
+            return
+        await self._until(lambda: part.size is not None, part)
+        status, headers, span = plan_answer(self._sender.request, wanted, part.size or 0, download.etag, headers)
+        if span:
+            self._enter(part, span.start)
+            await self._until(lambda: download.available(part, span.start) > 0, part, span.start)
+            if not self._on_disk(part, span.start):
+                self._from_memory(part, span.start, 1)
+        await self._sender.start(status, headers)
+        await self._stream(part, span.start, span.stop)
+
+    async def _stream(self, part: Part, position: int, stop: int | None) -> None:
+        """Without `stop`, until the part turns out to end."""
+        download = self._download
+
+        def can_go_on() -> bool:
+            return download.available(part, position) > 0 or position == part.size
+
+        while stop is None or position < stop:
+            await self._until(can_go_on, part, position)
+            size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
+            if not size:
+                return
+            if (on_disk := self._on_disk(part, position)) and download.body.file:
+                size = min(size, on_disk)
+                await self._sender.send_file(download.body.file, (part.offset or 0) + position, size)
+            else:
+                data = self._from_memory(part, position, size)
+                size = len(data)
+                await self._sender.send(data)
+            if self._steering and download.course:
+                self._steering.visit(download.course, part, position, position + size)
+            position += size
+
+    def _on_disk(self, part: Part, position: int) -> int:
+        return self._download.body.on_disk((part.offset or 0) + position)
+
+    def _from_memory(self, part: Part, position: int, limit: int) -> bytes:
+        data = self._download.body.from_memory((part.offset or 0) + position, limit)
+        if not data:
+            raise Failure(NO_ROOM, 507)
+        return data
+
+    def _enter(self, part: Part, byte: int) -> None:
+        if self._steering and self._download.course:
+            self._steering.enter(self._download.course, part, byte)
+
+    async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:
+        download, loop = self._download, asyncio.get_running_loop()
+        deadline = loop.time() + PATIENCE_SECONDS
+        while not is_ready():
+            self._sender.transport()  # a player that has left steers nothing
+            if failure := (part and part.failure) or download.failure:
+                raise Failure(NO_SUCH_PART, 404) if part and part.failure and part.optional else failure.copy()
+            if download.is_finished:
+                raise Failure(NO_SUCH_PART, 404)
+            if loop.time() >= deadline:
+                deadline = loop.time() + PATIENCE_SECONDS
+                if part and self._steering and download.course:
+                    self._steering.rescue(download.course, part, byte)
+            await download.news(deadline - loop.time())

@@ -1,0 +1,77 @@
+"""Groups a player's many requests into one view."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from edged.proxy.member import Member
+from edged.store.media import StoredTitle
+
+IDLE_SECONDS = 1800  # a longer pause makes a new view
+MAX_REPLAYS = 20  # without such a pause, so that a player stuck in a loop does not swamp the counts
+MAX_VIEWS = 4096
+MAX_HOLDING = 128  # views that keep a title's file open
+_DONE_SECONDS = 30
+
+Source = StoredTitle | Member
+
+
+class Viewer(NamedTuple):
+    address: str
+    agent: int  # a hash of its User-Agent
+
+
+@dataclass(slots=True)
+class View:
+    seen: float
+    source: Source | None = None  # held, so that the viewer can finish a title that is evicted or was never cached
+    sent: int = 0  # bytes
+    has_segments: bool = False
+    replays: int = 0
+    is_counted: bool = False
+    failure: str = ""  # of its latest request
+    began_as_hit: bool = True  # it caused no batch
+
+    @property
+    def is_read_through(self) -> bool:
+        if isinstance(self.source, Member):
+            return self.source.download.is_whole and self.sent >= self.source.download.body.end
+        return self.source is None or self.sent >= self.source.layout.size
+
+
+class Views:
+    def __init__(self) -> None:
+        self._views: OrderedDict[tuple[Viewer, str], View] = OrderedDict()  # the longest idle first
+        self._holding: OrderedDict[int, View] = OrderedDict()
+
+    def enter(self, viewer: Viewer, video: str, now: float, *, from_the_top: bool) -> View:
+        """The view that a request belongs to. `from_the_top` says that it asks for the whole of `/v/{id}`."""
+        view = self._views.pop((viewer, video), None)
+        if view is None or now - view.seen > IDLE_SECONDS:
+            view = View(now)
+        elif from_the_top and view.replays < MAX_REPLAYS and view.sent and (view.has_segments or view.is_read_through):
+            view.source = None
+            view = View(now, replays=view.replays + 1)
+        view.seen = now
+        self._views[viewer, video] = view
+        if len(self._views) > MAX_VIEWS:
+            self._views.popitem(last=False)
+        return view
+
+    def last_failure(self, viewer: Viewer, video: str) -> str:
+        view = self._views.get((viewer, video))
+        return view.failure if view else ""
+
+    def hold(self, view: View, source: Source) -> None:
+        view.source = source
+        self._holding[id(view)] = view
+        self._holding.move_to_end(id(view))
+        if len(self._holding) > MAX_HOLDING:
+            self._holding.popitem(last=False)[1].source = None
+
+    def expire(self, now: float) -> None:
+        for key, view in list(self._holding.items()):
+            if now - view.seen > (_DONE_SECONDS if view.is_read_through else IDLE_SECONDS):
+                self._holding.pop(key).source = None
+        while self._views and now - next(iter(self._views.values())).seen > IDLE_SECONDS:
+            self._views.popitem(last=False)

@@ -1,0 +1,121 @@
+"""The cached titles on disk: one file of bytes for each, and a small layout that says where its parts lie.
+
+A title is written under a temporary name, made durable, renamed, and only then entered in the cache index. So after a
+power cut the index may lack a whole file or list a deleted one, and `reconcile` mends both; it never lists a torn one.
+"""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import msgspec
+
+_RESERVE = 32 << 20  # bytes of the disk left to the ledger
+
+
+class MediaFile:
+    """An open file that closes with its last user. A viewer can therefore finish a title that has been evicted."""
+
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor = descriptor
+        weakref.finalize(self, os.close, descriptor)
+
+    def write(self, offset: int, data: bytes) -> None:
+        view = memoryview(data)
+        while view:
+            written = os.pwrite(self.descriptor, view, offset)
+            view, offset = view[written:], offset + written
+
+    def read(self, offset: int, size: int) -> bytes:
+        return os.pread(self.descriptor, size, offset)
+
+
+class Extent(NamedTuple):
+    """Where one part lies in a title's file."""
+
+    offset: int
+    size: int
+    media_type: str
+
+
+class Layout(msgspec.Struct, frozen=True):
+    format: Literal[1]
+    size: int
+    etag: str
+    parts: dict[str, Extent]
+
+
+class StoredTitle(NamedTuple):
+    file: MediaFile
+    layout: Layout
+
+
+class MediaStore:
+    def __init__(self, directory: Path) -> None:
+        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._directory = directory
+
+    def reconcile(self, index: Mapping[str, int]) -> list[str]:
+        """Delete each file that `index` does not list whole, and return the ids that it lists in vain."""
+        sizes = {entry.name: entry.stat().st_size for entry in os.scandir(self._directory) if entry.is_file()}
+        lost = []
+        for video, size in index.items():
+            data, layout = f"{_stem(video)}.data", f"{_stem(video)}.layout"
+            if sizes.get(data) == size and sizes.get(layout):
+                del sizes[data], sizes[layout]
+            else:
+                lost.append(video)
+        for name in sizes:
+            (self._directory / name).unlink()
+        return lost
+
+    def open(self, video: str) -> StoredTitle | None:
+        """None if the title is gone or damaged."""
+        try:
+            layout = msgspec.json.decode(self._path(video, "layout").read_bytes(), type=Layout)
+            file = MediaFile(os.open(self._path(video, "data"), os.O_RDONLY))
+        except (FileNotFoundError, msgspec.DecodeError):
+            return None
+        return StoredTitle(file, layout) if os.fstat(file.descriptor).st_size == layout.size else None
+
+    def has_room(self, size: int) -> bool:
+        return shutil.disk_usage(self._directory).free >= size + _RESERVE
+
+    def create(self, video: str) -> MediaFile:
+        """The file of a title that is on its way into the cache."""
+        self.remove(video)
+        return MediaFile(os.open(self._path(video, "partial"), os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600))
+
+    def create_nameless(self) -> MediaFile:
+        """A file for a title that is watched but not cached. It ends with its last reader, or with the process."""
+        with tempfile.TemporaryFile(dir=self._directory) as file:
+            return MediaFile(os.dup(file.fileno()))
+
+    def commit(self, video: str, title: StoredTitle) -> None:
+        """Make a created title durable under its final name. This waits for the disk."""
+        os.fsync(title.file.descriptor)
+        layout = MediaFile(os.open(self._path(video, "layout"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
+        layout.write(0, msgspec.json.encode(title.layout))
+        os.fsync(layout.descriptor)
+        self._path(video, "partial").rename(self._path(video, "data"))
+        directory = MediaFile(os.open(self._directory, os.O_RDONLY))
+        os.fsync(directory.descriptor)
+
+    def remove(self, video: str) -> None:
+        for kind in ("data", "layout", "partial"):
+            with contextlib.suppress(OSError):  # on a disk gone read-only, the next start tries again
+                self._path(video, kind).unlink()
+
+    def _path(self, video: str, kind: str) -> Path:
+        return self._directory / f"{_stem(video)}.{kind}"
+
+
+def _stem(video: str) -> str:
+    """Ids are the provider's text, and never name a path."""
+    return hashlib.sha256(video.encode()).hexdigest()[:32]
