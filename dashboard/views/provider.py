@@ -43,4 +43,4 @@ def _audit(report: Report) -> None:
             (score.attacker, percent(score.rate), f"{score.low:.0%} to {score.high:.0%}") for score in report.scores
         )
         widgets.table("Attacks", ("Attack", "Right", "95% interval"), rows)
-        widgets.aside("These are measurements, not a guarantee: a provider may know of a better attack.")
+        widgets.aside("A measurement, not a guarantee: the provider also sees other edges, and may attack better.")

@@ -1,0 +1,181 @@
+"""Starts the parts of the demo in order, checks that each does its job, and stops them again."""
+
+import asyncio
+import contextlib
+import json
+import signal
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import aiohttp
+import click
+
+from cp_coordinator.state import State
+from edged.config import load_config
+from edged.core.settings import Settings
+from edged.daemon.status import summarise
+from edged.demo.audience import Audience, live_through, write_trace
+from edged.demo.children import Children
+from edged.demo.library import make_library
+from edged.demo.player import Player
+from edged.demo.provider import HOST, Origin, running_broker
+from edged.errors import UserError
+from edged.federation.trust import Trust
+from edged.inputs.catalog import Entry
+from edged.inputs.catalog_export import as_csv
+
+EDGES = ("dormitory", "household", "office")
+REPLAYED = ("lru", "ppvf-plus")
+CACHE_SHARE = 0.15  # of the catalog's bytes
+WINDOW_SECONDS = 30
+VIEW_SECONDS = 4  # between live views, which go to each edge in turn
+NOTE = "Demo: the titles, the viewers and their two days of history are synthetic."
+
+
+async def run_demo(duration: float | None) -> None:
+    """Run for `duration` seconds once everything is up, or until a signal. Raises UserError if any part fails."""
+    with tempfile.TemporaryDirectory(prefix="edged-demo-") as folder:
+        demo = Demo(Path(folder))
+        running = asyncio.create_task(demo.run(duration), name="demo")
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+        with contextlib.suppress(asyncio.CancelledError):
+            await running
+    if not demo.is_up:
+        raise click.Abort
+    click.echo("Stopped. Nothing is left running, and the demo's files are deleted.")
+
+
+class Demo:
+    def __init__(self, folder: Path) -> None:
+        self.is_up = False
+        self._folder = folder
+        self._catalog = folder / "origin" / "catalog.csv"
+        for part in ("origin", "edges", "logs"):
+            (folder / part).mkdir()
+        self._origin, self._children = Origin(), Children(folder / "logs")
+
+    async def run(self, duration: float | None) -> None:
+        async with (
+            self._origin.serving(self._catalog.parent),
+            running_broker() as broker,
+            aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=60)) as session,
+        ):
+            try:
+                await self._perform(broker, Player(session), duration)
+            finally:
+                unclean = await self._children.stop()
+            if unclean:
+                raise unclean
+
+    async def _perform(self, broker: str, player: Player, duration: float | None) -> None:
+        click.echo("Generating clips, and two days of synthetic viewing for three edges...")
+        entries = await asyncio.to_thread(make_library, self._catalog.parent, self._origin.url)
+        self._catalog.write_bytes(as_csv(entries))
+        audiences = {edge: Audience(entries, seed) for seed, edge in enumerate(EDGES)}
+        await self._start_edges(entries, audiences, broker)
+        urls = {edge: await self._children.address(edge) for edge in EDGES}
+        await self._federate(broker)
+        await self._show_miss_and_hit(player, urls[EDGES[0]], entries)
+        await self._announce(player, urls)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(duration):
+                await self._keep_watching(player, urls, audiences)
+        self._children.check()
+
+    def _state_dir(self, edge: str) -> Path:
+        return self._folder / "edges" / edge
+
+    async def _start_edges(self, entries: Sequence[Entry], audiences: dict[str, Audience], broker: str) -> None:
+        coordinator = State(self._folder / "coordinator")
+        coordinator.init()
+        cohort = coordinator.enroll("demo", [Trust(self._state_dir(edge)).init(edge) for edge in EDGES])
+        pasts = {edge: list(audience.past(time.time())) for edge, audience in audiences.items()}
+        write_trace(self._folder / "synthetic.csv", pasts)
+        self._start_replays()
+        for edge in EDGES:
+            Trust(self._state_dir(edge)).join(cohort)
+            config = self._write_config(edge, sum(entry.size or 0 for entry in entries), broker)
+            await live_through(load_config(config), entries, pasts[edge])
+            self._children.start(edge, "edged", "serve", "--config", config)
+
+    def _write_config(self, edge: str, catalog_bytes: int, broker: str) -> Path:
+        path = self._folder / f"{edge}.toml"
+        path.write_text(
+            f"catalog = {json.dumps(self._origin.url + self._catalog.name)}\n"
+            f'state_dir = "edges/{edge}"\n'
+            f'listen = "{HOST}:0"\n'
+            f"cache_size = {int(CACHE_SHARE * catalog_bytes)}\n"
+            'origin.daily_decoy_allowance = "5GB"\n'
+            f'federation = {{ broker = "{broker}", min_window = "1s" }}\n'
+        )
+        return path
+
+    def _start_replays(self) -> None:
+        for policy in REPLAYED:
+            self._children.start(
+                f"replay of {policy}",
+                *("edged", "replay", self._folder / "synthetic.csv", "--catalog", self._catalog, "--policy", policy),
+                *("--cache", f"{CACHE_SHARE:.0%}", "--state-dir", self._folder / policy),
+                job=True,
+            )
+
+    async def _federate(self, broker: str) -> None:
+        def on_every_edge(condition: str) -> bool:
+            summaries = [summarise(self._state_dir(edge)) for edge in EDGES]
+            return all(s.federation.state == "ready" if condition == "ready" else s.rounds.done for s in summaries)
+
+        children = self._children
+        await children.until("the replays", children.jobs_done)
+        children.start(
+            "dashboard",
+            *("edged", "dashboard", "--state-dir", self._folder / "edges", "--listen", f"{HOST}:0", "--note", NOTE),
+            *(f"--replay={self._folder / policy}" for policy in REPLAYED),
+        )
+        # The coordinator calls the roll as soon as it connects.
+        await children.until("the edges to reach the broker", lambda: on_every_edge("ready"))
+        children.start(
+            "coordinator",
+            *("cp_coordinator", "serve", "--state-dir", self._folder / "coordinator", "--broker", broker),
+            *("--catalog", self._catalog, "--window", WINDOW_SECONDS),
+        )
+        await children.until("a federated round", lambda: on_every_edge("done"))
+        click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
+
+    async def _show_miss_and_hit(self, player: Player, edge_url: str, entries: Sequence[Entry]) -> None:
+        entry, titles = entries[0], {entry.id: entry.title for entry in entries}
+        url, original = f"{edge_url}v/{entry.id}", (await player.play(entry.url)).media
+        self._origin.take_log()
+        miss = await player.play(url)
+        # By the time that the edge has indexed the batch, the origin has been asked for every member.
+        batch = Settings.prefetch + 1
+        await self._children.until("the decoys", lambda: summarise(self._state_dir(EDGES[0])).cache_titles == batch)
+        asked = self._origin.take_log()
+        click.echo(f"\nMiss: playing {entry.title} ({miss.cache_status}). The origin was asked for:")
+        for video in asked:
+            click.echo(f"  {titles[video]:<28}{'watched' if video == entry.id else 'decoy'}")
+        hit, asked_again = await player.play(url), self._origin.take_log()
+        click.echo(f"Hit: playing it again ({hit.cache_status}). The origin was asked for {len(asked_again)} videos.")
+        if len(asked) != batch or asked_again or "miss" not in miss.cache_status or "hit" not in hit.cache_status:
+            raise UserError("the demo's edge did not answer with a covered miss and then a silent hit")
+        if not original == miss.media == hit.media:
+            raise UserError("the demo's edge did not serve the origin's bytes")
+        click.echo(f"\nPlay it:     {url}")
+
+    async def _announce(self, player: Player, urls: dict[str, str]) -> None:
+        dashboard = await self._children.address("dashboard")
+        for page in (urls[EDGES[0]], dashboard, f"{dashboard}_stcore/health"):
+            await player.play(page)
+        self.is_up = True
+        click.echo(f"Player page: {urls[EDGES[0]]}\nDashboard:   {dashboard}\n\n{NOTE} Ctrl-C stops it.")
+
+    async def _keep_watching(self, player: Player, urls: dict[str, str], audiences: dict[str, Audience]) -> None:
+        pause = 0  # the first turn is at once, so that even the shortest run has had every edge play
+        while True:
+            for edge in EDGES:
+                await asyncio.sleep(pause)
+                self._children.check()
+                await player.play(f"{urls[edge]}v/{audiences[edge].choose().id}")
+            pause = VIEW_SECONDS
