@@ -24,7 +24,7 @@ from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.host import Release
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
-from edged.federation.member import Member, Rules
+from edged.federation.member import Member, Rules, Send
 from edged.federation.messages import Edition, Outcome
 from edged.federation.wire import Packet
 from edged.replay.broker import Fleet
@@ -70,7 +70,8 @@ def one_round(policy: str, videos: int) -> str:
             window, started = synthetic_window(rng, videos), time.process_time()
             events = member.receive(packet, 0)
             released = any(isinstance(event, Release) for event in events)
-            sent = member.release(window) if released else [event for event in events if isinstance(event, Packet)]
+            sent = list(member.release(window)) if released else []
+            sent += [reply for event in events if isinstance(event, Send) for reply in event.packets]
             seconds[member] += time.process_time() - started
             up += sum(len(reply.payload) for reply in sent)
             started = time.process_time()

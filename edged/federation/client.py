@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -16,8 +16,8 @@ from edged.errors import UserError
 from edged.federation import wire
 from edged.federation.host import Host, Release, State, Status
 from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
-from edged.federation.link import Broker, connect, keep_trying
-from edged.federation.member import Ended, Event, Member, Rules
+from edged.federation.link import Broker, Link, connect, keep_trying
+from edged.federation.member import Ended, Event, Member, Rules, Send
 from edged.federation.messages import MAX_NOISE
 from edged.federation.noise import Entropy
 from edged.federation.trust import Trust
@@ -86,20 +86,24 @@ class Client:
                 if await self._current_member() is not member:
                     return
                 if packet:
-                    for event in await asyncio.to_thread(member.receive, packet, time.time()):
-                        await link.send(await self._act(member, event))
+                    await self._handle(link, member, packet)
+
+    async def _handle(self, link: Link, member: Member, packet: Packet) -> None:
+        for event in await asyncio.to_thread(member.receive, packet, time.time()):
+            await link.send(await self._act(member, event))
 
     def _report_connected(self, member: Member) -> None:
         if member.trouble:
             self._report("withholding", f"Sending nothing: {member.trouble}.")
         else:
-            self._report("ready", f"In cohort {member.cohort.name} with {len(member.cohort.members) - 1} pinned peers.")
+            peers, waiting = len(member.cohort.members) - 1, "" if member.has_model else ", waiting for its model"
+            self._report("ready", f"In cohort {member.cohort.name} with {peers} pinned peers{waiting}.")
 
-    async def _act(self, member: Member, event: Event) -> list[Packet]:
+    async def _act(self, member: Member, event: Event) -> Iterable[Packet]:
         try:
             match event:
-                case Packet():
-                    return [event]
+                case Send():
+                    return event.packets
                 case Model():
                     await self._host.adopt(event)
                 case Release():

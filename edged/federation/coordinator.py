@@ -138,7 +138,7 @@ class Coordinator:
 
     def _seal(self, kind: str, at: Round, body: bytes) -> list[Packet]:
         retained = kind == "model" and not at.iteration
-        return wire.seal(self._identity, Address(self.cohort.name, kind), at, body, retained=retained)
+        return list(wire.seal(self._identity, Address(self.cohort.name, kind), at, body, retained=retained))
 
     def _publish(self, edition: Edition, at: Round) -> list[Packet]:
         body = edition.pack()
@@ -150,7 +150,7 @@ class Coordinator:
 
     def _follow_catalog(self, now: float) -> list[Packet]:
         old = self.progress.edition
-        if old.videos == self.videos:
+        if list(old.videos) == list(self.videos):
             return []
         rows = {video: row for row, video in enumerate(old.videos)}
         source = np.array([rows.get(video, -1) for video in self.videos], np.int64)

@@ -11,10 +11,10 @@ BLOCK_WORDS = 1 << 14  # working in blocks saves memory, stays in the processor'
 
 
 def encode(vector: NDArray[np.float64]) -> Words:
-    """Round each entry to a multiple of 1 / SCALE. Raises ValueError for one that is too large or not finite."""
+    """Turn the vector into words in place. Raises ValueError for an entry that is too large or not finite."""
     if not -MAX_MAGNITUDE <= vector.min() <= vector.max() <= MAX_MAGNITUDE:
         raise ValueError("an entry is too large or not finite")
-    words = np.empty(len(vector), np.int64)
+    words = vector.view(np.int64)
     for start in range(0, len(vector), BLOCK_WORDS):
         words[start : start + BLOCK_WORDS] = np.rint(vector[start : start + BLOCK_WORDS] * SCALE)
     return words.view(np.uint64)

@@ -1,6 +1,6 @@
 """What the federation client needs of the daemon that it runs in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -38,7 +38,7 @@ class Release:
 class Host(Protocol):
     """Every method is called on the event loop, except `slots_of`."""
 
-    def slots_of(self, videos: Sequence[str]) -> NDArray[np.int64]:
+    def slots_of(self, videos: Collection[str]) -> NDArray[np.int64]:
         """The slot of each video id, or -1 for an unknown one. Called from a worker thread."""
 
     def last_release(self) -> tuple[int, float] | None:

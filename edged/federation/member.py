@@ -12,7 +12,7 @@ import math
 import os
 import struct
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,7 +44,11 @@ class Ended(NamedTuple):
     outcome: Outcome
 
 
-Event = Packet | Model | Release | Ended
+class Send(NamedTuple):
+    packets: Iterable[Packet]
+
+
+Event = Send | Model | Release | Ended
 
 
 class _Answered(NamedTuple):
@@ -70,7 +74,7 @@ class Member:
         identity: Identity,
         cohort: Cohort,
         rules: Rules,
-        slots_of: Callable[[Sequence[str]], Ints],
+        slots_of: Callable[[Collection[str]], Ints],
         last_release: tuple[int, float] | None = None,
         entropy: noise.Entropy = os.urandom,
     ) -> None:
@@ -94,6 +98,10 @@ class Member:
             return self._too_few(len(self.cohort.members), "pinned, this one included")
         return self._trouble
 
+    @property
+    def has_model(self) -> bool:
+        return self._edition is not None
+
     def receive(self, packet: Packet, now: float) -> list[Event]:
         """Never raises for what is in the packet. `now` is in Unix seconds."""
         events: list[Event] = []
@@ -115,7 +123,7 @@ class Member:
             self._note(refusal)
         return events
 
-    def release(self, views: Window) -> list[Packet]:
+    def release(self, views: Window) -> Iterable[Packet]:
         """The first vector of the window that the last Release announced."""
         seat = self._seat
         if seat is None or seat.views is not None:
@@ -148,7 +156,9 @@ class Member:
         if body is None:
             return []
         learner = self._rules.learner
+        self._edition, self._model_digest = None, b""  # so that two large models are never held at once
         self._edition, self._model_digest = Edition.unpack(body, learner), part.digest
+        del body
         if part.round.iteration:
             return []  # a step within a window, which may yet be void
         return [vectors.in_slots(learner, self._edition.model, self._slots_of(self._edition.videos))]
@@ -174,7 +184,7 @@ class Member:
         offer = replace(offer, signature=self.identity.sign(offer.statement(self.cohort.name, self._window)))
         self._answered = _Answered(key, offer)
         answer = Answer(offer, self._rules.min_roster, [card.digest for card in self.cohort.members])
-        return [*self._seal("here", Round(self._window), pack(answer))]
+        return [Send(self._seal("here", Round(self._window), pack(answer)))]
 
     def _require_length(self, seconds: float) -> None:
         if seconds < _SLACK * self._rules.min_window:
@@ -191,7 +201,7 @@ class Member:
             self._require_pinned(roster, window)
             self._require_model(roster.model, "roster", part)
             seat.iteration = iteration
-            return [*self._vector(seat, seat.views)]
+            return [Send(self._vector(seat, seat.views))]
         if self._answered is None or window != self._window or iteration:
             return []  # a round that this edge is not in
         if self._answered.offer not in roster.offers:
@@ -229,7 +239,7 @@ class Member:
             return Release(self._window, roster.span, names, None, None)
         return Release(self._window, roster.span, names, epsilon, noise.DELTA)
 
-    def _vector(self, seat: _Seat, views: Window) -> list[Packet]:
+    def _vector(self, seat: _Seat, views: Window) -> Iterable[Packet]:
         assert self._edition, "a roster is accepted only with its model"
         learner, edition = self._rules.learner, self._edition
         vector = vectors.exact_vector(learner, edition.model, views, self._slots_of(edition.videos))
@@ -239,7 +249,6 @@ class Member:
             words = fixedpoint.encode(vector)
         except ValueError:
             raise Refused(Reason.BAD_MODEL, "the coordinator's model gives numbers too large to send") from None
-        del vector  # up to tens of megabytes
         context = f"{wire.ROOT} mask\0".encode() + seat.digest + struct.pack(">H", seat.iteration) + self._model_digest
         masks.apply(words, self.identity.card.name, seat.secrets, context)
         return self._seal("up", Round(seat.window, seat.iteration), words.astype("<u8", copy=False).data.cast("B"))
@@ -255,5 +264,5 @@ class Member:
         self._seat.secrets = {}
         return [Ended(window, end.outcome)]
 
-    def _seal(self, kind: str, at: Round, body: bytes | memoryview) -> list[Packet]:
+    def _seal(self, kind: str, at: Round, body: bytes | memoryview) -> Iterable[Packet]:
         return wire.seal(self.identity, Address(self.cohort.name, kind, self.identity.card.name), at, body)

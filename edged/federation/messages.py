@@ -1,8 +1,9 @@
 """The bodies of messages: MessagePack, checked against these types as it is read."""
 
 import enum
+import io
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Self, TypeVar
 
@@ -83,7 +84,7 @@ class End(msgspec.Struct, frozen=True):
 
 class _ModelBody(msgspec.Struct, frozen=True):
     kind: str
-    videos: Annotated[list[str], Meta(min_length=1, max_length=MAX_VIDEOS)]
+    videos: bytes
     rows: memoryview
     sums: memoryview
     scalars: Annotated[list[float], Meta(max_length=256)]
@@ -95,7 +96,7 @@ def pack(body: msgspec.Struct) -> bytes:
     return msgspec.msgpack.encode(body)
 
 
-def unpack(data: bytes, kind: type[_Body]) -> _Body:
+def unpack(data: bytes | memoryview, kind: type[_Body]) -> _Body:
     try:
         return msgspec.msgpack.decode(data, type=kind)
     except (ValueError, msgspec.MsgspecError, RecursionError):
@@ -107,34 +108,61 @@ def vector_words(learner: Learner, videos: int) -> int:
     return learner.length(videos) + 1
 
 
+@dataclass(frozen=True)
+class _Ids(Collection[str]):
+    """Video ids as they travel, in UTF-8 with a line end after each: a fifth of the memory of a list of them."""
+
+    lines: bytes
+
+    def __len__(self) -> int:
+        return self.lines.count(b"\n")
+
+    def __iter__(self) -> Iterator[str]:
+        return (line[:-1].decode() for line in io.BytesIO(self.lines))
+
+    def __contains__(self, video: object) -> bool:
+        return any(video == listed for listed in self)
+
+    def are_distinct_text(self) -> bool:
+        try:
+            hashes = np.sort(np.fromiter(map(hash, self), np.int64))
+        except UnicodeDecodeError:
+            return False
+        return self.lines.endswith(b"\n") and bool(np.all(hashes[1:] != hashes[:-1]))
+
+
 @dataclass(frozen=True, eq=False)
 class Edition:
     """A model with the video id of each of its rows."""
 
     model: Model
-    videos: Sequence[str]
+    videos: Collection[str]
 
     def pack(self) -> bytes:
         model = self.model
         rows, sums = (np.ascontiguousarray(part, "<f4").data for part in (model.rows, model.sums))
         scalars = [float(scalar) for scalar in model.scalars]
-        return pack(_ModelBody(model.kind, list(self.videos), rows, sums, scalars, float(model.span), model.windows))
+        ids = "\n".join([*self.videos, ""]).encode()
+        return pack(_ModelBody(model.kind, ids, rows, sums, scalars, float(model.span), model.windows))
 
     @classmethod
-    def unpack(cls, data: bytes, learner: Learner) -> Self:
+    def unpack(cls, data: bytes | memoryview, learner: Learner) -> Self:
         """Refuses whatever `learner` could not safely compute with."""
         body = unpack(data, _ModelBody)
         if body.kind != learner.name:
             raise Refused(Reason.BAD_MODEL, "the coordinator runs another policy than this edge")
-        videos = len(body.videos)
+        ids = _Ids(body.videos)
+        videos = len(ids)
         unusable = Refused(Reason.BAD_MODEL, "the coordinator's model is unusable")
-        # An id listed twice would make one view count twice, past the bound that the noise is made for.
-        if len(set(body.videos)) < videos or 8 * vector_words(learner, videos) > wire.MAX_MESSAGE_BYTES:
+        if videos > MAX_VIDEOS or 8 * vector_words(learner, videos) > wire.MAX_MESSAGE_BYTES:
             raise unusable
         if (len(body.rows), len(body.sums)) != (4 * videos * learner.columns, 4 * videos):
+            raise unusable
+        # An id listed twice would make one view count twice, past the bound that the noise is made for.
+        if not ids.are_distinct_text():
             raise unusable
         rows, sums = (np.frombuffer(part, "<f4").astype(np.float32) for part in (body.rows, body.sums))
         model = Model(body.kind, rows.reshape(videos, -1), sums, tuple(body.scalars), body.span, body.windows)
         if not learner.accepts(model):
             raise unusable
-        return cls(model, body.videos)
+        return cls(model, ids)

@@ -2,8 +2,10 @@
 
 import enum
 import hashlib
+import mmap
 import re
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from edged.federation.keys import NAME, Card, Identity
@@ -101,16 +103,18 @@ def _signed_bytes(topic: str, content: bytes) -> bytes:
 
 def seal(
     identity: Identity, address: Address, at: Round, body: bytes | memoryview, *, retained: bool = False
-) -> list[Packet]:
-    """A message as signed packets."""
+) -> Iterator[Packet]:
+    """A message as signed packets, made one at a time so that a large one is not in memory twice."""
     total, whole = part_count(len(body)), digest(body)
-    packets = []
-    for number in range(total):
+
+    def packet(number: int) -> Packet:
         topic = address.topic(number)
-        piece = body[number * PART_BYTES : (number + 1) * PART_BYTES]
-        content = _HEADER.pack(VERSION, *at, number, total, whole) + piece
-        packets.append(Packet(topic, content + identity.sign(_signed_bytes(topic, content)), retained))
-    return packets
+        content = (
+            _HEADER.pack(VERSION, *at, number, total, whole) + body[number * PART_BYTES : (number + 1) * PART_BYTES]
+        )
+        return Packet(topic, content + identity.sign(_signed_bytes(topic, content)), retained)
+
+    return map(packet, range(total))
 
 
 def unseal(sender: Card, packet: Packet) -> Part:
@@ -140,24 +144,29 @@ class Assembly:
 
     def __init__(self) -> None:
         self._round = Round(-1)
-        self._shape: tuple[int, bytes] | None = None  # None once the message is complete
-        self._bodies: dict[int, bytes] = {}
+        self._shape: tuple[int, bytes] | None = None
+        self._owed: set[int] = set()
+        self._body, self._size = memoryview(b""), 0
 
     @property
     def complete(self) -> bool:
-        return self._shape is None
+        return not self._owed
 
-    def add(self, part: Part) -> bytes | None:
+    def add(self, part: Part) -> memoryview | None:
         """The whole body, if this part completes it."""
         if part.round > self._round:
-            self._round, self._shape, self._bodies = part.round, (part.total, part.digest), {}
-        if part.round < self._round or self._shape != (part.total, part.digest) or part.number in self._bodies:
+            self._round, self._shape, self._owed = part.round, (part.total, part.digest), set(range(part.total))
+            # A mapping of its own takes memory only as parts arrive, and gives all of it back.
+            self._body, self._size = memoryview(mmap.mmap(-1, part.total * PART_BYTES)), 0
+        if part.round < self._round or self._shape != (part.total, part.digest) or part.number not in self._owed:
             raise Refused(Reason.STALE)
-        self._bodies[part.number] = part.body
-        if len(self._bodies) < part.total:
+        start = part.number * PART_BYTES
+        self._body[start : start + len(part.body)] = part.body
+        self._size += len(part.body)
+        self._owed.remove(part.number)
+        if self._owed:
             return None
-        self._shape = None
-        body = b"".join(self._bodies.pop(number) for number in range(part.total))
+        body, self._body = self._body[: self._size], memoryview(b"")
         if digest(body) != part.digest:
             raise Refused(Reason.MALFORMED)
         return body

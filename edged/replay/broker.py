@@ -7,7 +7,7 @@ import os
 import secrets
 import threading
 import time
-from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
+from collections.abc import AsyncIterator, Collection, Coroutine, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,7 +41,7 @@ class SimulatedEdge:
         self.status: Status | None = None
         self.warm = asyncio.Event()
 
-    def slots_of(self, videos: Sequence[str]) -> Ints:
+    def slots_of(self, videos: Collection[str]) -> Ints:
         return np.arange(len(videos))
 
     def last_release(self) -> None:

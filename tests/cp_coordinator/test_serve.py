@@ -45,7 +45,7 @@ async def test_cohorts_and_the_catalog_may_change_while_it_runs(state, tmp_path,
     catalog, url = tmp_path / "catalog.csv", mosquitto.url
 
     def videos(cohort):
-        return state.load_progress(cohort, learner_of("ppvf-plus")).edition.videos
+        return list(state.load_progress(cohort, learner_of("ppvf-plus")).edition.videos)
 
     async with (
         running(*clients(state, tmp_path, "north", url)),

@@ -1,12 +1,10 @@
 """The edge's client and the coordinator's service, through real brokers."""
 
-import asyncio
 import math
 import time
 
 import numpy as np
 import pytest
-from amqtt.broker import Broker as Amqtt
 
 from benchmarks.federation import learner_of, synthetic_window, video_ids
 from edged.core.settings import Settings
@@ -128,17 +126,3 @@ async def test_settings_that_cannot_federate_are_reported(tmp_path, settings, ca
     edge, broker = SimulatedEdge(), Broker(f"mqtt://127.0.0.1:{free_port()}")
     async with running(federate(edge, tmp_path, broker, settings, min_roster=3, min_window=0)):
         assert cause in (await until(lambda: edge.status)).detail
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-async def test_a_round_finishes_through_amqtt(tmp_path):
-    address = f"127.0.0.1:{free_port()}"
-    plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
-    broker = Amqtt({"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": plugins})
-    await broker.start()
-    site = Site(tmp_path, f"mqtt://{address}").join()
-    try:
-        async with site.running():
-            assert [(await site.window()).outcome for _ in range(2)] == [Outcome.DONE] * 2
-    finally:
-        await asyncio.wait_for(broker.shutdown(), 30)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace as altered
 
+from benchmarks.federation import learner_of
 from edged.federation import fixedpoint, wire
 from edged.federation.messages import Answer, Edition, Outcome, Roster, unpack
 from edged.federation.wire import Address, Packet, Reason, Round
@@ -204,6 +205,7 @@ MODELS = {
     "huge": lambda edition: spoiled_rows(edition, 1e30),
     "a row short": lambda edition: replace(edition, videos=[*edition.videos, "extra"]),
     "an id twice": lambda edition: replace(edition, videos=[*edition.videos[:-1], edition.videos[0]]),
+    "no videos": lambda edition: Edition(learner_of("ppvf").initial(0), []),
     "another policy": lambda edition: replace(edition, model=replace(edition.model, kind="other")),
     "an endless span": lambda edition: replace(edition, model=replace(edition.model, span=np.inf)),
 }

@@ -11,9 +11,9 @@ from edged.federation import wire
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.host import Release
 from edged.federation.keys import Cohort, Identity
-from edged.federation.member import Ended, Member, Rules
+from edged.federation.member import Ended, Member, Rules, Send
 from edged.federation.messages import Edition, pack
-from edged.federation.wire import Address, Packet
+from edged.federation.wire import Address
 
 HOURS = 6.0
 PERIOD = HOURS * 3600
@@ -61,8 +61,8 @@ class Net:
         sent = []
         for event in [event for packet in packets for event in self.members[name].receive(packet, self.now)]:
             match event:
-                case Packet():
-                    sent.append(event)
+                case Send():
+                    sent += event.packets
                 case Model():
                     self.models[name] = event
                 case Ended():
@@ -111,7 +111,7 @@ class Net:
         """The packet's sender, or `signer`, signs another body or round for the same topic."""
         address, part = Address.parse(packet.topic), self.open(packet)
         body = part.body if body is None else body if isinstance(body, bytes) else pack(body)
-        return wire.seal(signer or identity(address.edge or "coordinator"), address, at or part.round, body)
+        return list(wire.seal(signer or identity(address.edge or "coordinator"), address, at or part.round, body))
 
     def rewrite(self, wanted, change, only=None):
         """From now on pass packets of one kind through `change`; with `only`, just those from or to that edge."""
