@@ -76,7 +76,10 @@ async def memory_with_slow_players(folder: Path) -> str:
             while await response.content.read(65536):
                 await asyncio.sleep(0.1)
 
-    async with Origin({"large": LARGE_BYTES}) as origin, launched("--config", write_config(folder, origin)) as daemon:
+    async with (
+        Origin({"large": LARGE_BYTES} | catalog_sizes(20)) as origin,
+        launched("--config", write_config(folder, origin)) as daemon,
+    ):
         url, samples = await daemon.ready(), [daemon.resident_mib()]
         async with aiohttp.ClientSession(url, raise_for_status=True) as session, asyncio.TaskGroup() as group:
             players = [group.create_task(dawdle(session), name=f"player {n}") for n in range(SLOW_PLAYERS)]

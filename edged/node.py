@@ -20,7 +20,7 @@ from edged.core.policies import build_edge
 from edged.daemon.accounts import Accounts
 from edged.daemon.learning import Learning
 from edged.daemon.recorder import Recorder
-from edged.daemon.shelf import Shelf, digest_of
+from edged.daemon.shelf import Catalog, Shelf
 from edged.inputs.catalog import Entry
 from edged.store.health import HEARTBEAT_SECONDS, Health, describe
 from edged.store.lane import Lane, WriteFailed
@@ -44,12 +44,12 @@ SYSTEM_CLOCK = Clock()
 
 class Node:
     def __init__(
-        self, config: Config, state: State, entries: Sequence[Entry], clock: Clock, chance: Chance | None = None
+        self, config: Config, state: State, catalog: Catalog, clock: Clock, chance: Chance | None = None
     ) -> None:
         """Without `chance`, randomness is the operating system's."""
         self.clock, self._state, self._source = clock, state, config.catalog or ""
         stored = state.ledger.accounts()
-        self.shelf = Shelf.of(state.index.ids(), entries, (account.video for account in stored))
+        self.shelf = Shelf(state.index.ids(), catalog, (account.video for account in stored))
         self.edge = build_edge(config.settings, self.shelf.titles, config.cache_size, chance or Chance())
         self.health = describe("daemon", config.settings, self.edge, clock.now())
         self.health.allowance = config.origin.daily_decoy_allowance and int(config.origin.daily_decoy_allowance)
@@ -66,16 +66,16 @@ class Node:
         self._restore_cache()
 
     def entry(self, video: str) -> Entry | None:
-        return self.shelf.entries.get(video)
+        return self.shelf.entry(video)
 
-    def entries(self) -> Collection[Entry]:
+    def entries(self) -> Catalog:
         """The catalog as it is now, in its order."""
-        return self.shelf.entries.values()
+        return self.shelf.catalog
 
-    async def set_catalog(self, entries: Sequence[Entry]) -> None:
-        if await asyncio.to_thread(digest_of, entries) == self.shelf.digest:
+    async def set_catalog(self, catalog: Catalog) -> None:
+        if catalog.digest == self.shelf.catalog.digest:
             return
-        self.shelf = self.learning.shelf = await asyncio.to_thread(Shelf.of, self.shelf.ids, entries)
+        self.shelf = self.learning.shelf = await asyncio.to_thread(Shelf, self.shelf.ids, catalog)
         self.edge.retitle(self.shelf.titles)
         self._accounts.cover_new_slots()
         self._write_catalog()
@@ -229,7 +229,7 @@ class Node:
 
     def _write_catalog(self) -> None:
         shelf, write = self.shelf, self._state.index.write_catalog
-        self._index_lane.write_soon(partial(write, shelf.ids, shelf.entries, self._source, shelf.digest))
+        self._index_lane.write_soon(partial(write, shelf.ids, shelf.entry, self._source, shelf.catalog.digest))
 
     def _restore_cache(self) -> None:
         """If the cache has been made smaller, the least useful titles go."""
@@ -251,7 +251,7 @@ async def open_node(
 ) -> AsyncIterator[Node]:
     """A node on its own, without the daemon's background jobs: it saves when told to, and at the end."""
     with own_directory(config.state_dir), open_state(config.state_dir) as state:
-        node = Node(config, state, entries, clock, chance)
+        node = Node(config, state, Catalog(entries), clock, chance)
         try:
             yield node
         finally:

@@ -79,7 +79,7 @@ async def test_videos_come_and_go_without_disturbing_the_ledger_or_the_model(ben
         await bench.watch(node, *range(12))
         await node.learning.train_if_due()
         spent, rows = by_id(node, node.edge.ledger.spent), by_id(node, node.edge.model.rows)
-        await node.set_catalog([Entry("a newcomer", "http://127.0.0.1/new"), *bench.entries[:19:-1]])
+        await node.set_catalog(shelf.Catalog([Entry("a newcomer", "http://127.0.0.1/new"), *bench.entries[:19:-1]]))
         assert node.entry("film-003") is None
         assert by_id(node, node.edge.ledger.spent).items() >= spent.items()
         assert all(by_id(node, node.edge.model.rows)[video] == row for video, row in rows.items())
@@ -94,7 +94,7 @@ async def test_a_provider_cannot_grow_the_edge_for_ever_by_renaming_videos(bench
     monkeypatch.setattr(shelf, "MAX_SLOTS", 50)
     async with bench.open() as node:
         with pytest.raises(UserError, match="limit of 50"):
-            await node.set_catalog([Entry(f"other-{n}", "http://127.0.0.1/") for n in range(11)])
+            await node.set_catalog(shelf.Catalog(Entry(f"other-{n}", "http://127.0.0.1/") for n in range(11)))
         assert len(node.entries()) == 40
 
 

@@ -1,13 +1,9 @@
 import asyncio
-import os
-import sys
 from pathlib import Path
 
 import click
 
 from edged.commands._config_options import config_option, state_dir_option
-
-SWITCH_SECONDS = 0.0005  # the longest that training or a write keeps the interpreter from a player's request
 
 
 @click.command()
@@ -21,10 +17,10 @@ def command(config_file: Path | None, **flags: str | None) -> None:
     """Run the cache until it is stopped."""
     from edged.config import load_config
     from edged.daemon.journal import open_journal
+    from edged.daemon.process import prepare_process
     from edged.daemon.service import serve
 
     config = load_config(config_file, **flags)
-    os.umask(0o077)
-    sys.setswitchinterval(SWITCH_SECONDS)
+    prepare_process()
     open_journal()
     asyncio.run(serve(config))

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from edged.config import Config
+from edged.daemon.shelf import Catalog
 from edged.daemon.status import EXACT_SUMS
 from edged.errors import UserError
 from edged.inputs.download import load_catalog
@@ -38,6 +39,10 @@ async def repeat(seconds: float, step: Job) -> None:
         await step()
 
 
+async def fetch_catalog(location: str) -> Catalog:
+    return await asyncio.to_thread(Catalog, await load_catalog(location))
+
+
 async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asyncio.Event) -> None:
     """On a timer or when `wanted` is set, and never because of a request: the provider sees each download."""
     while True:
@@ -46,7 +51,7 @@ async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asy
                 await wanted.wait()
         wanted.clear()
         try:
-            await node.set_catalog(await load_catalog(location))
+            await node.set_catalog(await fetch_catalog(location))
         except UserError as error:
             if node.health.catalog_error is None:  # the cause may quote an id, so it stays out of the journal
                 logger.warning("The catalog could not be refreshed: edged status says why")

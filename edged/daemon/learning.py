@@ -1,7 +1,7 @@
 """The core's history and model: kept across restarts, and learned alone or through federation."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -51,12 +51,9 @@ class Learning:
         trained = await asyncio.to_thread(learner.alone, model, window)
         await self._use(trained, ModelAge(now, "local"))
 
-    def slots_of(self, videos: Sequence[str]) -> Ints:
+    def slots_of(self, videos: Collection[str]) -> Ints:
         slots = self.shelf.slots
         return np.fromiter((slots.get(video, -1) for video in videos), np.int64, len(videos))
-
-    def slot_count(self) -> int:
-        return len(self.shelf.ids)
 
     def last_release(self) -> tuple[int, float] | None:
         return self._last_release

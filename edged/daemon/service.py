@@ -15,9 +15,10 @@ from edged import notify
 from edged.config import Config
 from edged.daemon import jobs
 from edged.daemon.monitoring import add_routes
+from edged.daemon.shelf import Catalog
 from edged.daemon.status import ledger_lost_advice
 from edged.errors import UserError
-from edged.inputs.download import is_url, load_catalog
+from edged.inputs.download import is_url
 from edged.node import SYSTEM_CLOCK, Node
 from edged.proxy.app import PROXY, build_app, listening
 from edged.store import forget
@@ -99,10 +100,10 @@ async def _serve_until_asked_to_forget(config: Config, catalog: str, state: Stat
 
 async def _start_node(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Node:
     """A catalog at a URL starts from its stored copy, so that the cache plays while the network is still down."""
-    if is_url(catalog) and (stored := state.index.entries(catalog)):
+    if is_url(catalog) and (stored := Catalog(state.index.entries(catalog))):
         refresh.set()
         return Node(config, state, stored, SYSTEM_CLOCK)
-    node = Node(config, state, await load_catalog(catalog), SYSTEM_CLOCK)
+    node = Node(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
     node.health.catalog_loaded = node.clock.now()
     return node
 

@@ -1,42 +1,58 @@
 """The catalog in the core's terms: every video that the edge has known, each in a slot that is its for good."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
+import numpy as np
 
-from edged.core.titles import Titles
 from edged.errors import UserError
 from edged.inputs.catalog import MAX_ENTRIES, Entry, make_titles
 
 MAX_SLOTS = 2 * MAX_ENTRIES  # or a provider that renames its videos at each refresh could use up the memory
 
 
-@dataclass(frozen=True)
+class Catalog:
+    """Entries packed end to end, in a quarter of the memory that they take as objects."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        packed, encoder = bytearray(), msgspec.msgpack.Encoder()
+        self._bounds = array("I", [0])
+        for entry in entries:
+            encoder.encode_into(msgspec.structs.astuple(entry), packed, -1)
+            self._bounds.append(len(packed))
+        self._packed = bytes(packed)
+        self.digest = hashlib.sha256(packed).hexdigest()
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    def __getitem__(self, place: int) -> Entry:
+        return Entry(*msgspec.msgpack.decode(self._packed[self._bounds[place] : self._bounds[place + 1]]))
+
+    def __iter__(self) -> Iterator[Entry]:
+        return map(self.__getitem__, range(len(self)))
+
+
 class Shelf:
-    """Never changed in place, so any thread may read it."""
+    """Never changed, so any thread may read it."""
 
-    ids: list[str]  # by slot
-    slots: dict[str, int]
-    entries: dict[str, Entry]  # those in the catalog now, in its order
-    titles: Titles
-    digest: str
-
-    @classmethod
-    def of(cls, known: Sequence[str], entries: Sequence[Entry], unlisted: Iterable[str] = ()) -> "Shelf":
+    def __init__(self, known: Sequence[str], catalog: Catalog, unlisted: Iterable[str] = ()) -> None:
         """`known` keep their slots. New videos follow in order of id, whatever the catalog's own order."""
-        by_id = {entry.id: entry for entry in entries}
-        ids = [by_id[video].id if video in by_id else video for video in known]  # one string for both, to save memory
-        ids += sorted({*by_id, *unlisted}.difference(ids))
-        if len(ids) > MAX_SLOTS:
+        listed = [entry.id for entry in catalog]
+        self.catalog = catalog
+        self.ids = [*known, *sorted({*listed, *unlisted}.difference(known))]  # by slot
+        if len(self.ids) > MAX_SLOTS:
             raise UserError(f"with this catalog the edge would have known over the limit of {MAX_SLOTS:,} videos")
-        slots = {video: slot for slot, video in enumerate(ids)}
-        return cls(ids, slots, by_id, make_titles(entries, ids), digest_of(entries))
+        self.slots = {video: slot for slot, video in enumerate(self.ids)}
+        self._places = np.full(len(self.ids), -1, np.int32)
+        self._places[[self.slots[video] for video in listed]] = np.arange(len(listed))
+        del listed
+        self.titles = make_titles(catalog, self.ids)
 
-
-def digest_of(entries: Iterable[Entry]) -> str:
-    digest = hashlib.sha256()
-    for entry in entries:
-        digest.update(msgspec.msgpack.encode(entry))
-    return digest.hexdigest()
+    def entry(self, video: str) -> Entry | None:
+        """None unless the video is in the catalog now."""
+        slot = self.slots.get(video)
+        place = -1 if slot is None else self._places.item(slot)
+        return self.catalog[place] if place >= 0 else None

@@ -50,7 +50,7 @@ def write_states(result: Result, catalog: Sequence[Entry], directory: Path) -> l
             shutil.rmtree(folder)
         with own_directory(folder), open_state(folder) as state:
             edge = result.edges[number]
-            state.index.write_catalog(result.provider.video_ids, entries, "", "")
+            state.index.write_catalog(result.provider.video_ids, entries.get, "", "")
             _write_index(state.index, result, edge)
             _write_ledger(state.ledger, result, edge)
             _write_core(folder, result, edge)

@@ -3,7 +3,7 @@
 Nothing here is precious: a damaged index is rebuilt from the catalog, at the price of the cache and the history.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -40,27 +40,29 @@ class Index:
         """In slot order."""
         return [video for (video,) in self._db.execute("SELECT id FROM videos ORDER BY slot")]
 
-    def entries(self, source: str) -> list[Entry]:
+    def entries(self, source: str) -> Iterator[Entry]:
         """The catalog as it was last loaded from `source`; empty if it came from elsewhere."""
         rows = self._db.execute(
             "SELECT id, url, title, size, duration, series, episode, released FROM videos"
             " WHERE listed AND (SELECT source FROM catalog) = ? ORDER BY slot",
             [source],
         )
-        return [Entry(*row) for row in rows]
+        return (Entry(*row) for row in rows)
 
     def cached(self) -> dict[str, int]:
         """Sizes, the least useful title first."""
         return dict(self._db.execute("SELECT video, bytes FROM cache ORDER BY utility, added"))
 
-    def write_catalog(self, ids: Sequence[str], entries: Mapping[str, Entry], source: str, digest: str) -> None:
+    def write_catalog(
+        self, ids: Sequence[str], entry_of: Callable[[str], Entry | None], source: str, digest: str
+    ) -> None:
         """A video that has left the catalog keeps its slot and its description."""
         stored = self._db.execute("SELECT source, digest, (SELECT count(*) FROM videos) FROM catalog").fetchone()
         if stored == (source, digest, len(ids)):
             return
         rows = (
-            (slot, video in entries, *msgspec.structs.astuple(entries.get(video) or Entry(video, title=video)))
-            for slot, video in enumerate(ids)
+            (slot, entry is not None, *msgspec.structs.astuple(entry or Entry(ids[slot], title=ids[slot])))
+            for slot, entry in enumerate(map(entry_of, ids))
         )
         described = "listed, url, title, size, duration, series, episode, released"
         offered = ", ".join(f"excluded.{column}" for column in described.split(", "))
@@ -72,7 +74,7 @@ class Index:
                 f" WHERE excluded.listed AND ({described}) IS NOT ({offered})",
                 rows,
             )
-            gone = ([slot] for slot, video in enumerate(ids) if video not in entries)
+            gone = ([slot] for slot, video in enumerate(ids) if entry_of(video) is None)
             self._db.conn.executemany("UPDATE videos SET listed = 0 WHERE slot = ? AND listed", gone)
             self._db.execute("UPDATE catalog SET source = ?, digest = ?", (source, digest))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from edged.core.settings import DAY
+from edged.daemon.shelf import Catalog
 from edged.daemon.status import summarise
 from edged.errors import UserError
 from edged.node import WriteFailed
@@ -64,7 +65,7 @@ async def test_a_damaged_ledger_counts_as_spent_until_a_whole_period_has_passed(
 async def test_a_video_that_is_listed_after_the_damage_counts_as_spent_too(used):
     (used.directory / "ledger.db").unlink()
     async with used.open() as node:
-        await node.set_catalog(Bench(used.directory, 41).entries)
+        await node.set_catalog(Catalog(Bench(used.directory, 41).entries))
         assert not node.edge.ledger.can_pay(40)
 
 
