@@ -157,6 +157,10 @@ async def test_a_round_leaves_its_roster_its_price_and_its_sums(bench):
         model = learner.step(node.edge.model, counts, 24, 3, 5, 0)
         await node.learning.adopt(model)
         node.learning.record_outcome(7, "done")
+        bench.now += 5
+        await node.learning.adopt(model)
+        bench.now -= 5
+        assert node.learning.model_age.time == bench.now
     assert bench.query("SELECT roster, epsilon, outcome FROM rounds") == [('["a", "b", "c"]', 0.8, "done")]
     assert bench.query("SELECT start, end, counts FROM sums") == [(bench.now - DAY, bench.now, model.sums.tobytes())]
 

@@ -67,7 +67,10 @@ class Learning:
         return window
 
     async def adopt(self, model: Model) -> None:
-        if self._released and self._edge.model and not np.array_equal(model.sums, self._edge.model.sums):
+        current = self._edge.model
+        if current and model.windows == current.windows and np.array_equal(model.rows, current.rows):
+            return  # the broker hands out its retained model at each connection, which makes it no younger
+        if self._released and current and not np.array_equal(model.sums, current.sums):
             self._index_lane.write_soon(partial(self._state.index.add_sums, *self._released, model.sums))
             self._released = None
         await self._use(model, ModelAge(self._now(), "cohort"))

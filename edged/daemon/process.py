@@ -1,6 +1,7 @@
 """Settings of the daemon's whole process."""
 
 import ctypes
+import gc
 import os
 import sys
 
@@ -10,7 +11,9 @@ _OWN_MAPPING_BYTES = 512 << 10  # above asyncio's read buffer, which is allocate
 
 
 def prepare_process() -> None:
+    """Call it once the daemon's modules are imported."""
     os.umask(0o077)
+    gc.freeze()  # or each full collection would stall playback to walk through all those modules
     sys.setswitchinterval(SWITCH_SECONDS)
     # Left alone, glibc keeps each thread's freed arrays for that thread, and in time keeps even the large ones.
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):

@@ -48,14 +48,24 @@ def open_database(directory: Path, schema: Schema) -> Database:
             "cache_size = -512",  # KiB
         ):
             db.execute(f"PRAGMA {pragma}").fetchall()
-        if stored_version(db, schema, path) < schema.version:
-            schema.migrations.apply(db)
+        _migrate(db, schema, path)
     except BaseException as error:
         connection.close()
         if isinstance(error, UnicodeError):  # SQLite quoted a mangled schema in its message
             raise Damaged("the schema is unreadable") from None
         raise
     return db
+
+
+def _migrate(db: Database, schema: Schema, path: Path) -> None:
+    version = stored_version(db, schema, path)
+    try:
+        if version < schema.version:
+            schema.migrations.apply(db)
+    except sqlite3.OperationalError as error:
+        if not version:
+            raise
+        raise UserError(f"cannot upgrade {path}: {error}") from None  # the file may be sound, so it stays in place
 
 
 def stored_version(db: Database, schema: Schema, path: Path) -> int:

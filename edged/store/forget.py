@@ -5,15 +5,16 @@ that a crash halfway is finished at the next start.
 """
 
 import os
-import shutil
 import sqlite3
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from edged.errors import UserError
 from edged.store.database import damaged_copy, sync_directory
 from edged.store.history import HISTORY_FILE, MODEL_FILE
 from edged.store.lock import is_locked, own_directory
+from edged.store.media import MediaStore
 from edged.store.reader import require_state
 from edged.store.schema import INDEX, LOG
 from edged.store.state import MEDIA_FOLDER, open_state
@@ -51,8 +52,8 @@ def erase_if_asked(directory: Path) -> None:
     # The model goes too: one that was trained alone is a summary of the history, and a cohort sends its own again.
     for prefix in (LOG.file, HISTORY_FILE, MODEL_FILE):
         _remove(directory, prefix)
-    _forget_media(directory / MEDIA_FOLDER, keep_cache)
     with open_state(directory) as state:
+        _forget_media(directory / MEDIA_FOLDER, state.index.cached() if keep_cache else {})
         try:
             state.index.forget(keep_cache=keep_cache)
         except sqlite3.Error as error:
@@ -68,12 +69,8 @@ def _remove(directory: Path, prefix: str) -> None:
     sync_directory(directory)
 
 
-def _forget_media(folder: Path, keep_cache: bool) -> None:
-    if not folder.exists():
-        return
-    if keep_cache:
-        for path in (folder, *folder.rglob("*")):
-            os.utime(path, (0, 0))
-        return
-    for path in folder.iterdir():  # the folder itself may be a mount point, or a link to a larger disk
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+def _forget_media(folder: Path, kept: Mapping[str, int]) -> None:
+    MediaStore(folder).reconcile(kept)
+    for path in (*folder.glob("*.data"), *folder.glob("*.layout")):
+        os.utime(path, (0, 0))
+    sync_directory(folder)

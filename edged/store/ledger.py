@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edged.store.database import damaged_copy, open_or_replace
-from edged.store.schema import INDEX, LEDGER
+from edged.store.schema import INDEX, LEDGER, LOG
 
 ROUNDS_KEPT = 5000
 
@@ -43,10 +43,10 @@ class LedgerFile:
     """Every method that writes returns only once the change would survive a power cut."""
 
     def __init__(self, directory: Path) -> None:
-        """Open it before the index, whose presence tells a lost ledger from an edge's first."""
+        """Open it before the other databases, whose presence tells a lost ledger from an edge's first."""
         self._db = open_or_replace(directory, LEDGER, _ADDS_UP)
-        used_before = any(directory.glob(f"{INDEX.file}*")) or damaged_copy(directory, LEDGER).exists()
-        if not used_before:
+        traces = (f"{INDEX.file}*", f"{LOG.file}*", damaged_copy(directory, LEDGER).name)
+        if not any(path for pattern in traces for path in directory.glob(pattern)):
             self._db.execute("UPDATE period SET exhausted = 0 WHERE elapsed = 0")
 
     def close(self) -> None:

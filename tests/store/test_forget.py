@@ -3,6 +3,7 @@ import pytest
 
 from edged.errors import UserError
 from edged.store.forget import forget
+from edged.store.media import Layout, MediaStore, StoredTitle
 from tests.support.node import Bench
 
 OPTIONS = {"policy": "ppvf", "privacy": {"window": "1m"}, "log": {"name_clients": True}}
@@ -14,8 +15,11 @@ async def watched(directory, *views):
         await bench.watch(node, *views)
         await node.learning.train_if_due()
         await bench.watch(node, *views)
-    (directory / "media").mkdir()
-    (directory / "media" / "title").write_bytes(b"frames")
+        media = MediaStore(directory / "media")
+        for video, size in node.cached().items():
+            file = media.create(video)
+            file.write(0, bytes(size))
+            media.commit(video, StoredTitle(file, Layout(1, size, "", {})))
     return bench
 
 
@@ -49,7 +53,7 @@ async def test_a_kept_cache_no_longer_says_when_or_how_much_a_title_was_watched(
     cached = bench.query("SELECT video FROM cache")
     forget(tmp_path, keep_cache=True)
     assert bench.query("SELECT video, added, utility FROM cache") == [(video, 0, None) for (video,) in cached]
-    assert (tmp_path / "media" / "title").stat().st_mtime == 0
+    assert [path.stat().st_mtime for path in tmp_path.glob("media/*.data")] == [0] * len(cached)
 
 
 def test_a_folder_that_is_no_edges_is_not_touched(tmp_path):
