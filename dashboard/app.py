@@ -26,6 +26,8 @@ EDGE_PAGES: dict[str, tuple[str, Callable[[EdgeState], None]]] = {
 def show_edge(sources: Sources, show: Callable[[EdgeState], None]) -> None:
     try:
         with open_edge(sources.edges().get(st.session_state.get("edge", ""), sources.state_dir)) as edge:
+            if edge.is_replay:
+                widgets.notices("neutral", f"This is a replay of a trace under {edge.health.policy}, not a live edge.")
             show(edge)
     except (UserError, OSError) as error:
         reason = str(error)

@@ -68,7 +68,6 @@ class Cached(NamedTuple):
 
 
 class Round(NamedTuple):
-    window: int
     time: float
     span: float
     roster: list[str]
@@ -145,7 +144,7 @@ class EdgeState:
         return [(sent, self._db.execute(members, [batch]).fetchall()) for batch, sent in newest]
 
     def rounds(self, limit: int) -> list[Round]:
-        query = "SELECT window, time, span, roster, epsilon, outcome FROM rounds ORDER BY id DESC LIMIT ?"
+        query = "SELECT time, span, roster, epsilon, outcome FROM rounds ORDER BY id DESC LIMIT ?"
         rows = map(Round._make, self._db.execute(query, [limit]))
         return [row._replace(roster=json.loads(str(row.roster))) for row in rows]
 

@@ -45,8 +45,8 @@ def _explanation(edge: EdgeState) -> str:
         return "This edge fetches no decoys, so it spends no budget."
     cover = "only as free cover, chosen from public data" if health.policy == "ppvf-plus" else "no more"
     return (
-        f"Each video has a budget of ε = {health.budget:g}, and pays {health.cost:g} when private viewing helps to"
-        f" choose it as a decoy. At its limit a video serves as a decoy {cover}; it can always be watched."
+        f"Each video has a budget of ε = {health.budget:g}, and pays {health.cost:g} whenever your viewing is used to"
+        f" weigh it as a decoy. At its limit a video serves as a decoy {cover}; it can always be watched."
     )
 
 

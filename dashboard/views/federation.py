@@ -45,7 +45,7 @@ def show(edge: EdgeState) -> None:
     if rounds:
         widgets.aside(f"Latest roster: {', '.join(rounds[0].roster)}")
         st.subheader("Recent rounds", anchor=False)
-        columns = ("Sent", "Outcome", "Round", "Views of", "Edges", "ε")
+        columns = ("Sent", "Outcome", "Window", "Edges", "ε")
         widgets.table("Rounds", columns, map(_row, rounds), text=(0, 1))
     else:
         widgets.aside("This edge has taken part in no round. docs/federation.md shows how to join a cohort.")
@@ -66,4 +66,4 @@ def _model_tile(edge: EdgeState) -> Tile:
 def _row(one: Round) -> tuple[str, ...]:
     outcome = {"done": "finished", None: "not known"}.get(one.outcome, f"void: {one.outcome}")
     epsilon = "exact" if one.epsilon is None else f"{one.epsilon:.2f}"
-    return widgets.moment(one.time), outcome, str(one.window), show_duration(one.span), str(len(one.roster)), epsilon
+    return widgets.moment(one.time), outcome, show_duration(one.span), str(len(one.roster)), epsilon

@@ -49,11 +49,11 @@ def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
 
 
 def audit_tile(audit: Report | str) -> Tile:
-    label = "Provider's best guess"
+    label = "Real video spotted"
     if isinstance(audit, str):
         return Tile(label, widgets.UNKNOWN, audit)
     best = audit.scores[0]
-    note = f"is right, in {count(audit.batches, 'recent batch', 'recent batches')}; chance is {percent(audit.chance)}"
+    note = f"by the audit, in {count(audit.batches, 'batch', 'batches')}. Chance is {percent(audit.chance)}"
     return Tile(label, percent(best.rate), note, tone="warning" if best.low > 0.5 else "good")
 
 

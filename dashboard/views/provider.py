@@ -35,7 +35,7 @@ def _audit(report: Report) -> None:
     widgets.tiles(
         audit_tile(report),
         Tile("Chance", percent(report.chance), "what a blind guess gets"),
-        Tile("95% interval", f"{best.low:.0%} to {best.high:.0%}", "of the best guess"),
+        Tile("95% interval", f"{best.low:.0%} to {best.high:.0%}", "of the best attack's rate"),
     )
     widgets.notices("warning" if best.low > 0.5 else "neutral", report.verdict)
     with st.expander("Every attack tried"):

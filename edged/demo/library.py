@@ -8,8 +8,7 @@ from pathlib import Path
 from edged.demo.clips import make_hls, make_mp4
 from edged.inputs.catalog import Entry
 
-CLIPS = 8
-CLIP_SECONDS = 4.0
+CLIP_SECONDS = (8.0, 4.0, 3.0, 10.0, 5.0, 2.0, 6.0)
 SERIES = 12
 EPISODES = 6
 HLS_EVERY = 10  # of the titles; the rest are MP4
@@ -26,13 +25,14 @@ def make_library(folder: Path, base_url: str) -> list[Entry]:
         (f"{name}, part {episode}", name, episode) for name in names[:SERIES] for episode in range(1, EPISODES + 1)
     ]
     titles += [(name, "", None) for name in names[SERIES:]]
-    clips = [make_mp4(folder / f"mp4-{n}" / "video.mp4", seconds=CLIP_SECONDS, variant=n) for n in range(CLIPS)]
-    streams = [make_hls(clip, folder / f"hls-{n}") for n, clip in enumerate(clips[:2])]
+    clips = [make_mp4(folder / f"mp4-{n}" / "video.mp4", seconds=s, variant=n) for n, s in enumerate(CLIP_SECONDS)]
+    streams = [make_hls(clip, folder / f"hls-{n}") for n, clip in enumerate(clips)]
     entries = []
     for number, (title, series, episode) in enumerate(titles, 1):
-        top = clips[number % CLIPS] if number % HLS_EVERY else streams[number // HLS_EVERY % len(streams)]
+        clip = (number - 1) % len(clips)
+        top = (clips if number % HLS_EVERY else streams)[clip]
         video = f"clip{number:03}"
         shutil.copytree(top.parent, folder / video)
         size = sum(file.stat().st_size for file in top.parent.iterdir())
-        entries.append(Entry(video, f"{base_url}{video}/{top.name}", title, size, CLIP_SECONDS, series, episode))
+        entries.append(Entry(video, f"{base_url}{video}/{top.name}", title, size, CLIP_SECONDS[clip], series, episode))
     return entries

@@ -6,7 +6,7 @@ import json
 import signal
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import aiohttp
@@ -15,7 +15,7 @@ import click
 from cp_coordinator.state import State
 from edged.config import load_config
 from edged.core.settings import Settings
-from edged.daemon.status import summarise
+from edged.daemon.status import Summary, summarise
 from edged.demo.audience import Audience, live_through, write_trace
 from edged.demo.children import Children
 from edged.demo.library import make_library
@@ -77,6 +77,7 @@ class Demo:
         audiences = {edge: Audience(entries, seed) for seed, edge in enumerate(EDGES)}
         await self._start_edges(entries, audiences, broker)
         urls = {edge: await self._children.address(edge) for edge in EDGES}
+        await self._start_dashboard()
         await self._federate(broker)
         await self._show_miss_and_hit(player, urls[EDGES[0]], entries)
         await self._announce(player, urls)
@@ -122,26 +123,26 @@ class Demo:
                 job=True,
             )
 
-    async def _federate(self, broker: str) -> None:
-        def on_every_edge(condition: str) -> bool:
-            summaries = [summarise(self._state_dir(edge)) for edge in EDGES]
-            return all(s.federation.state == "ready" if condition == "ready" else s.rounds.done for s in summaries)
-
-        children = self._children
-        await children.until("the replays", children.jobs_done)
-        children.start(
+    async def _start_dashboard(self) -> None:
+        await self._children.until("the replays", self._children.jobs_done)
+        self._children.start(
             "dashboard",
             *("edged", "dashboard", "--state-dir", self._folder / "edges", "--listen", f"{HOST}:0", "--note", NOTE),
             *(f"--replay={self._folder / policy}" for policy in REPLAYED),
         )
-        # The coordinator calls the roll as soon as it connects.
-        await children.until("the edges to reach the broker", lambda: on_every_edge("ready"))
-        children.start(
+
+    async def _until_every_edge(self, what: str, holds: Callable[[Summary], object]) -> None:
+        await self._children.until(what, lambda: all(holds(summarise(self._state_dir(edge))) for edge in EDGES))
+
+    async def _federate(self, broker: str) -> None:
+        # The coordinator calls the roll as soon as it connects, so it starts last.
+        await self._until_every_edge("the edges to reach the broker", lambda edge: edge.federation.state == "ready")
+        self._children.start(
             "coordinator",
             *("cp_coordinator", "serve", "--state-dir", self._folder / "coordinator", "--broker", broker),
             *("--catalog", self._catalog, "--window", WINDOW_SECONDS),
         )
-        await children.until("a federated round", lambda: on_every_edge("done"))
+        await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
         click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
 
     async def _show_miss_and_hit(self, player: Player, edge_url: str, entries: Sequence[Entry]) -> None:
