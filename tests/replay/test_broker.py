@@ -1,9 +1,12 @@
 import asyncio
+import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from benchmarks.federation import learner_of, synthetic_window, video_ids
+from edged.cli import cli
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
 from edged.federation.wire import Packet
@@ -47,3 +50,17 @@ def test_a_broker_that_is_down_or_dies_is_one_line(mosquitto):  # noqa: F811
         mosquitto.kill()
         with pytest.raises(UserError, match="no connection to the broker"):
             cohort.learn(WINDOWS)
+
+
+def test_a_replay_without_noise_has_the_same_figures_through_a_broker(mosquitto, tmp_path):  # noqa: F811
+    rng, trace = np.random.default_rng(0), tmp_path / "trace.csv"
+    rows = (f"{1_700_000_000 + 60 * minute},v{rng.zipf(1.3) % 80},e{minute % 3}\n" for minute in range(600))
+    trace.write_text("time,video,edge\n" + "".join(rows))
+
+    def figures(*flags):
+        arguments = ["replay", str(trace), "--cache", "10%", "--noise", "0", "--json", *flags]
+        return json.loads(CliRunner().invoke(cli, arguments, catch_exceptions=False).stdout)
+
+    in_process = figures()
+    assert in_process["hits"] > 0
+    assert figures("--broker", mosquitto.url) == in_process
