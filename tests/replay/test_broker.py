@@ -3,10 +3,8 @@ import json
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 from benchmarks.federation import learner_of, synthetic_window, video_ids
-from edged.cli import cli
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
 from edged.federation.wire import Packet
@@ -14,7 +12,7 @@ from edged.replay.broker import through_broker
 from edged.replay.cohort import InProcess
 from tests.support.cohort import assert_same_model
 from tests.support.mqtt import mosquitto  # noqa: F401
-from tests.support.system import free_port
+from tests.support.system import edged, free_port
 
 WINDOWS = [synthetic_window(np.random.default_rng(edge), 200, views=100) for edge in range(4)]
 
@@ -58,8 +56,7 @@ def test_a_replay_without_noise_has_the_same_figures_through_a_broker(mosquitto,
     trace.write_text("time,video,edge\n" + "".join(rows))
 
     def figures(*flags):
-        arguments = ["replay", str(trace), "--cache", "10%", "--noise", "0", "--json", *flags]
-        return json.loads(CliRunner().invoke(cli, arguments, catch_exceptions=False).stdout)
+        return json.loads(edged("replay", trace, "--cache", "10%", "--noise", "0", "--json", *flags).stdout)
 
     in_process = figures()
     assert in_process["hits"] > 0
