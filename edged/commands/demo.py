@@ -1,5 +1,3 @@
-import asyncio
-
 import click
 
 from edged.errors import require_extra
@@ -18,4 +16,4 @@ def command(duration: float | None) -> None:
     require_extra("demo", "streamlit", "amqtt", "imageio_ffmpeg")
     from edged.demo.run import run_demo
 
-    asyncio.run(run_demo(duration))
+    run_demo(duration)

@@ -2,11 +2,14 @@
 
 import asyncio
 import contextlib
+import ctypes
 import re
+import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +20,11 @@ STOP_SECONDS = 15
 POLL_SECONDS = 0.1
 
 _T = TypeVar("_T")
+_PR_SET_PDEATHSIG = 1
+# Run in each child, it has Linux stop that child if the demo is killed outright.
+_END_WITH_PARENT = (
+    partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGTERM)) if sys.platform == "linux" else None
+)
 
 
 class Children:
@@ -30,7 +38,9 @@ class Children:
     def start(self, name: str, module: str, *arguments: object, job: bool = False) -> None:
         with (self._logs / name).open("wb") as log:
             command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
-            self._processes[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            self._processes[name] = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, preexec_fn=_END_WITH_PARENT
+            )
         if job:
             self._jobs.add(name)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import signal
 import tempfile
@@ -34,15 +35,13 @@ VIEW_SECONDS = 4  # between live views, which go to each edge in turn
 NOTE = "Demo: the titles, the viewers and their two days of history are synthetic."
 
 
-async def run_demo(duration: float | None) -> None:
+def run_demo(duration: float | None) -> None:
     """Run for `duration` seconds once everything is up, or until a signal. Raises UserError if any part fails."""
+    # Outside the event loop, whose end waits for the thread that writes the clips.
     with tempfile.TemporaryDirectory(prefix="edged-demo-") as folder:
         demo = Demo(Path(folder))
-        running = asyncio.create_task(demo.run(duration), name="demo")
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            asyncio.get_running_loop().add_signal_handler(number, running.cancel)
         with contextlib.suppress(asyncio.CancelledError):
-            await running
+            asyncio.run(demo.run(duration))
     if not demo.is_up:
         raise click.Abort
     click.echo("Stopped. Nothing is left running, and the demo's files are deleted.")
@@ -58,6 +57,10 @@ class Demo:
         self._origin, self._children = Origin(), Children(folder / "logs")
 
     async def run(self, duration: float | None) -> None:
+        running = asyncio.current_task()
+        assert running
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, running.cancel)
         async with (
             self._origin.serving(self._catalog.parent),
             running_broker() as broker,
@@ -80,10 +83,14 @@ class Demo:
         await self._start_dashboard()
         await self._federate(broker)
         await self._show_miss_and_hit(player, urls[EDGES[0]], entries)
+        for edge in EDGES:
+            await self._watch(player, urls[edge], audiences[edge])
         await self._announce(player, urls)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(duration):
-                await self._keep_watching(player, urls, audiences)
+                for edge in itertools.cycle(EDGES):
+                    await asyncio.sleep(VIEW_SECONDS)
+                    await self._watch(player, urls[edge], audiences[edge])
         self._children.check()
 
     def _state_dir(self, edge: str) -> Path:
@@ -172,11 +179,6 @@ class Demo:
         self.is_up = True
         click.echo(f"Player page: {urls[EDGES[0]]}\nDashboard:   {dashboard}\n\n{NOTE} Ctrl-C stops it.")
 
-    async def _keep_watching(self, player: Player, urls: dict[str, str], audiences: dict[str, Audience]) -> None:
-        pause = 0  # the first turn is at once, so that even the shortest run has had every edge play
-        while True:
-            for edge in EDGES:
-                await asyncio.sleep(pause)
-                self._children.check()
-                await player.play(f"{urls[edge]}v/{audiences[edge].choose().id}")
-            pause = VIEW_SECONDS
+    async def _watch(self, player: Player, url: str, audience: Audience) -> None:
+        self._children.check()
+        await player.play(f"{url}v/{audience.choose().id}")

@@ -1,6 +1,7 @@
 """Every page in Chromium. Expected figures come from the log's own rows, not from the totals that the pages read."""
 
 import asyncio
+import os
 import random
 import re
 import shutil
@@ -256,7 +257,8 @@ def test_the_overview_fits_a_phone(page, url):
 
 def test_from_the_login_through_an_empty_state_to_the_first_data(page, folder, tmp_path):
     (tmp_path / "password").write_text("a long password")
-    with running_dashboard("--state-dir", tmp_path / "state", "--password-file", tmp_path / "password") as url:
+    env = os.environ | {"HOME": str(tmp_path / "state")}  # as under systemd
+    with running_dashboard("--state-dir", tmp_path / "state", "--password-file", tmp_path / "password", env=env) as url:
         page.goto(url)
         page.get_by_label("Password").fill("a long password")
         page.keyboard.press("Enter")
@@ -273,3 +275,4 @@ def test_from_the_login_through_an_empty_state_to_the_first_data(page, folder, t
         page.locator("input[type=file]").set_input_files(folder / "compare.json")
         assert len(rows(page, "Policies")) == 2
         assert {file: file.read_bytes() for file in before} == before
+        assert not list((tmp_path / "state").glob(".*"))
