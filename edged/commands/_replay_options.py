@@ -1,6 +1,7 @@
 """The arguments of the commands that run one replay: `edged replay` and `edged audit`."""
 
 import functools
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -62,7 +63,7 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
 @contextmanager
 def progress_bar(requests: int) -> Iterator[Callable[[int], object]]:
     """A bar on standard error, redrawn seldom where that is a file."""
-    interval = 0.2 if click.get_text_stream("stderr").isatty() else 10
+    interval = 0.2 if sys.stderr.isatty() else 10
     with tqdm(total=requests, unit=" requests", unit_scale=True, mininterval=interval) as bar:
         yield bar.update
 

@@ -19,7 +19,7 @@ def threshold(spent_share: Number) -> Number:
 
 
 def scaled(utility: Number, least: float, most: float) -> Number:
-    return LOWEST + (1 - LOWEST) / max(most - least, 1e-300) * (utility - least)
+    return LOWEST + (1 - LOWEST) / max(most - least, 1e-30) * (utility - least)
 
 
 def admits(ledger: Ledger, video: int, scaled_utility: float) -> bool:
