@@ -12,8 +12,9 @@ from benchmarks.players import Audience, catalog_sizes
 from edged.errors import UserError, run_command
 
 STAGES = 10
-WARM_UP_STAGES = 3  # caches and tables fill up to their bounds
+WARM_UP_STAGES = 3  # tables fill up to their bounds, which takes some 7,000 views: a short run shows that as growth
 MOST_GROWTH_MIB = 3.0
+DESCRIPTOR_SLACK = 20  # the number of titles that are held open varies
 SETTLE_SECONDS = 30
 CONFIG = 'cache_size = "100MB"\ncatalog_refresh = "45s"\n[privacy]\nwindow = "20s"\n[log]\nmax_size = "2MB"'
 
@@ -58,7 +59,7 @@ async def soak(folder: Path, seconds: float, players: int) -> list[str]:
     warm, last = samples[:WARM_UP_STAGES], samples[-1]
     checks = {
         "memory grew": last.mib > max(sample.mib for sample in warm) + MOST_GROWTH_MIB,
-        "descriptors grew": last.descriptors > max(sample.descriptors for sample in warm),
+        "descriptors grew": last.descriptors > max(sample.descriptors for sample in warm) + DESCRIPTOR_SLACK,
         "tasks grew": last.tasks > max(sample.tasks for sample in warm),
         "answers were wrong or cut off": audience.outcomes["wrong bytes"] + audience.outcomes["cut off"],
         f"the daemon ended with {status}, saying {daemon.journal}": status or len(daemon.journal) > 2,

@@ -90,6 +90,16 @@ async def test_videos_come_and_go_without_disturbing_the_ledger_or_the_model(ben
     assert bench.query("SELECT slot, listed FROM videos WHERE id = 'a newcomer'") == [(40, 0)]
 
 
+@pytest.mark.parametrize("policy", POLICIES)
+async def test_a_catalog_too_small_for_full_cover_still_plays_and_says_so(tmp_path, policy):
+    bench = Bench(tmp_path)
+    async with bench.open(policy=policy) as node:
+        await node.set_catalog(shelf.Catalog(bench.entries[:2]))
+        batch = await node.view("film-000", "client")
+    assert set(batch.members) <= {"film-000", "film-001"}
+    assert batch.cover == ("partial" if "film-001" in batch.members else "bare")
+
+
 async def test_a_provider_cannot_grow_the_edge_for_ever_by_renaming_videos(bench, monkeypatch):
     monkeypatch.setattr(shelf, "MAX_SLOTS", 50)
     async with bench.open() as node:
