@@ -9,6 +9,7 @@ from edged.errors import UserError
 from edged.inputs.catalog import open_catalog, read_entries
 from edged.inputs.catalog_export import WRITERS, publish
 from edged.inputs.folder import Listing, checked_base, scan_folder
+from edged.inputs.table import reasons
 
 
 @click.command()
@@ -36,8 +37,7 @@ def command(
         listing = scan_folder(source, base_url)
     else:
         raise UserError("say where the folder is published, as in --base-url https://videos.example/library/")
-    left_out = "; ".join(f"{count:,} {why}" for why, count in sorted(listing.skipped.items()))
-    left_out = left_out and f" (left out: {left_out})"
+    left_out = f". Left out: {reasons(listing.skipped)}" if listing.skipped else ""
     if not listing.entries:
         raise UserError(f"{source}: no videos found{left_out}")
     data = WRITERS[form or ("json" if output and output.suffix.lower() == ".json" else "csv")](listing.entries)
@@ -45,4 +45,4 @@ def command(
         publish(output, data)
     else:
         click.echo(data, nl=False)
-    click.echo(f"{len(listing.entries):,} videos{left_out}", err=True)
+    click.echo(f"Videos: {len(listing.entries):,}{left_out}", err=True)

@@ -76,8 +76,8 @@ def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = No
 def read_entries(
     source: table.Source, *, need_urls: bool, base_url: str = "", date_order: str | None = None
 ) -> list[Entry]:
-    columns, rows, decimal_point = _find_rows(source, need_urls)
-    builder = _Builder(source, need_urls, base_url, date_order, decimal_point)
+    columns, rows = _find_rows(source, need_urls)
+    builder = _Builder(source, need_urls, base_url, date_order)
     positions = [columns.get(field, -1) for field in ALIASES]
     for line, cells in rows:
         cells.append("")  # what an absent column reads
@@ -126,42 +126,37 @@ def absolute_url(url: str, base_url: str = "") -> str:
     return url
 
 
-def _find_rows(source: table.Source, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row], bool]:
-    """Where each field is, the rows, and whether the format settles that `1.234` has a decimal point."""
+def _find_rows(source: table.Source, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
+    """The position of each field, and the rows."""
     if source.is_json:
-        return _in_order(ALIASES), table.object_rows(source, table.read_objects(source), ALIASES), True
+        return table.in_order(*ALIASES), table.object_rows(source, table.read_objects(source), ALIASES)
     if playlist.is_playlist(source):
-        return _in_order(playlist.FIELDS), playlist.playlist_rows(source), True
+        return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source)
     required = ("id", "url") if need_urls else ("id",)
     header = table.find_header(source, ALIASES, required)
     if not header:
         found = table.describe_columns(source)
         raise UserError(f"{source.name}: a catalog needs a header with {' and '.join(required)}; found {found}")
-    return header.columns, table.read_rows(source, header), header.separator != ";"
-
-
-def _in_order(fields: Iterable[str]) -> dict[str, int]:
-    return {field: position for position, field in enumerate(fields)}
+    return header.columns, table.read_rows(source, header)
 
 
 class _Builder:
     """Checks rows one by one. Durations and dates wait for the end, when their columns have shown how to read them."""
 
-    def __init__(
-        self, source: table.Source, need_urls: bool, base_url: str, date_order: str | None, decimal_point: bool
-    ) -> None:
+    def __init__(self, source: table.Source, need_urls: bool, base_url: str, date_order: str | None) -> None:
         self._source, self._need_urls, self._base_url = source, need_urls, base_url
-        self._mark = 0 if decimal_point else 1
         self._entries: list[Entry] = []
         self._lines: dict[str, int] = {}
         question = "could have a decimal mark or thousands: write the duration in whole seconds, or as 1:23:45"
-        self._durations = values.Column(source, question, usual=0 if decimal_point else None)
+        self._durations = values.NumberColumn(source, question)
         self._releases = values.TimeColumn(source, date_order, _DATE_CURE)
 
     def add(self, line: int, *cells: str) -> None:
         video, url, title, size, duration, series, season, episode, released = cells
         try:
             video = self._id(tidy(video), line)
+            if video.lower() in ("total", "totals") and not (url.strip() or title.strip() or series.strip()):
+                raise ValueError("this looks like a row of totals: remove it")
             url = self._url(url.strip())
             self._add_duration(duration.strip(), line)
             self._add_release(released.strip(), line)
@@ -211,7 +206,7 @@ class _Builder:
         if not unit or not unit[1]:
             return _whole_number(cell[: unit.start()].strip() if unit else cell, "size")
         readings = values.read_number(cell[: unit.start()])
-        amount = readings[1 - self._mark] if math.isnan(readings[self._mark]) else readings[self._mark]
+        amount = values.either(readings[::-1] if self._source.separator == ";" else readings)
         if not 0 <= amount < 1e6:
             raise ValueError(f"size {quoted(cell)} is not a size such as 734003200 or 700 MiB")
         return int(amount * (1024 if unit[2] else 1000) ** ("kmgt".index(unit[1].lower()) + 1))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -32,6 +32,8 @@ ALIASES = {
 REQUIRED = ("time", "video")
 
 _WATCHED = re.compile(r"(?:[?&]v=|youtu\.be/|/shorts/)([\w-]+)")
+_JELLYFIN_METHOD = re.compile("Direct|Transcode")
+_JELLYFIN_TYPES = ("Movie", "Episode")
 _MUSIC_AND_BOOKS = ("Audio", "AudioBook", "Book", "Photo")
 
 
@@ -63,19 +65,16 @@ def find_layout(source: Source, chosen: Mapping[str, str]) -> Layout:
     if chosen:
         return _chosen(source, chosen)
     if access_log.is_access_log(source):
-        return Layout(access_log.log_rows(source), _in_order("time", "video", "user"), is_access_log=True)
-    if layout := _known_without_header(source):
-        return layout
+        return Layout(access_log.log_rows(source), table.in_order("time", "video", "user"), is_access_log=True)
     if header := table.find_header(source, ALIASES, REQUIRED):
         return _with_header(source, header)
+    for first in _first_rows(source):
+        if layout := _known_without_header(source, first):
+            return layout
     raise UserError(
         f"{source.name}: no time and video columns among {table.describe_columns(source)}: "
         "name them, as in --columns time=when,video=3"
     )
-
-
-def _in_order(*fields: str) -> dict[str, int]:
-    return {field: position for position, field in enumerate(fields)}
 
 
 def _without(source: Source, rows: Iterator[Row], unwanted: Callable[[list[str]], object], why: str) -> Iterator[Row]:
@@ -112,36 +111,44 @@ def _join_date(rows: Iterator[Row], date: int, time: int) -> Iterator[Row]:
 
 
 def _is_time(cell: str) -> bool:
-    return not all(math.isnan(value) for value in (*values.read_number(cell), *values.read_date(cell)))
+    return not math.isnan(values.either((*values.read_number(cell), *values.read_date(cell))))
 
 
-def _first_row(source: Source, separator: str) -> list[str]:
-    lines = (line for line in source.head if line.strip() and not line.startswith("```"))
-    return table.split_line(next(lines, ""), separator)
-
-
-def _known_without_header(source: Source) -> Layout | None:
+def _first_rows(source: Source) -> Iterator[Header]:
+    """For each separator, the first row that is mostly filled: titles and export details above it are narrower."""
     for separator in table.SEPARATORS:
-        cells = _first_row(source, separator)
-        while len(cells) > 1 and not cells[-1]:
-            cells.pop()
-        header = Header(0, separator, cells, {})
-        numeric = [bool(re.fullmatch(r"-?\d{1,19}(\.\d+)?", cell)) for cell in cells]
-        if len(cells) == 4 and numeric[3] and (separator == "::" or (all(numeric) and _is_rating(cells))):
-            return Layout(table.read_rows(source, header), {"user": 0, "video": 1, "time": 3})  # MovieLens
-        if len(cells) == 6 and numeric[2] and numeric[5] and abs(float(cells[5]) / 1440 - float(cells[2])) <= 2:
-            columns = {"user": 0, "video": 1, "edge": 4, "time": 5}  # the paper's: the day agrees with the minutes
-            return Layout(table.read_rows(source, header), columns, "minutes")
-        if separator != " " and len(cells) == 9 and numeric[8] and not numeric[0] and _is_time(cells[0]):  # Jellyfin
-            bare = separator == "\t" and not source.start.lstrip().startswith('"')  # it leaves quotes in names as is
-            rows = table.read_rows(source, header, quotes=not bare)
-            rows = _without(source, rows, lambda cells: cells[3].strip() in _MUSIC_AND_BOOKS, "not video")
-            return Layout(rows, _in_order("time", "user", "video"))
+        rows = [table.split_line(line, separator) for line in source.head[:10]]
+        filled = [sum(map(bool, cells)) for cells in rows]
+        at = next((at for at, count in enumerate(filled) if count > max(1, max(filled) // 2)), None)
+        if at is not None:
+            yield Header(at + 1, separator, rows[at], {}, is_data=True)
+
+
+def _known_without_header(source: Source, first: Header) -> Layout | None:
+    cells = first.names[: max(at for at, cell in enumerate(first.names) if cell) + 1]
+    numbers = [values.either(values.read_number(cell)) for cell in cells]
+    dated = not math.isnan(values.either(values.read_date(cells[0]))) and math.isnan(numbers[0])
+    if len(cells) == 4 and numbers[3] > (0 if first.separator == "::" else 1e8) and 0 <= numbers[2] <= 10 and not dated:
+        source.assumed = "MovieLens ratings (user, video, rating, time)"
+        return Layout(table.read_rows(source, first), {"user": 0, "video": 1, "time": 3})
+    if len(cells) == 6 and numbers[2] >= 0 and 0 <= numbers[5] < 1e7 and not dated and not _has_unix_time(numbers):
+        source.assumed = "the paper's data set (user, video, day, type, edge, minutes)"
+        return Layout(table.read_rows(source, first), {"user": 0, "video": 1, "edge": 4, "time": 5}, "minutes")
+    if (
+        len(cells) in (8, 9)
+        and _is_time(cells[0])
+        and (_JELLYFIN_METHOD.match(cells[5]) or cells[3] in _JELLYFIN_TYPES)
+    ):
+        source.assumed = "a Jellyfin playback report (time, user, video, ...)"
+        bare = first.separator == "\t" and not source.head[first.line - 1].startswith('"')  # it quotes nothing
+        rows = table.read_rows(source, first, quotes=not bare)
+        rows = _without(source, rows, lambda cells: cells[3].strip() in _MUSIC_AND_BOOKS, "not video")
+        return Layout(rows, table.in_order("time", "user", "video"))
     return None
 
 
-def _is_rating(cells: list[str]) -> bool:
-    return 0 <= float(cells[2]) <= 10 and float(cells[3]) > 1e8
+def _has_unix_time(numbers: list[float]) -> bool:
+    return any(1e9 < number < 2.2e9 or 1e12 < number < 2.2e12 for number in numbers)
 
 
 def _aliases(chosen: Mapping[str, str]) -> table.Aliases:
@@ -161,21 +168,19 @@ def _chosen(source: Source, chosen: Mapping[str, str]) -> Layout:
     columns = {field: at for field, at in header.columns.items() if at not in numbered.values()} | numbered
     if any(field not in columns for field in needed) or len(set(columns.values())) < len(columns):
         raise UserError("--columns: two fields cannot share a column")
-    if not header.line:
+    if header.is_data:
         return Layout(table.read_rows(source, header), columns)
-    return _with_header(source, Header(header.line, header.separator, header.names, columns))
+    return _with_header(source, replace(header, columns=columns))
 
 
 def _by_number(source: Source, numbered: Mapping[str, int]) -> Header | None:
-    """The first row that is wide enough is a header unless it has a time."""
-    for separator in table.SEPARATORS:
-        for number, line in enumerate(source.head[:5], 1):
-            cells = table.split_line(line, separator)
-            if len(cells) > max(numbered.values()):
-                if _is_time(cells[numbered["time"]]):
-                    return Header(0, separator, cells, {})
-                source.skipped["taken for the header"] += 1
-                return Header(number, separator, cells, {})
+    """The first row is a header unless it has a time."""
+    for first in _first_rows(source):
+        if len(first.names) > max(numbered.values()):
+            if _is_time(first.names[numbered["time"]]):
+                return first
+            source.skipped["taken for the header"] += 1
+            return replace(first, is_data=False)
     return None
 
 
@@ -183,15 +188,15 @@ def _json(source: Source, chosen: Mapping[str, str]) -> Layout:
     objects = table.read_objects(source)
     first = next(objects, None)
     if first is None:
-        return Layout(iter(()), _in_order(*REQUIRED))
+        return Layout(iter(()), table.in_order(*REQUIRED))
     objects = chain([first], objects)
     if not chosen and ("titleUrl" in first[1] or '"titleUrl"' in source.start or {"header", "time"} <= first[1].keys()):
-        return Layout(_takeout_rows(source, objects), _in_order(*REQUIRED))
+        return Layout(_takeout_rows(source, objects), table.in_order(*REQUIRED))
     aliases = _aliases(chosen)
     if not {*REQUIRED, *chosen} <= table.match_columns(list(first[1]), aliases).keys():
         found = ", ".join(map(quoted, list(first[1])[:12]))
         raise source.error(first[0], f"name the time and video keys with --columns, choosing among {found}")
-    return Layout(table.object_rows(source, objects, aliases), _in_order(*aliases))
+    return Layout(table.object_rows(source, objects, aliases), table.in_order(*aliases))
 
 
 def _takeout_rows(source: Source, objects: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Row]:

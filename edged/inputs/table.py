@@ -18,8 +18,9 @@ Aliases = Mapping[str, Sequence[str]]  # a field's column names, as `column_key`
 SEPARATORS = (",", "\t", ";", "|", "::", " ")
 HEAD_LINES = 50  # how far down a header is looked for
 
-_JSON_START = re.compile(r'\s*(?:\[\s*(?:[\[\]{"]|$)|\{)')
-_JSON_OPENING = re.compile(r'\s*(\{\s*"(?:videos|items|entries|catalog|rows)"\s*:\s*)?\[')
+_JSON_PREFACE = r"(?:\s++|```.*+|//.*+)*+"  # a code fence or a comment, as when it was pasted
+_JSON_START = re.compile(_JSON_PREFACE + r'(?=\[\s*(?:[\[\]{"]|$)|\{)')
+_JSON_OPENING = re.compile(_JSON_PREFACE + r'(?:(\{\s*"(?:videos|items|entries|catalog|rows)"\s*:\s*)?(\[))?')
 _JSON_GAP = re.compile(r"[\s,]*")
 # Numbers stay text, so that they take the same path as a CSV cell and long ids keep every digit.
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
@@ -31,6 +32,8 @@ class Tally:
     def __init__(self, name: str, *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
         self.name = name
         self.skipped: Counter[str] = Counter()
+        self.assumed = ""  # how a file without a header was read
+        self.separator = ","
         self._skip_bad_rows = skip_bad_rows
         self._row_cure = row_cure
         self._first_bad_row = ""
@@ -64,15 +67,24 @@ class Source(Tally):
 
 @dataclass(frozen=True)
 class Header:
-    line: int  # 0 if the table has none
+    line: int
     separator: str
     names: list[str]
     columns: dict[str, int]  # field to position
+    is_data: bool = False  # the table has no header, and this is its first row
+
+
+def reasons(skipped: Mapping[str, int]) -> str:
+    return "; ".join(f"{why} ({count:,})" for why, count in sorted(skipped.items()))
 
 
 def column_key(name: str) -> str:
     """A column's name without case, spaces or punctuation: `Video ID`, `videoId` and `video_id` are one name."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def in_order(*fields: str) -> dict[str, int]:
+    return {field: position for position, field in enumerate(fields)}
 
 
 def match_columns(names: Sequence[str], aliases: Aliases) -> dict[str, int]:
@@ -102,6 +114,8 @@ def find_header(source: Source, aliases: Aliases, required: Iterable[str]) -> He
             if separator == " " and (number > 1 or any(other in line for other in SEPARATORS[:-1])):
                 continue  # a title such as "Video time report" is no header
             names = split_line(line, separator)
+            if names and names[0][:1].isdigit():
+                continue  # a row of data may hold the words, such as a Movie named Time
             columns = match_columns(names, aliases)
             if len(columns) > most and all(field in columns for field in required):
                 best, most = Header(number, separator, names, columns), len(columns)
@@ -116,25 +130,26 @@ def find_header(source: Source, aliases: Aliases, required: Iterable[str]) -> He
 def describe_columns(source: Source) -> str:
     """The likeliest header, for a message that says what was found instead."""
     rows = (split_line(line, separator) for line in source.head[:5] for separator in SEPARATORS[:-1])
-    return ", ".join(map(quoted, max(rows, key=len)[:12]))
+    return ", ".join(map(quoted, max(rows, key=lambda cells: sum(map(bool, cells)))[:12]))
 
 
 def read_rows(source: Source, header: Header, *, quotes: bool = True) -> Iterator[Row]:
     """The rows below the header, each as wide as it. Blank rows are no rows."""
     lines = source.lines()
-    for line in islice(lines, max(header.line - 1, 0)):
+    for line in islice(lines, header.line - 1):
         if re.search(r"\w", line) and not line.startswith(("sep=", "```")):
             source.skipped["above the header"] += 1
-    if header.line:
+    if not header.is_data:
         next(lines)
+    source.separator = header.separator
     width, first = len(header.names), header.names[0]
     reader = _reader(lines, header.separator, strict=True, quotes=quotes)
-    number = header.line
+    number = above = header.line - header.is_data
     try:
         for cells in reader:
-            number, end = number + 1, header.line + reader.line_num
+            number, end = number + 1, above + reader.line_num
             if "".join(cells).strip():
-                if header.line and cells[0].endswith(first) and _repeats(cells, header):
+                if not header.is_data and cells[0].endswith(first) and _repeats(cells, header):
                     source.skipped["repeating the header"] += 1
                 elif len(cells) == width:
                     yield number, cells
@@ -143,18 +158,18 @@ def read_rows(source: Source, header: Header, *, quotes: bool = True) -> Iterato
                 elif cells != ["```"]:
                     yield number, (cells + [""] * width)[:width]
             number = end
-    except csv.Error as error:
-        raise source.error(
-            number + 1, f"a quote is out of place or never closed, or a cell is huge ({error})"
-        ) from None
+    except csv.Error:
+        problem = f"a quote is out of place or never closed, or a cell is over {csv.field_size_limit():,} characters"
+        raise source.error(number + 1, problem) from None
 
 
 def read_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     """The objects of a JSON array, or of JSON Lines, one at a time and with their line numbers."""
     text = next(source.blocks)
     opening = _JSON_OPENING.match(text)
-    closing = ("]}" if opening[1] else "]") if opening else ""
-    position = opening.end() if opening else 0
+    assert opening  # every part of it is optional
+    closing = "]}" if opening[1] else "]" if opening[2] else ""
+    position = opening.end()
     line, counted = 1, 0
     while True:
         position = _JSON_GAP.match(text, position).end()  # type: ignore[union-attr]
@@ -167,7 +182,7 @@ def read_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
             if len(text) - position <= MAX_LINE and (more := next(source.blocks, None)) is not None:
                 text, position, counted = text[position:] + more, 0, 0
                 continue
-            if len(text) - position <= MAX_LINE and "".join(text[position:].split()) == closing:
+            if len(text) - position <= MAX_LINE and "".join(text[position:].split()).removesuffix("```") == closing:
                 return
             problem = f"not valid JSON, cut short, or an object of over {MAX_LINE:,} characters ({error.msg})"
             raise source.error(line + text.count("\n", position, error.pos), problem) from None

@@ -52,7 +52,7 @@ def read_traces(paths: Sequence[Path], options: TraceOptions | None = None) -> T
     del parts
     if whole.is_access_log:
         whole = join_plays(whole)
-        notes += [f"joined {count:,} lines of the log {why}" for why, count in whole.skipped.items() if count]
+        notes += whole.notes
     if whole.edges.names == [""]:
         whole = replace(whole, edges=_split_users(whole.users, options.edges or DEFAULT_EDGES))
         if (options.edges or 0) > len(whole.edges.names):
@@ -65,11 +65,10 @@ def _read_parts(paths: Sequence[Path], options: TraceOptions) -> tuple[dict[Path
     if len({path.resolve() for path in paths}) < len(paths):
         raise UserError("a trace file is named twice")
     parts: dict[Path, Requests] = {}
-    notes = []
+    notes: list[str] = []
     for path in sorted(paths):
         part = read_file(path, options, MAX_ROWS - sum(len(part.times) for part in parts.values()))
-        if reasons := "; ".join(f"{count:,} {why}" for why, count in part.skipped.items()):
-            notes.append(f"{path}: left out {sum(part.skipped.values()):,} of its rows: {reasons}")
+        notes += part.notes
         if len(part.times):
             parts[path] = _oldest_first(part)
         else:
@@ -95,8 +94,7 @@ def _join(parts: list[Requests]) -> Requests:
         join_labels(part.videos for part in parts),
         join_labels(part.users for part in parts),
         join_labels(part.edges for part in parts),
-        {},
-        parts[0].is_access_log,
+        is_access_log=parts[0].is_access_log,
     )
 
 

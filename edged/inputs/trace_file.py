@@ -2,7 +2,7 @@
 
 import io
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -16,7 +16,7 @@ from edged.inputs import access_log, values
 from edged.inputs.catalog import MAX_ID
 from edged.inputs.layouts import Layout, find_layout
 from edged.inputs.request_log import LOG_FILE, SQLITE_MARK, logged_rows
-from edged.inputs.table import Row, Source, Tally
+from edged.inputs.table import Row, Source, Tally, reasons
 from edged.inputs.text import MIB, quoted, read_blocks, tidy, too_large
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
@@ -55,7 +55,7 @@ class Requests:
     videos: Labels
     users: Labels
     edges: Labels
-    skipped: Mapping[str, int]  # rows left out, by reason
+    notes: Sequence[str] = ()
     is_access_log: bool = False  # its rows are requests for files, still to be joined into plays
     is_one_edge: bool = False  # its users are known to share an edge
 
@@ -106,7 +106,8 @@ def join_plays(requests: Requests) -> Requests:
     starts = access_log.play_starts(requests.times, videos.codes, viewers)
     columns = (Labels(labels.codes[starts], labels.names) for labels in (videos, requests.users, requests.edges))
     videos, users, edges = columns
-    return Requests(requests.times[starts], videos, users, edges, {"within a play": len(viewers) - len(starts)})
+    note = f"joined the log's {len(viewers):,} requests for video files into {len(starts):,} plays"
+    return Requests(requests.times[starts], videos, users, edges, [note])
 
 
 class _Names(dict[str, int]):
@@ -167,7 +168,16 @@ class _Collector:
             times = times[keep]
             videos, users, edges = (Labels(labels.codes[keep], labels.names) for labels in (videos, users, edges))
         layout = self._layout
-        return Requests(times, videos, users, edges, self._source.skipped, layout.is_access_log, layout.is_one_edge)
+        return Requests(times, videos, users, edges, self._notes(), layout.is_access_log, layout.is_one_edge)
+
+    def _notes(self) -> list[str]:
+        source = self._source
+        notes = (
+            [f"{source.name}: no header; read as {source.assumed}. If not, pass --columns"] if source.assumed else []
+        )
+        if source.skipped:
+            notes.append(f"{source.name}: left out {source.skipped.total():,} of its rows: {reasons(source.skipped)}")
+        return notes
 
     def _add_time(self, line: int, cell: str, video: int) -> bool:
         if not video:

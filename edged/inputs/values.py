@@ -37,6 +37,11 @@ _DATE = re.compile(
 )
 
 
+def either(readings: Sequence[float]) -> float:
+    """The first reading that there is, or NaN."""
+    return next((value for value in readings if not math.isnan(value)), NAN)
+
+
 def read_number(cell: str) -> Readings:
     if cell.isascii() and cell.isdigit():
         return float(cell), float(cell)
@@ -71,10 +76,10 @@ def read_date(cell: str) -> Readings:
 class Column:
     """Gathers both readings of a column's cells, and settles on one at the end."""
 
-    def __init__(self, source: Tally, question: str, *, forced: int | None = None, usual: int | None = None) -> None:
-        """`forced` is the reading that the user chose, and `usual` the one that is safe where both fit."""
+    def __init__(self, source: Tally, question: str, *, forced: int | None = None) -> None:
+        """`forced` is the reading that the user chose."""
         self._source, self._question = source, question
-        self._forced, self._usual = forced, usual
+        self._forced = forced
         self._values = array("d")
         self._others: tuple[array[int], array[float]] = array("q"), array("d")  # second readings that differ
         self._doubt: tuple[int, str] | None = None
@@ -108,13 +113,24 @@ class Column:
             (early, one), (late, other) = sorted(self._misfits.values())
             problem = f"{quoted(other)} is not written the way {quoted(one)} is on line {early}: use one way"
             raise self._source.error(late, problem)
-        reading = 1 - next(iter(self._misfits)) if self._misfits else self._usual
+        reading = 1 - next(iter(self._misfits)) if self._misfits else self._usual(self._doubt[1] if self._doubt else "")
         if self._doubt and reading is None:
             raise self._source.error(self._doubt[0], f"{quoted(self._doubt[1])} {self._question}")
         values = np.frombuffer(self._values, np.float64)
         if reading == 1:
             values[np.frombuffer(self._others[0], np.int64)] = self._others[1]
         return values
+
+    def _usual(self, cell: str) -> int | None:
+        """The reading that is safe where both fit."""
+        return None
+
+
+class NumberColumn(Column):
+    def _usual(self, cell: str) -> int | None:
+        """Spreadsheets separate by commas only where the decimal mark is a point, and by semicolons where it is not."""
+        separator = self._source.separator
+        return 0 if separator == "," or (separator != ";" and "," not in cell) else None
 
 
 class TimeColumn:
@@ -123,12 +139,15 @@ class TimeColumn:
     def __init__(self, source: Tally, date_order: str | None, cure: str) -> None:
         forced = DATE_ORDERS.index(date_order) if date_order else None
         self._dates = Column(source, f"could be day-first or month-first: {cure}", forced=forced)
-        self._numbers = Column(source, "could hold a decimal comma or thousands: write it without either", usual=0)
+        self._numbers = NumberColumn(source, "could have a decimal mark or thousands: write the times without them")
+        self._source = source
         self._is_date = bytearray()
         self._last: tuple[str, bool, Readings] = "", False, UNREADABLE
 
     def add_plain_numbers(self, cells: Sequence[str]) -> bool:
         """The fast path. False, and nothing is added, unless every cell is a plain number."""
+        if self._source.separator == ";" and "." in "".join(cells):
+            return False
         try:
             values = np.array(cells, np.float64)
         except ValueError:
@@ -223,7 +242,7 @@ def _midnight(year: str, month: str, day: str) -> float:
 def _clock_seconds(*parts: str | None) -> float:
     """Seconds from midnight UTC, from the groups of `_DATE` after the date."""
     hour, minute, second, half, sign, zone_hours, zone_minutes = parts
-    hours, minutes, seconds = int(hour or 0), int(minute or 0), float((second or "0").replace(",", "."))
+    hours, minutes, seconds = int(hour or 0), int(minute or 0), float((second or "0")[:9].replace(",", "."))
     if hours > (12 if half else 23) or minutes > 59 or seconds >= 61:
         return NAN
     if half:

@@ -75,7 +75,7 @@ def line_chart(lines: Mapping[str, Line], x: Axis, y: Axis, *, steps: bool = Fal
 
 def attack_chart(attacks: Mapping[str, Attack]) -> str:
     """A bar for each policy with its confidence interval, and an upright stroke at chance."""
-    left, right = 76, WIDTH - 56
+    left, right = 80, WIDTH - 62
     row = min((BOTTOM - TOP) / len(attacks), 40)
     bottom = TOP + row * len(attacks)
 
@@ -102,7 +102,7 @@ def attack_chart(attacks: Mapping[str, Attack]) -> str:
 
 def legend(names: Sequence[str]) -> str:
     items = (
-        f'<li><svg viewBox="-14 -7 28 14" aria-hidden="true" class="{_style(name)}"><path class="line" d="M-14 0h28"/>'
+        f'<li><svg viewBox="-11 -7 22 14" aria-hidden="true" class="{_style(name)}"><path class="line" d="M-11 0h22"/>'
         f"{_mark(name, 0, 0)}</svg>{escape(name)}</li>"
         for name in names
     )

@@ -7,6 +7,7 @@ from importlib.resources import files
 from edged.replay.compare import charts, tables
 from edged.replay.compare.results import SWEEP_TITLES, Comparison, Sweep
 from edged.replay.compare.tables import HIT_RATIO, JACCARD, NCF_FALL, SPOTTED, Metric, Table
+from edged.replay.metrics import CDF_STEPS
 
 _SHORT_TITLES: dict[Sweep, str] = {
     "cache": "cache size",
@@ -31,8 +32,8 @@ def as_html(comparison: Comparison) -> str:
         f"<title>{title}</title><style>{files(__package__).joinpath('page.css').read_text('utf-8')}</style></head>\n"
         f"<body><h1>{title}</h1>{''.join(f'<p>{escape(line)}</p>' for line in tables.describe(comparison))}\n"
         f'<div class="summary">{_table(tables.summary_table(comparison))}</div>'
-        "<p>Each figure is from one replay with this seed. A chart changes one setting and keeps the others at the "
-        "base.</p>\n" + "\n".join(sections) + "</body></html>\n"
+        "<p>Each figure is from one replay. A chart changes one of the base settings and keeps the "
+        "others.</p>\n" + "\n".join(sections) + "</body></html>\n"
     )
 
 
@@ -70,35 +71,40 @@ def _sections(comparison: Comparison) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def _along_sweeps(comparison: Comparison, metric: Metric) -> list[str]:
-    return [
-        _sweep_figure(comparison, sweep, metric)
-        for sweep in comparison.sweeps()
-        if metric in tables.SWEEP_METRICS[sweep] and tables.is_measured(comparison, sweep, metric)
-    ]
+    figures = []
+    for sweep in comparison.sweeps():
+        if metric in tables.SWEEP_METRICS[sweep] and tables.is_measured(comparison, sweep, metric):
+            places = sorted({point.value for point in comparison.points if point.sweep == sweep})
+            parts = {_SHORT_TITLES[sweep]: places}
+            if sweep == "cache" and len(places) >= 5:  # on one axis the large caches would flatten the small ones
+                middle = len(places) // 2
+                parts = {"cache size: small": places[: middle + 1], "cache size: large": places[middle:]}
+            for title, part in parts.items():
+                chart = _sweep_chart(comparison, sweep, metric, part)
+                figures.append(
+                    _figure(f"{metric.name} by {title}", chart, tables.sweep_table(comparison, sweep, metric))
+                )
+    return figures
 
 
-def _sweep_figure(comparison: Comparison, sweep: Sweep, metric: Metric) -> str:
+def _sweep_chart(comparison: Comparison, sweep: Sweep, metric: Metric, places: list[float]) -> str:
     lines = {
-        policy: [(at, value) for at, figures in points.items() if (value := metric.read(figures)) is not None]
+        policy: [(at, value) for at in places if (value := metric.read(points[at])) is not None]
         for policy, points in comparison.series(sweep).items()
     }
-    places = sorted({at for line in lines.values() for at, _ in line})
     if metric is SPOTTED:  # chance when every decoy is there
         lines[charts.CHANCE] = [
             (at, 1 / (1 + (at if sweep == "prefetch" else comparison.base.prefetch))) for at in places
         ]
-    x = charts.Axis(SWEEP_TITLES[sweep], {at: f"{at:g}" for at in places}, logarithmic=sweep in ("cache", "window"))
     if sweep == "cache":
-        x = x._replace(
-            title="Cache size (share of the videos)", ticks={at: tables.cache_share(comparison, at) for at in places}
-        )
+        shares = {at: tables.cache_share(comparison, at) for at in places}
+        x = charts.Axis("Cache size (share of the videos)", shares, logarithmic=True)
+    else:
+        x = charts.Axis(SWEEP_TITLES[sweep], {at: f"{at:g}" for at in places}, logarithmic=sweep == "window")
     values = [value for line in lines.values() for _, value in line]
-    # Hit ratios along the other sweeps differ by a few points, which an axis from zero would hide.
-    y = charts.value_axis(
-        metric.name, values, percent="%" in metric.form, from_zero=metric is not HIT_RATIO or sweep == "cache"
-    )
-    chart = charts.line_chart(lines, x, y) + charts.legend(list(lines))
-    return _figure(f"{metric.name} by {_SHORT_TITLES[sweep]}", chart, tables.sweep_table(comparison, sweep, metric))
+    # Hit ratios differ by a few points, which an axis from zero would hide.
+    y = charts.value_axis(metric.name, values, percent="%" in metric.form, from_zero=metric is not HIT_RATIO)
+    return charts.line_chart(lines, x, y) + charts.legend(list(lines))
 
 
 def _attack_figure(comparison: Comparison) -> str:
@@ -119,11 +125,14 @@ def _budget_figure(comparison: Comparison) -> str:
     curves = {policy: figures.budget_cdf for policy, figures in comparison.policies.items() if figures.budget_cdf}
     if not curves:
         return ""
-    lines = {
-        policy: [(step / (len(cdf) - 1), share) for step, share in enumerate(cdf)] for policy, cdf in curves.items()
-    }
-    x, y = (charts.value_axis(title, [0, 1], percent=True) for title in ("Budget left", "Share of videos"))
-    rows = ([policy, *(f"{share:.1%}" for share in cdf[:: len(cdf) // 5])] for policy, cdf in curves.items())
+    # The axis starts at the last tenth that no curve has visibly left the floor at.
+    tenth = CDF_STEPS // 10
+    flat = (step for step in range(0, CDF_STEPS, tenth) if all(cdf[step] < 0.005 for cdf in curves.values()))
+    steps = range(max(flat, default=0), CDF_STEPS + 1)
+    x = charts.Axis("Budget left", {step: f"{step / CDF_STEPS:.0%}" for step in steps[::tenth]})
+    y = charts.value_axis("Share of videos", [0, 1], percent=True)
+    lines = {policy: [(step, cdf[step]) for step in steps] for policy, cdf in curves.items()}
+    rows = ([policy, *(f"{cdf[step]:.1%}" for step in steps[::tenth])] for policy, cdf in curves.items())
     chart = charts.line_chart(lines, x, y, steps=True) + charts.legend(list(lines))
     return _figure("Share of videos with at most this much left", chart, [["Policy", *x.ticks.values()], *rows])
 

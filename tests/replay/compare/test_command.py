@@ -1,0 +1,129 @@
+import json
+import signal
+import subprocess
+import sys
+
+import msgspec
+import psutil
+import pytest
+from playwright.sync_api import sync_playwright
+
+from edged.core.settings import Settings
+from edged.errors import UserError
+from edged.replay import metrics
+from edged.replay.audit import audit
+from edged.replay.compare.measure import Bench
+from edged.replay.compare.page import as_html
+from edged.replay.compare.plan import Plan
+from edged.replay.compare.results import Base, parse_comparison
+from edged.replay.compare.sweep import compare
+from edged.replay.compare.tables import as_text
+from edged.replay.driver import Options, replay
+from tests.support.system import edged, need
+from tests.support.traces import read, synthetic_csv
+
+NAME = "<img src=x>&.csv"
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    """The trace, the finished command and its folder."""
+    folder = tmp_path_factory.mktemp("compare")
+    trace = read(folder, synthetic_csv(requests=400), NAME)
+    flags = "--policies ppvf,lru --cache 10% --caches 1,2,3,10%,50% --prefetches 2,4 --windows 24 --seed 3 --jobs 2"
+    done = edged("compare", NAME, *flags.split(), "--no-ncf", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return trace, done, folder / "comparison"
+
+
+def test_the_figures_are_those_of_a_plain_replay_and_audit(compared):
+    trace, done, out = compared
+    comparison = parse_comparison((out / "compare.json").read_bytes(), "compare.json")
+    result = replay(trace, options=Options(Settings("ppvf", prefetch=2), "10%", 3))
+    figures, report = comparison.series("prefetch")["ppvf"][2], audit(result.provider, 3)
+    assert (figures.hit_ratio, figures.decoys_per_miss) == (result.hit_ratio, result.decoys_per_miss)
+    assert figures.jaccard == metrics.jaccard(metrics.scored_views(result), metrics.scored_exposure(result))
+    assert (figures.attack.rate, figures.attack.chance) == (report.best.rate, report.chance)
+    assert f"{result.hit_ratio:.2%}" in done.stdout
+    assert "100%" in done.stderr
+    assert comparison.sweeps() == ["cache", "prefetch", "window"]
+    assert list(comparison.series("prefetch")["lru"].values()) == [comparison.policies["lru"]] * 2
+    assert (comparison.policies["lru"].attack.rate, comparison.policies["lru"].budget_left) == (1, None)
+
+
+def test_the_page_shows_the_figures_loads_nothing_and_keeps_names_as_text(compared):
+    out = compared[2]
+    comparison = parse_comparison((out / "compare.json").read_bytes(), "compare.json")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=need("chromium")) as browser:
+        page = browser.new_page(viewport={"width": 380, "height": 800})
+        asked, complaints = [], []
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        page.goto((out / "compare.html").as_uri())
+        assert (asked, complaints) == ([page.url], [])
+        assert page.locator("h1").inner_text().endswith(NAME)
+        shown = page.locator(".summary tbody td:first-of-type").all_inner_texts()
+        assert shown == [f"{figures.hit_ratio:.2%}" for figures in comparison.policies.values()]
+        marks = page.locator("figure", has_text="cache size: large").locator(".chart .p6 .mark").all()
+        assert marks[0].bounding_box()["y"] > marks[-1].bounding_box()["y"]  # more cache, more hits
+        assert page.locator("svg.chart").count() == 8
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_the_fall_is_the_unprotected_hit_rate_less_the_exposed_one(tmp_path):
+    pytest.importorskip("torch")
+    plan = Plan(["mav"], Base(5, 4, 15), {"budget": [15]}, audit=False, ncf=True)
+    comparison = compare(Bench(read(tmp_path, synthetic_csv(requests=400)), [], plan), ["trace.csv"])
+    figures = comparison.policies["mav"]
+    assert figures.ncf_fall == comparison.ncf_unprotected - figures.ncf_hit_rate
+    assert "NCF fall by budget" in as_html(comparison)
+
+
+def test_a_trace_of_one_request_still_makes_a_table_and_a_page(tmp_path):
+    plan = Plan(["ppvf-plus", "lfu"], Base(1, 4, 0), {"cache": [1], "prefetch": [0]})
+    comparison = compare(Bench(read(tmp_path, "time,video\n5,a\n"), [], plan), ["trace.csv"])
+    assert "0.00%" in as_text(comparison)
+    assert "nan" not in as_html(comparison)
+
+
+def test_json_goes_alone_to_standard_output(tmp_path):
+    read(tmp_path, synthetic_csv(requests=50))
+    flags = "--policies lru --sweeps none --no-audit --no-ncf --json"
+    printed = json.loads(edged("compare", "trace.csv", *flags.split(), cwd=tmp_path).stdout)
+    assert (printed["format"], printed["version"], printed["points"]) == ("edged-compare", 1, [])
+
+
+@pytest.mark.parametrize("flag", ["--policies=best", "--caches=0%", "--budgets=nan", "--prefetches=99", "--windows=1,"])
+def test_a_bad_value_is_refused_in_one_line_before_any_replay(tmp_path, flag):
+    read(tmp_path, synthetic_csv(requests=50))
+    done = edged("compare", "trace.csv", "--no-ncf", "--policies=lru", flag, cwd=tmp_path)
+    assert done.returncode
+    assert len(done.stderr.splitlines()) == 1
+    assert not (tmp_path / "comparison").exists()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_stopping_the_command_stops_its_workers(tmp_path, stop):
+    read(tmp_path, synthetic_csv(requests=20_000))
+    command = [sys.executable, "-m", "edged", "compare", "trace.csv", "--no-ncf", "--jobs", "2"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        shown = b""
+        while b"  1%" not in shown and b"  2%" not in shown and (more := process.stderr.read1()):
+            shown += more
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(stop)
+        rest = process.stderr.read()  # ends when every process that shares the pipe has ended
+    assert len(workers) >= 2
+    assert b"Traceback" not in rest
+    assert process.returncode in (130, -signal.SIGKILL)
+
+
+def test_another_file_or_a_newer_format_is_not_taken_for_results(compared):
+    results = json.loads((compared[2] / "compare.json").read_bytes())
+    for change, problem in (
+        ({"version": 2}, "upgrade"),
+        ({"format": "x"}, "not a file"),
+        ({"points": 1}, "not a file"),
+    ):
+        with pytest.raises(UserError, match=problem):
+            parse_comparison(msgspec.json.encode(results | change), "compare.json")
