@@ -17,7 +17,7 @@ from edged.proxy.manifests.dash import rewrite_dash
 from edged.proxy.manifests.hls import HlsRewriter
 from edged.proxy.manifests.rules import MAX_MANIFEST_BYTES, RenditionRule
 from edged.proxy.outline import Outline, Part
-from edged.proxy.sniff import DASH, HLS, manifest_type
+from edged.proxy.sniff import DASH, HLS, manifest_type, refuse_manifest
 from edged.proxy.upstream import Reply
 from edged.proxy.urls import TOP, AllowedHosts, parts_path
 
@@ -135,8 +135,8 @@ class _Attempt:
         if self._piece:
             part, start, stop = self._piece
             async with self._request(part.url, range(start, stop)) as reply:
-                if reply.start == 0 and reply.head.startswith(b"#EXTM3U"):
-                    raise Unsupported("a playlist stands where a segment should")
+                if reply.start == 0:
+                    refuse_manifest(reply.head)
                 self._download.accept(part, reply)
                 await self._receive(part, reply)
         elif not self._texts:

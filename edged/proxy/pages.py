@@ -30,6 +30,7 @@ _BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 class Pages:
     def __init__(self, node: Node) -> None:
         self._node = node
+        self._searching = asyncio.Lock()  # searches queue here, and leave the loop's threads to the fetches
         self._template = Template(_read("player.html"))
 
     def install(self, app: web.Application) -> None:
@@ -41,12 +42,12 @@ class Pages:
     async def _page(self, request: web.Request) -> web.Response:
         query, page = request.query.get("q", "")[:200], request.query.get("page", "")
         number = max(1, int(page)) if page.isdecimal() and len(page) < 9 else 1
-        found = await asyncio.to_thread(_search, self._node.entries(), query)
-        shown = found[(number - 1) * PAGE_SIZE : number * PAGE_SIZE]
-        steps = [("Previous", number - 1)] * (number > 1) + [("Next", number + 1)] * (number * PAGE_SIZE < len(found))
+        async with self._searching:
+            found, shown = await asyncio.to_thread(_search, self._node.entries(), query, (number - 1) * PAGE_SIZE)
+        steps = [("Previous", number - 1)] * (number > 1) + [("Next", number + 1)] * (number * PAGE_SIZE < found)
         text = self._template.substitute(
             query=html.escape(query),
-            count=f"{len(found):,} video{'s' * (len(found) != 1)}" if found else "No video matches.",
+            count=f"{found:,} video{'s' * (found != 1)}" if found else "No video matches.",
             videos="\n".join(map(_list_item, shown)),
             steps=" ".join(
                 f'<a href="/?{html.escape(urlencode({"q": query, "page": n}))}">{to}</a>' for to, n in steps
@@ -78,12 +79,16 @@ async def _asset(request: web.Request) -> web.Response:
     return web.Response(text=_read(name), content_type=_ASSETS[name])
 
 
-def _search(entries: Iterable[Entry], query: str) -> list[Entry]:
-    words = query.casefold().split()
-    if not words:
-        return list(entries)
-    texts = ((entry, f"{entry.title} {entry.series} {entry.id}".casefold()) for entry in entries)
-    return [entry for entry, text in texts if all(word in text for word in words)]
+def _search(entries: Iterable[Entry], query: str, skip: int) -> tuple[int, list[Entry]]:
+    """How many entries have every word of the query, and one page of them."""
+    words, found, shown = query.casefold().split(), 0, []
+    for entry in entries:
+        text = f"{entry.title} {entry.series} {entry.id}".casefold()
+        if all(word in text for word in words):
+            if skip <= found < skip + PAGE_SIZE:
+                shown.append(entry)
+            found += 1
+    return found, shown
 
 
 def _list_item(entry: Entry) -> str:

@@ -22,6 +22,7 @@ from edged.proxy.upstream import RateLimit
 from edged.proxy.urls import TOP
 from edged.proxy.views import Source, View, Views
 from edged.store.media import MediaStore
+from edged.store.state import MEDIA_FOLDER
 
 EXPIRY_SECONDS = 10
 MAX_SETBACKS = 1024
@@ -44,7 +45,7 @@ class _Setback:
 class Proxy:
     def __init__(self, node: Node, config: Config) -> None:
         self.node = node
-        self.keeper = Keeper(node, MediaStore(config.state_dir / "media"))
+        self.keeper = Keeper(node, MediaStore(config.state_dir / MEDIA_FOLDER))
         self.connections: Counter[str] = Counter()  # by address
         self._origin = config.origin
         self._limits = MissLimits(config.players)

@@ -41,7 +41,7 @@ class _Reader:
             raise Failure(NO_SUCH_PART, 404)
         if part.offset is None or not part.ranged:
             self._enter(part, 0)
-        await self._until(lambda: part.offset is not None, part)
+        await self._until(lambda: part.size is not None or download.available(part, 0) > 0, part)
         headers = media_headers(part.media_type, cache_status)
         if part.size is None and wanted in (None, EVERYTHING):
             await self._sender.start(200, headers | {hdrs.ETAG: download.etag})

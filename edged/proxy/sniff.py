@@ -23,6 +23,7 @@ _TYPES = {
 }
 _HARMLESS_TYPE = re.compile(r"(video|audio)/(?!.*(url|xml|asf|asx|pls|wvx|wax))[a-z0-9.-]+|text/vtt|application/mp4")
 _MARKUP = re.compile(rb"<(\?xml|!--|!doctype|(\w+:)?mpd|html|asx|smil|playlist|smoothstreaming)", re.IGNORECASE)
+_MANIFEST = re.compile(rb"#EXTM3U|<(\w+:)?MPD\s+[\w:]+=")
 _OTHER_LIST = re.compile(rb"\[playlist\]|\[reference\]|ffconcat|(https?|rtsp|mms)://|#EXTINF", re.IGNORECASE)
 _TAIL_BYTES = 256 << 10
 
@@ -38,6 +39,12 @@ def manifest_type(head: bytes) -> str | None:
     if _OTHER_LIST.match(text):
         raise Unsupported("the origin sent a playlist that is neither HLS nor DASH")
     return None
+
+
+def refuse_manifest(head: bytes) -> None:
+    """For a file that a manifest calls a segment, and which is therefore passed on as it is. Subtitles may be XML."""
+    if _MANIFEST.search(head, 0, SNIFF_BYTES):
+        raise Unsupported("a manifest stands where a segment should")
 
 
 def media_type(declared: str, url: str) -> str:

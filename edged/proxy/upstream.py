@@ -105,19 +105,20 @@ async def request(session: aiohttp.ClientSession, hosts: AllowedHosts, url: str,
 def _check_status(response: aiohttp.ClientResponse) -> None:
     if response.status not in (200, 206, 416):
         wait = response.headers.get("Retry-After", "")
-        kind = Missing if response.status in (404, 410) else Failure
+        kind = Missing if response.status in (403, 404, 410) else Failure  # object stores say 403
         raise kind(f"the origin answered {response.status}", retry_after=float(wait) if wait.isdecimal() else 0)
 
 
 class RateLimit:
     """Shares a number of bytes a second among all fetches, first come first served."""
 
-    def __init__(self, bytes_per_second: int | None) -> None:
-        self._rate = bytes_per_second
+    def __init__(self, bytes_per_second: int | None, burst_seconds: float = 0.05) -> None:
+        """The burst makes up for timers that fire late."""
+        self._rate, self._burst_seconds = bytes_per_second, burst_seconds
         self._free_at = 0.0
 
     async def spend(self, size: int) -> None:
         if self._rate:
             now = asyncio.get_running_loop().time()
-            self._free_at = max(self._free_at, now - 0.05) + size / self._rate  # the slack makes up for late timers
+            self._free_at = max(self._free_at, now - self._burst_seconds) + size / self._rate
             await asyncio.sleep(self._free_at - now)

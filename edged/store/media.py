@@ -7,6 +7,7 @@ power cut the index may lack a whole file or list a deleted one, and `reconcile`
 import contextlib
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import weakref
@@ -16,6 +17,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
+_OWN_NAME = re.compile(r"[0-9a-f]{32}\.(data|layout|partial)")  # any other file in the folder is left alone
 _RESERVE = 32 << 20  # bytes of the disk left to the ledger
 
 
@@ -63,7 +65,8 @@ class MediaStore:
 
     def reconcile(self, index: Mapping[str, int]) -> list[str]:
         """Delete each file that `index` does not list whole, and return the ids that it lists in vain."""
-        sizes = {entry.name: entry.stat().st_size for entry in os.scandir(self._directory) if entry.is_file()}
+        ours = (path for path in self._directory.iterdir() if _OWN_NAME.fullmatch(path.name))
+        sizes = {path.name: path.stat().st_size for path in ours}
         lost = []
         for video, size in index.items():
             data, layout = f"{_stem(video)}.data", f"{_stem(video)}.layout"

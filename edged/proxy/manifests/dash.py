@@ -118,9 +118,10 @@ def _remove_uris(element: Element, prefix: str) -> None:
         is_ours = re.fullmatch(re.escape(prefix) + r"[\w$.-]+", str(value))
         if name not in _IDENTIFIERS and not is_ours and (name == "href" or names_uri(f"{name}={value!s}")):
             del element.attrib[key]
+    element.text, element.tail = (None if names_uri(text or "") else text for text in (element.text, element.tail))
     for child in list(element):
         calls_out = local_name(child) in _CALLS_OUT or child.get("schemeIdUri", "").startswith(_CALLING_SCHEMES)
-        if calls_out or names_uri(f"{child.text} {child.tail}"):
+        if calls_out or (names_uri(child.text or "") and not len(child)):
             element.remove(child)
         else:
             _remove_uris(child, prefix)

@@ -15,6 +15,7 @@ from edged.proxy.urls import extension, resolve
 
 Element: TypeAlias = etree._Element
 ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")
+_ROUNDING_SECONDS = 0.2  # of a period's stated length: a segment that starts this near its end may or may not exist
 _PLACEHOLDER = re.compile(r"\$(\w*)(?:%0([0-9]{1,2})d)?\$")
 
 
@@ -84,8 +85,10 @@ def _integer(element: Element, attribute: str, default: int) -> int:
 def _segments(addressing: Element, period: Period) -> Iterator[_Segment]:
     scale = max(1, _integer(addressing, "timescale", 1))
     origin = _integer(addressing, "presentationTimeOffset", 0)
-    end = origin + round(period.duration * scale)
     steps = [step for timeline in children(addressing, "SegmentTimeline") for step in children(timeline, "S")]
+    end = origin + (
+        round(period.duration * scale) if steps else math.ceil((period.duration + _ROUNDING_SECONDS) * scale)
+    )
     serial, ticks = _integer(addressing, "startNumber", 1), origin
     for index, step in enumerate(steps or [addressing]):
         ticks = _integer(step, "t", ticks)
@@ -149,7 +152,7 @@ class _Rewriter:
             parts.append(self._outline.part(url, f"{stem}{segment.ticks if by_time else segment.number}{suffix}"))
             self._outline.place(parts[-1], self._track, segment.start, segment.end, self._needs)
         if len(parts) > 1 and not children(addressing, "SegmentTimeline"):
-            parts[-1].optional = True  # the count comes from a rounded duration
+            parts[-1].optional = parts[-1].start > sum(self._period) - _ROUNDING_SECONDS
 
     def _need(self, element: Element, attribute: str, reference: str | None) -> None:
         if reference:
