@@ -85,6 +85,11 @@ async def first_frames(origin: RecordingOrigin, top: str, rounds: int) -> str:
     return f"direct {plain * 1000:.0f} ms, miss {ours * 1000:.0f} ms, ratio {ours / plain:.2f}"
 
 
+async def stalls(origin: RecordingOrigin, top: str) -> str:
+    async with cold_edge(origin, top) as url:
+        return f"stalls for {stalled_seconds(await frame_arrivals(url, '-c', 'copy')):.2f} s of {CLIP_SECONDS}"
+
+
 async def measure(files: dict[str, bytes], rounds: int) -> None:
     rate = len(files[FORMATS["MP4"]]) / CLIP_SECONDS
     print(f"The clip has {rate * 8 / 1e6:.2f} Mbit/s.")
@@ -93,9 +98,9 @@ async def measure(files: dict[str, bytes], rounds: int) -> None:
             for multiple in (50, 6):
                 origin.link = RateLimit(int(multiple * rate), burst_seconds=0.002)
                 print(f"{name}, link {multiple} times that: {await first_frames(origin, top, rounds)}")
-            async with cold_edge(origin, top) as url:
-                stalled = stalled_seconds(await frame_arrivals(url, "-c", "copy"))
-            print(f"{name}, link 6 times that: stalls for {stalled:.2f} s of {CLIP_SECONDS}")
+            print(f"{name}, link 6 times that: {await stalls(origin, top)}")
+        origin.link = RateLimit(int(4 * rate), burst_seconds=0.002)
+        print(f"MP4, link 4 times that, which is too slow for five: {await stalls(origin, FORMATS['MP4'])}")
 
 
 @click.command(help=__doc__)

@@ -94,6 +94,8 @@ class Course:
 
     def approaches(self, part: Part, byte: int) -> bool:
         """Whether this byte will come within a cell or two."""
+        if part is self._growing and part.size is None:
+            return True  # it comes in order, and nothing can hurry it
         start, end = self.cell(part, byte)
         reach = start - 2 * (end - start)
         return self.is_index(part, byte) or any(

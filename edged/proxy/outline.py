@@ -7,6 +7,8 @@ from edged.proxy.urls import AllowedHosts, extension
 
 MAX_PARTS = 50_000
 MAX_PLAYLISTS = 100
+MAX_SECONDS = 10_000_000
+MAX_EXPANSION = 32 << 20  # characters that templates, variables and inheritance may make of a title's manifests
 
 
 @dataclass(slots=True, eq=False)
@@ -40,15 +42,21 @@ class Outline:
         self.playlists: list[Part] = []  # named by the top manifest, in the order of their tracks
         self._hosts = hosts
         self._by_url: dict[str, Part] = {}
-        self._mentions = 0
+        self._expansion = 0
 
     def path(self, part: Part) -> str:
         return self.prefix + part.name
 
+    def expand(self, characters: int) -> None:
+        """Count work, so that a short manifest cannot take much time or memory."""
+        self._expansion += characters
+        if self._expansion > MAX_EXPANSION:
+            raise Unsupported(f"the title's manifests expand to more than {MAX_EXPANSION >> 20} MiB")
+
     def part(self, url: str, name: str | None = None, suffix: str | None = None) -> Part:
         """The part for `url`, which is one part however often it is named, unless a template dictates its name."""
-        self._mentions += 1
-        if self._mentions > 4 * MAX_PARTS or len(self.parts) >= MAX_PARTS:
+        self.expand(max(100, len(url)))
+        if len(self.parts) >= MAX_PARTS:
             raise Unsupported(f"the title has more than {MAX_PARTS:,} files")
         known = self._by_url.get(url) if name is None else self.parts.get(name)
         if known:
@@ -68,6 +76,9 @@ class Outline:
 
     def place(self, part: Part, track: int, start: float, end: float, needs: tuple[Part, ...] = ()) -> None:
         """Say that `part` plays from `start` to `end`. Each track is filled in the order of play."""
+        if not start < end <= MAX_SECONDS or track > MAX_PLAYLISTS:
+            raise Unsupported("the manifest has impossible times or too many tracks")
+        self.expand(len(part.needs))
         self.tracks.extend([] for _ in range(track + 1 - len(self.tracks)))
         parts = self.tracks[track]
         if part.track is None:

@@ -4,6 +4,7 @@ import asyncio
 import html
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from importlib.resources import files
 from itertools import islice
 from string import Template
@@ -59,14 +60,14 @@ class Pages:
 
     async def _playlist(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse(headers={hdrs.CONTENT_TYPE: "audio/x-mpegurl; charset=utf-8"})
-        await response.prepare(request)
-        if request.method == hdrs.METH_HEAD:
-            return response
         site, entries = f"{request.scheme}://{request.host}", iter(self._node.entries())
-        await response.write(b"#EXTM3U\n")
-        while rows := [_playlist_item(entry, site) for entry in islice(entries, _PLAYLIST_ROWS)]:
-            await response.write("".join(rows).encode(errors="replace"))
-            await asyncio.sleep(0)
+        rows = ["#EXTM3U\n"] if request.method == hdrs.METH_GET else []
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            while rows:
+                await response.write("".join(rows).encode(errors="replace"))
+                await asyncio.sleep(0)
+                rows = [_playlist_item(entry, site) for entry in islice(entries, _PLAYLIST_ROWS)]
         return response
 
 

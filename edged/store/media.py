@@ -5,6 +5,7 @@ power cut the index may lack a whole file or list a deleted one, and `reconcile`
 """
 
 import contextlib
+import errno
 import hashlib
 import os
 import re
@@ -83,7 +84,11 @@ class MediaStore:
         try:
             layout = msgspec.json.decode(self._path(video, "layout").read_bytes(), type=Layout)
             file = MediaFile(os.open(self._path(video, "data"), os.O_RDONLY))
-        except (FileNotFoundError, msgspec.DecodeError):
+        except (FileNotFoundError, msgspec.DecodeError, UnicodeDecodeError):
+            return None
+        except OSError as error:
+            if error.errno != errno.EIO:  # such as too many open files, which is no reason to give the title up
+                raise
             return None
         return StoredTitle(file, layout) if os.fstat(file.descriptor).st_size == layout.size else None
 

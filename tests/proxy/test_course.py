@@ -94,6 +94,16 @@ def test_playing_in_order_moves_nobody_and_a_jump_does_even_in_a_whole_title():
     assert [int(position * 20) for position in positions] == [15]
 
 
+def test_waiting_for_the_end_of_a_file_of_unknown_size_moves_nobody():
+    title, positions = Title((1, 10)), []
+    [[part]] = title.tracks
+    part.offset = 0
+    title.course.begin(part)
+    title.have.add(0, 5)
+    Steering(positions.append).rescue(title.course, part, 0)
+    assert positions == []
+
+
 def test_a_viewer_who_plays_into_a_gap_brings_back_an_earlier_position_and_not_the_gaps_own():
     title, positions = Title((20, 10)), []
     steering = Steering(lambda position: (positions.append(position), title.course.move(position)))

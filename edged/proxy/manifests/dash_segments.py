@@ -52,6 +52,7 @@ def rewrite_segments(representation: Element, url: str, outline: Outline, track:
     if addressing is None:
         rewriter.single_file()
         return
+    outline.expand(len(etree.tostring(addressing)))
     representation.append(addressing)
     rewriter.prerequisites(addressing)
     if local_name(addressing) == "SegmentTemplate":
@@ -180,6 +181,8 @@ class _Rewriter:
             "Bandwidth": self._representation.get("bandwidth", ""),
             **{name: str(value) for name, value in numbers.items()},
         }
-        if any(name not in values for name, _ in _PLACEHOLDER.findall(template)):
-            raise Unsupported("the manifest has a template with an unknown placeholder")
+        for name, width in _PLACEHOLDER.findall(template):
+            if name not in values:
+                raise Unsupported("the manifest has a template with an unknown placeholder")
+            self._outline.expand(len(values[name]) + int(width or 0))
         return _PLACEHOLDER.sub(lambda match: values[match[1]].zfill(int(match[2] or 0)), template)

@@ -10,7 +10,7 @@ from edged.proxy.urls import resolve
 
 _VARIANT = "#EXT-X-STREAM-INF"
 _I_FRAMES = "#EXT-X-I-FRAME-STREAM-INF"
-_ATTRIBUTE = re.compile(r'\s*([A-Za-z0-9_-]+)=("[^"]*"|[^",]*)\s*(?:,|\Z)')
+_ATTRIBUTE = re.compile(r'\s*([A-Za-z0-9_-]+)=("[^"]*"|[^",]*+)\s*(?:,|\Z)')
 _VARIABLE = re.compile(r"\{\$([A-Za-z0-9_-]+)\}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _MAX_LINE = 64 << 10

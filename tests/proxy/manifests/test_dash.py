@@ -113,6 +113,12 @@ def test_what_is_not_understood_stays_unless_it_names_a_uri():
         (manifest(period(TEMPLATE.replace('"4"', '"0"'))), "no duration"),
         (manifest(period(TEMPLATE.replace("Number", "Mood"))), "placeholder"),
         (manifest(period(TEMPLATE)).replace("PT0H0M10.0S", "soon"), "malformed duration"),
+        (
+            manifest(period(TEMPLATE.replace("$Number$", "$Bandwidth$" * 999))).replace(
+                '"9"', f'"{"9" * 20}.{"0" * 99999}"'
+            ),
+            "expand",
+        ),
         (manifest("<Period>"), "well-formed"),
         ("<html/>", "not a DASH"),
     ],

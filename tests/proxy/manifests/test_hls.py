@@ -134,6 +134,7 @@ def test_variables_are_filled_in_before_anything_is_checked():
         ([media("file:///a.ts")], "not a valid http"),
         ([media("#EXTINF:nan,", "a.ts")], "not a number"),
         ([media('#EXT-X-MAP:URI="a"b"')], "malformed"),
+        ([media("#EXTINF:99999999999,", "a.ts")], "impossible times"),
         ([media("#\0a.ts")], "control"),
         ([media(f'#EXT-X-DEFINE:NAME="a",VALUE="{"x" * 9000}"', "{$a}" * 9000)], "longer than"),
         ([media(*map(str, range(101)))], "more than"),
