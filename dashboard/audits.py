@@ -35,7 +35,7 @@ class Report(msgspec.Struct):
     scores: list[Score]  # the best first
 
 
-class _Result(NamedTuple):
+class Result(NamedTuple):
     outcome: Report | str  # or why there is none
     time: float  # on the monotonic clock
     misses: int
@@ -50,7 +50,7 @@ class _Result(NamedTuple):
 
 class Audits:
     def __init__(self) -> None:
-        self._results: dict[Path, _Result] = {}
+        self._results: dict[Path, Result] = {}
         self._running = threading.Lock()  # one audit at a time; pages ask again as they refresh
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -72,7 +72,7 @@ class Audits:
             outcome = self._audit(folder)
         except (OSError, subprocess.TimeoutExpired, msgspec.DecodeError) as error:
             outcome = f"The audit failed ({type(error).__name__}): run edged audit to see why."
-        self._results[folder] = _Result(outcome, time.monotonic(), misses)
+        self._results[folder] = Result(outcome, time.monotonic(), misses)
         self._running.release()
 
     def _audit(self, folder: Path) -> Report | str:

@@ -8,6 +8,7 @@ import streamlit as st
 TEAL, BLUE, AMBER, RED, GREY = "#0f766e", "#60a5fa", "#d97706", "#b91c1c", "#94a3b8"
 PALETTE = (TEAL, BLUE, AMBER, "#7c3aed", RED, "#db2777", "#65a30d", GREY)
 HEIGHT = 260
+SWEEP_HEIGHT = 400  # an axis title and a legend of eight policies take much of it
 
 Unit = Literal["share", "bytes", "number"]
 Points = Mapping[Any, float | None]  # from a position on the horizontal axis to a value, None where there is none
@@ -53,7 +54,7 @@ def lines(name: str, series: Mapping[str, Points], unit: Unit, x_title: str, fam
     """A line for each series through labelled positions. Its colour follows its place in `family`, in every chart."""
     colours = [PALETTE[family.index(label) % len(PALETTE)] if label in family else GREY for label in series]
     x = {"type": "ordinal", "sort": None, "title": x_title, "axis": {"labelAngle": 0}}
-    _draw(name, _rows(series), unit, {"type": "line", "point": True}, colours, x)
+    _draw(name, _rows(series), unit, {"type": "line", "point": True}, colours, x, height=SWEEP_HEIGHT)
 
 
 def _rows(series: Mapping[str, Points], scale: int = 1) -> list[dict[str, Any]]:
@@ -73,6 +74,7 @@ def _draw(
     x: dict[str, Any],
     more: dict[str, Any] | None = None,
     y: str = "value",
+    height: int = HEIGHT,
 ) -> None:
     labels = list(dict.fromkeys(row["series"] for row in rows))
     legend = {"orient": "bottom", "offset": 4, "title": None, "columns": 4} if len(labels) > 1 else None
@@ -87,4 +89,4 @@ def _draw(
             {"field": "value", "type": "quantitative", "format": _TIPS[unit]},
         ],
     }
-    st.vega_lite_chart(rows, {"mark": mark, "encoding": encoding | (more or {})}, height=HEIGHT, alt=name)
+    st.vega_lite_chart(rows, {"mark": mark, "encoding": encoding | (more or {})}, height=height, alt=name)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY, HOUR
 from edged.daemon.status import Summary, summarise
+from edged.errors import UserError
 from edged.store.health import Health
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
@@ -155,5 +156,6 @@ def open_edge(folder: Path) -> Iterator[EdgeState]:
     summary = summarise(folder)
     with read_state(folder) as db:
         health = read_health(db)
-        assert health, "summarise has read it, and the daemon only ever replaces it"
+        if health is None:
+            raise UserError(f"the state in {folder} was replaced while it was being read")
         yield EdgeState(folder, summary, health, db)

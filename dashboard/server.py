@@ -63,7 +63,7 @@ def serve(listen: Address, password: str | None, state_dir: Path, replays: Seque
 
         given: dict[str, Any] = {
             "state": str(state_dir.resolve()),
-            "replays": [str(path.resolve()) for path in replays],
+            "replays": list(dict.fromkeys(str(path.resolve()) for path in replays)),
             "note": note,
         }
         app = st.App(Path(__file__).with_name("app.py"), secrets={"edged": given}, lifespan=lifespan)

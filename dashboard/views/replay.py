@@ -1,7 +1,8 @@
 """Policies side by side: from the state that replays left, or from the results of a comparison."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import streamlit as st
@@ -15,6 +16,10 @@ from edged.core.ledger import MILLIONTHS
 from edged.errors import UserError
 from edged.replay.compare.results import MAX_BYTES, SWEEP_TITLES, Comparison, Figures, parse_comparison
 
+HOW_TO_REPLAY = """\
+edged replay trace.csv --policy lru --state-dir lru
+edged replay trace.csv --policy ppvf-plus --state-dir plus
+edged dashboard --replay lru --replay plus"""
 MEASURES: dict[str, tuple[Callable[[Figures], float | None], charts.Unit]] = {
     "Hit rate": (lambda figures: figures.hit_ratio, "share"),
     "Real video spotted": (lambda figures: figures.attack.rate if figures.attack else None, "share"),
@@ -26,28 +31,28 @@ MEASURES: dict[str, tuple[Callable[[Figures], float | None], charts.Unit]] = {
 
 
 def show(sources: Sources) -> None:
-    runs, files = sources.runs(sources.replays), sources.comparisons()
-    if not runs and not files:
-        widgets.notices("neutral", "Nothing is open. Replay a trace under some policies, and name the results:")
-        st.code(
-            "edged replay trace.csv --policy lru --state-dir lru\n"
-            "edged replay trace.csv --policy ppvf-plus --state-dir plus\n"
-            "edged dashboard --replay lru --replay plus",
-            language=None,
-        )
-    try:
-        if runs:
+    files = sources.comparisons()
+    with _showing_refusal():
+        if runs := sources.runs():
             _show_runs(runs)
-        for file in files:
-            with file.open("rb") as stream:
-                _show_comparison(parse_comparison(stream.read(MAX_BYTES + 1), str(file)), str(file))
+        elif not files:
+            widgets.notices("neutral", "Nothing is open. Replay a trace under some policies, and name the results:")
+            st.code(HOW_TO_REPLAY, language=None)
+    for file in files:
+        with _showing_refusal(), file.open("rb") as stream:
+            _show_comparison(parse_comparison(stream.read(MAX_BYTES + 1), str(file)), str(file))
+    if upload := st.file_uploader("Open the compare.json that `edged compare` wrote", type="json"):
+        with _showing_refusal():
+            _show_comparison(parse_comparison(upload.getvalue(), upload.name), "upload")
+
+
+@contextmanager
+def _showing_refusal() -> Iterator[None]:
+    """One file that cannot be read does not hide the others."""
+    try:
+        yield
     except (UserError, OSError) as error:
         widgets.notices("bad", str(error))
-    if upload := st.file_uploader("Open the compare.json that `edged compare` wrote", type="json"):
-        try:
-            _show_comparison(parse_comparison(upload.getvalue(), upload.name), "upload")
-        except UserError as error:
-            widgets.notices("bad", str(error))
 
 
 @st.cache_data(ttl=60, show_spinner=False)

@@ -37,13 +37,13 @@ def command(
     """Show in a browser how well the edge protects, and what it costs."""
     require_extra("dashboard", "streamlit", "uvicorn")
     from dashboard.server import read_password, serve
-    from dashboard.sources import Sources, edges_in
+    from dashboard.sources import comparison_in, edges_in
     from edged.config import load_config
 
     config = load_config(config_file, state_dir=state_dir)
     listen = listen or config.dashboard.listen
     password = read_password(listen, password_file or config.dashboard.password_file)
     for path in replays:
-        if not edges_in(path) and not Sources(path, [path]).comparisons():
+        if not edges_in(path) and not comparison_in(path):
             raise UserError(f"{path} holds neither the --state-dir of a replay nor the results of edged compare")
     serve(listen, password, config.state_dir, replays, note)

@@ -26,6 +26,7 @@ from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.inputs.catalog import Entry
 from edged.inputs.catalog_export import as_csv
+from edged.store.reader import read_health, read_state
 
 EDGES = ("dormitory", "household", "office")
 REPLAYED = ("lru", "ppvf-plus")
@@ -81,11 +82,13 @@ class Demo:
         await self._start_edges(entries, audiences, broker)
         urls = {edge: await self._children.address(edge) for edge in EDGES}
         await self._start_dashboard()
-        await self._federate(broker)
+        await self._start_coordinator(broker)
         await self._show_miss_and_hit(player, urls[EDGES[0]], entries)
+        await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
+        click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
         for edge in EDGES:
             await self._watch(player, urls[edge], audiences[edge])
-        await self._announce(player, urls)
+        await self._announce(player, urls[EDGES[0]], entries[0])
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(duration):
                 for edge in itertools.cycle(EDGES):
@@ -141,7 +144,7 @@ class Demo:
     async def _until_every_edge(self, what: str, holds: Callable[[Summary], object]) -> None:
         await self._children.until(what, lambda: all(holds(summarise(self._state_dir(edge))) for edge in EDGES))
 
-    async def _federate(self, broker: str) -> None:
+    async def _start_coordinator(self, broker: str) -> None:
         # The coordinator calls the roll as soon as it connects, so it starts last.
         await self._until_every_edge("the edges to reach the broker", lambda edge: edge.federation.state == "ready")
         self._children.start(
@@ -149,35 +152,38 @@ class Demo:
             *("cp_coordinator", "serve", "--state-dir", self._folder / "coordinator", "--broker", broker),
             *("--catalog", self._catalog, "--window", WINDOW_SECONDS),
         )
-        await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
-        click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
+
+    def _batch_has_ended(self) -> bool:
+        with read_state(self._state_dir(EDGES[0])) as state:
+            health = read_health(state)
+        return health is not None and health.origin_answered is not None
 
     async def _show_miss_and_hit(self, player: Player, edge_url: str, entries: Sequence[Entry]) -> None:
         entry, titles = entries[0], {entry.id: entry.title for entry in entries}
         url, original = f"{edge_url}v/{entry.id}", (await player.play(entry.url)).media
         self._origin.take_log()
         miss = await player.play(url)
-        # By the time that the edge has indexed the batch, the origin has been asked for every member.
-        batch = Settings.prefetch + 1
-        await self._children.until("the decoys", lambda: summarise(self._state_dir(EDGES[0])).cache_titles == batch)
+        await self._children.until("the decoys", self._batch_has_ended)
         asked = self._origin.take_log()
         click.echo(f"\nMiss: playing {entry.title} ({miss.cache_status}). The origin was asked for:")
         for video in asked:
             click.echo(f"  {titles[video]:<28}{'watched' if video == entry.id else 'decoy'}")
         hit, asked_again = await player.play(url), self._origin.take_log()
         click.echo(f"Hit: playing it again ({hit.cache_status}). The origin was asked for {len(asked_again)} videos.")
-        if len(asked) != batch or asked_again or "miss" not in miss.cache_status or "hit" not in hit.cache_status:
-            raise UserError("the demo's edge did not answer with a covered miss and then a silent hit")
+        if "miss" not in miss.cache_status or len(asked) != 1 + Settings.prefetch:
+            raise UserError(f"the demo's first play was not a miss with {Settings.prefetch} decoys")
+        if "hit" not in hit.cache_status or asked_again:
+            raise UserError("the demo's second play was not a hit that the origin did not see")
         if not original == miss.media == hit.media:
             raise UserError("the demo's edge did not serve the origin's bytes")
-        click.echo(f"\nPlay it:     {url}")
 
-    async def _announce(self, player: Player, urls: dict[str, str]) -> None:
+    async def _announce(self, player: Player, edge_url: str, entry: Entry) -> None:
         dashboard = await self._children.address("dashboard")
-        for page in (urls[EDGES[0]], dashboard, f"{dashboard}_stcore/health"):
+        for page in (edge_url, dashboard, f"{dashboard}_stcore/health"):
             await player.play(page)
         self.is_up = True
-        click.echo(f"Player page: {urls[EDGES[0]]}\nDashboard:   {dashboard}\n\n{NOTE} Ctrl-C stops it.")
+        click.echo(f"\nPlay it:     {edge_url}v/{entry.id}\nPlayer page: {edge_url}\nDashboard:   {dashboard}")
+        click.echo(f"\n{NOTE} Ctrl-C stops it.")
 
     async def _watch(self, player: Player, url: str, audience: Audience) -> None:
         self._children.check()

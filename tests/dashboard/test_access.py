@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.dashboard import running_dashboard
 from dashboard.server import read_password
+from edged.commands.dashboard import command
 from edged.errors import UserError
 from edged.units import Address
 from tests.support.system import edged
@@ -62,6 +63,18 @@ def test_an_unfit_password_is_refused(tmp_path, content):
     (tmp_path / "password").write_text(content)
     with pytest.raises(UserError, match="one line of 8 to 256 characters"):
         read_password(Address("0.0.0.0:8501"), tmp_path / "password")
+
+
+def test_the_command_asks_for_the_password_before_it_listens(monkeypatch, tmp_path):
+    served = []
+    monkeypatch.setattr("dashboard.server.serve", lambda listen, password, *_: served.append((listen, password)))
+    (tmp_path / "edged.toml").write_text('dashboard.listen = "0.0.0.0:8501"')
+    (tmp_path / "password").write_text(PASSWORD)
+    arguments = ["--config", str(tmp_path / "edged.toml")]
+    with pytest.raises(UserError, match="needs a password"):
+        command.main(arguments, standalone_mode=False)
+    command.main([*arguments, "--password-file", str(tmp_path / "password")], standalone_mode=False)
+    assert served == [("0.0.0.0:8501", PASSWORD)]
 
 
 def test_a_port_in_use_gets_one_line(tmp_path):

@@ -1,11 +1,12 @@
 """The arithmetic and the judgement behind the pages, without a browser."""
 
+import time
 from collections import Counter
 
 import pytest
 from msgspec.structs import replace
 
-from dashboard.audits import Report, Score
+from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, Report, Result, Score
 from dashboard.edge import MOST_STEPS, History, open_edge
 from dashboard.protection import judge
 from dashboard.sources import Sources, edges_in
@@ -93,3 +94,17 @@ def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_p
         (tmp_path / edge / "index.db").touch()
     assert [edge.name for edge in edges_in(tmp_path / "a/run")] == ["edge-2", "edge-10"]
     assert len(Sources(tmp_path / "absent", [tmp_path / "a/run", tmp_path / "b/run"]).edges()) == 3
+
+
+@pytest.mark.parametrize(
+    ("age", "misses", "stale"),
+    [
+        (FRESH_SECONDS + 1, 100, False),  # nothing new to audit
+        (FRESH_SECONDS + 1, 101, True),
+        (EARLY_FRESH_SECONDS + 1, 101, False),
+        (EARLY_FRESH_SECONDS + 1, 201, True),  # a new edge, whose first report rests on little
+        (0, 3, True),  # the history was erased
+    ],
+)
+def test_an_audit_is_run_again_only_when_it_would_say_something_new(age, misses, stale):
+    assert Result(report(0.3), time.monotonic() - age, misses=100).is_stale(misses) == stale

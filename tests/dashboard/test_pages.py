@@ -1,6 +1,7 @@
 """Every page in Chromium. Expected figures come from the log's own rows, not from the totals that the pages read."""
 
 import asyncio
+import dataclasses
 import os
 import random
 import re
@@ -12,6 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.dashboard import CHART, running_dashboard
+from dashboard.sources import Sources
 from edged.federation.host import Release, Status
 from edged.replay.compare.results import Attack, Base, Comparison, Figures, Point, TraceFacts, dump_comparison
 from edged.store.lock import own_directory
@@ -40,7 +42,7 @@ async def use_edge(bench):
             await node.learning.take_window(Release(window, 3600, ROSTER, epsilon, 1e-6))
             node.learning.record_outcome(window, outcome)
         bench.wait(-3 * 3600)
-        await node.learning.adopt(node.edge.model)
+        await node.learning.adopt(dataclasses.replace(node.edge.model, windows=1))
         bench.wait(3 * 3600 + 1800)  # so that its last report stays fresh however slowly the tests run
         node.learning.report(Status("ready", f"In cohort {MARKUP}.", {"stale": 3}))
 
@@ -228,6 +230,7 @@ def test_the_replay_page_puts_policies_side_by_side(page, url, folder):
         [MARKUP, "43.2%", "30.0% (chance 20%)", "4.00", "0.20"],
     ]
     expect(page.locator(CHART)).to_have_count(2)
+    assert [list(Sources(folder / name, []).runs()) for name in ("lru", "edges")] == [["lru"], []]
 
 
 def test_a_replayed_edge_and_an_unused_one_open_in_every_page(page, url):
