@@ -52,7 +52,8 @@ class Node:
         self.shelf = Shelf(state.index.ids(), catalog, (account.video for account in stored))
         self.edge = build_edge(config.settings, self.shelf.titles, config.cache_size, chance or Chance())
         self.health = describe("daemon", config.settings, self.edge, clock.now())
-        self.health.allowance = config.origin.daily_decoy_allowance and int(config.origin.daily_decoy_allowance)
+        if config.origin.daily_decoy_allowance is not None:
+            self.health.allowance = int(config.origin.daily_decoy_allowance)
         self.health.when_spent = config.origin.when_spent
         self.refusals: Counter[str] = Counter()
         self._index_lane = Lane(INDEX.file)

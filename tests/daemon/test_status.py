@@ -72,8 +72,7 @@ async def test_the_privacy_spent_on_federation_is_that_of_the_worst_round(bench)
 
 
 async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_silent(bench):
-    async with bench.open(origin={"daily_decoy_allowance": "1kB", "when_spent": "bare"}) as node:
-        node.add_decoy_bytes(1000)
+    async with bench.open(origin={"daily_decoy_allowance": 0, "when_spent": "bare"}) as node:
         node.finish(await node.view("film-001", "client", bare=True), {}, ["film-001"])
         warnings = await warnings_of(bench, node)
     assert "Misses without decoys in the last day: 1." in warnings
