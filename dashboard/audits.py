@@ -41,8 +41,6 @@ class Result(NamedTuple):
     misses: int
 
     def is_stale(self, misses: int) -> bool:
-        if misses < self.misses:  # the owner has erased history
-            return True
         early = isinstance(self.outcome, str) or misses > 2 * self.misses
         wait = EARLY_FRESH_SECONDS if early else FRESH_SECONDS
         return misses > self.misses and time.monotonic() - self.time > wait
@@ -56,9 +54,12 @@ class Audits:
 
     def latest(self, folder: Path, misses: int) -> Report | str:
         """The newest report on an edge that has logged so many misses, or a sentence on why there is none."""
+        result = self._results.get(folder)
+        if result and misses < result.misses:  # the owner has erased history
+            result = None
+            self._results.pop(folder, None)
         if not misses:
             return "There is nothing to audit until a video misses the cache."
-        result = self._results.get(folder)
         if (result is None or result.is_stale(misses)) and self._running.acquire(blocking=False):
             threading.Thread(target=self._renew, args=(folder, misses), name="audit", daemon=True).start()
         return result.outcome if result else "The audit is running: its result will appear here."

@@ -27,7 +27,7 @@ def show(edge: EdgeState) -> None:
     if batches:
         widgets.batches(batches)
     else:
-        widgets.notices("neutral", "The log holds no batch. The next video that misses the cache will appear here.")
+        widgets.notices("neutral", "The log holds no batch. The next miss will appear here, unless log.keep is 0.")
 
 
 def _audit(report: Report) -> None:

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
-from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, Report, Result, Score
+from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, Audits, Report, Result, Score
 from dashboard.edge import MOST_STEPS, History, open_edge
 from dashboard.protection import judge
 from dashboard.sources import Sources, edges_in
@@ -103,8 +103,18 @@ def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_p
         (FRESH_SECONDS + 1, 101, True),
         (EARLY_FRESH_SECONDS + 1, 101, False),
         (EARLY_FRESH_SECONDS + 1, 201, True),  # a new edge, whose first report rests on little
-        (0, 3, True),  # the history was erased
     ],
 )
 def test_an_audit_is_run_again_only_when_it_would_say_something_new(age, misses, stale):
     assert Result(report(0.3), time.monotonic() - age, misses=100).is_stale(misses) == stale
+
+
+def test_a_failed_audit_says_why_and_no_result_survives_the_erasing_of_history(tmp_path):
+    audits = Audits()
+    while "is running" in (outcome := audits.latest(tmp_path, misses=9)):
+        time.sleep(0.05)
+    assert outcome.startswith("No audit: no edge has run in")
+    assert "nothing to audit" in audits.latest(tmp_path, misses=0)
+    assert "is running" in audits.latest(tmp_path, misses=9)
+    while "is running" in audits.latest(tmp_path, misses=9):
+        time.sleep(0.05)
