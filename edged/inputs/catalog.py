@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
 from urllib.parse import quote, urljoin
 
@@ -78,10 +79,10 @@ def read_entries(
 ) -> list[Entry]:
     columns, rows = _find_rows(source, need_urls)
     builder = _Builder(source, need_urls, base_url, date_order)
-    positions = [columns.get(field, -1) for field in ALIASES]
+    fields = itemgetter(*(columns.get(field, -1) for field in ALIASES))
     for line, cells in rows:
         cells.append("")  # what an absent column reads
-        builder.add(line, *[cells[position] for position in positions])
+        builder.add(line, fields(cells))
     return builder.finish()
 
 
@@ -131,7 +132,7 @@ def _find_rows(source: table.Source, need_urls: bool) -> tuple[dict[str, int], I
     if source.is_json:
         return table.in_order(*ALIASES), table.object_rows(source, table.read_objects(source), ALIASES)
     if playlist.is_playlist(source):
-        return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source)
+        return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source, MAX_ENTRIES + 1)
     required = ("id", "url") if need_urls else ("id",)
     header = table.find_header(source, ALIASES, required)
     if not header:
@@ -151,7 +152,7 @@ class _Builder:
         self._durations = values.NumberColumn(source, question)
         self._releases = values.TimeColumn(source, date_order, _DATE_CURE)
 
-    def add(self, line: int, *cells: str) -> None:
+    def add(self, line: int, cells: Sequence[str]) -> None:
         video, url, title, size, duration, series, season, episode, released = cells
         try:
             video = self._id(tidy(video), line)
@@ -173,7 +174,8 @@ class _Builder:
         durations, releases = self._durations.settle(), self._releases.settle(_release_seconds)
         if len(odd := np.flatnonzero((releases < values.EARLIEST) | (releases > values.LATEST))):
             raise self._source.error(self._lines[entries[odd[0]].id], "released is not between 1870 and 2200")
-        for index, (duration, released) in enumerate(zip(durations.tolist(), releases.tolist(), strict=True)):
+        self._lines.clear()
+        for index, (duration, released) in enumerate(zip(durations.data, releases.data, strict=True)):
             entries[index] = msgspec.structs.replace(
                 entries[index], duration=_or_none(duration), released=_or_none(released)
             )
@@ -215,11 +217,11 @@ class _Builder:
         if cell.lower() in _UNKNOWN:
             self._durations.add_blank()
             return
-        if clock := _CLOCK.fullmatch(cell):
+        if ":" in cell and (clock := _CLOCK.fullmatch(cell)):
             readings = (int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3]),) * 2
         else:
             readings = values.read_number(cell)
-        if any(value < 0 or value > 1e12 for value in readings) or not self._durations.add(readings, line, cell):
+        if not 0 <= values.either(readings) < 1e12 or not self._durations.add(readings, line, cell):
             raise ValueError(f"duration {quoted(cell)} is not a number of seconds or a length such as 1:23:45")
 
     def _add_release(self, cell: str, line: int) -> None:
@@ -234,6 +236,8 @@ def _or_none(value: float) -> float | None:
 
 
 def _whole_number(cell: str, field: str) -> int | None:
+    if cell.isdecimal() and len(cell) < 16:
+        return int(cell)
     if cell.lower() in _UNKNOWN:
         return None
     whole = [int(value) for value in values.read_number(cell) if 0 <= value < 2**53 and value.is_integer()]

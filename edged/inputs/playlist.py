@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from urllib.parse import unquote
 
 from edged.inputs.naming import split_episode
@@ -22,9 +23,9 @@ def is_playlist(source: Source) -> bool:
     return first.startswith(("#extm3u", "#extinf", "http://", "https://")) or source.name.lower().endswith(".m3u")
 
 
-def playlist_rows(source: Source) -> Iterator[Row]:
+def playlist_rows(source: Source, most: int) -> Iterator[Row]:
     """Rows of `FIELDS`. The id is `tvg-id`, or the URL's path: a token in the query may change, and the video stays."""
-    rows = list(_items(source))
+    rows = list(islice(_items(source), most))
     uses = Counter(cells[0] for _, cells in rows)
     for line, cells in rows:
         if uses[cells[0]] > 1 or not cells[0]:

@@ -39,12 +39,15 @@ _DATE = re.compile(
 
 def either(readings: Sequence[float]) -> float:
     """The first reading that there is, or NaN."""
-    return next((value for value in readings if not math.isnan(value)), NAN)
+    for value in readings:
+        if not math.isnan(value):
+            return value
+    return NAN
 
 
 def read_number(cell: str) -> Readings:
     if cell.isascii() and cell.isdigit():
-        return float(cell), float(cell)
+        return (float(cell),) * 2
     cell = unicodedata.normalize("NFKC", cell).strip()
     return _with_point(cell), _with_point(cell.translate(_SWAP_MARKS))
 

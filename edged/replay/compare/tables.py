@@ -47,7 +47,7 @@ def describe(comparison: Comparison) -> list[str]:
 def cache_share(comparison: Comparison, videos: float) -> str:
     """The roundest percentage that gives this many videos."""
     total = max(comparison.trace.videos, 1)
-    rounded = (float(f"{100 * videos / total:.{digits}g}") for digits in (1, 2, 3))
+    rounded = (float(f"{100 * (videos + 0.5) / total:.{digits}g}") for digits in (1, 2, 3))
     fitting = (percent for percent in rounded if int(percent * total / 100 + 1e-9) == videos)
     return f"{next(fitting, 100 * videos / total):.3g}%"
 
