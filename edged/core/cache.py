@@ -35,12 +35,18 @@ class Cache:
         """The cached videos, as a view that the next change overwrites."""
         return self._slots[: len(self.sizes)]
 
+    def slots_and(self, others: Sequence[int]) -> Ints:
+        """`slots` followed by `others`, as a view that the next call or change overwrites."""
+        held, end = len(self.sizes), len(self.sizes) + len(others)
+        if end > len(self._slots):
+            self._slots = grown(self._slots, 2 * end)
+        self._slots[held:end] = others
+        return self._slots[:end]
+
     def add(self, video: int, size: int) -> None:
         self.remove(video)
-        place = len(self.sizes)
-        if place == len(self._slots):
-            self._slots = grown(self._slots, 2 * place)
-        self._slots[place], self._places[video], self.sizes[video], self.holds[video] = video, place, size, True
+        self._places[video] = len(self.slots_and([video])) - 1
+        self.sizes[video], self.holds[video] = size, True
         self.used += size
 
     def remove(self, video: int) -> None:
@@ -64,8 +70,11 @@ class Cache:
         free = self.capacity - self.used
         kept: list[tuple[int, int]] = []
         evicted: list[int] = []
+        least = held.item(held.argmin()) if len(held) else np.inf
         for index in sorted(range(len(offers)), key=worth.__getitem__, reverse=True):
             size = offers[index][1]
+            if size > free and worth[index] <= least:
+                continue
             victims = self._victims(size - free, worth[index], held) if size <= self.capacity else None
             if victims is not None:
                 free += sum(self.sizes[victim] for victim in victims) - size

@@ -22,7 +22,7 @@ class Chance:
     def __init__(self, seed: int | Sequence[int] | None = None) -> None:
         self._draw: Callable[[int], Floats]
         self._draw = _from_system if seed is None else partial(np.random.default_rng(seed).random)
-        self._block = np.empty(0)
+        self._block = self._gumbel = np.empty(0)
         self._used = 0
 
     def uniform(self, count: int) -> Floats:
@@ -30,6 +30,13 @@ class Chance:
             self._block, self._used = self._draw(max(count, BLOCK)), 0
         self._used += count
         return self._block[self._used - count : self._used]
+
+    def gumbel(self, count: int) -> Floats:
+        """Noise whose addition to log-weights makes their descending order a weighted draw without replacement."""
+        if len(self._gumbel) < count:
+            self._gumbel = -np.log(-np.log(self._draw(max(count, BLOCK)) + 1e-300))
+        noise, self._gumbel = self._gumbel[:count], self._gumbel[count:]
+        return noise
 
     def shuffled(self, items: Sequence[int]) -> list[int]:
         return [items[index] for index in self.uniform(len(items)).argsort().tolist()]

@@ -53,6 +53,12 @@ class Edge(Saved):
         if self.model is not None:
             self.adopt(self.model)
 
+    def prepare(self, model: Model) -> None:
+        """Make a later `adopt` of this model quick. Unlike the other methods, this one may run in another thread."""
+        if len(model.rows) == len(self.titles):
+            for part in self._parts:
+                part.prepare(model)
+
     def adopt(self, model: Model) -> None:
         """Use `model`, whose rows are in this edge's slots; slots that it lacks count as unseen."""
         if self.learner is None:
@@ -86,7 +92,7 @@ class Edge(Saved):
     def admit(self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = ()) -> Admission:
         """Offer fetched (video, size) pairs, none of them cached, to the cache. No video in `pinned` is evicted."""
         held = len(self.cache.sizes)
-        utility = self.utility(np.concatenate((self.cache.slots, [video for video, _ in offers])).astype(np.int64), now)
+        utility = self.utility(self.cache.slots_and([video for video, _ in offers]), now)
         worth = [np.inf] * len(offers) if self.predictor.admits_all else utility[held:].tolist()
         return self.cache.replace(offers, worth, utility[:held], pinned)
 

@@ -20,6 +20,9 @@ class Part(Saved, ABC):
     def retitle(self, titles: Titles) -> None:
         """Follow the catalog, which may have more slots than before."""
 
+    def prepare(self, model: Model) -> None:
+        """Do the slow part of `adopt` ahead of it. Safe in another thread."""
+
     def adopt(self, model: Model) -> None:
         """Follow the public model, which has a row for every slot."""
 

@@ -10,7 +10,9 @@ from edged.core.paper.excitation import Excitation
 from edged.core.paper.fit import ExcitationLearner
 from edged.core.paper.selection import BestFitChooser, PaperChooser, SageChooser, SensitivePredictor
 from edged.core.parts import Chooser, Means, Predictor
+from edged.core.plus.mixture import Mixture
 from edged.core.plus.rates import RateLearner
+from edged.core.plus.selection import PlusChooser
 from edged.core.settings import DAY, Settings
 from edged.core.titles import Titles
 
@@ -39,7 +41,10 @@ def _parts(settings: Settings, means: Means) -> tuple[Predictor, Chooser | None]
             return Recency(), None
         case "lfu":
             return Frequency(), None
-        case "mav" | "ppvf-plus":
+        case "ppvf-plus":
+            mixture = Mixture()
+            return mixture, PlusChooser(means, mixture)
+        case "mav":
             predictor = MovingAverage()
         case "hrs":
             predictor = Hrs(settings.window_hours)

@@ -115,8 +115,10 @@ def test_the_real_video_is_in_each_position_about_equally_often():
 
 
 def test_the_papers_draws_with_replacement_give_about_2_7_distinct_decoys():
-    edge = new_edge("ppvf", videos=5000)
-    assert np.mean([len(edge.request(video, 0).members) - 1 for video in range(600)]) == pytest.approx(2.73, abs=0.15)
+    edge = warmed("ppvf", videos=5000)
+    assert np.mean([len(edge.request(video, 300 * HOUR).members) - 1 for video in range(30, 630)]) == pytest.approx(
+        2.73, abs=0.15
+    )
 
 
 def test_bestfit_spends_on_the_most_useful_videos_and_sage_on_all_until_nothing_is_left():
@@ -140,10 +142,14 @@ def test_hrs_fits_excitation_to_bursts_and_a_base_rate_to_steady_viewing():
             edge.observe(video_at(step, int(rng.integers(10))), step * HOUR / 2)
         return edge.predictor.weights[1] / edge.predictor.weights[0]
 
-    assert excitation_over_base(lambda step, which: step // 20 + which) > 10 * excitation_over_base(lambda _, which: which)
+    assert excitation_over_base(lambda step, which: step // 20 + which) > 10 * excitation_over_base(
+        lambda _, which: which
+    )
 
 
-@pytest.mark.parametrize("choices", [{"policy": "fifo"}, {"prefetch": -1}, {"budget": float("nan")}, {"window_hours": 0}])
+@pytest.mark.parametrize(
+    "choices", [{"policy": "fifo"}, {"prefetch": -1}, {"budget": float("nan")}, {"window_hours": 0}]
+)
 def test_a_bad_setting_is_named(choices):
     with pytest.raises(UserError, match=next(iter(choices))):
         Settings(**choices)

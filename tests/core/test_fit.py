@@ -80,7 +80,9 @@ def test_steps_lower_the_loss_until_the_gradient_vanishes():
 
 def simulate(rng, base, omega, hours):
     """The process as a family tree: views arrive at the base rates, and each has a Poisson number of children."""
-    born = [(hour, video) for video, rate in enumerate(base) for hour in rng.uniform(0, hours, rng.poisson(rate * hours))]
+    born = [
+        (hour, video) for video, rate in enumerate(base) for hour in rng.uniform(0, hours, rng.poisson(rate * hours))
+    ]
     for hour, parent in born:
         for video, children in enumerate(rng.poisson(omega[:, parent] / DECAY_PER_HOUR)):
             born += [(at, video) for at in hour + rng.exponential(1 / DECAY_PER_HOUR, children) if at < hours]

@@ -56,7 +56,9 @@ def test_the_sensitivity_is_what_really_deleting_each_candidates_records_does():
         seen.append(predictor.utility(candidates, hour))
         sensitivity = predictor.sensitivity(candidates, hour)
         predictor.observe(video, hour, hit=False)
-    without = [predictor_after([view for view in log[:-1] if view[1] != j]).utility(candidates, hour) for j in candidates]
+    without = [
+        predictor_after([view for view in log[:-1] if view[1] != j]).utility(candidates, hour) for j in candidates
+    ]
     effect = np.abs(seen[-1] - np.array(without)).T
     assert sensitivity == pytest.approx((np.abs(np.corrcoef(np.array(seen).T)) * effect).sum(axis=1).max())
 

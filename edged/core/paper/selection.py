@@ -13,7 +13,7 @@ from edged.core.model import Model
 from edged.core.parts import Choice, Chooser, Means, Predictor
 from edged.core.titles import Titles
 
-SENSITIVITY_FLOOR = 0.01  # as a share of the catalog's range of utilities
+SENSITIVITY_FLOOR = 0.1  # as a share of the catalog's range of utilities
 HEADROOM = 1.25  # how far a utility may rise between surveys and still be looked at
 
 

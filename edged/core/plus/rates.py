@@ -10,9 +10,10 @@ from edged.core.arrays import Floats
 from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
 
-KEEP = np.array([0.3, 0.8, 0.97])  # what each of the three memories keeps from one window to the next
-VIEWS, FETCHES = slice(0, 3), slice(3, 6)  # the model's columns
-CLIP = 32
+KEEP = np.array([0.3, 0.8, 0.96, 0.995])  # what each memory keeps from one window to the next
+VIEWS, FETCHES = slice(0, 4), slice(4, 8)  # the model's columns
+CLIP = 3
+FETCHES_PER_WINDOW = 1500
 SHORTEST_SPAN, FIRST_SPAN, LONGEST_SPAN = HOUR / 4, HOUR, 48 * HOUR
 MOST_FETCHES = 200_000  # of one edge in one window
 
@@ -20,9 +21,8 @@ MOST_FETCHES = 200_000  # of one edge in one window
 class RateLearner(Learner):
     name = "rates"
     iterations = 1
-    columns = 6
+    columns = 8
     clip = CLIP
-    fraction_bits = 0
 
     def __init__(self, window_hours: float | None = None) -> None:
         self._fixed_span = window_hours and window_hours * HOUR
@@ -30,7 +30,7 @@ class RateLearner(Learner):
     def initial(self, videos: int) -> Model:
         """The scalars are the variance of the noise in each memory of views."""
         span = self._fixed_span or FIRST_SPAN
-        return Model(self.name, self.unseen(videos), np.zeros(videos, np.float32), (0.0, 0.0, 0.0), span)
+        return Model(self.name, self.unseen(videos), np.zeros(videos, np.float32), (0.0,) * len(KEEP), span)
 
     def length(self, videos: int) -> int:
         return 2 * videos
@@ -57,7 +57,7 @@ class RateLearner(Learner):
         rows[:, VIEWS] += views[:, None]
         rows[:, FETCHES] += fetches[:, None]
         variances = tuple((np.array(model.scalars) * KEEP**2 + noise**2).tolist())
-        span = self._fixed_span or self._next_span(hours * HOUR, float(fetches.sum()), len(rows))
+        span = self._fixed_span or self._next_span(hours * HOUR, float(fetches.sum()))
         return Model(self.name, rows, views.astype(np.float32), variances, span, model.windows + 1)
 
     def alone(self, model: Model, window: Window) -> Model:
@@ -68,6 +68,6 @@ class RateLearner(Learner):
         return self.step(model, total, window.hours, 1, 0.0, 0)
 
     @staticmethod
-    def _next_span(seconds: float, fetches: float, videos: int) -> float:
-        """Aim at as many fetches in a window as there are videos, which keeps a round's cost for each miss level."""
-        return round(min(max(seconds * min(videos / (fetches + 1), 2), SHORTEST_SPAN), LONGEST_SPAN))
+    def _next_span(seconds: float, fetches: float) -> float:
+        """Windows follow the traffic, so that a memory holds about as much evidence in a village as in a city."""
+        return round(min(max(seconds * min(FETCHES_PER_WINDOW / (fetches + 1), 2), SHORTEST_SPAN), LONGEST_SPAN))

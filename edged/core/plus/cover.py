@@ -1,0 +1,141 @@
+"""Cover: videos that the provider should take for real misses of this edge. It costs no budget."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.model import Model
+from edged.core.parts import Means
+from edged.core.plus.likeness import NEVER, Likeness, public_cells
+from edged.core.plus.public import popularity
+from edged.core.plus.shelves import KINDS, ladder_of, shelves_of
+from edged.core.titles import Titles
+
+HISTORY = 1 << 15  # fetched videos remembered
+FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 4  # proposals for each decoy
+REPEAT_HANDICAPS = 9.0 - 8.0 * np.eye(KINDS)  # in log-weight, by the kinds of the real video and of a repeat
+FRESH_IN_MIND = 12  # batches: going on from a video watched so lately is no coincidence
+COINCIDENCE = 0.1  # nor is a third watch that the public popularity makes less likely than this
+
+
+class Draw(NamedTuple):
+    companions: list[int]  # decoys that must come along
+    candidates: dict[int, int]  # for the other decoys, in the order drawn, each with its row of `cells` or else -1
+    cells: Ints  # of the real video and then of the proposals
+
+
+class Cover(Saved):
+    SAVED = ("likeness", "history", "written", "watched_at", "watches")
+
+    def __init__(self, means: Means) -> None:
+        self._means = means
+        self.likeness = Likeness()
+        self.history = np.zeros(HISTORY, np.int32)  # a ring of batches, each with its real video first
+        self.written = 0
+        self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
+        self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
+        self.retitle(Titles.plain(0))
+
+    def retitle(self, titles: Titles) -> None:
+        self._titles, self._shelves = titles, shelves_of(titles)
+        self.watched_at, self.watches = grown(self.watched_at, len(titles), NEVER), grown(self.watches, len(titles))
+        self.likeness.retitle(titles)
+
+    def prepare(self, model: Model) -> None:
+        ladder_of(model, self._titles)
+        public_cells(model, self._titles)
+
+    def adopt(self, model: Model) -> None:
+        self._popularity, self._ladder = popularity(model), ladder_of(model, self._titles)
+        self.likeness.adopt(model)
+
+    def draw(self, real: int, now: float, avoid: Collection[int], per_decoy: int) -> Draw:
+        """Up to `per_decoy` candidates for each decoy that is no companion, and at least one if the catalog has it."""
+        means, listed, released = self._means, self._titles.listed, self._titles.released
+        cached, taken = means.cache.sizes, {real}
+
+        def usable(videos: Iterable[int], most: int) -> list[int]:
+            found: list[int] = []
+            for video in videos:
+                if len(found) >= most:
+                    break
+                if video in cached or video in taken or video in avoid:
+                    continue
+                if listed.item(video) and released.item(video) <= now:
+                    found.append(video)
+                    taken.add(video)
+            return found
+
+        companions = usable(self._companions(real), means.count)
+        needed = means.count - len(companions)
+        proposals, handicaps = self._propose(real, now)
+        cells = self.likeness.cells(proposals)
+        handicaps -= self.likeness.of(cells)
+        rows = handicaps.argsort()
+        ranked = proposals.take(rows).tolist()
+        candidates = {video: rows.item(ranked.index(video)) for video in usable(ranked, per_decoy * needed)}
+        if len(candidates) < needed:
+            candidates |= dict.fromkeys(usable(self._anything(now), needed - len(candidates)), -1)
+        return Draw(companions, candidates, cells)
+
+    def record(self, real: int, draw: Draw, decoys: list[int]) -> None:
+        if not draw.companions:
+            rows = [draw.candidates[decoy] for decoy in decoys if draw.candidates[decoy] >= 0]
+            self.likeness.learn(draw.cells[0], draw.cells.take(rows, axis=0))
+        self.likeness.record(real, decoys)
+        self.watched_at[real], self.watches[real] = self.written, min(self.watches.item(real) + 1, 2)
+        for video in (real, *decoys):
+            self.history[self.written % HISTORY] = video
+            self.written += 1
+
+    def _companions(self, real: int) -> list[int]:
+        """When a viewer goes on with a series or back to a favourite, the decoys of the earlier batch do the same.
+
+        With fresh decoys each time, the real video would be all that the batches have in common.
+        """
+        previous = self._titles.previous_episode.item(real)
+        if previous >= 0 and self._batches_since(previous) <= FRESH_IN_MIND:
+            return [video for video in self._titles.next_episode[self._decoys_of(previous)].tolist() if video >= 0]
+        since = self._batches_since(real)
+        favourite = self.watches.item(real) == 2 and since * self._popularity.item(real) < COINCIDENCE
+        remembered = self.written - self.watched_at.item(real) <= HISTORY
+        return self._decoys_of(real) if since <= FRESH_IN_MIND or (favourite and remembered) else []
+
+    def _batches_since(self, video: int) -> float:
+        return (self.written - self.watched_at.item(video)) / (self._means.count + 1)
+
+    def _decoys_of(self, video: int) -> list[int]:
+        first = self.watched_at.item(video) + 1
+        return [self.history.item(at % HISTORY) for at in range(first, min(first + self._means.count, self.written))]
+
+    def _propose(self, real: int, now: float) -> tuple[Ints, Floats]:
+        """The real video and then videos that might pass for it, each with a random handicap."""
+        chance, kinds, count = self._means.chance, self._shelves.kinds, max(self._means.count, 4)
+        fresh = self._shelves.draw(self._ladder, real, now, chance.uniform(FROM_SHELF * count))
+        repeats = self._recall(FROM_HISTORY * count)
+        parts = [[real], fresh, repeats]
+        if self._titles.previous_episode.item(real) >= 0:
+            following = self._titles.next_episode.take(self._recall(FROM_EPISODES * count))
+            parts.append(following[following >= 0])
+        proposals = np.concatenate(parts)
+        handicaps = -chance.gumbel(len(proposals))
+        first = 1 + len(fresh)
+        handicaps[first : first + len(repeats)] += REPEAT_HANDICAPS[kinds.item(real)].take(kinds.take(repeats))
+        return proposals, handicaps
+
+    def _recall(self, count: int) -> Ints:
+        """Videos from earlier batches, as many from the last 10 batches as from the 100 or 1,000 before those."""
+        reach = min(self.written, HISTORY)
+        if not reach:
+            return np.zeros(0, np.int64)
+        back = 4 * (reach / 4 + 1) ** self._means.chance.uniform(count)
+        return self.history.take((self.written + 3) % HISTORY - back.astype(np.int64), mode="wrap").astype(np.int64)
+
+    def _anything(self, now: float) -> Iterator[int]:
+        """For when the proposals were nearly all cached: some videos at random, and then every one that is left."""
+        means, titles = self._means, self._titles
+        yield from (means.chance.uniform(16 * means.count) * len(titles)).astype(np.int64).tolist()
+        free = titles.listed & (titles.released <= now) & ~means.cache.holds
+        yield from means.chance.shuffled(np.flatnonzero(free).tolist())

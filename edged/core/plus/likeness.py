@@ -1,0 +1,120 @@
+"""How much a video looks like one of this edge's real misses, in the provider's eyes.
+
+A video falls in one cell of each of a few tables, by its popularity and trend in the cohort and by when this edge last
+fetched it and the episode before it. Its likeness is the sum of its cells' weights. A cell's weight rises when a real
+video falls in it and sinks when a decoy does, until the two are as often there as the batch's size says they should.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.model import Model
+from edged.core.plus.public import popularity
+from edged.core.plus.rates import FETCHES, VIEWS
+from edged.core.plus.shelves import shelves_of
+from edged.core.titles import Titles
+
+TABLES, LOCAL, CELLS = 10, 3, 256  # the last LOCAL tables depend on this edge's batches
+NEVER = -(1 << 40)
+LAGS = np.array([*(2**power for power in range(1, 14)), -NEVER // 2])  # in misses; past the last is "never"
+ROW = 16  # cells for the lags
+FASTEST, SLOWEST = 0.5, 0.01  # learning rates
+LARGEST_WEIGHT = 4.0
+ONES = np.ones(TABLES)  # a product with it is the quickest sum of short rows
+LESSON = 16  # misses between updates of the weights; a new edge updates after each
+
+
+def _band(counts: NDArray[np.float32], last: int, per_doubling: float = 1.0) -> NDArray[np.int16]:
+    return np.minimum(np.log2(1 + counts) * per_doubling, last).astype(np.int16)
+
+
+@lru_cache(maxsize=1)
+def public_cells(model: Model, titles: Titles) -> NDArray[np.int16]:
+    """Each video's cell in each table. Those of the local tables still lack the lags."""
+    fetches, views = model.rows[:, FETCHES], model.rows[:, VIEWS]
+    relative = popularity(model) * np.float32(4 * len(fetches)) - 1
+    level = _band(relative.clip(0), 7, 0.8)
+    latest, recent, settled, lasting = _band(fetches, 15).T
+    surprise = sum(views[:, memory] / max(model.scalars[memory] ** 0.5, 1) for memory in (1, 2))
+    cells = np.column_stack(
+        (
+            _band(fetches[:, 3], 30, 1.5),
+            _band(relative.clip(0), 30),
+            recent * 16 + lasting,
+            latest * 16 + settled,
+            latest * 16 + recent,
+            level * 8 + np.clip(np.floor(surprise), -3, 4).astype(np.int16) + 3,
+            level * 8 + shelves_of(titles).kinds,
+            level * ROW,  # and the lag of this video
+            level * 0,  # and the lag and number of its fetches
+            level // 2 * 2 * ROW,  # and the lag of the episode before, and whether that one was real
+        )
+    )
+    cells += np.arange(TABLES, dtype=np.int16) * CELLS
+    return cells
+
+
+class Likeness(Saved):
+    SAVED = ("weights", "evidence", "last", "marks", "misses")
+
+    def __init__(self) -> None:
+        self.weights = np.zeros(TABLES * CELLS)
+        self.evidence = np.zeros(TABLES * CELLS)
+        self.last = np.zeros((0, LOCAL), np.int64)  # for each video and local table, the miss that its lag counts from
+        self.marks = np.zeros((0, LOCAL), np.int16)  # and the rest of its cell there
+        self.misses = 0
+        self._titles = Titles.plain(0)
+        self._cells = np.zeros((0, TABLES), np.int16)
+        self._real: list[Ints] = []
+        self._decoys: list[Ints] = []
+
+    def retitle(self, titles: Titles) -> None:
+        self._titles = titles
+        self.last, self.marks = grown(self.last, len(titles), NEVER), grown(self.marks, len(titles))
+
+    def adopt(self, model: Model) -> None:
+        self._cells = public_cells(model, self._titles)
+
+    def cells(self, videos: Ints) -> Ints:
+        lags = LAGS.searchsorted(self.misses - self.last.take(videos, axis=0), "right")
+        lags += self.marks.take(videos, axis=0)
+        cells = self._cells.take(videos, axis=0).astype(np.int64)
+        cells[:, -LOCAL:] += lags
+        return cells
+
+    def of(self, cells: Ints) -> Floats:
+        likeness: Floats = self.weights.take(cells).dot(ONES)
+        return likeness
+
+    def record(self, real: int, decoys: list[int]) -> None:
+        last, marks = self.last, self.marks
+        for video in (real, *decoys):
+            last[video, 0] = last[video, 1] = self.misses
+            marks[video, 1] = min(marks.item(video, 1) + ROW, 7 * ROW)
+            if (following := self._titles.next_episode.item(video)) >= 0:
+                last[following, 2], marks[following, 2] = self.misses, ROW * (video == real)
+        self.misses += 1
+
+    def learn(self, real: Ints, decoys: Ints) -> None:
+        """Take the cells of one batch's members."""
+        self._real.append(real)
+        self._decoys.append(decoys)
+        if len(self._real) < min(1 + self.misses // 50, LESSON):
+            return
+        all_decoys = np.concatenate(self._decoys)
+        per_batch = max(len(all_decoys) / len(self._real), 1)
+        wanted = np.bincount(np.concatenate(self._real), minlength=len(self.weights)).astype(np.float64)
+        drawn = np.bincount(all_decoys.ravel(), minlength=len(self.weights)) / per_batch
+        # Real viewers go on from real episodes, so decoys must go on from decoys. Were they to copy the real videos'
+        # cells here, a real episode would be followed up twice as often as a decoy, and hindsight would show it.
+        after_decoy, after_real = wanted[-CELLS:].reshape(-1, 2, ROW)[:, :, : len(LAGS)].swapaxes(0, 1)
+        crossing = after_decoy / per_batch
+        after_decoy += after_real - crossing
+        after_real[:] = crossing
+        self.evidence += wanted + drawn
+        self.weights += (wanted - drawn) * np.maximum(FASTEST / np.sqrt(self.evidence + 2), SLOWEST)
+        self.weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT, out=self.weights)
+        self._real, self._decoys = [], []

@@ -1,0 +1,80 @@
+"""The private utility of ppvf-plus: the probability that the next view is of this video, as a mixture of guesses.
+
+The guesses are this edge's recent views, the episodes that follow them, and the cohort's shares. Their weights are
+learned online, by expectation-maximisation on the views, and never leave the edge.
+"""
+
+import numpy as np
+
+from edged.core.arrays import Floats, Ints, grown
+from edged.core.model import Model
+from edged.core.parts import Predictor
+from edged.core.plus.public import SHARES, shares
+from edged.core.titles import Titles
+
+# Memories are counted in this edge's views, not in hours, so that one set suits a household and a campus alike.
+OWN_MEMORIES = (3, 12, 50, 200, 800, 3200, 25_000)
+EPISODE_MEMORIES = (6, 60, 600)
+MEMORIES = np.array(OWN_MEMORIES + EPISODE_MEMORIES, np.float64)
+OWN, PRIVATE = len(OWN_MEMORIES), len(MEMORIES)
+EPOCH = 1024  # views between rescalings of the stored counts; e ** (EPOCH / 3) must fit a double
+GROWTH = np.exp(np.arange(EPOCH + 1)[:, None] / MEMORIES)
+LESSON = 32  # views between updates of the weights; it divides EPOCH
+SLOWEST_LEARNING = 0.03
+LEAST_WEIGHT = 1e-4  # a guess that was of no use so far can come back
+
+
+class Mixture(Predictor):
+    name = "mixture"
+    SAVED = ("counts", "views", "weights", "lesson")
+
+    def __init__(self) -> None:
+        self.counts = np.zeros((0, PRIVATE))  # decayed, as of the epoch's start
+        self.views = 0
+        self.weights = np.full(PRIVATE + SHARES, 1 / (PRIVATE + SHARES))
+        self.lesson = np.zeros((LESSON, PRIVATE + SHARES))  # the probability that each guess gave to each view
+        self._shares = np.zeros((0, SHARES), np.float32)
+        self._next_episode = np.zeros(0, np.int64)
+        self._reweigh()
+
+    def retitle(self, titles: Titles) -> None:
+        self.counts, self._next_episode = grown(self.counts, len(titles)), titles.next_episode
+        self._reweigh()
+
+    def adopt(self, model: Model) -> None:
+        self._shares = shares(model)
+
+    def observe(self, video: int, hours: float, hit: bool) -> None:
+        step, growth = self.views % LESSON, GROWTH[self.views % EPOCH + 1]
+        counts, guesses = self.counts[video], self.lesson[step]
+        np.multiply(counts, self._to_shares[step], out=guesses[:PRIVATE])
+        guesses[PRIVATE:] = self._shares[video]
+        counts[:OWN] += growth[:OWN]
+        if (following := self._next_episode.item(video)) >= 0:
+            self.counts[following, OWN:] += growth[OWN:]
+        self.views += 1
+        if self.views % EPOCH == 0:
+            self.counts /= GROWTH[EPOCH]
+            self.counts[self.counts < 1e-100] = 0  # subnormal numbers are slow
+        if self.views % LESSON == 0:
+            self._learn()
+            self._reweigh()
+
+    def utility(self, videos: Ints, hours: float) -> Floats:
+        utility: Floats = self.counts.take(videos, axis=0).dot(self._own_weights[self.views % LESSON])
+        utility += self._shares.take(videos, axis=0).dot(self._public_weights)
+        return utility
+
+    def _learn(self) -> None:
+        credit = self.lesson * self.weights
+        credit /= credit.sum(axis=1, keepdims=True)
+        rate = max((1 + self.views / LESSON) ** -0.6, SLOWEST_LEARNING)
+        self.weights += rate * (credit.mean(axis=0) + LEAST_WEIGHT - self.weights)
+
+    def _reweigh(self) -> None:
+        """Work out, for each view of this lesson, the factors that turn stored counts into shares and utilities."""
+        views = self.views - self.views % LESSON + np.arange(LESSON)
+        totals = np.expm1(-np.maximum(views, 1)[:, None] / MEMORIES) / np.expm1(-1 / MEMORIES)
+        self._to_shares = 1 / (totals * GROWTH[views % EPOCH])
+        self._own_weights = self._to_shares * self.weights[:PRIVATE]
+        self._public_weights = self.weights[PRIVATE:].astype(np.float32)

@@ -1,0 +1,70 @@
+"""Choosing the decoys of ppvf-plus: cover is free, and the budget buys a private choice between equally good cover."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from edged.core import scheduler
+from edged.core.ledger import MILLIONTHS
+from edged.core.mechanism import odds, pick
+from edged.core.model import Model
+from edged.core.parts import Choice, Chooser, Means, Predictor
+from edged.core.plus.cover import Cover
+from edged.core.plus.public import popularity
+from edged.core.titles import Titles
+
+CANDIDATES = 2  # for each decoy
+SENSITIVITY = 1.0  # scores lie in [0, 1], so no change of the log moves one further, however correlated the videos
+FULL_SCORE = 0.25  # for a utility of this much of an even share among the cached videos: about where the cache keeps it
+
+
+class PlusChooser(Chooser):
+    name = "plus"
+    SAVED = ("cover",)
+
+    def __init__(self, means: Means, predictor: Predictor) -> None:
+        self._means, self._predictor = means, predictor
+        self.cover = Cover(means)
+        self._public_utility = np.zeros(0, np.float32)
+        self._range = (0.0, 0.0)
+
+    def retitle(self, titles: Titles) -> None:
+        self.cover.retitle(titles)
+
+    def prepare(self, model: Model) -> None:
+        self.cover.prepare(model)
+
+    def adopt(self, model: Model) -> None:
+        self.cover.adopt(model)
+        self._public_utility = utility = popularity(model)
+        self._range = float(utility.min(initial=1)), float(utility.max(initial=0))
+
+    def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
+        draw = self.cover.draw(real, now, avoid, CANDIDATES)
+        chosen, charged = self.select(list(draw.candidates), self._means.count - len(draw.companions), hours)
+        decoys = draw.companions + chosen
+        self.cover.record(real, draw, decoys)
+        return Choice(decoys, charged)
+
+    def select(self, candidates: list[int], count: int, hours: float) -> Choice:
+        """`count` decoys, the k-th from among `candidates[k::count]`. All candidates of a private choice pay."""
+        means, ledger = self._means, self._means.ledger
+        decoys, charged, contests = candidates[:count], [], []
+        for slot, first in enumerate(decoys):
+            # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
+            if self._admits(first) and (rivals := list(filter(self._admits, candidates[slot + count :: count]))):
+                contests.append((slot, slice(len(charged), len(charged) + 1 + len(rivals))))
+                charged += [first, *rivals]
+        if contests:
+            scale = max(len(means.cache.sizes), 1) / FULL_SCORE
+            scores = [
+                min(utility * scale, 1.0) for utility in self._predictor.utility(np.array(charged), hours).tolist()
+            ]
+            for (slot, among), uniform in zip(contests, means.chance.uniform(len(contests)).tolist(), strict=True):
+                decoys[slot] = charged[among][pick(odds(scores[among], ledger.cost / MILLIONTHS, SENSITIVITY), uniform)]
+        return Choice(decoys, charged)
+
+    def _admits(self, video: int) -> bool:
+        return scheduler.admits(
+            self._means.ledger, video, scheduler.scaled(self._public_utility.item(video), *self._range)
+        )
