@@ -40,7 +40,10 @@ async def repeat(seconds: float, step: Job) -> None:
 
 
 async def fetch_catalog(location: str) -> Catalog:
-    return await asyncio.to_thread(Catalog, await load_catalog(location))
+    entries = await load_catalog(location)
+    catalog = await asyncio.to_thread(Catalog, entries)
+    entries.clear()  # finished futures still refer to the list, and would keep it while the caller builds its tables
+    return catalog
 
 
 async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asyncio.Event) -> None:

@@ -89,6 +89,7 @@ class Learning:
         return self._edge.close_window(self.window_start, span)
 
     async def _use(self, model: Model, age: ModelAge) -> None:
+        await asyncio.to_thread(self._edge.prepare, model)
         self._edge.adopt(model)
         self.model_age = age
         await self.lane.try_write(partial(history.write_model, self._state.directory, self.shelf.ids, model, age))
