@@ -56,7 +56,8 @@ async def soak(folder: Path, seconds: float, players: int) -> list[str]:
             print(f"{stage * seconds / STAGES:7.0f} {audience.outcomes.total():8,} {figures}", flush=True)
         print(f"answers: {dict(audience.outcomes)}; peak {daemon.peak_mib():.1f} MiB")
         status = await daemon.stop()
-    warm, last = samples[:WARM_UP_STAGES], samples[-1]
+    # The lesser of the last two, since one may fall on a refresh of the catalog.
+    warm, last = samples[:WARM_UP_STAGES], Sample(*map(min, samples[-2], samples[-1]))
     checks = {
         "memory grew": last.mib > max(sample.mib for sample in warm) + MOST_GROWTH_MIB,
         "descriptors grew": last.descriptors > max(sample.descriptors for sample in warm) + DESCRIPTOR_SLACK,
