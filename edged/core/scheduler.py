@@ -22,8 +22,9 @@ def scaled(utility: Number, least: float, most: float) -> Number:
     return LOWEST + (1 - LOWEST) / max(most - least, 1e-30) * (utility - least)
 
 
-def admits(ledger: Ledger, video: int, scaled_utility: float) -> bool:
-    if not ledger.can_pay(video):
+def admits(ledger: Ledger, video: int, utility: float, least: float = LOWEST, most: float = 1.0) -> bool:
+    """Whether to charge a video of this utility, where utilities run from `least` to `most`."""
+    spent, budget = ledger.spent.item(video), ledger.budget
+    if spent + ledger.cost > budget:
         return False
-    share = ledger.spent.item(video) / ledger.budget
-    return share <= KNEE or scaled_utility > threshold(share)
+    return bool(spent <= KNEE * budget or scaled(utility, least, most) > threshold(spent / budget))

@@ -80,7 +80,7 @@ class PaperChooser(Chooser):
         return np.flatnonzero(payable & (scheduler.scaled(HEADROOM * utility, self._least, self._most) >= bar))
 
     def _admits(self, video: int, utility: float) -> bool:
-        return scheduler.admits(self._means.ledger, video, scheduler.scaled(utility, self._least, self._most))
+        return scheduler.admits(self._means.ledger, video, utility, self._least, self._most)
 
     def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
         """Videos of the pool with their utilities, in the order in which to try them."""

@@ -17,7 +17,7 @@ HISTORY = 1 << 15  # fetched videos remembered
 FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 4  # proposals for each decoy
 REPEAT_HANDICAPS = 9.0 - 8.0 * np.eye(KINDS)  # in log-weight, by the kinds of the real video and of a repeat
 FRESH_IN_MIND = 12  # batches: going on from a video watched so lately is no coincidence
-COINCIDENCE = 0.1  # nor is a third watch that the public popularity makes less likely than this
+COINCIDENCE = (0.0, 0.004, 0.04)  # nor is a return, after 0, 1 or more watches, that popularity makes less likely
 
 
 class Draw(NamedTuple):
@@ -98,10 +98,9 @@ class Cover(Saved):
         previous = self._titles.previous_episode.item(real)
         if previous >= 0 and self._batches_since(previous) <= FRESH_IN_MIND:
             return [video for video in self._titles.next_episode[self._decoys_of(previous)].tolist() if video >= 0]
-        since = self._batches_since(real)
-        favourite = self.watches.item(real) == 2 and since * self._popularity.item(real) < COINCIDENCE
+        by_chance = self._batches_since(real) * self._popularity.item(real)
         remembered = self.written - self.watched_at.item(real) <= HISTORY
-        return self._decoys_of(real) if since <= FRESH_IN_MIND or (favourite and remembered) else []
+        return self._decoys_of(real) if remembered and by_chance < COINCIDENCE[self.watches.item(real)] else []
 
     def _batches_since(self, video: int) -> float:
         return (self.written - self.watched_at.item(video)) / (self._means.count + 1)

@@ -10,8 +10,8 @@ from edged.core.plus.rates import FETCHES, KEEP, VIEWS
 
 SHARES = len(KEEP) + 1
 BLEND = np.array([0.25, 0.2, 0.2, 0.1, 0.25], np.float32)  # of the shares, where no edge's own weights may be used
-VIEWS_PER_FETCH = 0.25
-STANDS_OUT = 2.5  # standard deviations
+VIEWS_PER_FETCH = 0.125  # on the low side of the one in five that is real: a guess too high evicts a good video
+STANDS_OUT = 3.5  # standard deviations
 
 
 def _denoised(views: NDArray[np.float32], fetches: NDArray[np.float32], variance: float) -> NDArray[np.float32]:
@@ -20,7 +20,7 @@ def _denoised(views: NDArray[np.float32], fetches: NDArray[np.float32], variance
     The fetches say little of a video that every edge has cached, so views that stand out of the noise count too.
     """
     prior = VIEWS_PER_FETCH * fetches
-    doubt = prior + prior * prior / 2 + np.square(np.maximum(views - STANDS_OUT * variance**0.5, 0))
+    doubt = prior * (3 + fetches) + np.square(np.maximum(views - STANDS_OUT * variance**0.5, 0))
     estimate: NDArray[np.float32] = np.maximum(prior + doubt / (doubt + variance + 1e-9) * (views - prior), 0)
     return estimate
 

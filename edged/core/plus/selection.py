@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from edged.core import scheduler
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import odds, pick
 from edged.core.model import Model
 from edged.core.parts import Choice, Chooser, Means, Predictor
 from edged.core.plus.cover import Cover
 from edged.core.plus.public import popularity
+from edged.core.scheduler import admits
 from edged.core.titles import Titles
 
 CANDIDATES = 2  # for each decoy
@@ -48,23 +48,18 @@ class PlusChooser(Chooser):
 
     def select(self, candidates: list[int], count: int, hours: float) -> Choice:
         """`count` decoys, the k-th from among `candidates[k::count]`. All candidates of a private choice pay."""
-        means, ledger = self._means, self._means.ledger
+        ledger, public, (least, most) = self._means.ledger, self._public_utility.item, self._range
         decoys, charged, contests = candidates[:count], [], []
         for slot, first in enumerate(decoys):
+            admitted = [each for each in candidates[slot::count] if admits(ledger, each, public(each), least, most)]
             # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
-            if self._admits(first) and (rivals := list(filter(self._admits, candidates[slot + count :: count]))):
-                contests.append((slot, slice(len(charged), len(charged) + 1 + len(rivals))))
-                charged += [first, *rivals]
+            if len(admitted) > 1 and admitted[0] == first:
+                contests.append((slot, slice(len(charged), len(charged) + len(admitted))))
+                charged += admitted
         if contests:
-            scale = max(len(means.cache.sizes), 1) / FULL_SCORE
-            scores = [
-                min(utility * scale, 1.0) for utility in self._predictor.utility(np.array(charged), hours).tolist()
-            ]
-            for (slot, among), uniform in zip(contests, means.chance.uniform(len(contests)).tolist(), strict=True):
-                decoys[slot] = charged[among][pick(odds(scores[among], ledger.cost / MILLIONTHS, SENSITIVITY), uniform)]
+            utility = self._predictor.utility(np.array(charged), hours)
+            scores = np.minimum(utility * (max(len(self._means.cache.sizes), 1) / FULL_SCORE), 1.0).tolist()
+            epsilon, uniforms = ledger.cost / MILLIONTHS, self._means.chance.uniform(len(contests)).tolist()
+            for (slot, among), uniform in zip(contests, uniforms, strict=True):
+                decoys[slot] = charged[among][pick(odds(scores[among], epsilon, SENSITIVITY), uniform)]
         return Choice(decoys, charged)
-
-    def _admits(self, video: int) -> bool:
-        return scheduler.admits(
-            self._means.ledger, video, scheduler.scaled(self._public_utility.item(video), *self._range)
-        )

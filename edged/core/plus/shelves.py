@@ -1,5 +1,6 @@
 """The catalog sorted so that videos of one kind and of similar age are neighbours, and can be drawn in one step."""
 
+from array import array
 from bisect import bisect_right
 from functools import lru_cache
 
@@ -23,11 +24,11 @@ class Shelves:
         self.order = order[titles.listed[order]]
         self._titles = titles
         self._bounds: list[int] = self.kinds[self.order].searchsorted(np.arange(KINDS + 1)).tolist()
-        self._released = titles.released[self.order]
+        self._released = array("d", titles.released[self.order].tobytes())  # quicker to bisect than numpy's
 
     def around(self, video: int, now: float) -> tuple[int, int]:
         """The stretch of `order` with the videos that the catalog describes much as it does this one."""
-        kind, released = self.kinds.item(video), memoryview(self._released).cast("B").cast("d")
+        kind, released = self.kinds.item(video), self._released
         low, high = self._bounds[kind], self._bounds[kind + 1]
         band = max(bisect_right(AGES, now - self._titles.released.item(video)), 1)
         for reach in range(len(AGES)):
@@ -43,8 +44,8 @@ class Shelves:
         if start == stop:
             return self.order[:0]
         bottom = ladder.item(start)
-        rungs = ladder[1:].searchsorted(uniforms * (ladder.item(stop) - bottom) + bottom)
-        return self.order.take(rungs, mode="clip")
+        rungs = ladder[start + 1 : stop].searchsorted(uniforms * (ladder.item(stop) - bottom) + bottom)
+        return self.order[start:stop].take(rungs)
 
 
 @lru_cache(maxsize=1)
