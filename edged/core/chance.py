@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -13,15 +12,16 @@ BLOCK = 4096
 
 def _from_system(count: int) -> Floats:
     bits = np.frombuffer(os.urandom(8 * count), np.uint64) >> np.uint64(11)  # a double holds 53 bits
-    return bits * 2.0**-53
+    return bits.astype(np.float64) * 2.0**-53
 
 
 class Chance:
     """A stream of uniform numbers in [0, 1). `Chance()` is the operating system's; a seed makes it repeatable."""
 
     def __init__(self, seed: int | Sequence[int] | None = None) -> None:
-        self._draw: Callable[[int], Floats]
-        self._draw = _from_system if seed is None else partial(np.random.default_rng(seed).random)
+        self._draw: Callable[[int], Floats] = _from_system
+        if seed is not None:
+            self._draw = np.random.default_rng(seed).random
         self._block = self._gumbel = np.empty(0)
         self._used = 0
 

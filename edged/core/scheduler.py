@@ -15,7 +15,8 @@ Number = TypeVar("Number", float, Floats)
 
 def threshold(spent_share: Number) -> Number:
     """Theta. It is at or below LOWEST up to the knee, so there every video passes."""
-    return LOWEST * math.e ** (RATIO * spent_share - 1)
+    bar: Number = LOWEST * math.e ** (RATIO * spent_share - 1)
+    return bar
 
 
 def scaled(utility: Number, least: float, most: float) -> Number:

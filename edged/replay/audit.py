@@ -86,7 +86,8 @@ def _halves(edges: Ints, sizes: Ints) -> Bools:
     """Split the batches in two: by edge where that is fairly even, or else into alternate stretches of time."""
     covered = sizes > 1
     by_edge = edges % 2 == 0
-    return by_edge if 0.3 < by_edge[covered].mean() < 0.7 else (covered.cumsum() * 10 // (covered.sum() + 1)) % 2 == 0
+    by_time = (covered.cumsum() * 10 // (covered.sum() + 1)) % 2 == 0
+    return np.asarray(by_edge if 0.3 < by_edge[covered].mean() < 0.7 else by_time)
 
 
 def _classify(evidence: Evidence, real: Bools, sizes: Ints, half: Bools, seed: int) -> Floats:

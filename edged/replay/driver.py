@@ -113,10 +113,10 @@ def replay(
     ]
     runs, sums = _run(runs, trace.times, options, progress, cohort)
 
-    sizes = np.empty(len(trace), np.uint8)
-    sizes[by_edge] = np.concatenate([run.sizes for run in runs])
-    missed = sizes > 0
-    edges, sizes = trace.edges[missed].astype(np.int64), sizes[missed].astype(np.int64)
+    fetched = np.empty(len(trace), np.uint8)
+    fetched[by_edge] = np.concatenate([run.sizes for run in runs])
+    missed = fetched > 0
+    edges, sizes = trace.edges[missed].astype(np.int64), fetched[missed].astype(np.int64)
     members = _interleave([run.members for run in runs], edges, sizes)
     real = members == np.repeat(slots[missed], sizes)
     view = ProviderView(trace.times[missed], edges, sizes, members, real, sums, titles, ids, trace.edge_ids)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edged.core.arrays import Floats, Ints
 from edged.replay.provider import ProviderView
@@ -19,7 +20,7 @@ class _Occurrences:
         self._sorted = np.concatenate(([-self._stride * 2], np.sort(keys * self._stride + batches), [2**62]))
 
     def _place(self, keys: Ints, batches: Ints) -> Ints:
-        return self._sorted.searchsorted(keys * self._stride + batches.clip(0, self._stride - 1))
+        return np.asarray(self._sorted.searchsorted(keys * self._stride + batches.clip(0, self._stride - 1)))
 
     def count(self, keys: Ints, start: Ints, stop: Ints) -> Ints:
         return self._place(keys, stop) - self._place(keys, start)
@@ -49,7 +50,7 @@ class Evidence:
         self._catalog()
         self._sums()
 
-    def _add(self, **columns: Floats | Ints) -> None:
+    def _add(self, **columns: ArrayLike) -> None:
         self.columns |= {name: np.asarray(column, np.float64) for name, column in columns.items()}
 
     def _keys(self, videos: Ints) -> Ints:

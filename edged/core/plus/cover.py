@@ -114,7 +114,7 @@ class Cover(Saved):
         chance, kinds, count = self._means.chance, self._shelves.kinds, max(self._means.count, 4)
         fresh = self._shelves.draw(self._ladder, real, now, chance.uniform(FROM_SHELF * count))
         repeats = self._recall(FROM_HISTORY * count)
-        parts = [[real], fresh, repeats]
+        parts = [np.array([real]), fresh, repeats]
         if self._titles.previous_episode.item(real) >= 0:
             following = self._titles.next_episode.take(self._recall(FROM_EPISODES * count))
             parts.append(following[following >= 0])

@@ -49,7 +49,8 @@ class PlusChooser(Chooser):
     def select(self, candidates: list[int], count: int, hours: float) -> Choice:
         """`count` decoys, the k-th from among `candidates[k::count]`. All candidates of a private choice pay."""
         ledger, public, (least, most) = self._means.ledger, self._public_utility.item, self._range
-        decoys, charged, contests = candidates[:count], [], []
+        decoys, contests = candidates[:count], []
+        charged: list[int] = []
         for slot, first in enumerate(decoys):
             admitted = [each for each in candidates[slot::count] if admits(ledger, each, public(each), least, most)]
             # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
