@@ -7,8 +7,8 @@ end, leave early, pause or seek. The control is a naive fetcher, which relays th
 import asyncio
 import random
 import tempfile
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,20 +20,27 @@ from yarl import URL
 from benchmarks.link import RecordingOrigin, media_playlist
 from benchmarks.wire_guessers import Observed, Verdict, judge, video_of
 from edged.config import load_config
+from edged.daemon.shelf import Catalog
 from edged.inputs.catalog import Entry
-from edged.node import open_node
+from edged.node import SYSTEM_CLOCK, Batch, Node
 from edged.proxy.app import PROXY, build_app, listening
 from edged.proxy.course import CHUNK
+from edged.store.state import open_state
 
 TITLES = 40
 HABITS = ("to the end", "leaves early", "pauses", "seeks")
-CHUNKS_A_SECOND = 40  # the link's rate: a batch takes about half a second
+CHUNKS_A_SECOND = 25  # the link's rate: a batch takes about a second
 PAUSE_SECONDS = 0.2
 
 
 class Fetcher(NamedTuple):
     url: str
     idle: Callable[[], Awaitable[object]]
+
+
+class Report(NamedTuple):
+    every_viewer: Verdict
+    seeking_viewers: Verdict  # only they can change the traffic, and the others would dilute what they give away
 
 
 Opener = Callable[[RecordingOrigin], AbstractAsyncContextManager[Fetcher]]
@@ -56,15 +63,31 @@ def _tops(files: Mapping[str, bytes]) -> list[str]:
     return [path for path in files if not path.endswith(".ts")]
 
 
+class EvenDecoys(Node):
+    """Draws decoys as the viewers draw titles, and keeps the core's order. Which titles a batch has then says nothing,
+    and whatever a guesser finds is the wire's doing. It is `edged audit` that scores the choice of decoys."""
+
+    async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
+        batch = await super().view(video, client, bare=bare, avoid=avoid)
+        if batch:
+            others = sorted({entry.id for entry in self.entries()} - {video, *self.cached()})
+            random.shuffle(others)
+            batch.members = tuple(member if member == video else others.pop() for member in batch.members)
+        return batch
+
+
 @asynccontextmanager
 async def edged_fetcher(origin: RecordingOrigin) -> AsyncIterator[Fetcher]:
-    """The default policy, with room for about four titles, so that some members are stored and some are not."""
+    """An edge with room for about four titles, so that some members are stored and some are not."""
     entries = [Entry(path, f"{origin.url}/{path}") for path in _tops(origin.files)]
     with tempfile.TemporaryDirectory() as folder:
         config = load_config(state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // TITLES)
-        async with open_node(config, entries) as node:
+        with open_state(config.state_dir) as state:
+            node = EvenDecoys(config, state, Catalog(entries), SYSTEM_CLOCK)
             app = build_app(node, config)
-            async with listening(app, "127.0.0.1", 0) as port:
+            async with AsyncExitStack() as stack:
+                stack.push_async_callback(node.close)
+                port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
                 yield Fetcher(f"http://127.0.0.1:{port}", app[PROXY].idle)
 
 
@@ -130,12 +153,14 @@ async def _watch_segments(player: aiohttp.ClientSession, url: URL, habit: str, r
             await asyncio.sleep(PAUSE_SECONDS)
 
 
-async def _record(opener: Opener, files: Mapping[str, bytes], chunk: int, count: int, seed: int) -> list[Observed]:
+async def _record(
+    opener: Opener, files: Mapping[str, bytes], chunk: int, count: int, first_habit: int
+) -> list[Observed]:
     """One edge and its origin, one view at a time."""
-    rng, batches = random.Random(seed), list[Observed]()
+    rng, batches = random.Random(), list[Observed]()
     async with RecordingOrigin(files, CHUNKS_A_SECOND * chunk, 0.005, chunk // 4) as origin, opener(origin) as fetcher:
         while len(batches) < count:
-            top, habit = rng.choice(_tops(files)), HABITS[len(batches) % len(HABITS)]
+            top, habit = rng.choice(_tops(files)), HABITS[(first_habit + len(batches)) % len(HABITS)]
             url, headers = URL(f"{fetcher.url}/v/{top}"), {"User-Agent": f"player/{rng.random()}"}
             async with aiohttp.ClientSession(headers=headers, raise_for_status=True) as player:
                 if top.endswith(".mp4"):
@@ -146,29 +171,31 @@ async def _record(opener: Opener, files: Mapping[str, bytes], chunk: int, count:
             while not all(exchange.ended for exchange in origin.log):
                 await asyncio.sleep(0.005)
             if origin.log:
-                batches.append(Observed(origin.log, video_of(top)))
+                batches.append(Observed(origin.log, video_of(top), habit))
                 origin.log = []
     return batches
 
 
-async def audit(opener: Opener, batches: int, edges: int, confidence: float, chunk: int = CHUNK) -> Verdict:
+async def audit(opener: Opener, batches: int, edges: int, confidence: float, chunk: int = CHUNK) -> Report:
     files = make_titles(chunk)
-    runs = await asyncio.gather(*(_record(opener, files, chunk, -(-batches // edges), seed) for seed in range(edges)))
-    return judge([batch for run in runs for batch in run], files, confidence)
+    runs = await asyncio.gather(*(_record(opener, files, chunk, -(-batches // edges), n) for n in range(edges)))
+    observed = [batch for run in runs for batch in run]
+    seeks = [batch for batch in observed if batch.habit == "seeks"]
+    return Report(judge(observed, files, confidence), judge(seeks, files, confidence))
 
 
 @click.command(help=__doc__)
 @click.option("--batches", default=300, show_default=True)
-@click.option("--edges", default=3, show_default=True, help="How many run side by side.")
+@click.option("--edges", default=6, show_default=True, help="How many run side by side.")
 def main(batches: int, edges: int) -> None:
     ours, naive = (asyncio.run(audit(opener, batches, edges, 0.95)) for opener in (edged_fetcher, naive_fetcher))
-    print(f"{'Guesser':48} {'edged':>6}  {'naive':>6}")
-    for guesser in ours.rates:
-        cells = (f"{each.rates[guesser]:6.1%}{'*' if guesser in each.caught_by else ' '}" for each in (ours, naive))
-        print(f"{guesser:48}", *cells)
-    print(
-        f"Chance is {ours.chance:.1%}. * is above {ours.chance + ours.margin:.1%}, the 95% bound for the best guesser."
-    )
+    columns = [*ours, *naive]
+    print(f"{'Guesser':46}{'edged':>7}{'seeks':>8}{'naive':>8}{'seeks':>8}")
+    for guesser in ours.every_viewer.rates:
+        print(f"{guesser:46}", *(f"{v.rates[guesser]:6.1%}{'*' if guesser in v.caught_by else ' '}" for v in columns))
+    print(f"{'Chance':46}", *(f"{v.chance:6.1%} " for v in columns))
+    print(f"{'* is above the 95% bound for the best guesser':46}", *(f"{v.chance + v.margin:6.1%} " for v in columns))
+    print(f"{'Batches in which a member jumped':46}", *(f"{v.share_with_jumps:6.1%} " for v in columns))
 
 
 if __name__ == "__main__":

@@ -19,12 +19,14 @@ Features = dict[str, float]
 class Observed(NamedTuple):
     log: Sequence[Exchange]
     real: str  # for scoring only
+    habit: str
 
 
 class Verdict(NamedTuple):
     rates: dict[str, float]  # how often each guesser is right
     chance: float
     margin: float  # chance alone keeps all the guessers at once within this of it, at the stated confidence
+    share_with_jumps: float  # of the batches: an audit in which nobody moved would say nothing of seeks
 
     @property
     def caught_by(self) -> list[str]:
@@ -51,7 +53,9 @@ def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: f
     rates = {guesser: float(np.mean(list(map(_credit, each, truths)))) for guesser, each in scores.items()}
     chances = np.array([1 / len(truth) for truth in truths])
     deviation = math.sqrt((chances * (1 - chances)).sum()) / len(chances)
-    return Verdict(rates, chances.mean(), NormalDist().inv_cdf(1 - (1 - confidence) / len(rates)) * deviation)
+    margin = NormalDist().inv_cdf(1 - (1 - confidence) / len(rates)) * deviation
+    jumped = [any(features["jumps"] for features in table.values()) for table in tables]
+    return Verdict(rates, chances.mean(), margin, sum(jumped) / len(jumped))
 
 
 def _credit(scores: np.ndarray, truth: np.ndarray) -> float:

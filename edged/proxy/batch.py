@@ -7,7 +7,7 @@ and no more.
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from edged.node import Batch, Node
 from edged.proxy.body import Fate
@@ -20,6 +20,10 @@ from edged.proxy.upstream import RateLimit
 # Members are offered to the cache together, unless waiting for the slowest one's size takes more than this.
 SETTLE_SECONDS = 1.0
 SETTLE_BYTES = 4 << 20
+# A player that resumes seeks as soon as it has read its title's opening, and that moment would point to the title.
+# So a seek waits until every member has its opening and a player could have reacted, or for this long from the start.
+OPENING_SECONDS = 3.0
+REACTION_SECONDS = 0.15
 
 logger = logging.getLogger(__name__)
 
@@ -33,16 +37,21 @@ class BatchFetch:
         self._unheard = set(members)
         self._duplicates = {member for member in members if member.download.body.fate is Fate.DISCARDED}
         self._settled = asyncio.Event()
+        self._timers: list[asyncio.TimerHandle] = []
+        self._have_opened = False
+        self._follows_seeks = False
         self._early_seek: float | None = None
         self._fetched: Counter[str] = Counter()
 
     async def run(self) -> None:
-        timer = asyncio.get_running_loop().call_later(SETTLE_SECONDS, self._settle)
+        self._call_later(SETTLE_SECONDS, self._settle)
+        self._call_later(OPENING_SECONDS, self._follow_seeks)
         try:
             async with asyncio.TaskGroup() as group:
                 self._tasks = {member: group.create_task(self._run(member), name="member") for member in self.members}
         finally:
-            timer.cancel()
+            for timer in self._timers:
+                timer.cancel()
             self.steering, self._tasks = None, {}
             self._keeper.watched.difference_update(self.members)
             failed = [member.video for member in self.members if member.download.failure]
@@ -74,6 +83,7 @@ class BatchFetch:
         self._fetched[member.video] += size
         if member.video != self.batch.real:
             self._node.add_decoy_bytes(size)
+        self._check_openings()
         await self._rate.spend(size)
         await self._keeper.disk.room()
 
@@ -89,6 +99,7 @@ class BatchFetch:
             failure = Failure("the edge could not read the origin's answer")
         finally:
             member.download.finish(failure)
+            self._check_openings()
             self.make_room(member)
             await self._settled.wait()
             await self._keeper.conclude(member)
@@ -100,15 +111,31 @@ class BatchFetch:
         undecided = [member for member in self.members if member.download.body.fate is Fate.UNDECIDED]
         if offers := [member for member in undecided if _has_size(member)]:
             self._keeper.decide(offers)
-        if self._early_seek is not None:
-            self._move_all(self._early_seek)
+
+    def _call_later(self, seconds: float, callback: Callable[[], None]) -> None:
+        self._timers.append(asyncio.get_running_loop().call_later(seconds, callback))
+
+    def _check_openings(self) -> None:
+        if not self._have_opened and all(map(_has_opened, self.members)):
+            self._have_opened = True
+            self._call_later(REACTION_SECONDS, self._follow_seeks)
+
+    def _follow_seeks(self) -> None:
+        self._follows_seeks, position, self._early_seek = True, self._early_seek, None
+        if position is not None:
+            self._move_all(position)
 
     def _move_all(self, position: float) -> None:
-        if not self._settled.is_set():  # or a viewer who starts midway would move them on the real one's first answer
+        if not self._follows_seeks:
             self._early_seek = position
             return
         for member in self.members:
             member.move(position)
+
+
+def _has_opened(member: Member) -> bool:
+    download = member.download
+    return download.is_finished or bool(download.course and download.course.has_opened())
 
 
 def _has_size(member: Member) -> bool:

@@ -36,9 +36,16 @@ class Course:
 
     def fetch_first(self, part: Part, index_start: int) -> None:
         """Put the head of a file and the index at its end before all else."""
+        index_start -= index_start % HEAD_BYTES  # Chromium reads it from the start of a block
         if part.size and index_start > CHUNK:
             self._urgent = [Piece(part, 0, HEAD_BYTES), Piece(part, index_start, part.size)]
             self._turned = True
+
+    def has_opened(self) -> bool:
+        """Whether the first cell has come: about what a player reads before it can seek."""
+        first = self._tracks[0][0]
+        gap = self._gap(first, 0)
+        return gap is None or (first.ranged and gap.start >= self._step(first))
 
     def is_index(self, part: Part, byte: int) -> bool:
         return any(piece.part is part and piece.start <= byte < piece.stop for piece in self._urgent[1:])

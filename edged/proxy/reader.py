@@ -69,6 +69,8 @@ class _Reader:
             size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
             if not size:
                 return
+            if self._steering and download.course:  # before sending, since a player may hang up and resume midway
+                self._steering.visit(download.course, part, position, position + size)
             if (on_disk := self._on_disk(part, position)) and download.body.file:
                 size = min(size, on_disk)
                 await self._sender.send_file(download.body.file, (part.offset or 0) + position, size)
@@ -76,8 +78,6 @@ class _Reader:
                 data = self._from_memory(part, position, size)
                 size = len(data)
                 await self._sender.send(data)
-            if self._steering and download.course:
-                self._steering.visit(download.course, part, position, position + size)
             position += size
 
     def _on_disk(self, part: Part, position: int) -> int:

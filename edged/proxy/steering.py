@@ -27,15 +27,19 @@ class Steering:
         if part.track != 0 or course.is_index(part, byte):
             return
         start, end = course.cell(part, byte)
-        reach, stop = int((2 * start - end) * _SCALE), int(end * _SCALE)
-        if start > 0 and self._visited[course].first_present(reach, stop) == stop:
+        here = course.position(part, byte)
+        # The margin is narrow, or a seek of a given length would count only in titles with small cells.
+        reach = int((here - (end - start) / 8) * _SCALE)
+        stop = int(here * _SCALE) + 1 if part.ranged else int(end * _SCALE)
+        is_new = reach > 0 and self._visited[course].first_present(reach, stop) == stop
+        is_same_seek = max(0, 2 * start - end) < self._positions[-1] < end  # as when the sound was asked for first
+        if is_new and not is_same_seek:
             self._seek(course, part, byte)
-        self.visit(course, part, byte, byte + 1)
+        self._mark(course, here, here if part.ranged else end)
 
     def visit(self, course: Course, part: Part, start: int, stop: int) -> None:
         if part.track == 0 and not course.is_index(part, start):
-            low, high = (course.position(part, byte) for byte in (start, stop))
-            self._visited[course].add(int(low * _SCALE), int(high * _SCALE) + 1)
+            self._mark(course, course.position(part, start), course.position(part, stop))
 
     def rescue(self, course: Course, part: Part, byte: int) -> None:
         """A player has long waited for this byte: it has played into a gap, or another viewer has sought elsewhere.
@@ -52,5 +56,9 @@ class Steering:
 
     def _seek(self, course: Course, part: Part, byte: int) -> None:
         # Drawn evenly from the cell, the position lies on no member's grid of chunks or segments more than another's.
-        self._positions.append(_RANDOM.uniform(*course.cell(part, byte)))
-        self._move_all(self._positions[-1])
+        position = _RANDOM.uniform(*course.cell(part, byte))
+        self._positions.append(position)
+        self._move_all(position)
+
+    def _mark(self, course: Course, start: float, end: float) -> None:
+        self._visited[course].add(int(start * _SCALE), int(end * _SCALE) + 1)

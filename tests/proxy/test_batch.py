@@ -117,9 +117,30 @@ async def test_a_seek_moves_the_decoys_even_when_the_real_title_is_already_whole
     paths = await segment_paths(edge, "short")
     await edge.until(lambda: "short" in edge.node.cached() and origin.asked("long/1.ts"))
     assert (await edge.get(paths[6])).body == bytes([6]) * 1000
+    await edge.until(lambda: edge.proxy.at_hand("long").download.course.next().part.name != "1.ts")
     release.set()
     await edge.proxy.idle()
     assert int([exchange.path for exchange in origin.log if "long" in exchange.path][3][5:-3]) in range(60, 70)
+
+
+async def test_a_seek_at_the_start_waits_until_every_member_has_its_opening(edge, origin, monkeypatch):
+    monkeypatch.setattr(batch, "OPENING_SECONDS", 60)
+    monkeypatch.setattr(batch, "REACTION_SECONDS", 0)
+    for video in ("real", "slow"):
+        add_segmented(edge, video, 10)
+        origin.faults[f"{video}/1.ts"] = stall
+    opening = asyncio.Event()
+    origin.faults["slow/0.ts"] = held_until(opening)
+    await edge.start()
+    paths = await segment_paths(edge, "real")
+    await edge.get(paths[0])
+    seek = asyncio.create_task(edge.get(paths[8]))
+    await asyncio.sleep(0.2)  # time for the seek to take effect, if it could
+    course = edge.proxy.at_hand("real").download.course
+    assert course.next().part.name == "1.ts"
+    opening.set()
+    await edge.until(lambda: course.next().part.name == "8.ts")
+    seek.cancel()
 
 
 async def test_two_viewers_of_one_cold_title_both_get_their_bytes(edge, origin):

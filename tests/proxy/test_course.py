@@ -94,6 +94,14 @@ def test_playing_in_order_moves_nobody_and_a_jump_does_even_in_a_whole_title():
     assert [int(position * 20) for position in positions] == [15]
 
 
+def test_a_seek_that_asks_for_the_sound_first_gives_one_new_position():
+    title, positions = Title((20, 10), (20, 10)), []
+    steering = Steering(lambda position: (positions.append(position), title.course.move(position)))
+    steering.rescue(title.course, title.tracks[1][15], 0)
+    steering.enter(title.course, title.tracks[0][15], 0)
+    assert [int(position * 20) for position in positions] == [0, 15]
+
+
 def test_waiting_for_the_end_of_a_file_of_unknown_size_moves_nobody():
     title, positions = Title((1, 10)), []
     [[part]] = title.tracks

@@ -70,18 +70,18 @@ async def test_a_hit_asks_the_origin_nothing_also_after_a_restart(edge, origin):
 
 
 async def test_an_mp4_with_its_index_at_the_end_starts_before_its_middle_has_come(edge, origin):
-    media = 5 * CHUNK
+    media = 5 * CHUNK + 1000
     film = b"\0\0\0\x10ftypisom\0\0\0\0" + media.to_bytes(4) + b"mdat" + bytes(media - 8) + b"\0\0\0\x0cmoovINDX"
     for video in "abcde":
         edge.add(video, film)
         origin.faults[video] = times(9, stall, after=2)
     await edge.start()
     assert (await edge.get("/v/a", Range="bytes=0-99")).body == film[:100]
-    assert (await edge.get("/v/a", Range=f"bytes={media + 16}-")).body == film[-12:]
+    assert (await edge.get("/v/a", Range=f"bytes={5 * CHUNK}-")).body == film[5 * CHUNK :]  # as Chromium asks
     await edge.until(lambda: len(origin.log) == 15)
     for video in "abcde":  # each read its own index unasked, and the viewer's read of it moved none of them
         starts = [int(exchange.headers["Range"][6:].partition("-")[0]) for exchange in origin.asked(video)]
-        assert starts[:2] == [0, media + 16]
+        assert starts[:2] == [0, 5 * CHUNK]
         assert starts[2] < CHUNK
 
 
@@ -254,6 +254,6 @@ async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
     origin.faults["a"] = times(9, stall, after=1)
     await edge.start()
     await edge.get("/v/a", Range=f"bytes={CHUNK - 1}-{CHUNK - 1}")
-    assert edge.media_bytes() > 0
+    await edge.until(edge.media_bytes)
     await edge.stop()
     assert (edge.media_bytes(), edge.node.cached()) == (0, {})

@@ -9,11 +9,13 @@ CONFIDENCE = 0.9999  # the shuffles are the operating system's, so a looser boun
 async def test_no_guesser_beats_chance_on_300_batches(monkeypatch):
     for module in ("course", "member"):
         monkeypatch.setattr(f"edged.proxy.{module}.CHUNK", CHUNK)
-    verdict = await audit(edged_fetcher, 300, 10, CONFIDENCE, CHUNK)
-    assert (round(verdict.chance, 6), verdict.caught_by) == (0.2, []), verdict.rates
+    report = await audit(edged_fetcher, 300, 25, CONFIDENCE, CHUNK)
+    for verdict in report:
+        assert (round(verdict.chance, 6), verdict.caught_by) == (0.2, []), verdict.rates
+    assert report.seeking_viewers.share_with_jumps > 0.3
 
 
 async def test_the_same_audit_catches_a_naive_fetcher():
-    verdict = await audit(naive_fetcher, 80, 10, CONFIDENCE, CHUNK)
+    verdict, _ = await audit(naive_fetcher, 80, 20, CONFIDENCE, CHUNK)
     expected = {"time of the first request: least", "members with the same headers: least", "share fetched: least"}
     assert expected | {"random forest on all of these"} <= set(verdict.caught_by), verdict.rates

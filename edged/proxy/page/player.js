@@ -15,7 +15,7 @@ document.querySelector("ul").addEventListener("click", (event) => {
   problem.hidden = true;
   video.src = link.href;
   video.play().catch(() => {}); // the error event says why
-  player.scrollIntoView();
+  player.scrollIntoView({ block: "nearest" });
 });
 
 video.addEventListener("error", async () => {
