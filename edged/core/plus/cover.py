@@ -10,12 +10,12 @@ from edged.core.model import Model
 from edged.core.parts import Means
 from edged.core.plus.likeness import NEVER, Likeness, public_cells
 from edged.core.plus.public import popularity
-from edged.core.plus.shelves import KINDS, ladder_of, shelves_of
+from edged.core.plus.shelves import ladder_of, shelves_of
 from edged.core.titles import Titles
 
 HISTORY = 1 << 15  # fetched videos remembered
-FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 4  # proposals for each decoy
-REPEAT_HANDICAPS = 9.0 - 8.0 * np.eye(KINDS)  # in log-weight, by the kinds of the real video and of a repeat
+FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 16  # proposals for each decoy; few of the last kind are usable
+RECALL_HANDICAP = 1.0  # in log-weight: a new edge should seldom repeat itself
 FRESH_IN_MIND = 12  # batches: going on from a video watched so lately is no coincidence
 COINCIDENCE = (0.0, 0.004, 0.04)  # nor is a return, after 0, 1 or more watches, that popularity makes less likely
 
@@ -111,17 +111,19 @@ class Cover(Saved):
 
     def _propose(self, real: int, now: float) -> tuple[Ints, Floats]:
         """The real video and then videos that might pass for it, each with a random handicap."""
-        chance, kinds, count = self._means.chance, self._shelves.kinds, max(self._means.count, 4)
-        fresh = self._shelves.draw(self._ladder, real, now, chance.uniform(FROM_SHELF * count))
-        repeats = self._recall(FROM_HISTORY * count)
-        parts = [np.array([real]), fresh, repeats]
-        if self._titles.previous_episode.item(real) >= 0:
-            following = self._titles.next_episode.take(self._recall(FROM_EPISODES * count))
-            parts.append(following[following >= 0])
-        proposals = np.concatenate(parts)
+        chance, shelves, count = self._means.chance, self._shelves, max(self._means.count, 4)
+        start, stop = shelves.around(real, now)
+        fresh = shelves.draw(self._ladder, start, stop, chance.uniform(FROM_SHELF * count))
+        follows = self._titles.previous_episode.item(real) >= 0
+        recalled = self._recall((FROM_HISTORY + FROM_EPISODES * follows) * count)
+        if follows:
+            earlier = recalled[FROM_HISTORY * count :]
+            earlier[:] = self._titles.next_episode.take(earlier)
+        # Beside four videos from one shelf, a fifth from another could only be a decoy.
+        places = shelves.places.take(recalled)
+        proposals = np.concatenate(([real], fresh, recalled[(places >= start) & (places < stop)]))
         handicaps = -chance.gumbel(len(proposals))
-        first = 1 + len(fresh)
-        handicaps[first : first + len(repeats)] += REPEAT_HANDICAPS[kinds.item(real)].take(kinds.take(repeats))
+        handicaps[1 + len(fresh) :] += RECALL_HANDICAP
         return proposals, handicaps
 
     def _recall(self, count: int) -> Ints:

@@ -22,6 +22,8 @@ class Shelves:
         self.kinds = (2 * (titles.previous_episode >= 0) + (titles.next_episode >= 0)).astype(np.int8)
         order = np.lexsort((titles.released, self.kinds))
         self.order = order[titles.listed[order]]
+        self.places = np.full(len(titles) + 1, -1, np.int32)  # of each video in `order`, and last of the slot -1
+        self.places[self.order] = np.arange(len(self.order))
         self._titles = titles
         self._bounds: list[int] = self.kinds[self.order].searchsorted(np.arange(KINDS + 1)).tolist()
         self._released = array("d", titles.released[self.order].tobytes())  # quicker to bisect than numpy's
@@ -38,9 +40,8 @@ class Shelves:
                 return start, stop
         return 0, len(self.order)
 
-    def draw(self, ladder: Floats, video: int, now: float, uniforms: Floats) -> Ints:
-        """Videos from around `video`, each as likely as its rung of the ladder is wide."""
-        start, stop = self.around(video, now)
+    def draw(self, ladder: Floats, start: int, stop: int, uniforms: Floats) -> Ints:
+        """Videos from a stretch of `order`, each as likely as its rung of the ladder is wide."""
         if start == stop:
             return self.order[:0]
         bottom = ladder.item(start)
