@@ -1,0 +1,34 @@
+"""State that a release wrote opens whole. An archive is never rewritten: a new format version adds one.
+
+Each holds, for two policies, a state directory with synthetic viewing and what the edge knew when it closed.
+"""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from edged.daemon.status import summarise
+from tests.support.node import Bench
+
+
+@pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
+@pytest.mark.parametrize("archive", ["state-1.tar.xz"])
+async def test_stored_state_opens_whole(archive, policy, tmp_path):
+    with tarfile.open(Path(__file__).with_name(archive)) as stored:
+        for member in filter(tarfile.TarInfo.isfile, stored):
+            (tmp_path / member.name).parent.mkdir(exist_ok=True)
+            (tmp_path / member.name).write_bytes(stored.extractfile(member).read())
+    knew, bench = json.loads((tmp_path / f"{policy}.json").read_text()), Bench(tmp_path / policy)
+    with np.load(bench.directory / "history.npz") as history:
+        parts = {key: history[key] for key in history if "." in key}
+    bench.now = knew["now"]
+    async with bench.open(policy=policy) as node:
+        np.testing.assert_equal(node.edge.snapshot(), parts)
+        assert node.edge.ledger.spent.tolist() == knew["spent"]
+        assert node.edge.utility(np.arange(40), bench.now) == pytest.approx(knew["utility"])
+        assert sorted(node.cached()) == knew["cached"]
+        assert any(await bench.watch(node, 38, 39))
+    assert summarise(bench.directory).total["requests"] == knew["views"] + 2
