@@ -4,9 +4,9 @@ import multiprocessing
 import signal
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from edged.core.arrays import Floats
 from edged.core.edge import Edge
 from edged.core.model import Model, Window
+from edged.errors import UserError
 
 
 class EdgeRun:
@@ -64,15 +65,14 @@ class Shard:
         return self._runs
 
 
-_resident: list[Shard] = []  # in a worker process, its one shard
-
-
-def _settle(shard: Shard) -> None:
-    _resident.append(shard)
-
-
-def _call(method: Callable[..., Any], *arguments: Any) -> Any:
-    return method(_resident[0], *arguments)
+def _serve(pipe: Connection) -> None:
+    """A worker process: it takes its shard, and then calls its methods until the other end closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, ConnectionError):
+        shard = pipe.recv()
+        while True:
+            method, arguments = pipe.recv()
+            pipe.send(method(shard, *arguments))
 
 
 @contextmanager
@@ -80,18 +80,27 @@ def sharded(runs: Sequence[EdgeRun], processes: int) -> Iterator[Callable[..., l
     """Yields a function that calls a method of Shard on all shards at once, and joins the lists that they return."""
     bounds = np.linspace(0, len(runs), min(processes, len(runs)) + 1).round().astype(int).tolist()
     *away, home = (Shard(runs[low:high]) for low, high in pairwise(bounds))
+    # Plain pipes: an executor's helper threads would wait for this process's own shard before they sent anything.
+    pipes: list[Connection] = []
     context = multiprocessing.get_context("spawn")
-    pools = [ProcessPoolExecutor(1, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) for _ in away]
 
     def everywhere(method: Callable[..., Any], *arguments: Any) -> list[Any]:
-        futures: list[Future[Any]] = [pool.submit(_call, method, *arguments) for pool in pools]
+        for pipe in pipes:
+            pipe.send((method, arguments))
         last = method(home, *arguments)
-        return [item for part in (*(future.result() for future in futures), last) for item in part or ()]
+        return [item for part in (*(pipe.recv() for pipe in pipes), last) for item in part or ()]
 
-    try:
-        for future in [pool.submit(_settle, shard) for pool, shard in zip(pools, away, strict=True)]:
-            future.result()
-        yield everywhere
-    finally:
-        for pool in pools:
-            pool.shutdown(cancel_futures=True)
+    with ExitStack() as stack:
+        for _ in away:
+            ours, theirs = context.Pipe()
+            worker = context.Process(target=_serve, args=(theirs,), daemon=True)
+            with theirs:
+                worker.start()
+            stack.callback(worker.join)
+            pipes.append(stack.enter_context(ours))
+        try:
+            for pipe, shard in zip(pipes, away, strict=True):
+                pipe.send(shard)
+            yield everywhere
+        except (EOFError, BrokenPipeError):
+            raise UserError("a process of this replay ended early, perhaps for lack of memory") from None
