@@ -60,7 +60,7 @@ async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asy
                 logger.warning("The catalog could not be refreshed: edged status says why")
             node.health.catalog_error = str(error)
         else:
-            node.health.catalog_error, node.health.catalog_loaded = None, node.clock.now()
+            node.health.catalog_error = None
 
 
 def learning_job(node: Node, config: Config) -> Job | None:

@@ -103,9 +103,7 @@ async def _start_node(config: Config, catalog: str, state: State, refresh: async
     if is_url(catalog) and (stored := Catalog(state.index.entries(catalog))):
         refresh.set()
         return Node(config, state, stored, SYSTEM_CLOCK)
-    node = Node(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
-    node.health.catalog_loaded = node.clock.now()
-    return node
+    return Node(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
 
 
 async def _announce(node: Node, config: Config, address: Address) -> None:

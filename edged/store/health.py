@@ -39,7 +39,6 @@ class Health(Struct, kw_only=True):
     when_spent: str = "refuse"
     origin_answered: float | None = None  # when a batch last ended with a member fetched whole
     origin_failed: float | None = None  # and when one last ended with none
-    catalog_loaded: float | None = None
     catalog_error: str | None = None  # why the latest refresh failed
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None
