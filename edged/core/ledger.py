@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edged.core.arrays import Ints, grown
+from edged.core.arrays import Bools, Ints, grown
 
 MILLIONTHS = 1_000_000
 
@@ -30,6 +30,10 @@ class Ledger:
 
     def can_pay(self, video: int) -> bool:
         return self.spent.item(video) + self.cost <= self.budget
+
+    def payable(self, videos: Ints | slice) -> Bools:
+        """`can_pay` for many videos at once."""
+        return self.spent[videos] + self.cost <= self.budget
 
     def charge(self, videos: Sequence[int]) -> None:
         """Charge each of the distinct `videos` once: all of them, or none."""

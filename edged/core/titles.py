@@ -24,6 +24,10 @@ class Titles:
     def __len__(self) -> int:
         return len(self.listed)
 
+    def available(self, now: float) -> Bools:
+        """Which videos are listed and already released."""
+        return self.listed & (self.released <= now)
+
     @cached_property
     def previous_episode(self) -> Ints:
         """The slot that comes before in the series, or -1."""

@@ -70,7 +70,7 @@ class PaperChooser(Chooser):
         ledger, titles = self._means.ledger, self._titles
         utility = self._predictor.utility(np.arange(len(titles)), hours)
         self._least, self._most = float(utility.min()), float(utility.max())
-        payable = titles.listed & (titles.released <= now) & (ledger.spent + ledger.cost <= ledger.budget)
+        payable = titles.available(now) & ledger.payable(slice(None))
         self._pool = self._shortlist(payable, utility)
         self._misses_to_survey = max(8, len(titles) // (16 * self._means.count))
 
@@ -115,7 +115,7 @@ class BestFitChooser(SageChooser):
     def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
         means = self._means
         head = self._pool[: len(means.cache.sizes) + 16 * means.count]
-        payable = means.ledger.spent[head] + means.ledger.cost <= means.ledger.budget
+        payable = means.ledger.payable(head)
         if not payable.all():
             head = head[payable]
             self._pool = self._pool[len(payable) - len(head) :]

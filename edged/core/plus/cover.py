@@ -10,7 +10,7 @@ from edged.core.model import Model
 from edged.core.parts import Means
 from edged.core.plus.likeness import NEVER, Likeness, public_cells
 from edged.core.plus.public import popularity
-from edged.core.plus.shelves import ladder_of, shelves_of
+from edged.core.plus.shelves import Shelves, ladder_of, shelves_of
 from edged.core.titles import Titles
 
 HISTORY = 1 << 15  # fetched videos remembered
@@ -36,7 +36,8 @@ class Cover(Saved):
         self.written = 0
         self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
         self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
-        self.retitle(Titles.plain(0))
+        self._titles = Titles.plain(0)
+        self._shelves = Shelves(self._titles)  # not `shelves_of`, whose one entry the edges of a replay share
 
     def retitle(self, titles: Titles) -> None:
         self._titles, self._shelves = titles, shelves_of(titles)
@@ -138,5 +139,5 @@ class Cover(Saved):
         """For when the proposals were nearly all cached: some videos at random, and then every one that is left."""
         means, titles = self._means, self._titles
         yield from (means.chance.uniform(16 * means.count) * len(titles)).astype(np.int64).tolist()
-        free = titles.listed & (titles.released <= now) & ~means.cache.holds
+        free = titles.available(now) & ~means.cache.holds
         yield from means.chance.shuffled(np.flatnonzero(free).tolist())
