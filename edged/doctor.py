@@ -74,7 +74,7 @@ def check_config(config: Config, file: Path | None) -> Finding:
     if not config.settings.prefetch or config.policy in ("lru", "lfu"):
         return Finding("warn", "no decoys are fetched", 'set policy = "ppvf-plus" and privacy.prefetch = 4')
     learner = build_learner(config.settings)
-    if config.federation.broker and learner and (learner.clip is None or not config.privacy.noise):
+    if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
         found = "federation would send exact sums, which expose decoys"
         return Finding("warn", found, 'set policy = "ppvf-plus" and leave privacy.noise at its default')
     return Finding("ok", f"{file or 'the defaults'}: policy {config.policy}, players connect to {config.listen}")

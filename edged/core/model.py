@@ -73,6 +73,10 @@ class Learner(ABC):
         """How many leading numbers of a vector get noise. One view changes one of them by at most 1."""
         return 0 if self.clip is None else videos
 
+    def applied_noise(self, wanted: float) -> float:
+        """The noise that its sums really get when the owner asks for `wanted`. At 0 they are exact."""
+        return 0.0 if self.clip is None else float(wanted)
+
     @abstractmethod
     def contribute(self, model: Model, window: Window, into: Floats) -> None:
         """Add one edge's vector to `into`. The window must be in the model's slots."""

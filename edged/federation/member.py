@@ -179,7 +179,7 @@ class Member:
         self._require_length(now - self._released_at)
         key = masks.WindowKey(self._entropy(32))
         history = self._seat.digest if self._seat and self._seat.views else NO_HISTORY
-        wanted = 0.0 if self._rules.learner.clip is None else float(self._rules.noise)
+        wanted = self._rules.learner.applied_noise(self._rules.noise)
         offer = Offer(self.identity.card.name, key.public, wanted, history, b"")
         offer = replace(offer, signature=self.identity.sign(offer.statement(self.cohort.name, self._window)))
         self._answered = _Answered(key, offer)

@@ -19,7 +19,7 @@ class InProcess:
 
     def __init__(self, learner: Learner, videos: int, noise: float, seed: int) -> None:
         self._learner, self._videos = learner, videos
-        self._noise = noise if learner.noised(videos) else 0.0
+        self._noise = learner.applied_noise(noise)
         self._rng = np.random.default_rng(seed)
         self._model = learner.initial(videos)
 

@@ -97,8 +97,7 @@ def _write_ledger(file: LedgerFile, result: Result, edge: Edge) -> None:
     accounts = (Account(ids[slot], ledger.spent.item(slot), ledger.lifetime.item(slot)) for slot in charged)
     file.write(accounts, Period(ledger.period_elapsed, exhausted=False))
     settings = result.options.settings
-    noised = edge.learner is not None and edge.learner.clip is not None
-    epsilon = noise.epsilon(settings.noise, len(roster)) if noised else math.inf
+    epsilon = noise.epsilon(edge.learner.applied_noise(settings.noise), len(roster)) if edge.learner else math.inf
     spent, delta = (epsilon, noise.DELTA) if math.isfinite(epsilon) else (None, None)
     file.add_rounds(
         Round(number, end, end - start, roster, spent, delta, "done")

@@ -14,8 +14,8 @@ def summarise(result: Result) -> dict[str, Any]:
     scored, settings, edges = result.scored, result.options.settings, result.edges
     sizes = result.provider.sizes[scored[~result.hits]]
     learner = edges[0].learner
-    noised = bool(result.provider.sums) and learner is not None and learner.clip is not None
-    epsilon = noise.epsilon(settings.noise, len(edges)) if noised else math.inf
+    deviation = learner.applied_noise(settings.noise) if learner and result.provider.sums else 0.0
+    epsilon = noise.epsilon(deviation, len(edges))
     return {
         "policy": settings.policy,
         "videos": len(result.trace.video_ids),

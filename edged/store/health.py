@@ -56,6 +56,6 @@ def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: Edge, 
         budget=settings.budget,
         cost=settings.cost,
         period_seconds=edge.ledger.period_seconds,
-        exact_sums=edge.learner is not None and (edge.learner.clip is None or not settings.noise),
+        exact_sums=edge.learner is not None and not edge.learner.applied_noise(settings.noise),
         capacity=int(edge.cache.capacity),
     )
