@@ -10,6 +10,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from edged.commands._trace_options import add_options
 from edged.core.policies import build_learner
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
@@ -54,10 +55,7 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
         settings = Settings(policy, prefetch, budget, noise=noise, window_hours=window)
         return function(options=Options(settings, cache, seed, processes=None), **rest)
 
-    decorated: Callable[..., Any] = with_options
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return add_options(with_options, _OPTIONS)
 
 
 @contextmanager

@@ -35,6 +35,13 @@ _OPTIONS = (
 )
 
 
+def add_options(function: Callable[..., Any], options: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """Decorate a command with click options, which its help then lists in this order."""
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
 def trace_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the reader's flags to a command, which gets them as one `trace_options: TraceOptions`."""
 
@@ -43,10 +50,7 @@ def trace_options(function: Callable[..., Any]) -> Callable[..., Any]:
         options = TraceOptions(**{field.name: arguments.pop(field.name) for field in fields(TraceOptions)})
         return function(trace_options=options, **arguments)
 
-    decorated: Callable[..., Any] = with_options
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return add_options(with_options, _OPTIONS)
 
 
 def load_trace(paths: Sequence[Path], options: TraceOptions) -> Trace:
