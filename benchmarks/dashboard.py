@@ -22,9 +22,9 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from edged.config import load_config
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
+from edged.daemon.node import open_node
 from edged.errors import UserError
-from edged.inputs.catalog import Entry
-from edged.node import open_node
+from edged.sources.catalog import Entry
 from edged.store.ledger import Account, Period, Round
 from edged.store.log import Batch, LogFile, Records
 from edged.store.state import open_state

@@ -20,7 +20,7 @@ from benchmarks.link import RecordingOrigin, read_folder
 from benchmarks.nginx import program
 from edged.demo.clips import make_dash, make_hls, make_mp4
 from edged.errors import UserError
-from edged.proxy.upstream import RateLimit
+from edged.fetch.upstream import RateLimit
 
 DELAY_SECONDS = 0.03
 CLIP_SECONDS = 12

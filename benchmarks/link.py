@@ -10,8 +10,8 @@ from typing import Self
 
 from aiohttp import web
 
-from edged.proxy.sniff import type_by_extension
-from edged.proxy.upstream import RateLimit
+from edged.fetch.sniff import type_by_extension
+from edged.fetch.upstream import RateLimit
 
 
 @dataclass

@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from edged.inputs.catalog import read_catalog
-from edged.inputs.trace import read_traces
+from edged.replay.readers.trace import read_traces
+from edged.sources.catalog import read_catalog
 
 START = 1_767_225_600
 

@@ -16,7 +16,7 @@ import click
 import psutil
 
 from benchmarks.traces import bursty, write_trace
-from edged.inputs.trace import read_traces
+from edged.replay.readers.trace import read_traces
 
 
 def measure(trace: Path, *flags: str) -> tuple[float, float]:

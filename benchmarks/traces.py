@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from edged.inputs.trace import Trace
+from edged.replay.readers.trace import Trace
 
 START = 1_767_225_600
 

@@ -20,11 +20,11 @@ from yarl import URL
 from benchmarks.link import RecordingOrigin, media_playlist
 from benchmarks.wire_guessers import Observed, Verdict, judge, video_of
 from edged.config import load_config
+from edged.daemon.node import SYSTEM_CLOCK, Batch, Node
 from edged.daemon.shelf import Catalog
-from edged.inputs.catalog import Entry
-from edged.node import SYSTEM_CLOCK, Batch, Node
+from edged.fetch.course import CHUNK
 from edged.proxy.app import PROXY, build_app, listening
-from edged.proxy.course import CHUNK
+from edged.sources.catalog import Entry
 from edged.store.state import open_state
 
 TITLES = 40

@@ -18,7 +18,7 @@ from edged.federation.keys import Cohort
 from edged.federation.link import Broker, keep_trying
 from edged.federation.messages import Edition, vector_words
 from edged.federation.service import Service
-from edged.inputs.download import load_catalog
+from edged.sources.download import load_catalog
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from dashboard.audits import AUDITS
 from dashboard.guard import Guard, is_loopback
 from edged import notify
 from edged.errors import UserError
-from edged.inputs.text import decode
+from edged.parsing.text import decode
 from edged.units import Address
 
 MIN_PASSWORD = 8  # characters

@@ -15,7 +15,7 @@ from msgspec import Meta, Struct, field
 
 from edged.core.settings import DAY, HOUR, Settings
 from edged.errors import UserError
-from edged.inputs.text import MIB, decode, quoted, too_large
+from edged.parsing.text import MIB, decode, quoted, too_large
 from edged.units import Address, Duration, Size
 
 MAX_BYTES = MIB

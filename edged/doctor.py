@@ -20,11 +20,11 @@ from edged.daemon.status import ledger_lost_advice, summarise
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
 from edged.federation.trust import Trust
-from edged.inputs.catalog import Entry
-from edged.inputs.download import load_catalog
-from edged.proxy import upstream
-from edged.proxy.failures import Failure, Missing, Unsupported
-from edged.proxy.urls import AllowedHosts
+from edged.fetch import upstream
+from edged.fetch.failures import Failure, Missing, Unsupported
+from edged.fetch.urls import AllowedHosts
+from edged.sources.catalog import Entry
+from edged.sources.download import load_catalog
 from edged.store.reader import is_state
 from edged.units import show_duration, show_size
 

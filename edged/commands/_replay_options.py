@@ -14,9 +14,9 @@ from edged.commands._trace_options import add_options
 from edged.core.policies import build_learner
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
-from edged.inputs.catalog import Entry
-from edged.inputs.trace import Trace
 from edged.replay.driver import Options, Result, capacity_of, replay, slot_ids
+from edged.replay.readers.trace import Trace
+from edged.sources.catalog import Entry
 
 _USUAL = Options()
 _option = functools.partial(click.option, show_default=True)

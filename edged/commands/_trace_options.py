@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from edged.inputs.layouts import parse_columns
-from edged.inputs.trace import DEFAULT_EDGES, Trace, TraceOptions, read_traces
-from edged.inputs.values import DATE_ORDERS, SPREADSHEET, TIME_UNITS
+from edged.parsing.values import DATE_ORDERS, SPREADSHEET, TIME_UNITS
+from edged.replay.readers.layouts import parse_columns
+from edged.replay.readers.trace import DEFAULT_EDGES, Trace, TraceOptions, read_traces
 
 date_order_option = click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2024.")
 encoding_option = click.option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode.")

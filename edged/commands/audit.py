@@ -10,10 +10,10 @@ from edged.commands._config_options import config_option, state_dir_option
 from edged.commands._replay_options import replay_options, run_replay
 from edged.commands._trace_options import load_trace, trace_options
 from edged.errors import UserError
-from edged.inputs.catalog import read_catalog
-from edged.inputs.trace import TraceOptions
 from edged.replay.audit import Report, audit
 from edged.replay.driver import Options
+from edged.replay.readers.trace import TraceOptions
+from edged.sources.catalog import read_catalog
 
 
 @click.command()

@@ -6,10 +6,10 @@ import click
 
 from edged.commands._trace_options import date_order_option, encoding_option
 from edged.errors import UserError
-from edged.inputs.catalog import open_catalog, read_entries
-from edged.inputs.catalog_export import WRITERS, publish
-from edged.inputs.folder import Listing, checked_base, scan_folder
-from edged.inputs.table import reasons
+from edged.parsing.table import reasons
+from edged.sources.catalog import open_catalog, read_entries
+from edged.sources.catalog_export import WRITERS, publish
+from edged.sources.folder import Listing, checked_base, scan_folder
 
 
 @click.command()

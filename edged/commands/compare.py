@@ -11,9 +11,9 @@ import click
 from edged.commands._trace_options import load_trace, trace_options
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError, require_extra
-from edged.inputs.catalog import read_catalog
-from edged.inputs.trace import TraceOptions
 from edged.replay.compare.results import SWEEP_TITLES, Base, Sweep, dump_comparison
+from edged.replay.readers.trace import TraceOptions
+from edged.sources.catalog import read_catalog
 
 MOST_VALUES = 32  # in one sweep
 

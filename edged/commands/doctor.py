@@ -15,7 +15,7 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red", "skip": None}
 def command(config_file: Path | None, **flags: str | None) -> int:
     """Check the config, catalog, origin, disk, clock, keys and broker, and say how to fix what is wrong."""
     from edged.doctor import examine
-    from edged.inputs.text import tidy
+    from edged.parsing.text import tidy
 
     async def report() -> int:
         failed = False

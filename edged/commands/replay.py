@@ -10,11 +10,11 @@ from click.core import ParameterSource
 from edged.commands._replay_options import progress_bar, replay_options, run_replay
 from edged.commands._trace_options import load_trace, trace_options
 from edged.errors import UserError
-from edged.inputs.catalog import read_catalog
-from edged.inputs.trace import Trace, TraceOptions
 from edged.replay.driver import Options, after_warm_up
 from edged.replay.provider import write_provider_log
+from edged.replay.readers.trace import Trace, TraceOptions
 from edged.replay.summary import render, summarise
+from edged.sources.catalog import read_catalog
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window")

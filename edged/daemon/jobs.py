@@ -7,11 +7,11 @@ from contextlib import suppress
 from functools import partial
 
 from edged.config import Config
+from edged.daemon.node import Node
 from edged.daemon.shelf import Catalog
 from edged.daemon.status import EXACT_SUMS
 from edged.errors import UserError
-from edged.inputs.download import load_catalog
-from edged.node import Node
+from edged.sources.download import load_catalog
 from edged.store.health import FederationHealth
 
 SAVE_SECONDS = 5.0  # the log's writes are gathered for this long, to spare an SD card

@@ -15,12 +15,12 @@ from edged import notify
 from edged.config import Config
 from edged.daemon import jobs
 from edged.daemon.monitoring import add_routes
+from edged.daemon.node import SYSTEM_CLOCK, Node
 from edged.daemon.shelf import Catalog
 from edged.daemon.status import ledger_lost_advice
 from edged.errors import UserError
-from edged.inputs.download import is_url
-from edged.node import SYSTEM_CLOCK, Node
 from edged.proxy.app import PROXY, build_app, listening
+from edged.sources.download import is_url
 from edged.store import forget
 from edged.store.lock import own_directory
 from edged.store.state import State, open_state

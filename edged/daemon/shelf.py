@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from edged.errors import UserError
-from edged.inputs.catalog import MAX_ENTRIES, Entry, make_titles
+from edged.sources.catalog import MAX_ENTRIES, Entry, make_titles
 
 MAX_SLOTS = 2 * MAX_ENTRIES  # or a provider that renames its videos at each refresh could use up the memory
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from edged.daemon.status import EXACT_SUMS, Summary
-from edged.inputs.text import tidy
+from edged.parsing.text import tidy
 from edged.units import show_duration, show_size
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
-from edged.inputs.catalog import Entry
-from edged.node import Clock, Node, open_node
+from edged.daemon.node import Clock, Node, open_node
+from edged.sources.catalog import Entry
 
 PAST_SECONDS = 2 * DAY
 VIEWS_PER_HOUR = 30  # on average

@@ -9,7 +9,7 @@ import msgspec
 
 from edged.errors import UserError
 from edged.federation.keys import Card, Cohort, Identity
-from edged.inputs.text import decode
+from edged.parsing.text import decode
 
 MAX_FILE_BYTES = 1 << 20
 KEY_FILE = "key.json"

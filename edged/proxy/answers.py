@@ -7,8 +7,8 @@ from typing import NamedTuple
 from aiohttp import hdrs, web
 from aiohttp.abc import AbstractStreamWriter
 
-from edged.proxy.failures import Failure
-from edged.proxy.ranges import Wanted
+from edged.fetch.failures import Failure
+from edged.fetch.ranges import Wanted
 from edged.store.media import MediaFile, StoredTitle
 
 HIT, MISS = "edged; hit", "edged; fwd=miss"

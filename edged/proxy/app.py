@@ -10,21 +10,21 @@ from functools import partial
 from aiohttp import hdrs, web
 
 from edged.config import Config, Players
-from edged.inputs.catalog import Entry
-from edged.node import Node
+from edged.daemon.node import Node
+from edged.fetch.failures import Failure
+from edged.fetch.member import Member
+from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
+from edged.fetch.sniff import DASH, HLS, type_by_extension
+from edged.fetch.urls import TOP, video_of
 from edged.proxy.answers import HIT, MISS, Sender, media_headers, send_stored
-from edged.proxy.failures import Failure
 from edged.proxy.gate import Gate
 from edged.proxy.guards import Guards
 from edged.proxy.limits import Refusal
-from edged.proxy.member import Member
-from edged.proxy.pages import Pages
 from edged.proxy.proxy import Proxy
-from edged.proxy.ranges import EVERYTHING, Wanted, parse_range
 from edged.proxy.reader import send_arriving
-from edged.proxy.sniff import DASH, HLS, type_by_extension
-from edged.proxy.urls import TOP, video_of
 from edged.proxy.views import Source, Viewer
+from edged.sources.catalog import Entry
+from edged.web.pages import Pages
 
 PROXY = web.AppKey("proxy", Proxy)
 _PLAYERS = web.AppKey("players", Players)

@@ -5,7 +5,7 @@ from collections import Counter
 from ipaddress import ip_address
 
 from edged.config import Players
-from edged.proxy.failures import Failure
+from edged.fetch.failures import Failure
 
 QUEUE_SECONDS = 10  # that a miss may wait for another batch to end
 _MAX_CLIENTS = 4096

@@ -9,18 +9,18 @@ from functools import partial
 
 from edged.config import Config
 from edged.core.settings import DAY
-from edged.inputs.catalog import Entry
-from edged.node import Batch, Node, WriteFailed
-from edged.proxy.batch import BatchFetch
-from edged.proxy.body import Fate
-from edged.proxy.failures import NO_ROOM, Failure
-from edged.proxy.keeper import Keeper
+from edged.daemon.node import Batch, Node, WriteFailed
+from edged.fetch.batch import BatchFetch
+from edged.fetch.body import Fate
+from edged.fetch.failures import NO_ROOM, Failure
+from edged.fetch.keeper import Keeper
+from edged.fetch.member import Member
+from edged.fetch.steering import Steering
+from edged.fetch.upstream import RateLimit
+from edged.fetch.urls import TOP
 from edged.proxy.limits import AllowanceSpent, MissLimits
-from edged.proxy.member import Member
-from edged.proxy.steering import Steering
-from edged.proxy.upstream import RateLimit
-from edged.proxy.urls import TOP
 from edged.proxy.views import Source, View, Views
+from edged.sources.catalog import Entry
 from edged.store.media import MediaStore
 from edged.store.state import MEDIA_FOLDER
 

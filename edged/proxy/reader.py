@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from aiohttp import hdrs
 
+from edged.fetch.failures import NO_ROOM, Changed, Failure
+from edged.fetch.member import Member
+from edged.fetch.outline import Part
+from edged.fetch.ranges import EVERYTHING, Wanted
+from edged.fetch.steering import Steering
 from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer
-from edged.proxy.failures import NO_ROOM, Changed, Failure
-from edged.proxy.member import Member
-from edged.proxy.outline import Part
-from edged.proxy.ranges import EVERYTHING, Wanted
-from edged.proxy.steering import Steering
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
 _STRIDE = 1 << 20

@@ -4,7 +4,7 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edged.proxy.member import Member
+from edged.fetch.member import Member
 from edged.store.media import StoredTitle
 
 IDLE_SECONDS = 1800  # a longer pause makes a new view

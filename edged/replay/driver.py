@@ -15,11 +15,11 @@ from edged.core.edge import Edge
 from edged.core.policies import build_edge, build_learner
 from edged.core.settings import Settings
 from edged.errors import UserError
-from edged.inputs.catalog import Entry, make_titles
-from edged.inputs.trace import Trace
 from edged.replay.cohort import Cohort, InProcess
 from edged.replay.provider import ProviderView, Sums
+from edged.replay.readers.trace import Trace
 from edged.replay.shard import EdgeRun, Shard, sharded
+from edged.sources.catalog import Entry, make_titles
 
 STRIDE = 20_000  # requests between reports of progress
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
 from edged.core.titles import Titles
-from edged.inputs.text import spreadsheet_safe
+from edged.parsing.text import spreadsheet_safe
 
 
 class Sums(NamedTuple):

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edged.inputs.catalog import Entry, make_titles
 from edged.replay.provider import ProviderView, Sums
+from edged.sources.catalog import Entry, make_titles
 from edged.store.reader import read_state
 
 # A retry sends the same members again and is the same miss, so it is not a second thing to guess.

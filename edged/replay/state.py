@@ -14,8 +14,8 @@ import numpy as np
 from edged.core.edge import Edge
 from edged.errors import UserError
 from edged.federation import noise
-from edged.inputs.catalog import Entry
 from edged.replay.driver import Result
+from edged.sources.catalog import Entry
 from edged.store import history
 from edged.store.health import FederationHealth, ModelAge, describe
 from edged.store.index import Index, sums_kept

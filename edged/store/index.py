@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.inputs.catalog import Entry
+from edged.sources.catalog import Entry
 from edged.store.database import open_or_replace, shrink
 from edged.store.health import Health
 from edged.store.schema import INDEX

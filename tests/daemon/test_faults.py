@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from edged.core.settings import DAY
+from edged.daemon.node import WriteFailed
 from edged.daemon.shelf import Catalog
 from edged.daemon.status import summarise
 from edged.errors import UserError
-from edged.node import WriteFailed
 from edged.store import database, history
 from tests.support.node import START, Bench
 

@@ -7,12 +7,12 @@ import pytest
 from benchmarks.daemons import Origin
 from edged.config import load_config
 from edged.core.chance import Chance
+from edged.daemon.node import Clock, open_node
 from edged.daemon.service import serving
-from edged.inputs.catalog import parse_catalog
-from edged.inputs.trace import TraceOptions, read_traces
-from edged.node import Clock, open_node
 from edged.proxy.app import PROXY
 from edged.replay.driver import Options, replay
+from edged.replay.readers.trace import TraceOptions, read_traces
+from edged.sources.catalog import parse_catalog
 from tests.support.node import START, query
 
 VIDEOS, CACHED, TITLE_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3

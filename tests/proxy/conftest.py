@@ -8,10 +8,10 @@ from yarl import URL
 
 from edged.config import load_config
 from edged.core.chance import Chance
-from edged.inputs.catalog import Entry
-from edged.node import open_node
-from edged.proxy import member
+from edged.daemon.node import open_node
+from edged.fetch import member
 from edged.proxy.app import PROXY, build_app, listening
+from edged.sources.catalog import Entry
 from edged.store.reader import read_state
 from tests.support.origin import Origin
 

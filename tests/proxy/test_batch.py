@@ -6,10 +6,10 @@ import threading
 import pytest
 
 from benchmarks.link import media_playlist
-from edged.proxy import batch, body
-from edged.proxy.course import CHUNK
-from edged.proxy.manifests.rules import MAX_MANIFEST_BYTES
-from edged.proxy.urls import parts_path
+from edged.fetch import batch, body
+from edged.fetch.course import CHUNK
+from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES
+from edged.fetch.urls import parts_path
 from edged.store.media import MediaFile
 from tests.support.origin import Origin, held_until, stall, times
 

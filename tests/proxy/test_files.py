@@ -8,10 +8,10 @@ from urllib.parse import quote
 import pytest
 
 from edged.daemon.shelf import Catalog
-from edged.inputs.catalog import Entry
-from edged.proxy import body
-from edged.proxy.course import CHUNK
-from edged.proxy.urls import video_path
+from edged.fetch import body
+from edged.fetch.course import CHUNK
+from edged.fetch.urls import video_path
+from edged.sources.catalog import Entry
 from edged.store.media import MediaFile
 from tests.support.origin import held_until, stall, times
 

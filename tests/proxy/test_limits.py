@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 from edged.config import Players
-from edged.node import WriteFailed
+from edged.daemon.node import WriteFailed
 from edged.proxy import gate, limits
 from edged.proxy.limits import MissLimits, TooManyMisses
 from edged.proxy.views import IDLE_SECONDS, MAX_HOLDING, MAX_REPLAYS, Viewer, Views

@@ -6,9 +6,9 @@ import aiohttp
 import pytest
 
 from benchmarks.link import media_playlist
+from edged.fetch.course import CHUNK
+from edged.fetch.member import ATTEMPTS
 from edged.proxy import proxy
-from edged.proxy.course import CHUNK
-from edged.proxy.member import ATTEMPTS
 from tests.support.origin import (
     Origin,
     cut_after,

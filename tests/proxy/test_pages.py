@@ -1,7 +1,7 @@
 import re
 
-from edged.inputs.catalog import parse_catalog
-from edged.proxy.pages import PAGE_SIZE
+from edged.sources.catalog import parse_catalog
+from edged.web.pages import PAGE_SIZE
 
 
 async def test_the_playlist_names_each_video_on_the_edge_and_titles_stay_text(edge, origin):

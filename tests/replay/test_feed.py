@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks.daemons import Origin
 from edged.config import load_config
+from edged.daemon.node import open_node
 from edged.daemon.service import serving
 from edged.errors import UserError
-from edged.inputs.catalog import Entry
-from edged.inputs.trace import TraceOptions, read_traces
-from edged.node import open_node
 from edged.replay.feed import feed
+from edged.replay.readers.trace import TraceOptions, read_traces
+from edged.sources.catalog import Entry
 from tests.support.node import START, query
 from tests.support.system import free_port
 

@@ -4,8 +4,8 @@ import pytest
 from edged.core.settings import Settings
 from edged.daemon.status import summarise
 from edged.errors import UserError
-from edged.inputs.trace import TraceOptions, read_traces
 from edged.replay.driver import Options, replay
+from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.replay.state import write_states
 from tests.support.node import START, Bench, query
 

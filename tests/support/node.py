@@ -4,8 +4,8 @@ import shutil
 
 from edged.config import load_config
 from edged.core.chance import Chance
-from edged.inputs.catalog import Entry
-from edged.node import Clock, open_node
+from edged.daemon.node import Clock, open_node
+from edged.sources.catalog import Entry
 from edged.store.reader import read_state
 
 START = 1_700_000_000.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edged.inputs.trace import TraceOptions, read_traces
+from edged.replay.readers.trace import TraceOptions, read_traces
 
 
 def read(folder, content, name="trace.csv", **options):

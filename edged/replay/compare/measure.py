@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edged.inputs.catalog import Entry
-from edged.inputs.trace import Trace
 from edged.replay import metrics
 from edged.replay.audit import audit
 from edged.replay.compare.plan import Plan, Run
 from edged.replay.compare.results import Attack, Figures
 from edged.replay.driver import Options, Result, replay
+from edged.replay.readers.trace import Trace
+from edged.sources.catalog import Entry
 
 
 @dataclass(frozen=True)

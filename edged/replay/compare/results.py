@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from edged.errors import UserError
-from edged.inputs.text import MIB, decode, too_large
+from edged.parsing.text import MIB, decode, too_large
 
 FORMAT = "edged-compare"
 VERSION = 1

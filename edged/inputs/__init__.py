@@ -1,1 +1,0 @@
-"""Readers for the files that people bring: catalogs and traces, in the spellings that real programs write."""

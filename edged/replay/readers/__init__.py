@@ -1,0 +1,1 @@
+"""Readers of traces: the viewing histories and logs that people bring."""

@@ -1,0 +1,1 @@
+"""Catalogs, sites and feeds: which videos exist, and how popular they are."""

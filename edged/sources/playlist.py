@@ -1,0 +1,65 @@
+"""An M3U playlist as the rows of a catalog."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from urllib.parse import unquote
+
+from edged.parsing.naming import split_episode
+from edged.parsing.table import Row, Source
+from edged.parsing.text import tidy
+
+FIELDS = ("id", "url", "title", "duration", "series", "episode")
+
+_INFO = re.compile(r'#EXTINF:\s*([^\s,]*+)((?:"[^"]*+"|[^,])*+),?(.*)', re.IGNORECASE)
+_GIVEN_ID = re.compile(r'\btvg-id="([^"]+)"')
+_PATH = re.compile(r"(?:[^/?#]*//[^/?#]*)?/*([^?#]*)")
+
+
+def is_playlist(source: Source) -> bool:
+    first = source.start.lstrip()[:8].lower()
+    return first.startswith(("#extm3u", "#extinf", "http://", "https://")) or source.name.lower().endswith(".m3u")
+
+
+def playlist_rows(source: Source, most: int) -> Iterator[Row]:
+    """Rows of `FIELDS`. The id is `tvg-id`, or the URL's path: a token in the query may change, and the video stays."""
+    rows = list(islice(_items(source), most))
+    uses = Counter(cells[0] for _, cells in rows)
+    for line, cells in rows:
+        if uses[cells[0]] > 1 or not cells[0]:
+            cells[0] += "-" + hashlib.sha256(cells[1].encode()).hexdigest()[:10]
+        yield line, cells
+
+
+def _items(source: Source) -> Iterator[Row]:
+    seen: set[str] = set()
+    info, info_line = None, 0
+    for number, raw in enumerate(source.lines(), 1):
+        line = raw.strip()
+        if line.startswith("#EXT-X-"):
+            raise source.error(number, "this is the HLS manifest of one title, not a list of titles")
+        if found := _INFO.match(line):
+            if info:
+                break
+            info, info_line = found, number
+        elif line and not line.startswith(("#", "```")):
+            if line in seen:
+                source.skipped["repeating an earlier URL"] += 1
+            else:
+                seen.add(line)
+                yield number, _cells(line, *(info.groups() if info else ("", "", "")))
+            info = None
+    if info:
+        raise source.error(info_line, "this #EXTINF line has no URL below it")
+
+
+def _cells(url: str, duration: str, attributes: str, title: str) -> list[str]:
+    given = _GIVEN_ID.search(attributes)
+    video = tidy(given[1] if given else unquote(_PATH.findall(url)[0]))
+    series, episode = split_episode(title)
+    if episode is None:
+        series, episode = split_episode(video.rpartition("/")[2])
+    unknown = duration.startswith("-") or duration == "0"
+    return [video, url, title, "" if unknown else duration, series, "" if episode is None else str(episode)]
