@@ -7,12 +7,9 @@ import asyncio
 import math
 import shutil
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -23,18 +20,17 @@ from edged.config import load_config
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
 from edged.daemon.node import open_node
-from edged.errors import UserError
 from edged.sources.catalog import Entry
 from edged.store.ledger import Account, Period, Round
 from edged.store.log import Batch, LogFile, Records
 from edged.store.state import open_state
+from tests.rigs.dashboard import CHART, running_dashboard
 
 VIDEOS = 10_373
 DAYS = 90
 HIT_RATIO = 0.6
 TITLE_BYTES = 10_000_000
 ROWS_AT_ONCE = 50_000
-CHART = '[data-testid="stVegaLiteChart"] :is(canvas, svg).marks'
 PAGES = {  # the path of each, and how many of which elements it has once it is drawn in full
     "": {".tile": 5, CHART: 3},
     "budget": {"table": 1, CHART: 2},
@@ -43,23 +39,6 @@ PAGES = {  # the path of each, and how many of which elements it has once it is 
     "federation": {"table": 1},
     "replay": {"table": 1, CHART: 1},
 }
-
-
-@contextmanager
-def running_dashboard(*arguments: object, env: dict[str, str] | None = None) -> Iterator[str]:
-    """Runs `edged dashboard` on a free port of loopback, and yields its URL. It must stop cleanly."""
-    command = [sys.executable, "-m", "edged", "dashboard", "--listen", "127.0.0.1:0", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as process:
-        try:
-            assert process.stdout
-            announced = process.stdout.readline()
-            if not announced:
-                raise UserError("the dashboard did not start")
-            yield announced.split()[-1]
-        finally:
-            process.terminate()
-    if process.returncode:
-        raise UserError(f"the dashboard ended with status {process.returncode}")
 
 
 def wait_until_drawn(page: Page, path: str) -> None:

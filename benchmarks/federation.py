@@ -15,9 +15,6 @@ from pathlib import Path
 import click
 import numpy as np
 
-from benchmarks.brokers import Mosquitto
-from edged.core.model import Learner, Window
-from edged.core.policies import build_learner
 from edged.core.settings import HOUR, Settings
 from edged.errors import run_command
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
@@ -28,24 +25,10 @@ from edged.federation.member import Member, Rules, Send
 from edged.federation.messages import Edition, Outcome
 from edged.federation.wire import Packet
 from edged.replay.broker import Fleet
+from tests.rigs.brokers import Mosquitto
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 
 COHORT = 25
-VIEWS = 2000  # of one edge in one window
-
-
-def video_ids(videos: int) -> list[str]:
-    return [f"video-{number:06}" for number in range(videos)]
-
-
-def synthetic_window(rng: np.random.Generator, videos: int, views: int = VIEWS, hours: float = 6.0) -> Window:
-    viewed, fetched = (rng.zipf(1.2, count) % videos for count in (views, 5 * views))
-    return Window(hours, np.sort(rng.uniform(0, hours, views)), viewed, fetched)
-
-
-def learner_of(policy: str) -> Learner:
-    learner = build_learner(Settings(policy))
-    assert learner
-    return learner
 
 
 def one_round(policy: str, videos: int) -> str:

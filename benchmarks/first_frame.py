@@ -15,12 +15,12 @@ from pathlib import Path
 
 import click
 
-from benchmarks.daemons import launched
-from benchmarks.link import RecordingOrigin, read_folder
-from benchmarks.nginx import program
 from edged.demo.clips import make_dash, make_hls, make_mp4
 from edged.errors import UserError
 from edged.fetch.upstream import RateLimit
+from tests.rigs.daemons import launched
+from tests.rigs.link import RecordingOrigin, read_folder
+from tests.rigs.nginx import program
 
 DELAY_SECONDS = 0.03
 CLIP_SECONDS = 12

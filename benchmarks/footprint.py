@@ -13,11 +13,11 @@ from pathlib import Path
 import aiohttp
 import click
 
-from benchmarks.daemons import Origin, launched, write_config
-from benchmarks.players import Audience, catalog_sizes
 from edged.config import Log
 from edged.errors import run_command
 from edged.store.log import Batch, LogFile, Records
+from tests.rigs.daemons import Origin, launched, write_config
+from tests.rigs.players import Audience, catalog_sizes
 
 CATALOGS = (10_373, 100_000)
 LOAD_SECONDS = 10

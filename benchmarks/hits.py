@@ -12,10 +12,10 @@ from pathlib import Path
 import aiohttp
 import click
 
-from benchmarks.daemons import launched
-from benchmarks.link import media_playlist
-from benchmarks.nginx import program, running_nginx
 from edged.errors import UserError
+from tests.rigs.daemons import launched
+from tests.rigs.link import media_playlist
+from tests.rigs.nginx import program, running_nginx
 
 SEGMENTS = {"2 MB": ("large.ts", 2_000_000), "4 KB": ("small.ts", 4000)}
 

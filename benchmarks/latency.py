@@ -17,15 +17,15 @@ from pathlib import Path
 import click
 import numpy as np
 
-from benchmarks.brokers import Mosquitto
-from benchmarks.daemons import Origin, launched, write_config
-from benchmarks.players import Audience, catalog_sizes
 from cp_coordinator.state import State
 from edged.errors import UserError, run_command
 from edged.federation.files import read_cohort
 from edged.federation.trust import Trust
 from edged.store.history import MODEL_FILE
 from edged.store.reader import read_state
+from tests.rigs.brokers import Mosquitto
+from tests.rigs.daemons import Origin, launched, write_config
+from tests.rigs.players import Audience, catalog_sizes
 
 VIDEO = "video-000000"
 REQUESTS_A_VIEW = 5

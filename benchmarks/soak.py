@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import click
 
-from benchmarks.daemons import Daemon, Origin, launched, write_config
-from benchmarks.players import Audience, catalog_sizes
 from edged.errors import UserError, run_command
+from tests.rigs.daemons import Daemon, Origin, launched, write_config
+from tests.rigs.players import Audience, catalog_sizes
 
 STAGES = 10
 WARM_UP_STAGES = 3  # tables fill up to their bounds, which takes some 7,000 views: a short run shows that as growth

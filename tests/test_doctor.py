@@ -6,10 +6,10 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from benchmarks.brokers import Mosquitto
 from cp_coordinator.state import State
 from edged.doctor import check_clock, examine
 from edged.federation.trust import Trust
+from tests.rigs.brokers import Mosquitto
 from tests.support.node import Bench
 from tests.support.system import edged, free_port, need
 

@@ -16,7 +16,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from benchmarks.brokers import Mosquitto
+from tests.rigs.brokers import Mosquitto
 from tests.support.system import need
 
 CHECKOUT = Path(__file__).parents[1]

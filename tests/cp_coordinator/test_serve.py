@@ -5,7 +5,6 @@ import socket
 import numpy as np
 import pytest
 
-from benchmarks.federation import learner_of, synthetic_window
 from cp_coordinator.cli import cli
 from cp_coordinator.state import State
 from edged.core.settings import Settings
@@ -14,6 +13,7 @@ from edged.federation.client import federate
 from edged.federation.link import Broker
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
+from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import identity
 from tests.support.coordinator import coordinating
 from tests.support.mqtt import mosquitto, running, until  # noqa: F401

@@ -4,7 +4,6 @@ import aiohttp
 import numpy as np
 import pytest
 
-from benchmarks.daemons import Origin
 from edged.config import load_config
 from edged.core.chance import Chance
 from edged.daemon.node import Clock, open_node
@@ -13,6 +12,7 @@ from edged.proxy.app import PROXY
 from edged.replay.driver import Options, replay
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.sources.catalog import parse_catalog
+from tests.rigs.daemons import Origin
 from tests.support.node import START, query
 
 VIDEOS, CACHED, TITLE_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3

@@ -8,10 +8,10 @@ import socket
 import aiohttp
 import pytest
 
-from benchmarks.crash import crash_repeatedly
-from benchmarks.daemons import Origin, content, launched, write_config
-from benchmarks.players import catalog_sizes
 from edged.daemon.status import summarise
+from tests.rigs.crashes import crash_repeatedly
+from tests.rigs.daemons import Origin, content, launched, write_config
+from tests.rigs.players import catalog_sizes
 from tests.support.node import query
 from tests.support.system import edged
 

@@ -5,11 +5,11 @@ import socket
 import aiohttp
 import pytest
 
-from benchmarks.dashboard import running_dashboard
 from dashboard.server import read_password
 from edged.commands.dashboard import command
 from edged.errors import UserError
 from edged.units import Address
+from tests.rigs.dashboard import running_dashboard
 from tests.support.system import edged
 
 PASSWORD = "corrèct horse & battery"

@@ -12,11 +12,11 @@ import msgspec
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.dashboard import CHART, running_dashboard
 from dashboard.sources import Sources
 from edged.federation.host import Release, Status
 from edged.replay.compare.results import Attack, Base, Comparison, Figures, Point, TraceFacts, dump_comparison
 from edged.store.lock import own_directory
+from tests.rigs.dashboard import CHART, running_dashboard
 from tests.support.node import TITLE_BYTES, Bench, query
 from tests.support.system import edged, need
 

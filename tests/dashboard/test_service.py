@@ -1,7 +1,7 @@
 import os
 import socket
 
-from benchmarks.dashboard import running_dashboard
+from tests.rigs.dashboard import running_dashboard
 
 
 def test_systemd_hears_that_it_is_ready_and_alive(tmp_path_factory):

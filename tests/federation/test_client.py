@@ -6,7 +6,6 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks.federation import learner_of, synthetic_window, video_ids
 from edged.core.settings import Settings
 from edged.federation.client import federate
 from edged.federation.coordinator import Coordinator, Progress, Timing
@@ -17,6 +16,7 @@ from edged.federation.service import Service
 from edged.federation.trust import Trust
 from edged.federation.wire import Packet
 from edged.replay.broker import SimulatedEdge
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.cohort import identity
 from tests.support.mqtt import running, until
 from tests.support.system import free_port

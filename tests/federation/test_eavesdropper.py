@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.federation import learner_of, synthetic_window, video_ids
 from edged.federation import fixedpoint, masks
 from edged.federation.link import Broker
 from edged.federation.member import Rules
 from edged.replay.broker import Fleet
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.mqtt import overhearing, until
 
 VIDEOS, EDGES = 1000, 3

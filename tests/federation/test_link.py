@@ -9,11 +9,11 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from benchmarks.brokers import SAMPLE, Mosquitto
 from edged.errors import UserError
 from edged.federation import wire
 from edged.federation.link import Broker, connect
 from edged.federation.wire import Packet
+from tests.rigs.brokers import SAMPLE, Mosquitto
 from tests.support.system import free_port, need
 
 CONNACK = b"\x20\x02\x00\x00"

@@ -10,8 +10,6 @@ import aiohttp
 import numpy as np
 import pytest
 
-from benchmarks.daemons import Origin, launched, write_config
-from benchmarks.federation import learner_of, synthetic_window, video_ids
 from cp_coordinator.state import State
 from edged.core.model import Window
 from edged.core.settings import Settings
@@ -23,6 +21,8 @@ from edged.federation.messages import Roster, unpack
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from edged.replay.cohort import InProcess
+from tests.rigs.daemons import Origin, launched, write_config
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.cohort import assert_same_model, kind
 from tests.support.coordinator import coordinating
 from tests.support.mqtt import overhearing, running, until

@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from benchmarks.federation import learner_of, synthetic_window
 from edged.core.settings import Settings
 from edged.federation import noise, wire
 from edged.federation.messages import Outcome
 from edged.federation.wire import Packet
+from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import Net, identity
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace as altered
 
-from benchmarks.federation import learner_of
 from edged.federation import fixedpoint, wire
 from edged.federation.messages import Answer, Edition, Outcome, Roster, unpack
 from edged.federation.wire import Address, Packet, Reason, Round
+from tests.rigs.windows import learner_of
 from tests.support.cohort import Net, identity, kind
 
 

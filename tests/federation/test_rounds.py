@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.federation import synthetic_window
 from edged.core.chance import Chance
 from edged.core.policies import build_edge
 from edged.core.settings import Settings
@@ -14,6 +13,7 @@ from edged.core.titles import Titles
 from edged.federation import noise
 from edged.federation.messages import Outcome
 from edged.replay.cohort import InProcess
+from tests.rigs.windows import synthetic_window
 from tests.support.cohort import HOURS, PERIOD, Net, assert_same_model, kind
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.federation import learner_of
 from edged.core.model import Window
 from edged.federation.vectors import exact_vector
+from tests.rigs.windows import learner_of
 
 VIDEOS = 6
 LEARNER = learner_of("ppvf-plus")

@@ -5,12 +5,12 @@ import threading
 
 import pytest
 
-from benchmarks.link import media_playlist
 from edged.fetch import batch, body
 from edged.fetch.course import CHUNK
 from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES
 from edged.fetch.urls import parts_path
 from edged.store.media import MediaFile
+from tests.rigs.link import media_playlist
 from tests.support.origin import Origin, held_until, stall, times
 
 SIZE = 2 * CHUNK + 1

@@ -5,10 +5,10 @@ import asyncio
 import aiohttp
 import pytest
 
-from benchmarks.link import media_playlist
 from edged.fetch.course import CHUNK
 from edged.fetch.member import ATTEMPTS
 from edged.proxy import proxy
+from tests.rigs.link import media_playlist
 from tests.support.origin import (
     Origin,
     cut_after,

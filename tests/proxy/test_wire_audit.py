@@ -1,6 +1,6 @@
 """The audit of benchmarks/wire.py, with chunks and titles scaled down alike."""
 
-from benchmarks.wire import audit, edged_fetcher, naive_fetcher
+from tests.rigs.wire_audit import audit, edged_fetcher, naive_fetcher
 
 CHUNK = 16 << 10
 CONFIDENCE = 0.9999  # the shuffles are the operating system's, so a looser bound would fail now and then

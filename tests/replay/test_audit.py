@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from benchmarks.traces import bursty
 from edged.core.settings import Settings
 from edged.core.titles import Titles
 from edged.replay.audit import CLASSIFIER, audit, wilson
 from edged.replay.driver import Options, replay
 from edged.replay.evidence import NEVER, Evidence
 from edged.replay.provider import ProviderView, Sums
+from tests.rigs.traces import bursty
 
 BATCHES, VIDEOS = 600, 4000
 

@@ -4,12 +4,12 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.federation import learner_of, synthetic_window, video_ids
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
 from edged.federation.wire import Packet
 from edged.replay.broker import through_broker
 from edged.replay.cohort import InProcess
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.cohort import assert_same_model
 from tests.support.mqtt import mosquitto  # noqa: F401
 from tests.support.system import edged, free_port

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.traces import bursty
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
 from edged.replay.driver import Options, capacity_of, replay
+from tests.rigs.traces import bursty
 
 TRACE = bursty(requests=2500, videos=300, edges=3, days=7)
 

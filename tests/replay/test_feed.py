@@ -3,7 +3,6 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from benchmarks.daemons import Origin
 from edged.config import load_config
 from edged.daemon.node import open_node
 from edged.daemon.service import serving
@@ -11,6 +10,7 @@ from edged.errors import UserError
 from edged.replay.feed import feed
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.sources.catalog import Entry
+from tests.rigs.daemons import Origin
 from tests.support.node import START, query
 from tests.support.system import free_port
 

@@ -5,7 +5,6 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from benchmarks.federation import learner_of, synthetic_window, video_ids
 from edged.core.model import Model
 from edged.federation import wire
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
@@ -14,6 +13,7 @@ from edged.federation.keys import Cohort, Identity
 from edged.federation.member import Ended, Member, Rules, Send
 from edged.federation.messages import Edition, pack
 from edged.federation.wire import Address
+from tests.rigs.windows import learner_of, synthetic_window, video_ids
 
 HOURS = 6.0
 PERIOD = HOURS * 3600

@@ -5,9 +5,9 @@ import contextlib
 
 import pytest
 
-from benchmarks.brokers import Mosquitto
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
+from tests.rigs.brokers import Mosquitto
 from tests.support.system import need
 
 

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.nginx import running_nginx
+from tests.rigs.nginx import running_nginx
 from tests.support.system import need
 
 

@@ -4,7 +4,7 @@ import asyncio
 
 from aiohttp import web
 
-from benchmarks.link import RecordingOrigin
+from tests.rigs.link import RecordingOrigin
 
 
 class Origin(RecordingOrigin):

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
-from benchmarks.daemons import content
+from tests.rigs.daemons import content
 
 
 def catalog_sizes(videos: int, smallest: int = 20_000, largest: int = 300_000) -> dict[str, int]:

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
-from benchmarks.link import Exchange
+from tests.rigs.link import Exchange
 
 Features = dict[str, float]
 
