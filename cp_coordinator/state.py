@@ -77,7 +77,7 @@ class State:
 
     def save_progress(self, name: str, progress: Progress) -> None:
         saved = _ProgressFile(1, progress.number, progress.closed_at, progress.edition.pack())
-        files.write_atomically(self._progress_file(name, progress.edition.model.kind), pack(saved))
+        files.write_private(self._progress_file(name, progress.edition.model.kind), pack(saved))
 
     def _progress_file(self, name: str, kind: str) -> Path:
         return self.folder / "models" / f"{name}.{kind}.msgpack"

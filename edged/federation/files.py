@@ -1,12 +1,12 @@
 """Key files and cohort files: versioned JSON, readable by the owner only and replaced in one step."""
 
 import os
-import tempfile
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
 
+from edged.atomic import replacing
 from edged.errors import UserError
 from edged.federation.keys import Card, Cohort, Identity
 from edged.parsing.text import decode
@@ -30,22 +30,11 @@ class _CohortFile(msgspec.Struct):
     members: list[str]
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """After a power cut the file is the old one or the new one."""
+def write_private(path: Path, data: bytes) -> None:
+    """Only the owner can read the file, and the folder if it is new."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".new-", delete=False) as draft:
-        try:
-            draft.write(data)
-            draft.flush()
-            os.fsync(draft.fileno())
-            Path(draft.name).replace(path)
-        finally:
-            Path(draft.name).unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    with replacing(path) as file:
+        file.write(data)
 
 
 def read_text(path: Path) -> str:
@@ -67,7 +56,7 @@ def read_record(path: Path, kind: type[_Record], what: str) -> _Record:
 
 
 def write_record(path: Path, record: msgspec.Struct) -> None:
-    write_atomically(path, msgspec.json.format(msgspec.json.encode(record)) + b"\n")
+    write_private(path, msgspec.json.format(msgspec.json.encode(record)) + b"\n")
 
 
 def load_identity(folder: Path, command: str) -> Identity:

@@ -4,13 +4,14 @@ import csv
 import io
 import os
 import re
-import shutil
+import stat
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
 
+from edged.atomic import replacing
 from edged.errors import UserError
 from edged.parsing.text import spreadsheet_safe
 from edged.sources.catalog import Entry
@@ -45,16 +46,13 @@ def publish(path: Path, data: bytes) -> None:
         path.write_bytes(data)  # a pipe or a device
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        draft.write_bytes(data)
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        with replacing(target, 0o666) as file:
+            if target.exists():
+                os.fchmod(file.fileno(), stat.S_IMODE(target.stat().st_mode))
+            file.write(data)
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _keep_apostrophe(value: object) -> object:

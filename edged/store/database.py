@@ -2,12 +2,12 @@
 
 import contextlib
 import logging
-import os
 import sqlite3
 from pathlib import Path
 
 from sqlite_utils import Database
 
+from edged.atomic import sync_directory
 from edged.errors import UserError
 from edged.store.schema import Schema
 
@@ -114,12 +114,3 @@ def set_aside(directory: Path, schema: Schema) -> None:
         with contextlib.suppress(FileNotFoundError):
             (directory / f"{schema.file}{suffix}").replace(f"{damaged_copy(directory, schema)}{suffix}")
     sync_directory(directory)
-
-
-def sync_directory(directory: Path) -> None:
-    """Make renames and deletions in it survive a power cut."""
-    descriptor = os.open(directory, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

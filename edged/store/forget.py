@@ -10,8 +10,9 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
+from edged.atomic import sync_directory
 from edged.errors import UserError
-from edged.store.database import damaged_copy, sync_directory
+from edged.store.database import damaged_copy
 from edged.store.history import HISTORY_FILE, MODEL_FILE
 from edged.store.lock import is_locked, own_directory
 from edged.store.media import MediaStore

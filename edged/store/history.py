@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -10,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edged.atomic import replacing
 from edged.core.arrays import Snapshot
 from edged.core.model import Model
 from edged.errors import UserError
-from edged.store.database import sync_directory
 from edged.store.health import ModelAge
 
 VERSION = 1
@@ -49,16 +48,8 @@ def read_model(directory: Path, ids: Sequence[str]) -> tuple[Model, ModelAge] | 
 
 def _write(path: Path, ids: Sequence[str], arrays: Snapshot) -> None:
     label = {"version": np.array(VERSION), "slots": np.array(len(ids)), "slots_digest": np.array(_digest(ids))}
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            np.savez_compressed(file, allow_pickle=False, **arrays, **label)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    sync_directory(path.parent)
+    with replacing(path, draft=path.with_name(f"{path.name}.partial")) as file:
+        np.savez_compressed(file, allow_pickle=False, **arrays, **label)
 
 
 def _read(path: Path, ids: Sequence[str]) -> Snapshot | None:
