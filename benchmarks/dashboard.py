@@ -19,9 +19,9 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from edged.config import load_config
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
-from edged.daemon.node import open_node
+from edged.daemon.live_edge import open_edge
 from edged.sources.catalog import Entry
-from edged.store.ledger import Account, Period, Round
+from edged.store.ledger import Account, BudgetPeriod, RoundRecord
 from edged.store.log import Batch, LogFile, Records
 from edged.store.state import open_state
 from tests.rigs.dashboard import CHART, running_dashboard
@@ -29,7 +29,7 @@ from tests.rigs.dashboard import CHART, running_dashboard
 VIDEOS = 10_373
 DAYS = 90
 HIT_RATIO = 0.6
-TITLE_BYTES = 10_000_000
+VIDEO_BYTES = 10_000_000
 ROWS_AT_ONCE = 50_000
 PAGES = {  # the path of each, and how many of which elements it has once it is drawn in full
     "": {".tile": 5, CHART: 3},
@@ -51,16 +51,16 @@ def wait_until_drawn(page: Page, path: str) -> None:
 async def write_state(folder: Path, requests: int) -> None:
     entries = [Entry(f"video-{n}", f"http://127.0.0.1/{n}.mp4", f"Synthetic title {n}") for n in range(VIDEOS)]
     ids, now = [entry.id for entry in entries], time.time()
-    async with open_node(load_config(state_dir=folder), entries):
+    async with open_edge(load_config(state_dir=folder), entries):
         pass
     with open_state(folder) as state:
         spent = np.random.default_rng(0).integers(1, 16, VIDEOS) * MILLIONTHS
-        state.ledger.write(map(Account, ids, spent.tolist(), spent.tolist()), Period(20 * DAY, exhausted=False))
+        state.ledger.write(map(Account, ids, spent.tolist(), spent.tolist()), BudgetPeriod(20 * DAY, exhausted=False))
         roster = [f"edge-{n}" for n in range(25)]
         state.ledger.add_rounds(
-            Round(n, now - (360 - n) * DAY / 4, DAY / 4, roster, 1, 1e-6, "done") for n in range(360)
+            RoundRecord(n, now - (360 - n) * DAY / 4, DAY / 4, roster, 1, 1e-6, "done") for n in range(360)
         )
-        state.index.add_cached((video, TITLE_BYTES, now, 1 / rank) for rank, video in enumerate(ids[:1000], 1))
+        state.index.add_cached((video, VIDEO_BYTES, now, 1 / rank) for rank, video in enumerate(ids[:1000], 1))
     with closing(LogFile(folder, math.inf, math.inf)) as log:
         times = np.linspace(now - DAYS * DAY, now, requests).tolist()
         for start in range(0, requests, ROWS_AT_ONCE):
@@ -74,10 +74,10 @@ def _records(times: list[float], ids: list[str], rng: np.random.Generator) -> Re
         members, hit = tuple(ids[first : first + 5]), luck < HIT_RATIO
         real = members[int(luck * 1000) % 5]
         records.add_view(when, real, None, hit)
-        records.totals(when)["hit_bytes" if hit else "miss_bytes"] += TITLE_BYTES
+        records.totals(when)["hit_bytes" if hit else "miss_bytes"] += VIDEO_BYTES
         if not hit:
             records.add_batch(Batch(when, members, real, [v for v in members if v != real][:1], "full"), MILLIONTHS)
-            records.totals(when)["decoy_bytes"] += 4 * TITLE_BYTES
+            records.totals(when)["decoy_bytes"] += 4 * VIDEO_BYTES
     return records
 
 

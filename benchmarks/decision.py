@@ -8,10 +8,10 @@ import time
 import click
 import numpy as np
 
-from edged.core.chance import Chance
+from edged.core.metadata import CatalogMetadata
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import Settings
-from edged.core.titles import Titles
 
 SIZES = (10_373, 100_000)
 STRETCH, STRETCHES = 2500, 8
@@ -20,12 +20,12 @@ GAP = 60.0  # seconds between requests
 
 def miss_seconds(policy: str, videos: int) -> list[float]:
     rng = np.random.default_rng(0)
-    titles = Titles.plain(videos)
+    metadata = CatalogMetadata.plain(videos)
     episodes = np.flatnonzero(rng.random(videos - 1) < 0.6)
-    titles.next_episode[episodes] = episodes + 1
-    titles.released[:] = -rng.uniform(0, 1e7, videos)
+    metadata.next_episode[episodes] = episodes + 1
+    metadata.released[:] = -rng.uniform(0, 1e7, videos)
     popularity = rng.permutation(1 / np.arange(1, videos + 1) ** 0.8)
-    edge, now, seconds = build_edge(Settings(policy), titles, videos // 100, Chance()), 0.0, []
+    edge, now, seconds = build_edge(Settings(policy), metadata, videos // 100, RandomGenerator()), 0.0, []
     for _ in range(STRETCHES):
         for video in rng.choice(videos, STRETCH, p=popularity / popularity.sum()).tolist():
             now += GAP

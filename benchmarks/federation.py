@@ -18,12 +18,12 @@ import numpy as np
 from edged.core.settings import HOUR, Settings
 from edged.errors import run_command
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
-from edged.federation.host import Release
+from edged.federation.edge import Release
+from edged.federation.framing import Packet
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
-from edged.federation.member import Member, Rules, Send
-from edged.federation.messages import Edition, Outcome
-from edged.federation.wire import Packet
+from edged.federation.messages import GlobalModel, Outcome
+from edged.federation.participant import Participant, Rules, Send
 from edged.replay.broker import Fleet
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
@@ -38,10 +38,12 @@ def one_round(policy: str, videos: int) -> str:
     cohort = Cohort("bench", boss.card, [identity.card for identity in identities])
     slot_of = {video: slot for slot, video in enumerate(ids)}
     members = [
-        Member(identity, cohort, Rules(learner, Settings.noise), lambda asked: np.array([slot_of[v] for v in asked]))
+        Participant(
+            identity, cohort, Rules(learner, Settings.noise), lambda asked: np.array([slot_of[v] for v in asked])
+        )
         for identity in identities
     ]
-    coordinator = Coordinator(boss, cohort, learner, Progress(Edition(learner.initial(videos), ids)), Timing())
+    coordinator = Coordinator(boss, cohort, learner, Progress(GlobalModel(learner.initial(videos), ids)), Timing())
     seconds: dict[object, float] = defaultdict(float)
     down = up = 0
     pending = [*coordinator.connected(0), *coordinator.call(0, 6 * HOUR)]

@@ -16,8 +16,8 @@ import click
 from edged.config import Log
 from edged.errors import run_command
 from edged.store.log import Batch, LogFile, Records
-from tests.rigs.daemons import Origin, launched, write_config
-from tests.rigs.players import Audience, catalog_sizes
+from tests.rigs.daemons import GeneratedOrigin, launched, write_config
+from tests.rigs.players import SimulatedPlayers, catalog_sizes
 
 CATALOGS = (10_373, 100_000)
 LOAD_SECONDS = 10
@@ -26,12 +26,12 @@ LARGE_BYTES = 2_500_000_000
 SLOW_PLAYERS = 20
 
 
-async def memory_under_load(folder: Path, origin: Origin) -> str:
+async def memory_under_load(folder: Path, origin: GeneratedOrigin) -> str:
     """The load includes training, and two reloads of a changed catalog."""
     config = write_config(folder, origin, 'cache_size = "200MB"\n[privacy]\nwindow = "2s"')
     async with launched("--config", config) as daemon:
         url, idle = await daemon.ready(), daemon.resident_mib()
-        async with Audience(origin.sizes, pause=0.5).watching(url, 50):
+        async with SimulatedPlayers(origin.sizes, pause=0.5).watching(url, 50):
             await asyncio.sleep(LOAD_SECONDS)
             busy = daemon.peak_mib()
             for number in range(2):
@@ -77,7 +77,7 @@ async def memory_with_slow_players(folder: Path) -> str:
                 await asyncio.sleep(0.1)
 
     async with (
-        Origin({"large": LARGE_BYTES} | catalog_sizes(20)) as origin,
+        GeneratedOrigin({"large": LARGE_BYTES} | catalog_sizes(20)) as origin,
         launched("--config", write_config(folder, origin)) as daemon,
     ):
         url, samples = await daemon.ready(), [daemon.resident_mib()]
@@ -95,7 +95,7 @@ async def measure(folder: Path) -> None:
     print(f"Synthetic catalogs and players; pandas is {'' if importlib.util.find_spec('pandas') else 'not '}installed")
     print(f" videos   idle MiB   peak, load   peak, reload   start to ready with {LOGGED:,} requests")
     for videos in CATALOGS:
-        async with Origin(catalog_sizes(videos)) as origin:
+        async with GeneratedOrigin(catalog_sizes(videos)) as origin:
             memory = await memory_under_load(folder / str(videos), origin)
             fill_log(folder / str(videos) / "state", list(origin.sizes))
             print(f"{videos:7,} {memory}   {await start_to_ready(folder / str(videos)):.2f} s", flush=True)

@@ -39,7 +39,7 @@ async def measure(folder: Path, seconds: int, rounds: int, connections: int) -> 
         (folder / name).write_bytes(data)
     with ExitStack() as servers, ExitStack() as until_warm:
         origin = until_warm.enter_context(running_nginx(folder / "origin", f'root "{folder}";'))
-        caching = f"location / {{ proxy_pass {origin}; proxy_cache titles; proxy_cache_valid 1d; }}"
+        caching = f"location / {{ proxy_pass {origin}; proxy_cache videos; proxy_cache_valid 1d; }}"
         peer = servers.enter_context(
             running_nginx(folder / "peer", caching, "proxy_cache_path cache keys_zone=titles:1m;")
         )

@@ -17,15 +17,15 @@ from pathlib import Path
 import click
 import numpy as np
 
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged.errors import UserError, run_command
 from edged.federation.files import read_cohort
 from edged.federation.trust import Trust
 from edged.store.history import MODEL_FILE
 from edged.store.reader import read_state
 from tests.rigs.brokers import Mosquitto
-from tests.rigs.daemons import Origin, launched, write_config
-from tests.rigs.players import Audience, catalog_sizes
+from tests.rigs.daemons import GeneratedOrigin, launched, write_config
+from tests.rigs.players import SimulatedPlayers, catalog_sizes
 
 VIDEO = "video-000000"
 REQUESTS_A_VIEW = 5
@@ -76,9 +76,9 @@ def compare(requests: Timings, busy: Timings) -> str:
 
 
 @asynccontextmanager
-async def cohort_around(folder: Path, origin: Origin, policy: str) -> AsyncIterator[str]:
+async def cohort_around(folder: Path, origin: GeneratedOrigin, policy: str) -> AsyncIterator[str]:
     """Runs all of a cohort but the edge in `folder`/edge, and yields that edge's config."""
-    edges, boss = [folder / name for name in ("edge", "peer-a", "peer-b")], State(folder / "coordinator")
+    edges, boss = [folder / name for name in ("edge", "peer-a", "peer-b")], CoordinatorState(folder / "coordinator")
     boss.init()
     boss.enroll("main", [Trust(edge / "state").init(edge.name) for edge in edges])
     for edge in edges:
@@ -102,12 +102,12 @@ async def cohort_around(folder: Path, origin: Origin, policy: str) -> AsyncItera
 
 
 async def measure(folder: Path, videos: int, policy: str, federated: bool, seconds: float) -> str:
-    async with Origin(catalog_sizes(videos, 4000, 4000)) as origin, AsyncExitStack() as stack:
+    async with GeneratedOrigin(catalog_sizes(videos, 4000, 4000)) as origin, AsyncExitStack() as stack:
         config, state = f'policy = "{policy}"\n[privacy]\nwindow = "1s"', folder / "edge" / "state"
         if federated:
             config = await stack.enter_async_context(cohort_around(folder, origin, policy))
         async with launched("--config", write_config(folder / "edge", origin, config)) as daemon:
-            async with Audience(origin.sizes, pause=0.02).watching(await daemon.ready(), 4):
+            async with SimulatedPlayers(origin.sizes, pause=0.02).watching(await daemon.ready(), 4):
                 await asyncio.sleep(2)  # for a history to learn from
             requests, models = await asyncio.to_thread(probe, daemon.url, state, seconds)
             peak = daemon.peak_mib()

@@ -15,8 +15,8 @@ from pathlib import Path
 import click
 import psutil
 
-from benchmarks.traces import bursty, write_trace
 from edged.replay.readers.trace import read_traces
+from tests.rigs.traces import bursty, write_trace
 
 
 def measure(trace: Path, *flags: str) -> tuple[float, float]:

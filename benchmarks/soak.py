@@ -8,13 +8,13 @@ from typing import NamedTuple
 import click
 
 from edged.errors import UserError, run_command
-from tests.rigs.daemons import Daemon, Origin, launched, write_config
-from tests.rigs.players import Audience, catalog_sizes
+from tests.rigs.daemons import Daemon, GeneratedOrigin, launched, write_config
+from tests.rigs.players import SimulatedPlayers, catalog_sizes
 
 STAGES = 10
 WARM_UP_STAGES = 3  # tables fill up to their bounds, which takes some 7,000 views: a short run shows that as growth
 MOST_GROWTH_MIB = 3.0
-DESCRIPTOR_SLACK = 20  # the number of titles that are held open varies
+DESCRIPTOR_SLACK = 20  # the number of videos that are held open varies
 SETTLE_SECONDS = 30
 CONFIG = 'cache_size = "100MB"\ncatalog_refresh = "45s"\n[privacy]\nwindow = "20s"\n[log]\nmax_size = "2MB"'
 
@@ -42,11 +42,11 @@ async def soak(folder: Path, seconds: float, players: int) -> list[str]:
     """Returns the faults."""
     samples = []
     async with (
-        Origin(catalog_sizes(10_373)) as origin,
+        GeneratedOrigin(catalog_sizes(10_373)) as origin,
         launched("--config", write_config(folder, origin, CONFIG)) as daemon,
     ):
         await daemon.ready()
-        audience = Audience(origin.sizes, pause=1.5)
+        audience = SimulatedPlayers(origin.sizes, pause=1.5)
         print("seconds    views   resident MiB   descriptors   tasks")
         for stage in range(1, STAGES + 1):
             async with audience.watching(daemon.url, players):

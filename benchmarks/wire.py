@@ -1,6 +1,6 @@
 """The wire audit: can the origin tell a batch's real video from how the members are fetched?
 
-Synthetic titles of differing sizes, half of them files and half HLS. Viewers pick a title at random, and watch to the
+Synthetic videos of differing sizes, half of them files and half HLS. Viewers pick a video at random, and watch to the
 end, leave early, pause or seek. The control is a naive fetcher, which relays the player and adds decoys on the side.
 """
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from cp_coordinator.server import Options, Server
-from cp_coordinator.state import State
+from cp_coordinator.server import Server, ServerOptions
+from cp_coordinator.state import CoordinatorState
 from edged.core.model import LONGEST_SPAN
 from edged.core.policies import build_learner
 from edged.core.settings import POLICIES, Settings
@@ -26,7 +26,7 @@ state_option = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     default="~/.local/state/cp-coordinator",
     show_default=True,
-    callback=lambda _context, _option, path: State(path.expanduser()),
+    callback=lambda _context, _option, path: CoordinatorState(path.expanduser()),
     help="Where the key, the cohorts and the models are kept.",
 )
 cohort_option = click.option("--cohort", default="main", show_default=True, metavar="NAME", help="The cohort's name.")
@@ -48,7 +48,7 @@ def cli() -> None:
 
 @cli.command()
 @state_option
-def init(state: State) -> None:
+def init(state: CoordinatorState) -> None:
     """Make the coordinator's key, if it has none, and show its fingerprint."""
     click.echo(f"Fingerprint: {state.init().fingerprint}")
 
@@ -58,7 +58,7 @@ def init(state: State) -> None:
 @cohort_option
 @output_option
 @state_option
-def enroll(cards: tuple[str, ...], cohort: str, output: Path | None, state: State) -> None:
+def enroll(cards: tuple[str, ...], cohort: str, output: Path | None, state: CoordinatorState) -> None:
     """Add edges to a cohort. Each of CARDS is the card that `edged init` printed, or a file that holds it."""
     parsed = [card for text in cards for card in _read_cards(text)]
     _hand_out(state, state.enroll(cohort, parsed), output)
@@ -78,12 +78,12 @@ def _read_cards(text: str) -> list[Card]:
 @cohort_option
 @output_option
 @state_option
-def revoke(edge: str, cohort: str, output: Path | None, state: State) -> None:
+def revoke(edge: str, cohort: str, output: Path | None, state: CoordinatorState) -> None:
     """Take EDGE out of its cohort. A running coordinator follows within a second."""
     _hand_out(state, state.revoke(cohort, edge), output)
 
 
-def _hand_out(state: State, cohort: Cohort, output: Path | None) -> None:
+def _hand_out(state: CoordinatorState, cohort: Cohort, output: Path | None) -> None:
     path = state.cohort_file(cohort.name)
     if output:
         output.write_bytes(path.read_bytes())
@@ -113,14 +113,14 @@ def serve(
     username: str | None,
     password_file: Path | None,
     ca_file: Path | None,
-    state: State,
+    state: CoordinatorState,
 ) -> None:
     """Run the rounds of every cohort."""
     learner = build_learner(Settings(policy))
     if learner is None:
         raise UserError(f"the policy {policy} does not federate")
     login = Broker(broker, username=username, password_file=password_file, ca_file=ca_file)
-    server = Server(state, Options(login, catalog, refresh, learner, Timing(window, patience)))
+    server = Server(state, ServerOptions(login, catalog, refresh, learner, Timing(window, patience)))
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     with state.serving():
         asyncio.run(server.run())

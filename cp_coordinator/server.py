@@ -8,15 +8,15 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged import notify
 from edged.core.model import Learner
 from edged.errors import UserError
-from edged.federation import files, wire
+from edged.federation import files, framing
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.keys import Cohort
 from edged.federation.link import Broker, keep_trying
-from edged.federation.messages import Edition, vector_words
+from edged.federation.messages import GlobalModel, vector_words
 from edged.federation.service import Service
 from edged.sources.download import load_catalog
 
@@ -26,7 +26,7 @@ _RESCAN_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Options:
+class ServerOptions:
     broker: Broker
     catalog: str
     refresh: float  # seconds between readings of the catalog
@@ -35,7 +35,7 @@ class Options:
 
 
 class Server:
-    def __init__(self, state: State, options: Options) -> None:
+    def __init__(self, state: CoordinatorState, options: ServerOptions) -> None:
         self._state, self._options, self._identity = state, options, state.identity()
         self._service = Service(options.broker, self._on_finish)
         self._videos: list[str] = []
@@ -70,8 +70,8 @@ class Server:
         model_bytes = sum(len(video.encode()) + 3 + 4 * (learner.columns + 1) for video in videos) + 4096
         if not videos:
             raise UserError("the catalog lists no video")
-        if max(model_bytes, 8 * vector_words(learner, len(videos))) > wire.MAX_MESSAGE_BYTES:
-            limit = wire.MAX_MESSAGE_BYTES >> 20
+        if max(model_bytes, 8 * vector_words(learner, len(videos))) > framing.MAX_MESSAGE_BYTES:
+            limit = framing.MAX_MESSAGE_BYTES >> 20
             raise UserError(f"under this policy {len(videos):,} videos make messages past the limit of {limit} MiB")
         return videos
 
@@ -114,7 +114,7 @@ class Server:
             return
         learner = self._options.learner
         progress = self._state.load_progress(cohort.name, learner)
-        progress = progress or Progress(Edition(learner.initial(len(self._videos)), self._videos))
+        progress = progress or Progress(GlobalModel(learner.initial(len(self._videos)), self._videos))
         coordinator = Coordinator(self._identity, cohort, learner, progress, self._options.timing)
         coordinator.videos = self._videos
         self._service.add(coordinator)

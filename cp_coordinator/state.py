@@ -13,9 +13,9 @@ from edged.core.model import Learner
 from edged.errors import UserError
 from edged.federation import files
 from edged.federation.coordinator import Progress
+from edged.federation.framing import Refused
 from edged.federation.keys import Card, Cohort, Identity, check_name
-from edged.federation.messages import Edition, pack, unpack
-from edged.federation.wire import Refused
+from edged.federation.messages import GlobalModel, pack, unpack
 
 
 class _ProgressFile(msgspec.Struct):
@@ -25,7 +25,7 @@ class _ProgressFile(msgspec.Struct):
     model: bytes  # as it is published
 
 
-class State:
+class CoordinatorState:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -71,13 +71,13 @@ class State:
             return None
         try:
             saved = unpack(path.read_bytes(), _ProgressFile)
-            return Progress(Edition.unpack(saved.model, learner), saved.number, saved.closed_at)
+            return Progress(GlobalModel.unpack(saved.model, learner), saved.number, saved.closed_at)
         except Refused:
             raise UserError(f"{path} is damaged or from a newer version: delete it to start a new model") from None
 
     def save_progress(self, name: str, progress: Progress) -> None:
-        saved = _ProgressFile(1, progress.number, progress.closed_at, progress.edition.pack())
-        files.write_private(self._progress_file(name, progress.edition.model.kind), pack(saved))
+        saved = _ProgressFile(1, progress.number, progress.closed_at, progress.global_model.pack())
+        files.write_private(self._progress_file(name, progress.global_model.model.kind), pack(saved))
 
     def _progress_file(self, name: str, kind: str) -> Path:
         return self.folder / "models" / f"{name}.{kind}.msgpack"

@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.edge import EdgeState, open_edge
-from dashboard.sources import Sources
+from dashboard.sources import Inputs
 from dashboard.views import budget, cache, federation, overview, provider, replay
 from edged.errors import UserError
 
@@ -23,7 +23,7 @@ EDGE_PAGES: dict[str, tuple[str, Callable[[EdgeState], None]]] = {
 
 
 @st.fragment(run_every=REFRESH_SECONDS)
-def show_edge(sources: Sources, show: Callable[[EdgeState], None]) -> None:
+def show_edge(sources: Inputs, show: Callable[[EdgeState], None]) -> None:
     try:
         with open_edge(sources.edges().get(st.session_state.get("edge", ""), sources.state_dir)) as edge:
             if edge.is_replay:
@@ -35,7 +35,7 @@ def show_edge(sources: Sources, show: Callable[[EdgeState], None]) -> None:
         widgets.aside("This page fills by itself once the edge runs. To see a working one first, run edged demo.")
 
 
-def choose_edge(sources: Sources, *, shown: bool) -> None:
+def choose_edge(sources: Inputs, *, shown: bool) -> None:
     names = list(sources.edges())
     if len(names) > 1 and shown:
         st.selectbox("Edge", names, key="edge", label_visibility="collapsed", width=200, persist_state="session")
@@ -45,7 +45,7 @@ def choose_edge(sources: Sources, *, shown: bool) -> None:
 
 def main() -> None:
     given = st.secrets["edged"]
-    sources = Sources(Path(given["state"]), [Path(path) for path in given["replays"]])
+    sources = Inputs(Path(given["state"]), [Path(path) for path in given["replays"]])
     pages = [
         st.Page(partial(show_edge, sources, show), title=title, url_path=path, default=path == "overview")
         for path, (title, show) in EDGE_PAGES.items()

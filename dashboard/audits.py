@@ -19,24 +19,24 @@ EARLY_FRESH_SECONDS = 10  # while there is no report, or the misses have doubled
 TIMEOUT_SECONDS = 300
 
 
-class Score(msgspec.Struct):
+class StoredScore(msgspec.Struct):
     attacker: str
     rate: float
     low: float
     high: float
 
 
-class Report(msgspec.Struct):
+class StoredAudit(msgspec.Struct):
     """What the dashboard reads of `edged audit --json`."""
 
     batches: int
     chance: float
     verdict: str
-    scores: list[Score]  # the best first
+    scores: list[StoredScore]  # the best first
 
 
-class Result(NamedTuple):
-    outcome: Report | str  # or why there is none
+class AuditOutcome(NamedTuple):
+    outcome: StoredAudit | str  # or why there is none
     time: float  # on the monotonic clock
     misses: int
 
@@ -48,11 +48,11 @@ class Result(NamedTuple):
 
 class Audits:
     def __init__(self) -> None:
-        self._results: dict[Path, Result] = {}
+        self._results: dict[Path, AuditOutcome] = {}
         self._running = threading.Lock()  # one audit at a time; pages ask again as they refresh
         self._process: subprocess.Popen[bytes] | None = None
 
-    def latest(self, folder: Path, misses: int) -> Report | str:
+    def latest(self, folder: Path, misses: int) -> StoredAudit | str:
         """The newest report on an edge that has logged so many misses, or a sentence on why there is none."""
         result = self._results.get(folder)
         if result and misses < result.misses:  # the owner has erased history
@@ -73,10 +73,10 @@ class Audits:
             outcome = self._audit(folder)
         except (OSError, subprocess.TimeoutExpired, msgspec.DecodeError) as error:
             outcome = f"The audit failed ({type(error).__name__}): run edged audit to see why."
-        self._results[folder] = Result(outcome, time.monotonic(), misses)
+        self._results[folder] = AuditOutcome(outcome, time.monotonic(), misses)
         self._running.release()
 
-    def _audit(self, folder: Path) -> Report | str:
+    def _audit(self, folder: Path) -> StoredAudit | str:
         arguments = ["audit", "--state-dir", str(folder), "--last", str(RECENT_BATCHES), "--json"]
         with subprocess.Popen(
             [sys.executable, "-P", "-m", "edged", *arguments],
@@ -93,7 +93,7 @@ class Audits:
         if process.returncode:
             reason = complaint.decode(errors="replace").strip().rpartition("\n")[2].removeprefix("edged: ")
             return f"No audit: {reason or 'it was stopped'}."
-        return msgspec.json.decode(report, type=Report)
+        return msgspec.json.decode(report, type=StoredAudit)
 
 
 AUDITS = Audits()

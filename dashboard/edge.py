@@ -55,7 +55,7 @@ class History(NamedTuple):
         return sum(self.totals.values(), Counter())
 
 
-class Account(NamedTuple):
+class BudgetRow(NamedTuple):
     title: str
     spent: float
     lifetime: float
@@ -68,7 +68,7 @@ class Cached(NamedTuple):
     utility: float | None
 
 
-class Round(NamedTuple):
+class RoundRow(NamedTuple):
     time: float
     span: float
     roster: list[str]
@@ -110,7 +110,7 @@ class EdgeState:
         rows = self._db.execute("SELECT spent, count(*) FROM ledger WHERE spent > 0 GROUP BY spent")
         return {spent / MILLIONTHS: videos for spent, videos in rows}
 
-    def accounts(self, search: str, limit: int) -> list[Account]:
+    def accounts(self, search: str, limit: int) -> list[BudgetRow]:
         """The most spent first. A search also finds the videos that were never charged."""
         if search:
             # SQLite's own LIKE folds the case of ASCII letters only.
@@ -125,7 +125,7 @@ class EdgeState:
             " ORDER BY 2 DESC, 3 DESC, video LIMIT ?",
             [limit],
         )
-        return [Account(title, spent / MILLIONTHS, lifetime / MILLIONTHS) for title, spent, lifetime in rows]
+        return [BudgetRow(title, spent / MILLIONTHS, lifetime / MILLIONTHS) for title, spent, lifetime in rows]
 
     def cached(self, limit: int) -> list[Cached]:
         rows = self._db.execute(
@@ -144,9 +144,9 @@ class EdgeState:
         newest = self._db.execute("SELECT id, time FROM batches ORDER BY id DESC LIMIT ?", [limit]).fetchall()
         return [(sent, self._db.execute(members, [batch]).fetchall()) for batch, sent in newest]
 
-    def rounds(self, limit: int) -> list[Round]:
+    def rounds(self, limit: int) -> list[RoundRow]:
         query = "SELECT time, span, roster, epsilon, outcome FROM rounds ORDER BY id DESC LIMIT ?"
-        rows = map(Round._make, self._db.execute(query, [limit]))
+        rows = map(RoundRow._make, self._db.execute(query, [limit]))
         return [row._replace(roster=json.loads(str(row.roster))) for row in rows]
 
 

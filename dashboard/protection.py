@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from dashboard.audits import Report
+from dashboard.audits import StoredAudit
 from dashboard.widgets import Tone, count, percent
 from edged.daemon.status import Summary
 from edged.store.health import Health
@@ -20,7 +20,7 @@ def misses_in(totals: Counter[str] | dict[str, int]) -> int:
     return totals["full_cover"] + totals["partial_cover"] + totals["bare"]
 
 
-def judge(summary: Summary, health: Health, totals: Counter[str], audit: Report | str) -> Verdict:
+def judge(summary: Summary, health: Health, totals: Counter[str], audit: StoredAudit | str) -> Verdict:
     """`totals` are those of the period on show."""
     misses = misses_in(totals)
     of_misses = f"of {count(misses, 'miss', 'misses')}"
@@ -49,12 +49,12 @@ def judge(summary: Summary, health: Health, totals: Counter[str], audit: Report 
     )
 
 
-def _weakness(summary: Summary, health: Health, totals: Counter[str], audit: Report | str) -> str | None:
+def _weakness(summary: Summary, health: Health, totals: Counter[str], audit: StoredAudit | str) -> str | None:
     if totals["partial_cover"]:
         misses = count(misses_in(totals), "miss", "misses")
         return f"{totals['partial_cover']:,} of {misses} went out with fewer than {count(health.prefetch, 'decoy')}."
     if health.exact_sums and summary.federation.state not in ("alone", "unused"):
         return "Every miss had its decoys, but federation's exact sums can expose them."
-    if isinstance(audit, Report) and audit.scores[0].low > 0.5:
+    if isinstance(audit, StoredAudit) and audit.scores[0].low > 0.5:
         return f"The audit picks the real video out of {percent(audit.scores[0].rate)} of recent batches."
     return None

@@ -11,7 +11,7 @@ COMPARISON_FILE = "compare.json"
 
 
 @dataclass(frozen=True)
-class Sources:
+class Inputs:
     state_dir: Path
     replays: Sequence[Path]
 

@@ -6,11 +6,11 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged.doctor import check_clock, examine
 from edged.federation.trust import Trust
 from tests.rigs.brokers import Mosquitto
-from tests.support.node import Bench
+from tests.support.live_edge import Bench
 from tests.support.system import edged, free_port, need
 
 
@@ -31,7 +31,7 @@ class Patient:
         (self.folder / "catalog.csv").write_text(f"id,url\n{rows}")
 
     def enrol(self, peers):
-        coordinator = State(self.folder / "coordinator")
+        coordinator = CoordinatorState(self.folder / "coordinator")
         coordinator.init()
         cards = [Trust(self.folder / name).init(name) for name in ("state", *(f"peer{n}" for n in range(peers)))]
         Trust(self.folder / "state").join(coordinator.enroll("main", cards))

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.edge import EdgeState, Round
+from dashboard.edge import EdgeState, RoundRow
 from dashboard.widgets import UNKNOWN, Tile, Tone
 from edged.daemon.status import Rounds
 from edged.units import show_duration
@@ -63,7 +63,7 @@ def _model_tile(edge: EdgeState) -> Tile:
     return Tile("Model age", show_duration(edge.now - model.time), source)
 
 
-def _row(one: Round) -> tuple[str, ...]:
+def _row(one: RoundRow) -> tuple[str, ...]:
     outcome = {"done": "finished", None: "not known"}.get(one.outcome, f"void: {one.outcome}")
     epsilon = "exact" if one.epsilon is None else f"{one.epsilon:.2f}"
     return widgets.moment(one.time), outcome, show_duration(one.span), str(len(one.roster)), epsilon

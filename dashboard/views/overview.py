@@ -5,7 +5,7 @@ from collections import Counter
 import streamlit as st
 
 from dashboard import charts, widgets
-from dashboard.audits import AUDITS, Report
+from dashboard.audits import AUDITS, StoredAudit
 from dashboard.edge import EdgeState, History
 from dashboard.protection import judge, misses_in
 from dashboard.views.cache import use_tile
@@ -48,7 +48,7 @@ def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
     return Tile("Misses fully covered", percent(full, misses), note, tone=tone)
 
 
-def audit_tile(audit: Report | str) -> Tile:
+def audit_tile(audit: StoredAudit | str) -> Tile:
     label = "Real video spotted"
     if isinstance(audit, str):
         return Tile(label, widgets.UNKNOWN, audit)

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.audits import AUDITS, Report
+from dashboard.audits import AUDITS, StoredAudit
 from dashboard.edge import EdgeState
 from dashboard.protection import misses_in
 from dashboard.views.overview import audit_tile
@@ -14,7 +14,7 @@ MOST_BATCHES = 25
 
 def show(edge: EdgeState) -> None:
     audit = AUDITS.latest(edge.folder, misses_in(edge.summary.total))
-    if isinstance(audit, Report):
+    if isinstance(audit, StoredAudit):
         _audit(audit)
     else:
         widgets.notices("neutral", audit)
@@ -30,7 +30,7 @@ def show(edge: EdgeState) -> None:
         widgets.notices("neutral", "The log holds no batch. The next miss will appear here, unless log.keep is 0.")
 
 
-def _audit(report: Report) -> None:
+def _audit(report: StoredAudit) -> None:
     best = report.scores[0]
     widgets.tiles(
         audit_tile(report),

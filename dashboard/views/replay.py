@@ -10,7 +10,7 @@ import streamlit as st
 from dashboard import charts, widgets
 from dashboard.edge import History, open_edge
 from dashboard.protection import misses_in
-from dashboard.sources import Sources
+from dashboard.sources import Inputs
 from dashboard.widgets import UNKNOWN, count, percent
 from edged.core.ledger import MILLIONTHS
 from edged.errors import UserError
@@ -30,7 +30,7 @@ MEASURES: dict[str, tuple[Callable[[Figures], float | None], charts.Unit]] = {
 }
 
 
-def show(sources: Sources) -> None:
+def show(sources: Inputs) -> None:
     files = sources.comparisons()
     with _showing_refusal():
         if runs := sources.runs():

@@ -14,11 +14,11 @@ from edged.commands._trace_options import add_options
 from edged.core.policies import build_learner
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
-from edged.replay.driver import Options, Result, capacity_of, replay, slot_ids
+from edged.replay.driver import ReplayOptions, ReplayResult, capacity_of, replay, slot_ids
 from edged.replay.readers.trace import Trace
 from edged.sources.catalog import Entry
 
-_USUAL = Options()
+_USUAL = ReplayOptions()
 _option = functools.partial(click.option, show_default=True)
 _OPTIONS = (
     _option("--policy", type=click.Choice(POLICIES), default=_USUAL.settings.policy),
@@ -38,7 +38,7 @@ _OPTIONS = (
 
 
 def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds a replay's flags to a command, which gets them as `options: Options` and `catalog_file`."""
+    """Adds a replay's flags to a command, which gets them as `options: ReplayOptions` and `catalog_file`."""
 
     @functools.wraps(function)
     def with_options(
@@ -53,7 +53,7 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
     ) -> Any:
         capacity_of(cache, 1)  # refuse a bad size before a long trace is read
         settings = Settings(policy, prefetch, budget, noise=noise, window_hours=window)
-        return function(options=Options(settings, cache, seed, processes=None), **rest)
+        return function(options=ReplayOptions(settings, cache, seed, processes=None), **rest)
 
     return add_options(with_options, _OPTIONS)
 
@@ -66,7 +66,9 @@ def progress_bar(requests: int) -> Iterator[Callable[[int], object]]:
         yield bar.update
 
 
-def run_replay(trace: Trace, catalog: Sequence[Entry], options: Options, broker: str | None = None) -> Result:
+def run_replay(
+    trace: Trace, catalog: Sequence[Entry], options: ReplayOptions, broker: str | None = None
+) -> ReplayResult:
     with ExitStack() as stack:
         cohort = None
         if broker:

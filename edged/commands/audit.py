@@ -11,7 +11,7 @@ from edged.commands._replay_options import replay_options, run_replay
 from edged.commands._trace_options import load_trace, trace_options
 from edged.errors import UserError
 from edged.replay.audit import Report, audit
-from edged.replay.driver import Options
+from edged.replay.driver import ReplayOptions
 from edged.replay.readers.trace import TraceOptions
 from edged.sources.catalog import read_catalog
 
@@ -30,7 +30,7 @@ def command(
     state_dir: str | None,
     last: int | None,
     as_json: bool,
-    options: Options,
+    options: ReplayOptions,
     catalog_file: Path | None,
     trace_options: TraceOptions,
 ) -> None:
@@ -47,7 +47,7 @@ def command(
         from edged.config import load_config
         from edged.replay.records import recorded_view
 
-        if catalog_file or options != Options(seed=options.seed, processes=options.processes):
+        if catalog_file or options != ReplayOptions(seed=options.seed, processes=options.processes):
             raise UserError("an edge's records are audited as they are: name a trace to audit other settings")
         view = recorded_view(load_config(config_file, state_dir=state_dir).state_dir, last)
     report = audit(view, options.seed)

@@ -78,7 +78,7 @@ def command(traces: tuple[Path, ...], out: Path, trace_options: TraceOptions, **
     """Compare the policies on a trace, and write tables, JSON and a page of charts."""
     from tqdm import tqdm
 
-    from edged.replay.compare.measure import Bench
+    from edged.replay.compare.measure import SharedInputs
     from edged.replay.compare.page import as_html
     from edged.replay.compare.plan import Plan
     from edged.replay.compare.sweep import compare
@@ -100,7 +100,9 @@ def command(traces: tuple[Path, ...], out: Path, trace_options: TraceOptions, **
     names = [click.format_filename(path.absolute().name) for path in traces]
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc=f"{runs} replays", total=runs * len(trace), bar_format=shape, mininterval=1, smoothing=0) as bar:
-        comparison = compare(Bench(trace, catalog, plan), names, flags["jobs"] or os.cpu_count() or 1, bar.update)
+        comparison = compare(
+            SharedInputs(trace, catalog, plan), names, flags["jobs"] or os.cpu_count() or 1, bar.update
+        )
     data = dump_comparison(comparison)
     (out / "compare.json").write_bytes(data)
     (out / "compare.html").write_text(as_html(comparison), encoding="utf-8")

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from edged.commands._replay_options import progress_bar, replay_options, run_replay
 from edged.commands._trace_options import load_trace, trace_options
 from edged.errors import UserError
-from edged.replay.driver import Options, after_warm_up
+from edged.replay.driver import ReplayOptions, after_warm_up
 from edged.replay.provider import write_provider_log
 from edged.replay.readers.trace import Trace, TraceOptions
 from edged.replay.summary import render, summarise
@@ -32,7 +32,7 @@ _THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window")
 @trace_options
 def command(
     traces: tuple[Path, ...],
-    options: Options,
+    options: ReplayOptions,
     catalog_file: Path | None,
     as_json: bool,
     provider_log: Path | None,

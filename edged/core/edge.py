@@ -8,54 +8,59 @@ from numpy.typing import NDArray
 
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
+from edged.core.components import Chooser, Component, Context, Predictor
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner, Model, Window
-from edged.core.parts import Chooser, Means, Part, Predictor
 from edged.core.settings import HOUR
-from edged.core.titles import Titles
 
 MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
 LONGEST_STEP = 366 * 24.0  # hours; a longer jump of the clock forgets no more than this one
 
 
-class Batch(NamedTuple):
+class SlotBatch(NamedTuple):
     members: list[int]  # the real video and its decoys, shuffled: the order to send them in
     real: int
     charged: list[int]  # their charges are in the ledger, and must be durable before any member is sent
 
 
-class Edge(Saved):
+class EdgeCore(Saved):
     """Not thread-safe. `now` is Unix seconds from a clock that may jump either way."""
 
     SAVED = ("hours", "last_now", "view_hours", "view_videos", "fetch_hours", "fetch_videos")
 
     def __init__(
-        self, titles: Titles, means: Means, predictor: Predictor, chooser: Chooser | None, learner: Learner | None
+        self,
+        metadata: CatalogMetadata,
+        context: Context,
+        predictor: Predictor,
+        chooser: Chooser | None,
+        learner: Learner | None,
     ) -> None:
-        self.cache, self.ledger, self._chance = means.cache, means.ledger, means.chance
+        self.cache, self.ledger, self._rng = context.cache, context.ledger, context.rng
         self.predictor, self._chooser, self.learner = predictor, chooser, learner
-        self._parts: list[Part] = [predictor] if chooser is None else [predictor, chooser]
-        self.model = learner.initial(len(titles)) if learner else None
+        self._parts: list[Component] = [predictor] if chooser is None else [predictor, chooser]
+        self.model = learner.initial(len(metadata)) if learner else None
         self.hours = 0.0
         self.last_now = np.inf  # so that the first request takes no time
         self.view_hours: list[float] = []
         self.view_videos: list[int] = []
         self.fetch_hours: list[float] = []
         self.fetch_videos: list[int] = []
-        self.retitle(titles)
+        self.set_metadata(metadata)
 
-    def retitle(self, titles: Titles) -> None:
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
         """Follow a new catalog. Slots are only ever added; the ledger and the model keep what they know."""
-        self.titles = titles
-        self.cache.resize(len(titles))
-        self.ledger.resize(len(titles))
+        self.metadata = metadata
+        self.cache.resize(len(metadata))
+        self.ledger.resize(len(metadata))
         for part in self._parts:
-            part.retitle(titles)
+            part.set_metadata(metadata)
         if self.model is not None:
             self.adopt(self.model)
 
     def prepare(self, model: Model) -> None:
         """Make a later `adopt` of this model quick. Unlike the other methods, this one may run in another thread."""
-        if len(model.rows) == len(self.titles):
+        if len(model.rows) == len(self.metadata):
             for part in self._parts:
                 part.prepare(model)
 
@@ -63,14 +68,14 @@ class Edge(Saved):
         """Use `model`, whose rows are in this edge's slots; slots that it lacks count as unseen."""
         if self.learner is None:
             raise ValueError("this policy has no model")
-        if len(model.rows) != len(self.titles):
-            slots = np.arange(len(self.titles))
+        if len(model.rows) != len(self.metadata):
+            slots = np.arange(len(self.metadata))
             model = self.learner.reindexed(model, np.where(slots < len(model.rows), slots, -1))
         self.model = model
         for part in self._parts:
             part.adopt(model)
 
-    def request(self, video: int, now: float, avoid: Collection[int] = ()) -> Batch | None:
+    def request(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
         """Count one view. None is a hit; a miss gets the batch to fetch, with no decoy from `avoid`."""
         if video in self.cache:
             self.observe(video, now)
@@ -80,9 +85,9 @@ class Edge(Saved):
         decoys, charged = self._chooser.choose(video, now, hours, avoid) if self._chooser else ([], [])
         self.ledger.charge(charged)
         self.observe(video, now)
-        members = self._chance.shuffled([video, *decoys]) if decoys else [video]
+        members = self._rng.shuffled([video, *decoys]) if decoys else [video]
         self._keep_pending(self.fetch_hours, self.fetch_videos, members)
-        return Batch(members, video, charged)
+        return SlotBatch(members, video, charged)
 
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""
@@ -128,7 +133,7 @@ class Edge(Saved):
         self.load("edge", snapshot)
         for part in self._parts:
             part.load(part.name, snapshot)
-        self.retitle(self.titles)
+        self.set_metadata(self.metadata)
 
     def _tick(self, now: float) -> float:
         if now > self.last_now:

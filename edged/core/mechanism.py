@@ -20,8 +20,8 @@ def odds(utilities: Sequence[float], epsilon: float, sensitivity: float) -> list
 
 def pick(weights: Sequence[float], uniform: float) -> int:
     """The index that a uniform number in [0, 1) selects, each in proportion to its weight."""
-    ladder = list(accumulate(weights))
-    return bisect_right(ladder, uniform * ladder[-1], hi=len(ladder) - 1)
+    cumulative = list(accumulate(weights))
+    return bisect_right(cumulative, uniform * cumulative[-1], hi=len(cumulative) - 1)
 
 
 class Moments(Saved):

@@ -1,20 +1,20 @@
 """A policy is a choice of parts: a predictor, a chooser of decoys and a learner."""
 
 from edged.core.cache import Cache
-from edged.core.chance import Chance
-from edged.core.edge import Edge
+from edged.core.components import Chooser, Context, Predictor
+from edged.core.edge import EdgeCore
 from edged.core.ledger import Ledger
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner
 from edged.core.paper.baselines import Frequency, Hrs, MovingAverage, Recency
 from edged.core.paper.excitation import Excitation
 from edged.core.paper.fit import ExcitationLearner
 from edged.core.paper.selection import BestFitChooser, PaperChooser, SageChooser, SensitivePredictor
-from edged.core.parts import Chooser, Means, Predictor
 from edged.core.plus.mixture import Mixture
 from edged.core.plus.rates import RateLearner
 from edged.core.plus.selection import PlusChooser
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import DAY, Settings
-from edged.core.titles import Titles
 
 
 def build_learner(settings: Settings) -> Learner | None:
@@ -26,15 +26,15 @@ def build_learner(settings: Settings) -> Learner | None:
     return None
 
 
-def build_edge(settings: Settings, titles: Titles, capacity: int, chance: Chance) -> Edge:
+def build_edge(settings: Settings, metadata: CatalogMetadata, capacity: int, rng: RandomGenerator) -> EdgeCore:
     period = settings.budget_period_days * DAY if settings.policy == "ppvf-plus" else None
-    ledger = Ledger(len(titles), settings.budget, settings.cost, period)
-    means = Means(settings.prefetch, Cache(len(titles), capacity), ledger, chance)
-    predictor, chooser = _parts(settings, means)
-    return Edge(titles, means, predictor, chooser if settings.prefetch else None, build_learner(settings))
+    ledger = Ledger(len(metadata), settings.budget, settings.cost, period)
+    context = Context(settings.prefetch, Cache(len(metadata), capacity), ledger, rng)
+    predictor, chooser = _parts(settings, context)
+    return EdgeCore(metadata, context, predictor, chooser if settings.prefetch else None, build_learner(settings))
 
 
-def _parts(settings: Settings, means: Means) -> tuple[Predictor, Chooser | None]:
+def _parts(settings: Settings, context: Context) -> tuple[Predictor, Chooser | None]:
     predictor: SensitivePredictor
     match settings.policy:
         case "lru":
@@ -43,7 +43,7 @@ def _parts(settings: Settings, means: Means) -> tuple[Predictor, Chooser | None]
             return Frequency(), None
         case "ppvf-plus":
             mixture = Mixture()
-            return mixture, PlusChooser(means, mixture)
+            return mixture, PlusChooser(context, mixture)
         case "mav":
             predictor = MovingAverage()
         case "hrs":
@@ -51,4 +51,4 @@ def _parts(settings: Settings, means: Means) -> tuple[Predictor, Chooser | None]
         case _:
             predictor = Excitation()
     chooser = {"sage": SageChooser, "bestfit": BestFitChooser}.get(settings.policy, PaperChooser)
-    return predictor, chooser(means, predictor)
+    return predictor, chooser(context, predictor)

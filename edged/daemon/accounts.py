@@ -6,22 +6,22 @@ from functools import partial
 
 from edged.core.ledger import Ledger
 from edged.core.settings import DAY
-from edged.daemon.shelf import Shelf
-from edged.store.lane import Lane, WriteFailed
-from edged.store.ledger import Account, LedgerFile, Period
+from edged.daemon.catalog_index import CatalogIndex
+from edged.store.ledger import Account, BudgetPeriod, LedgerFile
 from edged.store.schema import LEDGER
+from edged.store.writer import WriteFailed, WriterThread
 
 SAVE_PERIOD_SECONDS = 600  # running time lost in a crash only makes renewal that much later
 
 
 class Accounts:
     def __init__(
-        self, file: LedgerFile, ledger: Ledger, shelf: Shelf, stored: Iterable[Account], uptime: float
+        self, file: LedgerFile, ledger: Ledger, catalog_index: CatalogIndex, stored: Iterable[Account], uptime: float
     ) -> None:
-        self.lane = Lane(LEDGER.file)
+        self.writer = WriterThread(LEDGER.file)
         self._file, self._ledger = file, ledger
         for video, spent, lifetime in stored:
-            ledger.spent[shelf.slots[video]], ledger.lifetime[shelf.slots[video]] = spent, lifetime
+            ledger.spent[catalog_index.slots[video]], ledger.lifetime[catalog_index.slots[video]] = spent, lifetime
         ledger.period_elapsed, self.exhausted = file.period()
         self._uptime = self._saved_uptime = uptime
         self._renewal_unwritten = False
@@ -39,15 +39,17 @@ class Accounts:
             self.exhausted, self._renewal_unwritten = False, True
         self._uptime = uptime
 
-    async def commit(self, charged: Sequence[int], shelf: Shelf) -> None:
+    async def commit(self, charged: Sequence[int], catalog_index: CatalogIndex) -> None:
         """Return once the accounts of these slots are on disk, or raise WriteFailed."""
         ledger = self._ledger
-        accounts = [Account(shelf.ids[slot], ledger.spent.item(slot), ledger.lifetime.item(slot)) for slot in charged]
+        accounts = [
+            Account(catalog_index.ids[slot], ledger.spent.item(slot), ledger.lifetime.item(slot)) for slot in charged
+        ]
         renewed, self._renewal_unwritten = self._renewal_unwritten, False
-        period = Period(ledger.period_elapsed, self.exhausted)
+        period = BudgetPeriod(ledger.period_elapsed, self.exhausted)
         # If a renewal fails to be written, the disk overstates what was spent until the next one, which is safe.
         # Writing it later would not be: it would wipe out the charges made in between.
-        await self.lane.write(partial(self._file.write, accounts, period, renewed=renewed))
+        await self.writer.write(partial(self._file.write, accounts, period, renewed=renewed))
 
     def add_decoy_bytes(self, count: int, now: float) -> None:
         self._allowance = int(now // DAY), self.decoy_bytes(now) + count
@@ -56,15 +58,15 @@ class Accounts:
         day, count = self._allowance
         return count if day == now // DAY else 0
 
-    async def save(self, shelf: Shelf, *, fully: bool) -> None:
+    async def save(self, catalog_index: CatalogIndex, *, fully: bool) -> None:
         """Write what has changed enough to be worth a write, or with `fully` all of it."""
         allowance = self._allowance
-        if allowance != self._saved_allowance and await self.lane.try_write(
+        if allowance != self._saved_allowance and await self.writer.try_write(
             partial(self._file.write_allowance, *allowance)
         ):
             self._saved_allowance = allowance
         overdue = self._uptime - self._saved_uptime >= SAVE_PERIOD_SECONDS
-        if fully or overdue or self._renewal_unwritten or self.lane.fault:  # a fault lasts until a write succeeds
+        if fully or overdue or self._renewal_unwritten or self.writer.fault:  # a fault lasts until a write succeeds
             self._saved_uptime = self._uptime
             with suppress(WriteFailed):
-                await self.commit((), shelf)
+                await self.commit((), catalog_index)

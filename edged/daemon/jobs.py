@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import partial
 
 from edged.config import Config
-from edged.daemon.node import Node
-from edged.daemon.shelf import Catalog
+from edged.daemon.catalog_index import Catalog
+from edged.daemon.live_edge import LiveEdge
 from edged.daemon.status import EXACT_SUMS
 from edged.errors import UserError
 from edged.sources.download import load_catalog
@@ -46,27 +46,27 @@ async def fetch_catalog(location: str) -> Catalog:
     return catalog
 
 
-async def refresh_catalog(node: Node, location: str, seconds: float, wanted: asyncio.Event) -> None:
+async def refresh_catalog(edge: LiveEdge, location: str, seconds: float, wanted: asyncio.Event) -> None:
     """On a timer or when `wanted` is set, and never because of a request: the provider sees each download."""
     while True:
         with suppress(TimeoutError):
-            async with asyncio.timeout(min(seconds, RETRY_SECONDS) if node.health.catalog_error else seconds):
+            async with asyncio.timeout(min(seconds, RETRY_SECONDS) if edge.health.catalog_error else seconds):
                 await wanted.wait()
         wanted.clear()
         try:
-            await node.set_catalog(await fetch_catalog(location))
+            await edge.set_catalog(await fetch_catalog(location))
         except UserError as error:
-            if node.health.catalog_error is None:  # the cause may quote an id, so it stays out of the journal
+            if edge.health.catalog_error is None:  # the cause may quote an id, so it stays out of the journal
                 logger.warning("The catalog could not be refreshed: edged status says why")
-            node.health.catalog_error = str(error)
+            edge.health.catalog_error = str(error)
         else:
-            node.health.catalog_error = None
+            edge.health.catalog_error = None
 
 
-def learning_job(node: Node, config: Config) -> Job | None:
+def learning_job(edge: LiveEdge, config: Config) -> Job | None:
     """Federation if there is a broker, or else training alone. None for a policy that has no model."""
-    learning, options = node.learning, config.federation
-    if node.edge.learner is None:
+    learning, options = edge.learning, config.federation
+    if edge.core.learner is None:
         learning.federation = FederationHealth(
             "unused", f"The policy {config.policy} has no model, so nothing is sent."
         )
@@ -81,7 +81,7 @@ def learning_job(node: Node, config: Config) -> Job | None:
         options.broker, username=options.username, password_file=options.password_file, ca_file=options.ca_file
     )
     learning.federation = FederationHealth("offline", "Sending nothing yet: connecting to the broker.")
-    if node.health.exact_sums:
+    if edge.health.exact_sums:
         logger.warning(EXACT_SUMS)
     return partial(
         federate,

@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from edged.core.ledger import MILLIONTHS
-from edged.daemon.node import Node
+from edged.daemon.live_edge import LiveEdge
 
 HEADERS = {"Cache-Control": "no-store"}
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -21,14 +21,14 @@ METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 Gauges = Callable[[], Mapping[str, int]]
 
 
-def add_routes(app: web.Application, node: Node, gauges: Gauges, allowed: Iterable[str]) -> None:
+def add_routes(app: web.Application, edge: LiveEdge, gauges: Gauges, allowed: Iterable[str]) -> None:
     networks = [ip_network(network, strict=False) for network in allowed]
     registry = CollectorRegistry()
-    registry.register(NodeCollector(node, gauges))
+    registry.register(EdgeCollector(edge, gauges))
     ProcessCollector(registry=registry)
 
     async def healthz(request: web.Request) -> web.Response:
-        if node.can_charge:
+        if edge.can_charge:
             return web.Response(text="ok\n", headers=HEADERS)
         return web.Response(status=503, text="the ledger cannot be written\n", headers=HEADERS)
 
@@ -44,22 +44,22 @@ def add_routes(app: web.Application, node: Node, gauges: Gauges, allowed: Iterab
     app.router.add_get("/metrics", metrics)
 
 
-class NodeCollector(Collector):
-    def __init__(self, node: Node, gauges: Gauges) -> None:
-        self._node, self._gauges = node, gauges
+class EdgeCollector(Collector):
+    def __init__(self, edge: LiveEdge, gauges: Gauges) -> None:
+        self._edge, self._gauges = edge, gauges
 
     def collect(self) -> Iterator[Metric]:
         yield from self._counters()
-        node, cache, gauges = self._node, self._node.edge.cache, self._gauges()
+        edge, cache, gauges = self._edge, self._edge.core.cache, self._gauges()
         for name, meaning, value in (
-            ("catalog_videos", "Videos in the catalog.", len(node.entries())),
+            ("catalog_videos", "Videos in the catalog.", len(edge.entries())),
             ("cache_titles", "Titles in the cache or on their way to it.", len(cache.sizes)),
             ("cache_bytes", "Bytes used or reserved.", cache.used),
             ("cache_capacity_bytes", "The cache's size.", cache.capacity),
-            ("decoy_bytes_today", "Decoy bytes since midnight UTC.", node.decoy_bytes_today()),
-            ("ledger_lost", "1 while budgets count as spent after damage to the ledger.", node.ledger_lost),
-            ("unwritable_files", "State files whose latest write failed.", len(node.faults())),
-            ("federation_ready", "1 while the edge takes part in rounds.", node.learning.federation.state == "ready"),
+            ("decoy_bytes_today", "Decoy bytes since midnight UTC.", edge.decoy_bytes_today()),
+            ("ledger_lost", "1 while budgets count as spent after damage to the ledger.", edge.ledger_lost),
+            ("unwritable_files", "State files whose latest write failed.", len(edge.faults())),
+            ("federation_ready", "1 while the edge takes part in rounds.", edge.learning.federation.state == "ready"),
             ("batches", "Batches being fetched.", gauges["batches"]),
             ("connections", "Open connections of players.", gauges["connections"]),
             ("tasks", "Tasks on the event loop.", len(asyncio.all_tasks())),
@@ -67,14 +67,14 @@ class NodeCollector(Collector):
             yield GaugeMetricFamily(f"edged_{name}", meaning, value)
 
     def _counters(self) -> Iterator[Metric]:
-        totals, learning = self._node.recorder.totals(), self._node.learning
+        totals, learning = self._edge.recorder.totals(), self._edge.learning
         views = {"hit": totals["hits"], "miss": totals["requests"] - totals["hits"]}
         covers = {"full": totals["full_cover"], "partial": totals["partial_cover"], "bare": totals["bare"]}
         sent = {"hit": totals["hit_bytes"], "miss": totals["miss_bytes"]}
         yield _by_label("views", "Views.", "result", views)
         yield _by_label("misses", "Batches, by how many of their decoys they had.", "cover", covers)
         yield _by_label("served_bytes", "Bytes sent to players.", "result", sent)
-        yield _by_label("refusals", "Requests turned away by a limit.", "reason", self._node.refusals)
+        yield _by_label("refusals", "Requests turned away by a limit.", "reason", self._edge.refusals)
         yield _by_label("rounds", "Federated rounds that ended.", "outcome", learning.rounds)
         yield _by_label("messages_refused", "Federation messages refused.", "reason", learning.federation.refusals)
         yield CounterMetricFamily("edged_decoys", "Decoys fetched.", totals["decoys"])

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from edged.config import Log
 from edged.core.settings import HOUR
-from edged.store.lane import Lane
 from edged.store.log import LogFile, Records
 from edged.store.schema import LOG
+from edged.store.writer import WriterThread
 
 
 class Recorder:
     def __init__(self, directory: Path, config: Log) -> None:
-        self.lane = Lane(LOG.file)
+        self.writer = WriterThread(LOG.file)
         self.records = Records()
         self.names_clients = config.name_clients
         self._file = LogFile(directory, config.keep, config.max_size)
@@ -29,19 +29,19 @@ class Recorder:
         """Write what has gathered, and keep the file within its limits. One call at a time."""
         if self.records:
             self._writing, self.records = self.records, Records()
-            written = await self.lane.try_write(partial(self._file.write, self._writing))
+            written = await self.writer.try_write(partial(self._file.write, self._writing))
             records, self._writing = self._writing, Records()
             if not written:
                 self.records.put_back(records)
                 return
             self._written = sum(records.hours.values(), self._written)
-            await self.lane.try_write(self._file.prune)
+            await self.writer.try_write(self._file.prune)
         due = self._pruned_at is None or uptime - self._pruned_at >= HOUR
-        if due and await self.lane.try_write(partial(self._tidy, now, first=self._pruned_at is None)):
+        if due and await self.writer.try_write(partial(self._tidy, now, first=self._pruned_at is None)):
             self._pruned_at = uptime
 
     def close(self) -> None:
-        self.lane.close()
+        self.writer.close()
         self._file.close()
 
     def _tidy(self, now: float, *, first: bool) -> None:

@@ -14,9 +14,9 @@ from aiohttp import web
 from edged import notify
 from edged.config import Config
 from edged.daemon import jobs
+from edged.daemon.catalog_index import Catalog
+from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
 from edged.daemon.monitoring import add_routes
-from edged.daemon.node import SYSTEM_CLOCK, Node
-from edged.daemon.shelf import Catalog
 from edged.daemon.status import ledger_lost_advice
 from edged.errors import UserError
 from edged.proxy.app import PROXY, build_app, listening
@@ -50,10 +50,10 @@ async def serve(config: Config) -> None:
 
 
 @asynccontextmanager
-async def serving(node: Node, config: Config) -> AsyncIterator[tuple[web.Application, Address]]:
+async def serving(edge: LiveEdge, config: Config) -> AsyncIterator[tuple[web.Application, Address]]:
     """Answer players and monitors. Yields the address with its real port."""
-    app = build_app(node, config)
-    add_routes(app, node, lambda: app[PROXY].gauges(), config.metrics.allow)
+    app = build_app(edge, config)
+    add_routes(app, edge, lambda: app[PROXY].gauges(), config.metrics.allow)
     async with AsyncExitStack() as stack:
         try:
             port = await stack.enter_async_context(listening(app, config.listen.host, config.listen.port))
@@ -79,39 +79,39 @@ async def _serve_for_good(config: Config, refresh: asyncio.Event) -> None:
 
 
 async def _serve_until_asked_to_forget(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Address:
-    node = await _start_node(config, catalog, state, refresh)
+    edge = await _start_edge(config, catalog, state, refresh)
     try:
         background = {
-            "save": partial(jobs.repeat, jobs.SAVE_SECONDS, node.save),
-            "catalog": partial(jobs.refresh_catalog, node, catalog, config.catalog_refresh, refresh),
-            "learn": jobs.learning_job(node, config),
+            "save": partial(jobs.repeat, jobs.SAVE_SECONDS, edge.save),
+            "catalog": partial(jobs.refresh_catalog, edge, catalog, config.catalog_refresh, refresh),
+            "learn": jobs.learning_job(edge, config),
         }
-        async with serving(node, config) as (_, address), asyncio.TaskGroup() as group:
-            await _announce(node, config, address)
+        async with serving(edge, config) as (_, address), asyncio.TaskGroup() as group:
+            await _announce(edge, config, address)
             tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
             while not forget.is_asked(config.state_dir):
                 await asyncio.sleep(FORGET_CHECK_SECONDS)
             for task in tasks:
                 task.cancel()
     finally:
-        await node.close()
+        await edge.close()
     return address
 
 
-async def _start_node(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Node:
+async def _start_edge(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> LiveEdge:
     """A catalog at a URL starts from its stored copy, so that the cache plays while the network is still down."""
     if is_url(catalog) and (stored := Catalog(state.index.entries(catalog))):
         refresh.set()
-        return Node(config, state, stored, SYSTEM_CLOCK)
-    return Node(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
+        return LiveEdge(config, state, stored, SYSTEM_CLOCK)
+    return LiveEdge(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
 
 
-async def _announce(node: Node, config: Config, address: Address) -> None:
-    node.health.url = f"http://{address}/"
-    await node.save_health()
-    if node.ledger_lost:
-        ledger = node.edge.ledger
+async def _announce(edge: LiveEdge, config: Config, address: Address) -> None:
+    edge.health.url = f"http://{address}/"
+    await edge.save_health()
+    if edge.ledger_lost:
+        ledger = edge.core.ledger
         renews_in = ledger.period_seconds and ledger.period_seconds - ledger.period_elapsed
         logger.error(ledger_lost_advice(config.state_dir, renews_in))
-    logger.info("Serving %s videos at %s", f"{len(node.entries()):,}", node.health.url)
+    logger.info("Serving %s videos at %s", f"{len(edge.entries()):,}", edge.health.url)
     notify.ready()

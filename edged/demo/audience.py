@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
-from edged.daemon.node import Clock, Node, open_node
+from edged.daemon.live_edge import Clock, LiveEdge, open_edge
 from edged.sources.catalog import Entry
 
 PAST_SECONDS = 2 * DAY
@@ -20,7 +20,7 @@ POPULARITY_EXPONENT = 0.9
 View = tuple[float, Entry]
 
 
-class Audience:
+class Household:
     """The viewers of one edge. All audiences find the same titles popular."""
 
     def __init__(self, entries: Sequence[Entry], seed: int) -> None:
@@ -54,22 +54,22 @@ class Audience:
 async def live_through(config: Config, entries: Sequence[Entry], views: Sequence[View]) -> None:
     """Put the views through a real node on a virtual clock. Sizes are counted, but no media moves."""
     now = views[0][0]
-    async with open_node(config, entries, Clock(lambda: now, lambda: now)) as node:
+    async with open_edge(config, entries, Clock(lambda: now, lambda: now)) as live:
         sizes = {entry.id: entry.size or 0 for entry in entries}
         for time, entry in views:
             now = time
-            await _watch(node, entry.id, sizes)
-            await node.learning.train_if_due()
+            await _watch(live, entry.id, sizes)
+            await live.learning.train_if_due()
 
 
-async def _watch(node: Node, video: str, sizes: Mapping[str, int]) -> None:
-    batch = await node.view(video, "synthetic")
-    node.served(sizes[video], hit=batch is None)
+async def _watch(live: LiveEdge, video: str, sizes: Mapping[str, int]) -> None:
+    batch = await live.view(video, "synthetic")
+    live.served(sizes[video], hit=batch is None)
     if batch:
         fetched = {member: sizes[member] for member in batch.members}
-        node.admit(fetched)
-        node.add_decoy_bytes(sum(fetched.values()) - sizes[video])
-        node.finish(batch, fetched, ())
+        live.admit(fetched)
+        live.add_decoy_bytes(sum(fetched.values()) - sizes[video])
+        live.finish(batch, fetched, ())
 
 
 def write_trace(path: Path, views: Mapping[str, Sequence[View]]) -> None:

@@ -12,7 +12,7 @@ from amqtt.broker import Broker
 HOST = "127.0.0.1"
 
 
-class Origin:
+class DemoOrigin:
     """Serves a folder, with ranges, and notes the titles that it is asked for."""
 
     def __init__(self) -> None:

@@ -13,15 +13,15 @@ from pathlib import Path
 import aiohttp
 import click
 
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged.config import load_config
 from edged.core.settings import Settings
 from edged.daemon.status import Summary, summarise
-from edged.demo.audience import Audience, live_through, write_trace
+from edged.demo.audience import Household, live_through, write_trace
 from edged.demo.children import Children
 from edged.demo.library import make_library
 from edged.demo.player import Player
-from edged.demo.provider import HOST, Origin, running_broker
+from edged.demo.provider import HOST, DemoOrigin, running_broker
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalog import Entry
@@ -55,7 +55,7 @@ class Demo:
         self._catalog = folder / "origin" / "catalog.csv"
         for part in ("origin", "edges", "logs"):
             (folder / part).mkdir()
-        self._origin, self._children = Origin(), Children(folder / "logs")
+        self._origin, self._children = DemoOrigin(), Children(folder / "logs")
 
     async def run(self, duration: float | None) -> None:
         running = asyncio.current_task()
@@ -78,7 +78,7 @@ class Demo:
         click.echo("Generating clips, and two days of synthetic viewing for three edges...")
         entries = await asyncio.to_thread(make_library, self._catalog.parent, self._origin.url)
         self._catalog.write_bytes(as_csv(entries))
-        audiences = {edge: Audience(entries, seed) for seed, edge in enumerate(EDGES)}
+        audiences = {edge: Household(entries, seed) for seed, edge in enumerate(EDGES)}
         await self._start_edges(entries, audiences, broker)
         urls = {edge: await self._children.address(edge) for edge in EDGES}
         await self._start_dashboard()
@@ -99,8 +99,8 @@ class Demo:
     def _state_dir(self, edge: str) -> Path:
         return self._folder / "edges" / edge
 
-    async def _start_edges(self, entries: Sequence[Entry], audiences: dict[str, Audience], broker: str) -> None:
-        coordinator = State(self._folder / "coordinator")
+    async def _start_edges(self, entries: Sequence[Entry], audiences: dict[str, Household], broker: str) -> None:
+        coordinator = CoordinatorState(self._folder / "coordinator")
         coordinator.init()
         cohort = coordinator.enroll("demo", [Trust(self._state_dir(edge)).init(edge) for edge in EDGES])
         pasts = {edge: list(audience.past(time.time())) for edge, audience in audiences.items()}
@@ -185,6 +185,6 @@ class Demo:
         click.echo(f"\nPlay it:     {edge_url}v/{entry.id}\nPlayer page: {edge_url}\nDashboard:   {dashboard}")
         click.echo(f"\n{NOTE} Ctrl-C stops it.")
 
-    async def _watch(self, player: Player, url: str, audience: Audience) -> None:
+    async def _watch(self, player: Player, url: str, audience: Household) -> None:
         self._children.check()
         await player.play(f"{url}v/{audience.choose().id}")

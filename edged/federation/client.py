@@ -13,15 +13,15 @@ from edged.core.model import Model
 from edged.core.policies import build_learner
 from edged.core.settings import Settings
 from edged.errors import UserError
-from edged.federation import wire
-from edged.federation.host import Host, Release, State, Status
+from edged.federation import framing
+from edged.federation.edge import FederatedEdge, Release, State, Status
+from edged.federation.framing import Packet
 from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
 from edged.federation.link import Broker, Link, connect, keep_trying
-from edged.federation.member import Ended, Event, Member, Rules, Send
 from edged.federation.messages import MAX_NOISE
 from edged.federation.noise import Entropy
+from edged.federation.participant import Ended, Event, Participant, Rules, Send
 from edged.federation.trust import Trust
-from edged.federation.wire import Packet
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ Pins = Callable[[], tuple[Identity, Cohort]]
 
 
 async def federate(
-    host: Host, state_dir: Path, broker: Broker, settings: Settings, *, min_roster: int, min_window: float
+    host: FederatedEdge, state_dir: Path, broker: Broker, settings: Settings, *, min_roster: int, min_window: float
 ) -> None:
     """Take part in rounds until cancelled. Trouble is reported to the host, and tried again if it can pass."""
     learner = build_learner(settings)
@@ -47,10 +47,12 @@ async def federate(
 
 
 class Client:
-    def __init__(self, host: Host, broker: Broker, pins: Pins, rules: Rules, entropy: Entropy = os.urandom) -> None:
+    def __init__(
+        self, host: FederatedEdge, broker: Broker, pins: Pins, rules: Rules, entropy: Entropy = os.urandom
+    ) -> None:
         self._host, self._broker, self._pins, self._rules = host, broker, pins, rules
         self._entropy = entropy
-        self._member: Member | None = None
+        self._member: Participant | None = None
         self._failure: State = "unenrolled"
         self._detail = ""
 
@@ -63,7 +65,7 @@ class Client:
         self._detail = detail
         self._host.report(Status(state, detail, dict(self._member.refusals) if self._member else {}))
 
-    async def _current_member(self) -> Member:
+    async def _current_member(self) -> Participant:
         """The member, with the pins as they are on disk now: `edged join` and a revocation need no restart."""
         self._failure = "unenrolled"
         identity, cohort = await asyncio.to_thread(self._pins)
@@ -73,13 +75,13 @@ class Client:
             old.cohort = cohort
             return old
         host = self._host
-        self._member = Member(identity, cohort, self._rules, host.slots_of, host.last_release(), self._entropy)
+        self._member = Participant(identity, cohort, self._rules, host.slots_of, host.last_release(), self._entropy)
         return self._member
 
     async def _session(self) -> None:
         member = await self._current_member()
         async with connect(self._broker, member.identity.card.name) as link:
-            await link.subscribe(f"{wire.ROOT}/{member.cohort.name}/down/#")
+            await link.subscribe(f"{framing.ROOT}/{member.cohort.name}/down/#")
             while True:
                 self._report_connected(member)
                 packet = await link.receive(_RELOAD_SECONDS)
@@ -88,18 +90,18 @@ class Client:
                 if packet:
                     await self._handle(link, member, packet)
 
-    async def _handle(self, link: Link, member: Member, packet: Packet) -> None:
+    async def _handle(self, link: Link, member: Participant, packet: Packet) -> None:
         for event in await asyncio.to_thread(member.receive, packet, time.time()):
             await link.send(await self._act(member, event))
 
-    def _report_connected(self, member: Member) -> None:
+    def _report_connected(self, member: Participant) -> None:
         if member.trouble:
             self._report("withholding", f"Sending nothing: {member.trouble}.")
         else:
             peers, waiting = len(member.cohort.members) - 1, "" if member.has_model else ", waiting for its model"
             self._report("ready", f"In cohort {member.cohort.name} with {peers} pinned peers{waiting}.")
 
-    async def _act(self, member: Member, event: Event) -> Iterable[Packet]:
+    async def _act(self, member: Participant, event: Event) -> Iterable[Packet]:
         try:
             match event:
                 case Send():

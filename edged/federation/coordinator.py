@@ -17,11 +17,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from edged.core.model import LONGEST_SPAN, Learner
-from edged.federation import wire
+from edged.federation import framing
+from edged.federation.aggregation import Aggregator, choose_roster
+from edged.federation.framing import MessagePart, Packet, Reason, Refused, RoundId, Topic
 from edged.federation.keys import Card, Cohort, Identity
-from edged.federation.messages import Answer, Call, Edition, End, Outcome, Roster, pack, unpack, vector_words
-from edged.federation.tally import Tally, choose_roster
-from edged.federation.wire import Address, Packet, Part, Reason, Refused, Round
+from edged.federation.messages import Answer, Call, End, GlobalModel, Outcome, Roster, pack, unpack, vector_words
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 15.0, 900.0  # after a roll call that made no roster
 _LONGEST_ROLL_SECONDS = 30.0
@@ -38,7 +38,7 @@ class Timing:
 class Progress:
     """All of a cohort that must survive a restart. Times are Unix seconds."""
 
-    edition: Edition
+    global_model: GlobalModel
     number: int = 0  # the last one given to a window or a model
     closed_at: float | None = None  # when the last roster was published
 
@@ -57,13 +57,13 @@ Event = Packet | Finished
 
 @dataclass
 class _Window:
-    at: Round
-    edition: Edition
+    at: RoundId
+    global_model: GlobalModel
     span: float | None
     waiting_since: float
     answers: dict[Card, Answer] = field(default_factory=dict)
     roster: Roster | None = None
-    tally: Tally | None = None
+    aggregator: Aggregator | None = None
 
 
 class Coordinator:
@@ -71,7 +71,7 @@ class Coordinator:
         self, identity: Identity, cohort: Cohort, learner: Learner, progress: Progress, timing: Timing
     ) -> None:
         self.cohort, self.progress = cohort, progress
-        self.videos = progress.edition.videos  # the catalog, which the model follows from the next roll call
+        self.videos = progress.global_model.videos  # the catalog, which the model follows from the next roll call
         self.refusals: Counter[str] = Counter()
         self._identity, self._learner, self._timing = identity, learner, timing
         self._window: _Window | None = None
@@ -106,19 +106,19 @@ class Coordinator:
     def call(self, now: float, span: float | None = None) -> list[Event]:
         """Open a window over the last `span` seconds; by default, over the time since the last one."""
         events = self._follow_catalog(now)
-        self._window = _Window(Round(self._next_number(now)), self.progress.edition, span, now)
+        self._window = _Window(RoundId(self._next_number(now)), self.progress.global_model, span, now)
         return [*events, *self._seal("call", self._window.at, pack(Call(self._model_digest)))]
 
     def receive(self, packet: Packet, now: float) -> list[Event]:
         """Never raises for what is in the packet."""
         try:
-            address = Address.parse(packet.topic)
+            address = Topic.parse(packet.topic)
             if address.edge is None or address.cohort != self.cohort.name:
                 raise Refused(Reason.TOPIC)
             card = next((card for card in self.cohort.members if card.name == address.edge), None)
             if card is None:
                 raise Refused(Reason.STRANGER)
-            part, window = wire.unseal(card, packet), self._window
+            part, window = framing.unseal(card, packet), self._window
             if packet.retained or window is None or part.round != window.at:
                 raise Refused(Reason.STALE)
             handle = self._on_answer if address.kind == "here" else self._on_vector
@@ -129,35 +129,35 @@ class Coordinator:
 
     @property
     def _period(self) -> float:
-        return self._timing.period or self.progress.edition.model.span
+        return self._timing.period or self.progress.global_model.model.span
 
     def _next_number(self, now: float) -> int:
         """Edges ignore numbers that do not rise. Following the clock lets a restored backup catch up at once."""
         self.progress.number = max(self.progress.number + 1, math.floor(now * 1000))
         return self.progress.number
 
-    def _seal(self, kind: str, at: Round, body: bytes) -> list[Packet]:
+    def _seal(self, kind: str, at: RoundId, body: bytes) -> list[Packet]:
         retained = kind == "model" and not at.iteration
-        return list(wire.seal(self._identity, Address(self.cohort.name, kind), at, body, retained=retained))
+        return list(framing.seal(self._identity, Topic(self.cohort.name, kind), at, body, retained=retained))
 
-    def _publish(self, edition: Edition, at: Round) -> list[Packet]:
-        body = edition.pack()
-        self._model_digest = wire.digest(body)
+    def _publish(self, global_model: GlobalModel, at: RoundId) -> list[Packet]:
+        body = global_model.pack()
+        self._model_digest = framing.digest(body)
         return self._seal("model", at, body)
 
     def _announce(self, now: float) -> list[Packet]:
-        return self._publish(self.progress.edition, Round(self._next_number(now)))
+        return self._publish(self.progress.global_model, RoundId(self._next_number(now)))
 
     def _follow_catalog(self, now: float) -> list[Packet]:
-        old = self.progress.edition
+        old = self.progress.global_model
         if list(old.videos) == list(self.videos):
             return []
         rows = {video: row for row, video in enumerate(old.videos)}
         source = np.array([rows.get(video, -1) for video in self.videos], np.int64)
-        self.progress.edition = Edition(self._learner.reindexed(old.model, source), self.videos)
+        self.progress.global_model = GlobalModel(self._learner.reindexed(old.model, source), self.videos)
         return self._announce(now)
 
-    def _on_answer(self, window: _Window, card: Card, part: Part, now: float) -> list[Event]:
+    def _on_answer(self, window: _Window, card: Card, part: MessagePart, now: float) -> list[Event]:
         if window.roster or card in window.answers:
             raise Refused(Reason.STALE)
         answer = unpack(part.body, Answer)
@@ -181,30 +181,30 @@ class Coordinator:
 
     def _ask(self, window: _Window, roster: Roster, now: float) -> list[Packet]:
         window.roster, window.waiting_since = roster, now
-        window.tally = Tally(roster.names, vector_words(self._learner, len(window.edition.videos)))
+        window.aggregator = Aggregator(roster.names, vector_words(self._learner, len(window.global_model.videos)))
         return self._seal("roster", window.at, pack(roster))
 
-    def _on_vector(self, window: _Window, card: Card, part: Part, now: float) -> list[Event]:
-        if window.roster is None or window.tally is None:
+    def _on_vector(self, window: _Window, card: Card, part: MessagePart, now: float) -> list[Event]:
+        if window.roster is None or window.aggregator is None:
             raise Refused(Reason.STALE)
-        window.tally.add(card.name, part)
-        return [] if window.tally.missing else self._step(window, window.roster, window.tally, now)
+        window.aggregator.add(card.name, part)
+        return [] if window.aggregator.missing else self._step(window, window.roster, window.aggregator, now)
 
-    def _step(self, window: _Window, roster: Roster, tally: Tally, now: float) -> list[Event]:
-        learner, total = self._learner, tally.decode()
+    def _step(self, window: _Window, roster: Roster, aggregator: Aggregator, now: float) -> list[Event]:
+        learner, total = self._learner, aggregator.decode()
         if total is None:
             return self._finish(Outcome.UNCANCELLED, now)
         terms = total, roster.span / 3600, len(roster.offers), roster.noise
         with np.errstate(all="ignore"):  # `accepts` refuses what overflows
-            model = learner.plausible(*terms) and learner.step(window.edition.model, *terms, window.at.iteration)
+            model = learner.plausible(*terms) and learner.step(window.global_model.model, *terms, window.at.iteration)
         if not model or not learner.accepts(model):
             return self._finish(Outcome.IMPLAUSIBLE, now)
-        window.edition = Edition(model, window.edition.videos)
-        window.at = Round(window.at.window, window.at.iteration + 1)
+        window.global_model = GlobalModel(model, window.global_model.videos)
+        window.at = RoundId(window.at.window, window.at.iteration + 1)
         if window.at.iteration == learner.iterations:
-            self.progress.edition = window.edition
+            self.progress.global_model = window.global_model
             return self._finish(Outcome.DONE, now)
-        packets = self._publish(window.edition, window.at)
+        packets = self._publish(window.global_model, window.at)
         return [*packets, *self._ask(window, replace(roster, model=self._model_digest), now)]
 
     def _finish(self, outcome: Outcome, now: float) -> list[Event]:
@@ -212,12 +212,12 @@ class Coordinator:
         if window is None:
             return []
         names = window.roster.names if window.roster else ()
-        missing = window.tally.missing if window.tally and outcome == Outcome.MISSING else []
+        missing = window.aggregator.missing if window.aggregator and outcome == Outcome.MISSING else []
         for name in names:
             self._strikes[name] = self._strikes[name] + 1 if name in missing else 0
         if not names:
             self._retry = now, min(2 * self._retry[1], _LAST_RETRY_SECONDS) if self._retry else _FIRST_RETRY_SECONDS
         # Edges hold the last step's model. When none answered, they may hold none.
         model = self._announce(now) if window.at.iteration or not window.answers else []
-        end = self._seal("end", Round(window.at.window), pack(End(outcome, len(window.answers))))
+        end = self._seal("end", RoundId(window.at.window), pack(End(outcome, len(window.answers))))
         return [Finished(window.at.window, outcome, names, missing), *model, *end]

@@ -15,7 +15,7 @@ import aiomqtt
 
 from edged.errors import UserError
 from edged.federation import files
-from edged.federation.wire import MAX_PACKET_BYTES, MAX_PARTS, Packet
+from edged.federation.framing import MAX_PACKET_BYTES, MAX_PARTS, Packet
 
 HANG_UP_BYTES = 4 << 20  # a packet announced as larger ends the connection unread
 _TIMEOUT_SECONDS = 30

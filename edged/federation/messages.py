@@ -12,9 +12,9 @@ import numpy as np
 from msgspec import Meta
 
 from edged.core.model import LONGEST_SPAN, Learner, Model
-from edged.federation import wire
+from edged.federation import framing
+from edged.federation.framing import Reason, Refused
 from edged.federation.keys import MAX_MEMBERS, NAME
-from edged.federation.wire import Reason, Refused
 
 MAX_NOISE = 32.0  # a share takes time in proportion to its square
 MAX_VIDEOS = 500_000
@@ -49,7 +49,7 @@ class Offer(msgspec.Struct, frozen=True):
 
     def statement(self, cohort: str, window: int) -> bytes:
         terms = struct.pack(">Q32sd32s", window, self.key, self.noise, self.history)
-        return f"{wire.ROOT} offer\0{cohort}\0{self.name}\0".encode() + terms
+        return f"{framing.ROOT} offer\0{cohort}\0{self.name}\0".encode() + terms
 
 
 class Answer(msgspec.Struct, frozen=True):
@@ -74,7 +74,7 @@ class Roster(msgspec.Struct, frozen=True):
 
     def digest(self, cohort: str, window: int) -> bytes:
         """Covers all that stays the same through a window's iterations."""
-        return wire.digest(struct.pack(">d", self.span) + b"".join(o.statement(cohort, window) for o in self.offers))
+        return framing.digest(struct.pack(">d", self.span) + b"".join(o.statement(cohort, window) for o in self.offers))
 
 
 class End(msgspec.Struct, frozen=True):
@@ -89,7 +89,7 @@ class _ModelBody(msgspec.Struct, frozen=True):
     sums: memoryview
     scalars: Annotated[list[float], Meta(max_length=256)]
     span: float
-    windows: Annotated[int, Meta(ge=0, le=wire.MAX_WINDOW)]
+    windows: Annotated[int, Meta(ge=0, le=framing.MAX_WINDOW)]
 
 
 def pack(body: msgspec.Struct) -> bytes:
@@ -132,7 +132,7 @@ class _Ids(Collection[str]):
 
 
 @dataclass(frozen=True, eq=False)
-class Edition:
+class GlobalModel:
     """A model with the video id of each of its rows."""
 
     model: Model
@@ -154,7 +154,7 @@ class Edition:
         ids = _Ids(body.videos)
         videos = len(ids)
         unusable = Refused(Reason.BAD_MODEL, "the coordinator's model is unusable")
-        if videos > MAX_VIDEOS or 8 * vector_words(learner, videos) > wire.MAX_MESSAGE_BYTES:
+        if videos > MAX_VIDEOS or 8 * vector_words(learner, videos) > framing.MAX_MESSAGE_BYTES:
             raise unusable
         if (len(body.rows), len(body.sums)) != (4 * videos * learner.columns, 4 * videos):
             raise unusable

@@ -6,10 +6,10 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from edged.federation import wire
+from edged.federation import framing
 from edged.federation.coordinator import Coordinator, Event, Finished
+from edged.federation.framing import Packet, Refused, Topic
 from edged.federation.link import Broker, Link, connect
-from edged.federation.wire import Address, Packet, Refused
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Service:
     async def session(self, cohorts: str = "+") -> None:
         """Serve over one connection, until its loss raises a UserError. `cohorts` is a level of a topic filter."""
         async with connect(self._broker, "coordinator", backlog=_BACKLOG) as link:
-            await link.subscribe(f"{wire.ROOT}/{cohorts}/here/+", f"{wire.ROOT}/{cohorts}/up/+")
+            await link.subscribe(f"{framing.ROOT}/{cohorts}/here/+", f"{framing.ROOT}/{cohorts}/up/+")
             log.info("Connected to %s", self._broker.url)
             self._link, self._outbox = link, []
             self._each(Coordinator.connected)
@@ -73,8 +73,8 @@ class Service:
 
     def _route(self, packet: Packet) -> None:
         try:
-            coordinator = self.cohorts[Address.parse(packet.topic).cohort]
+            coordinator = self.cohorts[Topic.parse(packet.topic).cohort]
         except (Refused, KeyError):
-            self.refusals[wire.Reason.TOPIC.value] += 1
+            self.refusals[framing.Reason.TOPIC.value] += 1
         else:
             self.dispatch(coordinator, coordinator.receive(packet, time.time()))

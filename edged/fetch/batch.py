@@ -9,18 +9,19 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from edged.daemon.node import Batch, Node
-from edged.fetch.body import Fate
+from edged.daemon.live_edge import LiveEdge
+from edged.fetch.admission import CacheAdmission
+from edged.fetch.body import StorageDecision
 from edged.fetch.failures import Failure
-from edged.fetch.keeper import Keeper
 from edged.fetch.member import Member
 from edged.fetch.steering import Steering
 from edged.fetch.upstream import RateLimit
+from edged.store.log import Batch
 
 # Members are offered to the cache together, unless waiting for the slowest one's size takes more than this.
 SETTLE_SECONDS = 1.0
 SETTLE_BYTES = 4 << 20
-# A player that resumes seeks as soon as it has read its title's opening, and that moment would point to the title.
+# A player that resumes seeks as soon as it has read its video's opening, and that moment would point to the video.
 # So a seek waits until every member has its opening and a player could have reacted, or for this long from the start.
 OPENING_SECONDS = 3.0
 REACTION_SECONDS = 0.15
@@ -29,13 +30,15 @@ logger = logging.getLogger(__name__)
 
 
 class BatchFetch:
-    def __init__(self, batch: Batch, members: Sequence[Member], node: Node, keeper: Keeper, rate: RateLimit) -> None:
+    def __init__(
+        self, batch: Batch, members: Sequence[Member], edge: LiveEdge, admission: CacheAdmission, rate: RateLimit
+    ) -> None:
         self.batch, self.members = batch, members
         self.steering: Steering | None = Steering(self._move_all)  # None once it has ended
-        self._node, self._keeper, self._rate = node, keeper, rate
+        self._edge, self._admission, self._rate = edge, admission, rate
         self._tasks: dict[Member, asyncio.Task[None]] = {}
         self._unheard = set(members)
-        self._duplicates = {member for member in members if member.download.body.fate is Fate.DISCARDED}
+        self._duplicates = {member for member in members if member.download.body.storage is StorageDecision.DISCARDED}
         self._settled = asyncio.Event()
         self._timers: list[asyncio.TimerHandle] = []
         self._have_opened = False
@@ -53,9 +56,9 @@ class BatchFetch:
             for timer in self._timers:
                 timer.cancel()
             self.steering, self._tasks = None, {}
-            self._keeper.watched.difference_update(self.members)
+            self._admission.watched.difference_update(self.members)
             failed = [member.video for member in self.members if member.download.failure]
-            self._node.finish(self.batch, self._fetched, failed)
+            self._edge.finish(self.batch, self._fetched, failed)
 
     def stop(self) -> None:
         """Cut the fetches short. A member that is already whole still goes into the cache."""
@@ -64,10 +67,10 @@ class BatchFetch:
                 task.cancel()
 
     def make_room(self, member: Member) -> None:
-        if member.download.body.fate is not Fate.UNDECIDED:
-            self._keeper.follow(member)
+        if member.download.body.storage is not StorageDecision.UNDECIDED:
+            self._admission.follow(member)
         elif self._settled.is_set() and _has_size(member):
-            self._keeper.decide([member])
+            self._admission.decide([member])
         if not self._settled.is_set():
             if _has_size(member) or member.download.is_finished:
                 self._unheard.discard(member)
@@ -75,17 +78,17 @@ class BatchFetch:
                 self._settle()
 
     def start_over(self, member: Member) -> None:
-        self._keeper.release(member)
+        self._admission.release(member)
         if member in self._duplicates:
             member.download.body.discard()
 
     async def pace(self, member: Member, size: int) -> None:
         self._fetched[member.video] += size
         if member.video != self.batch.real:
-            self._node.add_decoy_bytes(size)
+            self._edge.add_decoy_bytes(size)
         self._check_openings()
         await self._rate.spend(size)
-        await self._keeper.disk.room()
+        await self._admission.disk.room()
 
     async def _run(self, member: Member) -> None:
         failure: Failure | None = Failure("the edge is stopping", 503)
@@ -102,15 +105,15 @@ class BatchFetch:
             self._check_openings()
             self.make_room(member)
             await self._settled.wait()
-            await self._keeper.conclude(member)
+            await self._admission.conclude(member)
 
     def _settle(self) -> None:
         if self._settled.is_set():
             return
         self._settled.set()
-        undecided = [member for member in self.members if member.download.body.fate is Fate.UNDECIDED]
+        undecided = [member for member in self.members if member.download.body.storage is StorageDecision.UNDECIDED]
         if offers := [member for member in undecided if _has_size(member)]:
-            self._keeper.decide(offers)
+            self._admission.decide(offers)
 
     def _call_later(self, seconds: float, callback: Callable[[], None]) -> None:
         self._timers.append(asyncio.get_running_loop().call_later(seconds, callback))
@@ -135,12 +138,12 @@ class BatchFetch:
 
 def _has_opened(member: Member) -> bool:
     download = member.download
-    return download.is_finished or bool(download.course and download.course.has_opened())
+    return download.is_finished or bool(download.schedule and download.schedule.has_opened())
 
 
 def _has_size(member: Member) -> bool:
-    """Whether enough has arrived to estimate the title's size."""
+    """Whether enough has arrived to estimate the video's size."""
     download = member.download
     if download.is_finished:
         return not download.failure
-    return bool(download.course and download.course.has_begun) or download.body.in_memory > SETTLE_BYTES
+    return bool(download.schedule and download.schedule.has_begun) or download.body.in_memory > SETTLE_BYTES

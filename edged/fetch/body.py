@@ -1,4 +1,4 @@
-"""The bytes of a title as they arrive: in memory until it is known where they go, and then on disk or nowhere."""
+"""The bytes of a video as they arrive: in memory until it is known where they go, and then on disk or nowhere."""
 
 import asyncio
 from collections import deque
@@ -57,7 +57,7 @@ def _try_write(file: MediaFile, offset: int, data: bytes) -> bool:
     return True
 
 
-class Fate(Enum):
+class StorageDecision(Enum):
     UNDECIDED = auto()
     FILE = auto()
     WINDOW = auto()  # there is no room on disk: the latest bytes are kept in memory, for a player that keeps up
@@ -65,10 +65,10 @@ class Fate(Enum):
 
 
 class Body:
-    """Offsets are those of the title's one file, in which its parts lie end to end."""
+    """Offsets are those of the video's one file, in which its parts lie end to end."""
 
     def __init__(self, disk: Disk) -> None:
-        self.fate = Fate.UNDECIDED
+        self.storage = StorageDecision.UNDECIDED
         self.file: MediaFile | None = None
         self.end = 0  # of the room given to parts so far
         self.arrived = Spans()
@@ -80,23 +80,23 @@ class Body:
 
     def add(self, offset: int, data: bytes) -> None:
         self.arrived.add(offset, offset + len(data))
-        if self.fate is Fate.DISCARDED:
+        if self.storage is StorageDecision.DISCARDED:
             return
         self._blocks.append((offset, data))
         self.in_memory += len(data)
-        if self.fate is Fate.FILE:
+        if self.storage is StorageDecision.FILE:
             self._write(offset, data)
-        while self.fate is Fate.WINDOW and self.in_memory > WINDOW_BYTES:
+        while self.storage is StorageDecision.WINDOW and self.in_memory > WINDOW_BYTES:
             self._forget_oldest()
             self.has_lost_bytes = True
 
     def keep_in(self, file: MediaFile) -> None:
-        self.fate, self.file = Fate.FILE, file
+        self.storage, self.file = StorageDecision.FILE, file
         for offset, data in self._blocks:
             self._write(offset, data)
 
     def discard(self) -> None:
-        self.fate, self.file, self.in_memory = Fate.DISCARDED, None, 0
+        self.storage, self.file, self.in_memory = StorageDecision.DISCARDED, None, 0
         self._blocks.clear()
 
     def on_disk(self, offset: int) -> int:
@@ -111,11 +111,11 @@ class Body:
 
     def _write(self, offset: int, data: bytes) -> None:
         def done(succeeded: bool) -> None:
-            if self.fate is Fate.FILE and succeeded:
+            if self.storage is StorageDecision.FILE and succeeded:
                 self._written.add(offset, offset + len(data))
                 self._forget_oldest()
-            elif self.fate is Fate.FILE:
-                self.fate = Fate.WINDOW
+            elif self.storage is StorageDecision.FILE:
+                self.storage = StorageDecision.WINDOW
 
         assert self.file
         self._disk.write(self.file, offset, data, done)

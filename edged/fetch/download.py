@@ -1,4 +1,4 @@
-"""One version of a title on its way from the origin. Its member writes it, and any number of players read it."""
+"""One version of a video on its way from the origin. Its member writes it, and any number of players read it."""
 
 import asyncio
 import contextlib
@@ -6,12 +6,12 @@ import re
 import secrets
 
 from edged.fetch.body import Body
-from edged.fetch.course import Course
 from edged.fetch.failures import Changed, Failure, Unsupported
 from edged.fetch.outline import Part
+from edged.fetch.schedule import FetchSchedule
 from edged.fetch.sniff import index_start, media_type
 from edged.fetch.upstream import Reply
-from edged.store.media import Extent, Layout
+from edged.store.media import Extent, MediaLayout
 
 MAX_TITLE_BYTES = 256 << 30
 _STRONG_ETAG = re.compile(r'"[!#-~]{1,200}"')
@@ -20,8 +20,8 @@ _STRONG_ETAG = re.compile(r'"[!#-~]{1,200}"')
 class Download:
     def __init__(self, body: Body) -> None:
         self.body = body
-        self.parts: dict[str, Part] = {}  # with `course`, filled at once when all manifests have been read
-        self.course: Course | None = None
+        self.parts: dict[str, Part] = {}  # with `schedule`, filled at once when all manifests have been read
+        self.schedule: FetchSchedule | None = None
         self.etag = f'"{secrets.token_hex(8)}"'
         self.received = 0  # bytes, each counted once
         self.is_verified = True  # false once a body has ended with nothing to show that it was whole
@@ -31,24 +31,24 @@ class Download:
 
     @property
     def is_whole(self) -> bool:
-        return bool(self.course and self.course.next() is None and not self.failure and not self.failed_parts())
+        return bool(self.schedule and self.schedule.next() is None and not self.failure and not self.failed_parts())
 
     def failed_parts(self) -> list[Failure]:
         return [part.failure for part in self.parts.values() if part.failure and not part.optional]
 
     def open_as_file(self, top: Part, reply: Reply) -> None:
         top.track, top.end, top.ranged = 0, 1, True
-        self.parts, self.course = {top.name: top}, Course([[top]], self.body.arrived)
+        self.parts, self.schedule = {top.name: top}, FetchSchedule([[top]], self.body.arrived)
         if _STRONG_ETAG.fullmatch(reply.etag):
             self.etag = reply.etag
         self.accept(top, reply)
         if reply.is_partial and top.size and (start := index_start(reply.head, top.size)):
-            self.course.fetch_first(top, start)
+            self.schedule.fetch_first(top, start)
 
     def open_as_segments(self, parts: dict[str, Part], tracks: list[list[Part]], texts: dict[Part, bytes]) -> None:
         if not any(tracks):
             raise Unsupported("the manifest names no segments")
-        self.parts, self.course = parts, Course(tracks, self.body.arrived)
+        self.parts, self.schedule = parts, FetchSchedule(tracks, self.body.arrived)
         for part, text in texts.items():
             part.offset, part.size = self.body.end, len(text)
             self.extend(part, len(text))
@@ -56,7 +56,7 @@ class Download:
 
     def accept(self, part: Part, reply: Reply) -> None:
         """Take an answer's word on a part, unless it is of another version than the answers before."""
-        assert self.course
+        assert self.schedule
         if part.offset is None:
             part.offset, part.validator = self.body.end, reply.validator
             part.media_type = media_type(reply.media_type, part.url)
@@ -64,7 +64,7 @@ class Download:
             raise Changed("the video keeps changing at the origin")
         if reply.size is not None:
             self.close(part, reply.size)
-        self.course.begin(part)
+        self.schedule.begin(part)
 
     def close(self, part: Part, size: int) -> None:
         """Fix the size of a part."""
@@ -77,13 +77,13 @@ class Download:
         self.announce()
 
     def extend(self, part: Part, length: int) -> None:
-        """Make room in the title's file for the first `length` bytes of a part."""
+        """Make room in the video's file for the first `length` bytes of a part."""
         assert part.offset is not None
         if part.size is not None and length > part.size:
             raise Changed("the origin sends more than the size it gave")
         self.body.end = max(self.body.end, part.offset + length)
         if self.body.end > MAX_TITLE_BYTES:
-            raise Unsupported(f"the title is larger than {MAX_TITLE_BYTES >> 30} GiB")
+            raise Unsupported(f"the video is larger than {MAX_TITLE_BYTES >> 30} GiB")
 
     def write(self, part: Part, start: int, data: bytes) -> None:
         known = self.available(part, start)  # an origin that ignores Range starts again from the first byte
@@ -104,10 +104,10 @@ class Download:
         self.is_finished, self.failure = True, failure and failure.copy()
         self.announce()
 
-    def layout(self) -> Layout:
+    def layout(self) -> MediaLayout:
         present = [part for part in self.parts.values() if not part.failure]
         extents = {part.name: Extent(part.offset or 0, part.size or 0, part.media_type) for part in present}
-        return Layout(1, self.body.end, self.etag, extents)
+        return MediaLayout(1, self.body.end, self.etag, extents)
 
     def announce(self) -> None:
         self._news.set()

@@ -12,7 +12,7 @@ class Failure(Exception):
         self.retry_after = retry_after  # seconds
 
     def copy(self) -> "Failure":
-        """The same failure with no traceback, whose frames would keep a title's file open."""
+        """The same failure with no traceback, whose frames would keep a video's file open."""
         return type(self)(str(self), self.status, self.retry_after)
 
 

@@ -1,4 +1,4 @@
-"""Fetches one title of a batch. Every member runs this code, and none of it can tell whether the title is watched."""
+"""Fetches one video of a batch. Every member runs this code, and none of it can tell whether the video is watched."""
 
 import asyncio
 from collections.abc import Callable
@@ -10,13 +10,13 @@ import aiohttp
 from edged.config import Origin
 from edged.fetch import upstream
 from edged.fetch.body import Body, Disk
-from edged.fetch.course import CHUNK, Piece
 from edged.fetch.download import Download
 from edged.fetch.failures import Changed, Failure, Missing, Unsupported
 from edged.fetch.manifests.dash import rewrite_dash
 from edged.fetch.manifests.hls import HlsRewriter
 from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES, RenditionRule
 from edged.fetch.outline import Outline, Part
+from edged.fetch.schedule import CHUNK, Piece
 from edged.fetch.sniff import DASH, HLS, manifest_type, refuse_manifest
 from edged.fetch.upstream import Reply
 from edged.fetch.urls import TOP, AllowedHosts, parts_path
@@ -51,11 +51,11 @@ class Member:
 
     def move(self, position: float) -> None:
         self._position = position
-        if self.download.course:
-            self.download.course.move(position)
+        if self.download.schedule:
+            self.download.schedule.move(position)
 
     async def fetch(self, conductor: Conductor) -> None:
-        """Fetch the whole title, or raise the Failure that stopped it."""
+        """Fetch the whole video, or raise the Failure that stopped it."""
         async with upstream.open_session(self._origin.timeout) as session:
             for attempts_left in reversed(range(ATTEMPTS)):
                 try:
@@ -69,13 +69,13 @@ class Member:
         return None
 
     def resume(self) -> None:
-        """Catch up with a seek that came before the title's outline did."""
+        """Catch up with a seek that came before the video's outline did."""
         if self._position:
             self.move(self._position)
 
 
 class _Attempt:
-    """Fills one download: the top file or manifest, the playlists that it names, and then the course."""
+    """Fills one download: the top file or manifest, the playlists that it names, and then the schedule."""
 
     def __init__(
         self,
@@ -113,15 +113,15 @@ class _Attempt:
                     failures = 0
 
     def _has_work(self) -> bool:
-        course = self._download.course
-        self._piece = course.next() if course else None
-        return course is None or self._piece is not None
+        schedule = self._download.schedule
+        self._piece = schedule.next() if schedule else None
+        return schedule is None or self._piece is not None
 
     def _is_expected(self, failure: Failure) -> bool:
         return isinstance(failure, Missing) and self._piece is not None and self._piece.part.optional
 
     def _give_up(self, failure: Failure) -> None:
-        """A title plays on past a lost segment, but it is not cached."""
+        """A video plays on past a lost segment, but it is not cached."""
         if self._piece is None or self._piece.part is self._top:
             raise failure
         self._piece.part.optional = self._is_expected(failure)
@@ -160,14 +160,14 @@ class _Attempt:
 
     async def _receive(self, part: Part, reply: Reply) -> None:
         download, position = self._download, reply.start
-        assert download.course
+        assert download.schedule
         async for block in reply.blocks():
             download.extend(part, position + len(block))
             self._conductor.make_room(self._member)
             download.write(part, position, block)
             position += len(block)
             await self._conductor.pace(self._member, len(block))
-            if reply.is_partial and position != reply.stop and download.course.leaves(part, position):
+            if reply.is_partial and position != reply.stop and download.schedule.leaves(part, position):
                 return
         if reply.stop is None:
             self._end_unsized(part, reply, position)
@@ -203,7 +203,7 @@ class _Attempt:
         rewrite = partial(rewrite_dash, outline=outline, rule=self._rule) if kind == DASH else self._hls.rewrite
         self._texts[part], part.media_type = await asyncio.to_thread(rewrite, text, url), kind
         if sum(map(len, self._texts.values())) > 2 * MAX_MANIFEST_BYTES:
-            raise Unsupported(f"the title's manifests are larger than {2 * MAX_MANIFEST_BYTES >> 20} MiB together")
+            raise Unsupported(f"the video's manifests are larger than {2 * MAX_MANIFEST_BYTES >> 20} MiB together")
         if len(self._texts) > len(outline.playlists):
             self._download.open_as_segments({TOP: self._top, **outline.parts}, outline.tracks, self._texts)
             self._member.resume()

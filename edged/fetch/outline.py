@@ -1,4 +1,4 @@
-"""A title as a list of files. A progressive video is the outline with one part."""
+"""A video as a list of files. A progressive video is the outline with one part."""
 
 from dataclasses import dataclass
 
@@ -8,16 +8,16 @@ from edged.fetch.urls import AllowedHosts, extension
 MAX_PARTS = 50_000
 MAX_PLAYLISTS = 100
 MAX_SECONDS = 10_000_000
-MAX_EXPANSION = 32 << 20  # characters that templates, variables and inheritance may make of a title's manifests
+MAX_EXPANSION = 32 << 20  # characters that templates, variables and inheritance may make of a video's manifests
 
 
 @dataclass(slots=True, eq=False)
 class Part:
-    """One file of a title."""
+    """One file of a video."""
 
     name: str  # on the edge
     url: str  # at the origin
-    start: float = 0  # seconds of the title that need it
+    start: float = 0  # seconds of the video that need it
     end: float = 0
     track: int | None = None  # None for manifests, keys and initialisation segments
     needs: tuple["Part", ...] = ()  # to be fetched before it
@@ -25,7 +25,7 @@ class Part:
     optional: bool = False  # the manifest does not promise that it exists
 
     # Learned from the origin's answers.
-    offset: int | None = None  # in the title's file
+    offset: int | None = None  # in the video's file
     size: int | None = None
     media_type: str = ""
     validator: str = ""  # its ETag, or else its Last-Modified
@@ -33,7 +33,7 @@ class Part:
 
 
 class Outline:
-    """The parts that a title's manifests name, in tracks that play side by side. Track 0 is the picture."""
+    """The parts that a video's manifests name, in tracks that play side by side. Track 0 is the picture."""
 
     def __init__(self, prefix: str, hosts: AllowedHosts) -> None:
         self.prefix = prefix  # of the parts' paths on the edge
@@ -51,13 +51,13 @@ class Outline:
         """Count work, so that a short manifest cannot take much time or memory."""
         self._expansion += characters
         if self._expansion > MAX_EXPANSION:
-            raise Unsupported(f"the title's manifests expand to more than {MAX_EXPANSION >> 20} MiB")
+            raise Unsupported(f"the video's manifests expand to more than {MAX_EXPANSION >> 20} MiB")
 
     def part(self, url: str, name: str | None = None, suffix: str | None = None) -> Part:
         """The part for `url`, which is one part however often it is named, unless a template dictates its name."""
         self.expand(max(100, len(url)))
         if len(self.parts) >= MAX_PARTS:
-            raise Unsupported(f"the title has more than {MAX_PARTS:,} files")
+            raise Unsupported(f"the video has more than {MAX_PARTS:,} files")
         known = self._by_url.get(url) if name is None else self.parts.get(name)
         if known:
             return known
@@ -71,7 +71,7 @@ class Outline:
         if part not in self.playlists:
             self.playlists.append(part)
         if len(self.playlists) > MAX_PLAYLISTS:
-            raise Unsupported(f"the title has more than {MAX_PLAYLISTS} playlists")
+            raise Unsupported(f"the video has more than {MAX_PLAYLISTS} playlists")
         return part
 
     def place(self, part: Part, track: int, start: float, end: float, needs: tuple[Part, ...] = ()) -> None:

@@ -4,8 +4,8 @@ import secrets
 from collections import defaultdict, deque
 from collections.abc import Callable
 
-from edged.fetch.course import Course
 from edged.fetch.outline import Part
+from edged.fetch.schedule import FetchSchedule
 from edged.fetch.spans import Spans
 
 _SCALE = 1 << 40  # positions as integers
@@ -15,50 +15,50 @@ _RANDOM = secrets.SystemRandom()
 class Steering:
     def __init__(self, move_all: Callable[[float], None]) -> None:
         self._move_all = move_all
-        self._visited: defaultdict[Course, Spans] = defaultdict(Spans)
+        self._visited: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)
         self._positions = deque([0.0], maxlen=64)
 
-    def enter(self, course: Course, part: Part, byte: int) -> None:
+    def enter(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         """A player's request starts here. If that is a jump, every member moves.
 
-        They move even if the watched title has these bytes already. Otherwise a seek would rule out each member that
+        They move even if the watched video has these bytes already. Otherwise a seek would rule out each member that
         has them, such as a short one that has finished.
         """
-        if part.track != 0 or course.is_index(part, byte):
+        if part.track != 0 or schedule.is_index(part, byte):
             return
-        start, end = course.cell(part, byte)
-        here = course.position(part, byte)
-        # The margin is narrow, or a seek of a given length would count only in titles with small cells.
+        start, end = schedule.cell(part, byte)
+        here = schedule.position(part, byte)
+        # The margin is narrow, or a seek of a given length would count only in videos with small cells.
         reach = int((here - (end - start) / 8) * _SCALE)
         stop = int(here * _SCALE) + 1 if part.ranged else int(end * _SCALE)
-        is_new = reach > 0 and self._visited[course].first_present(reach, stop) == stop
+        is_new = reach > 0 and self._visited[schedule].first_present(reach, stop) == stop
         is_same_seek = max(0, 2 * start - end) < self._positions[-1] < end  # as when the sound was asked for first
         if is_new and not is_same_seek:
-            self._seek(course, part, byte)
-        self._mark(course, here, here if part.ranged else end)
+            self._seek(schedule, part, byte)
+        self._mark(schedule, here, here if part.ranged else end)
 
-    def visit(self, course: Course, part: Part, start: int, stop: int) -> None:
-        if part.track == 0 and not course.is_index(part, start):
-            self._mark(course, course.position(part, start), course.position(part, stop))
+    def visit(self, schedule: FetchSchedule, part: Part, start: int, stop: int) -> None:
+        if part.track == 0 and not schedule.is_index(part, start):
+            self._mark(schedule, schedule.position(part, start), schedule.position(part, stop))
 
-    def rescue(self, course: Course, part: Part, byte: int) -> None:
+    def rescue(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         """A player has long waited for this byte: it has played into a gap, or another viewer has sought elsewhere.
 
-        The gap's edge is the watched title's own, so where it can the batch goes back to an earlier position, from
+        The gap's edge is the watched video's own, so where it can the batch goes back to an earlier position, from
         which each member finds its own gap.
         """
-        if course.approaches(part, byte):
+        if schedule.approaches(part, byte):
             return
-        here = course.cell(part, byte)[1]
+        here = schedule.cell(part, byte)[1]
         self._move_all(max((position for position in self._positions if position < here), default=0))
-        if not course.approaches(part, byte):
-            self._seek(course, part, byte)
+        if not schedule.approaches(part, byte):
+            self._seek(schedule, part, byte)
 
-    def _seek(self, course: Course, part: Part, byte: int) -> None:
+    def _seek(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         # Drawn evenly from the cell, the position lies on no member's grid of chunks or segments more than another's.
-        position = _RANDOM.uniform(*course.cell(part, byte))
+        position = _RANDOM.uniform(*schedule.cell(part, byte))
         self._positions.append(position)
         self._move_all(position)
 
-    def _mark(self, course: Course, start: float, end: float) -> None:
-        self._visited[course].add(int(start * _SCALE), int(end * _SCALE) + 1)
+    def _mark(self, schedule: FetchSchedule, start: float, end: float) -> None:
+        self._visited[schedule].add(int(start * _SCALE), int(end * _SCALE) + 1)

@@ -1,4 +1,4 @@
-"""Addresses: which of the origin's the edge may fetch, and what a title is called on the edge."""
+"""Addresses: which of the origin's the edge may fetch, and what a video is called on the edge."""
 
 import base64
 import re
@@ -10,7 +10,7 @@ from yarl import URL
 
 from edged.fetch.failures import Unsupported
 
-TOP = "top"  # the name of the part that a title's catalog URL gives
+TOP = "top"  # the name of the part that a video's catalog URL gives
 _DEFAULT_PORTS = (80, 443)
 _REFERENCE = re.compile(r"(?:([A-Za-z][A-Za-z0-9+.-]*):)?(?://([^/?#]*))?([^?#]*)(\?[^#]*)?")
 _EXTENSION = re.compile(r"\.[A-Za-z0-9]{1,6}\Z")
@@ -67,7 +67,7 @@ def _on_the_wire(url: str) -> URL:
 
 
 class AllowedHosts:
-    """The host of a title's catalog URL, and the owner's patterns: `name`, `name:port` or `*.name`."""
+    """The host of a video's catalog URL, and the owner's patterns: `name`, `name:port` or `*.name`."""
 
     def __init__(self, catalog_url: str, patterns: Iterable[str]) -> None:
         self._patterns = {_site(_on_the_wire(catalog_url))}
@@ -88,7 +88,7 @@ def _site(url: URL) -> str:
 
 
 def parts_path(video: str) -> str:
-    """Where a title's parts are served. The id is encoded so that no player can mistake it for a path."""
+    """Where a video's parts are served. The id is encoded so that no player can mistake it for a path."""
     return f"/s/{base64.urlsafe_b64encode(video.encode()).decode().rstrip('=')}/"
 
 

@@ -26,7 +26,7 @@ _JSON_GAP = re.compile(r"[\s,]*")
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 
-class Tally:
+class RowReport:
     """Refuses a file's bad rows, and counts the rows that were left out and why."""
 
     def __init__(self, name: str, *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
@@ -49,7 +49,7 @@ class Tally:
         self.skipped[self._first_bad_row] += 1
 
 
-class Source(Tally):
+class TextFile(RowReport):
     """One file's text, with its first lines at hand."""
 
     def __init__(self, name: str, blocks: Iterator[str], *, skip_bad_rows: bool = False, row_cure: str = "") -> None:
@@ -106,7 +106,7 @@ def split_line(line: str, separator: str) -> list[str]:
         return []
 
 
-def find_header(source: Source, aliases: Aliases, required: Iterable[str]) -> Header | None:
+def find_header(source: TextFile, aliases: Aliases, required: Iterable[str]) -> Header | None:
     """The line near the top that names the most fields, the required ones among them."""
     best, most = None, 0
     for number, line in enumerate(source.head, 1):
@@ -127,13 +127,13 @@ def find_header(source: Source, aliases: Aliases, required: Iterable[str]) -> He
     return best
 
 
-def describe_columns(source: Source) -> str:
+def describe_columns(source: TextFile) -> str:
     """The likeliest header, for a message that says what was found instead."""
     rows = (split_line(line, separator) for line in source.head[:5] for separator in SEPARATORS[:-1])
     return ", ".join(map(quoted, max(rows, key=lambda cells: sum(map(bool, cells)))[:12]))
 
 
-def read_rows(source: Source, header: Header, *, quotes: bool = True) -> Iterator[Row]:
+def read_rows(source: TextFile, header: Header, *, quotes: bool = True) -> Iterator[Row]:
     """The rows below the header, each as wide as it. Blank rows are no rows."""
     lines = source.lines()
     for line in islice(lines, header.line - 1):
@@ -163,7 +163,7 @@ def read_rows(source: Source, header: Header, *, quotes: bool = True) -> Iterato
         raise source.error(number + 1, problem) from None
 
 
-def read_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_objects(source: TextFile) -> Iterator[tuple[int, dict[str, Any]]]:
     """The objects of a JSON array, or of JSON Lines, one at a time and with their line numbers."""
     text = next(source.blocks)
     opening = _JSON_OPENING.match(text)
@@ -191,7 +191,7 @@ def read_objects(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
         yield line, value
 
 
-def object_rows(source: Source, objects: Iterable[tuple[int, dict[str, Any]]], aliases: Aliases) -> Iterator[Row]:
+def object_rows(source: TextFile, objects: Iterable[tuple[int, dict[str, Any]]], aliases: Aliases) -> Iterator[Row]:
     """JSON objects as rows with one cell for each field of `aliases`, in its order."""
     names: list[str] = []
     keys: list[str | None] = []

@@ -15,7 +15,7 @@ from email.utils import parsedate_to_datetime
 import numpy as np
 
 from edged.core.arrays import Floats
-from edged.parsing.table import Tally
+from edged.parsing.table import RowReport
 from edged.parsing.text import quoted
 
 Readings = tuple[float, float]  # with a decimal point, or day first; with a decimal comma, or month first
@@ -79,7 +79,7 @@ def read_date(cell: str) -> Readings:
 class Column:
     """Gathers both readings of a column's cells, and settles on one at the end."""
 
-    def __init__(self, source: Tally, question: str, *, forced: int | None = None) -> None:
+    def __init__(self, source: RowReport, question: str, *, forced: int | None = None) -> None:
         """`forced` is the reading that the user chose."""
         self._source, self._question = source, question
         self._forced = forced
@@ -139,7 +139,7 @@ class NumberColumn(Column):
 class TimeColumn:
     """A column of written dates, of numbers in some unit, or of both."""
 
-    def __init__(self, source: Tally, date_order: str | None, cure: str) -> None:
+    def __init__(self, source: RowReport, date_order: str | None, cure: str) -> None:
         forced = DATE_ORDERS.index(date_order) if date_order else None
         self._dates = Column(source, f"could be day-first or month-first: {cure}", forced=forced)
         self._numbers = NumberColumn(source, "could have a decimal mark or thousands: write the times without them")

@@ -9,15 +9,15 @@ from aiohttp.abc import AbstractStreamWriter
 
 from edged.fetch.failures import Failure
 from edged.fetch.ranges import Wanted
-from edged.store.media import MediaFile, StoredTitle
+from edged.store.media import MediaFile, StoredVideo
 
 HIT, MISS = "edged; hit", "edged; fwd=miss"
-NO_SUCH_PART = "the title has no such file"
+NO_SUCH_PART = "the video has no such file"
 _SMALL = 16 << 10  # up to here, one write of headers and body beats sendfile
 _BURST = 4 << 20  # sent before other players get a turn
 
 
-class Plan(NamedTuple):
+class AnswerPlan(NamedTuple):
     status: int
     headers: dict[str, str]
     span: range  # of the part; empty where the answer has no body
@@ -32,17 +32,19 @@ def media_headers(media_type: str, cache_status: str) -> dict[str, str]:
     }
 
 
-def plan_answer(request: web.Request, wanted: Wanted | None, size: int, etag: str, headers: dict[str, str]) -> Plan:
+def plan_answer(
+    request: web.Request, wanted: Wanted | None, size: int, etag: str, headers: dict[str, str]
+) -> AnswerPlan:
     headers[hdrs.ETAG] = etag
     if etag in request.headers.get(hdrs.IF_NONE_MATCH, ""):
-        return Plan(304, headers, range(0))
+        return AnswerPlan(304, headers, range(0))
     status, span = 200, range(size)
     if wanted and request.headers.get(hdrs.IF_RANGE, etag) == etag:
         span = wanted.within(size)
         status = 206 if span else 416
         headers[hdrs.CONTENT_RANGE] = f"bytes {span.start}-{span.stop - 1}/{size}" if span else f"bytes */{size}"
     headers[hdrs.CONTENT_LENGTH] = str(len(span))
-    return Plan(status, headers, range(0) if request.method == hdrs.METH_HEAD else span)
+    return AnswerPlan(status, headers, range(0) if request.method == hdrs.METH_HEAD else span)
 
 
 class Sender:
@@ -103,15 +105,15 @@ def _read(file: MediaFile, offset: int, count: int) -> bytes:
     return data
 
 
-async def send_stored(sender: Sender, title: StoredTitle, name: str, wanted: Wanted | None) -> None:
-    extent = title.layout.parts.get(name)
+async def send_stored(sender: Sender, stored: StoredVideo, name: str, wanted: Wanted | None) -> None:
+    extent = stored.layout.parts.get(name)
     if extent is None:
         raise Failure(NO_SUCH_PART, 404)
     headers = media_headers(extent.media_type, HIT)
-    status, headers, span = plan_answer(sender.request, wanted, extent.size, title.layout.etag, headers)
+    status, headers, span = plan_answer(sender.request, wanted, extent.size, stored.layout.etag, headers)
     if 0 < len(span) <= _SMALL:
-        body = _read(title.file, extent.offset + span.start, len(span))
+        body = _read(stored.file, extent.offset + span.start, len(span))
         sender.response, sender.sent = web.Response(status=status, headers=headers, body=body), len(body)
     else:
         await sender.start(status, headers)
-        await sender.send_file(title.file, extent.offset + span.start, len(span))
+        await sender.send_file(stored.file, extent.offset + span.start, len(span))

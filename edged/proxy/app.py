@@ -10,7 +10,7 @@ from functools import partial
 from aiohttp import hdrs, web
 
 from edged.config import Config, Players
-from edged.daemon.node import Node
+from edged.daemon.live_edge import LiveEdge
 from edged.fetch.failures import Failure
 from edged.fetch.member import Member
 from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
@@ -22,7 +22,7 @@ from edged.proxy.guards import Guards
 from edged.proxy.limits import Refusal
 from edged.proxy.proxy import Proxy
 from edged.proxy.reader import send_arriving
-from edged.proxy.views import Source, Viewer
+from edged.proxy.views import Playable, Viewer
 from edged.sources.catalog import Entry
 from edged.web.pages import Pages
 
@@ -32,9 +32,9 @@ KEEPALIVE_SECONDS = 75
 _SHUTDOWN_SECONDS = 0.5  # that answers get to end; aiohttp waits up to twice this
 
 
-def build_app(node: Node, config: Config) -> web.Application:
+def build_app(edge: LiveEdge, config: Config) -> web.Application:
     app = web.Application()
-    proxy = app[PROXY] = Proxy(node, config)
+    proxy = app[PROXY] = Proxy(edge, config)
     app[_PLAYERS] = config.players
     Guards(config.players).install(app)
 
@@ -46,8 +46,8 @@ def build_app(node: Node, config: Config) -> web.Application:
 
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
     app.router.add_get("/s/{key}/{name}", part)
-    Pages(node).install(app)
-    app.on_startup.append(lambda _: proxy.keeper.reconcile())
+    Pages(edge).install(app)
+    app.on_startup.append(lambda _: proxy.admission.reconcile())
     app.on_shutdown.append(lambda _: proxy.stop())
     return app
 
@@ -63,7 +63,7 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
     expiry = asyncio.create_task(proxy.expire_views(), name="expire views")
     try:
         assert runner.server
-        gate = Gate(runner.server, app[_PLAYERS], proxy.connections, partial(proxy.node.refused, "connections"))
+        gate = Gate(runner.server, app[_PLAYERS], proxy.connections, partial(proxy.edge.refused, "connections"))
         with contextlib.closing(
             await asyncio.get_running_loop().create_server(gate, host, port, backlog=512)
         ) as server:
@@ -74,7 +74,7 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
 
 
 async def _media(request: web.Request, proxy: Proxy, video: str | None, name: str) -> web.StreamResponse:
-    entry = proxy.node.entry(video or "")
+    entry = proxy.edge.entry(video or "")
     if entry is None:
         return web.Response(status=404, text="there is no such video in the catalog\n")
     sender = Sender(request)
@@ -85,7 +85,7 @@ async def _media(request: web.Request, proxy: Proxy, video: str | None, name: st
             await _get(sender, proxy, entry, name)
     except (Failure, OSError) as error:
         if isinstance(error, Refusal):
-            proxy.node.refused(error.reason)
+            proxy.edge.refused(error.reason)
         if sender.response is None:
             return _error(error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500))
         if request.transport:  # the status has gone out, and only a broken connection says that the body is short
@@ -98,7 +98,7 @@ async def _get(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
     request = sender.request
     wanted = parse_range(request.headers.get(hdrs.RANGE))
     viewer, from_the_top = _viewer(request), name == TOP and wanted in (None, EVERYTHING)
-    view = proxy.views.enter(viewer, entry.id, proxy.node.clock.uptime(), from_the_top=from_the_top)
+    view = proxy.views.enter(viewer, entry.id, proxy.edge.clock.uptime(), from_the_top=from_the_top)
     view.failure = ""
     try:
         await _send(sender, proxy, await proxy.open(entry.id, name, viewer.address, view), name, wanted)
@@ -107,8 +107,8 @@ async def _get(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
         raise
     finally:
         view.sent += sender.sent
-        view.seen = proxy.node.clock.uptime()
-        proxy.node.served(sender.sent, view.began_as_hit)
+        view.seen = proxy.edge.clock.uptime()
+        proxy.edge.served(sender.sent, view.began_as_hit)
 
 
 async def _head(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
@@ -133,10 +133,10 @@ def _viewer(request: web.Request) -> Viewer:
     return Viewer(request.remote or "0.0.0.0", hash(request.headers.get(hdrs.USER_AGENT)))
 
 
-async def _send(sender: Sender, proxy: Proxy, source: Source, name: str, wanted: Wanted | None) -> None:
+async def _send(sender: Sender, proxy: Proxy, source: Playable, name: str, wanted: Wanted | None) -> None:
     if isinstance(source, Member):
         steering = proxy.steering(source) if sender.request.method == hdrs.METH_GET else None
-        await send_arriving(sender, source, name, wanted, steering, HIT if proxy.keeper.has_whole(source) else MISS)
+        await send_arriving(sender, source, name, wanted, steering, HIT if proxy.admission.has_whole(source) else MISS)
     else:
         await send_stored(sender, source, name, wanted)
 

@@ -45,7 +45,7 @@ class Guards:
         return request.headers.get(hdrs.ORIGIN) in self._origins and request.path.startswith(_MEDIA_PATHS)
 
     async def _add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
-        """For each answer, errors too, and never stored with a title."""
+        """For each answer, errors too, and never stored with a video."""
         headers = response.headers
         headers[hdrs.SERVER] = "edged"
         headers["Cross-Origin-Resource-Policy"] = "same-origin"

@@ -9,32 +9,34 @@ from functools import partial
 
 from edged.config import Config
 from edged.core.settings import DAY
-from edged.daemon.node import Batch, Node, WriteFailed
+from edged.daemon.live_edge import LiveEdge
+from edged.fetch.admission import CacheAdmission
 from edged.fetch.batch import BatchFetch
-from edged.fetch.body import Fate
+from edged.fetch.body import StorageDecision
 from edged.fetch.failures import NO_ROOM, Failure
-from edged.fetch.keeper import Keeper
 from edged.fetch.member import Member
 from edged.fetch.steering import Steering
 from edged.fetch.upstream import RateLimit
 from edged.fetch.urls import TOP
 from edged.proxy.limits import AllowanceSpent, MissLimits
-from edged.proxy.views import Source, View, Views
+from edged.proxy.views import Playable, View, Views
 from edged.sources.catalog import Entry
+from edged.store.log import Batch
 from edged.store.media import MediaStore
 from edged.store.state import MEDIA_FOLDER
+from edged.store.writer import WriteFailed
 
 EXPIRY_SECONDS = 10
-MAX_SETBACKS = 1024
-RETRY_SECONDS = (0, 5, 15, 60, 300)  # after a title's first, second, ... failed batch
+MAX_BACK_OFFS = 1024
+RETRY_SECONDS = (0, 5, 15, 60, 300)  # after a video's first, second, ... failed batch
 _LINGER_SECONDS = 2  # that a retry waits for the rest of its failed batch
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
-class _Setback:
-    """A batch whose real title failed. Fresh decoys for a retry would leave that title the only one in both."""
+class _BackOff:
+    """A batch whose real video failed. Fresh decoys for a retry would leave that video the only one in both."""
 
     batch: Batch
     failure: Failure
@@ -43,9 +45,9 @@ class _Setback:
 
 
 class Proxy:
-    def __init__(self, node: Node, config: Config) -> None:
-        self.node = node
-        self.keeper = Keeper(node, MediaStore(config.state_dir / MEDIA_FOLDER))
+    def __init__(self, edge: LiveEdge, config: Config) -> None:
+        self.edge = edge
+        self.admission = CacheAdmission(edge, MediaStore(config.state_dir / MEDIA_FOLDER))
         self.connections: Counter[str] = Counter()  # by address
         self._origin = config.origin
         self._limits = MissLimits(config.players)
@@ -54,7 +56,7 @@ class Proxy:
         self._tasks: dict[BatchFetch, asyncio.Task[None]] = {}
         self._arriving: dict[str, tuple[Member, BatchFetch]] = {}
         self._starting: dict[str, asyncio.Future[Failure | None]] = {}
-        self._setbacks: dict[str, _Setback] = {}
+        self._back_offs: dict[str, _BackOff] = {}
         self._is_stopping = False
 
     def gauges(self) -> dict[str, int]:
@@ -68,7 +70,7 @@ class Proxy:
     async def expire_views(self) -> None:
         while True:
             await asyncio.sleep(EXPIRY_SECONDS)
-            self.views.expire(self.node.clock.uptime())
+            self.views.expire(self.edge.clock.uptime())
 
     async def stop(self) -> None:
         self._is_stopping = True
@@ -76,22 +78,22 @@ class Proxy:
             for fetch in self._tasks:
                 fetch.stop()
             await asyncio.wait(self._tasks.values(), timeout=0.1)
-        self.keeper.disk.close()
+        self.admission.disk.close()
 
-    def at_hand(self, video: str) -> Source | None:
-        """A title that can be read without a new batch. One whose batch still runs is read through that batch."""
+    def at_hand(self, video: str) -> Playable | None:
+        """A video that can be read without a new batch. One whose batch still runs is read through that batch."""
         if arriving := self._arriving.get(video):
             download = arriving[0].download
-            if download.body.fate is not Fate.DISCARDED and not download.failure:
+            if download.body.storage is not StorageDecision.DISCARDED and not download.failure:
                 return arriving[0]
-        return self.keeper.stored(video)
+        return self.admission.stored(video)
 
     def steering(self, member: Member) -> Steering | None:
         current, fetch = self._arriving.get(member.video, (None, None))
         return fetch.steering if fetch and current is member else None
 
-    async def open(self, video: str, name: str, address: str, view: View) -> Source:
-        """Find the title, and count the view if it is new."""
+    async def open(self, video: str, name: str, address: str, view: View) -> Playable:
+        """Find the video, and count the view if it is new."""
         source = self.at_hand(video) or (view.source if _can_serve(view.source, name) else None)
         while source is None:
             if starting := self._starting.get(video):
@@ -102,16 +104,16 @@ class Proxy:
             source = self.at_hand(video)
         if not view.is_counted:
             view.is_counted = True
-            self.node.join(video, address)
+            self.edge.join(video, address)
         if isinstance(source, Member) and self.steering(source):
-            self.keeper.watched.add(source)
+            self.admission.watched.add(source)
         self.views.hold(view, source)
         view.has_segments |= name != TOP
         return source
 
     async def _miss(self, video: str, address: str, view: View) -> None:
-        """Start a batch. Whoever asks for the same title meanwhile shares the outcome."""
-        self._limits.spend(address, self.node.clock.uptime())
+        """Start a batch. Whoever asks for the same video meanwhile shares the outcome."""
+        self._limits.spend(address, self.edge.clock.uptime())
         starting = self._starting[video] = asyncio.get_running_loop().create_future()
         failure = None
         try:
@@ -135,18 +137,18 @@ class Proxy:
             _, running = await asyncio.wait([self._tasks[fetch]], timeout=_LINGER_SECONDS)
             if running:
                 raise member.download.failure.copy()
-        if setback := self._setbacks.get(video):
-            wait = setback.time + RETRY_SECONDS[min(setback.count, len(RETRY_SECONDS)) - 1] - self.node.clock.uptime()
+        if back_off := self._back_offs.get(video):
+            wait = back_off.time + RETRY_SECONDS[min(back_off.count, len(RETRY_SECONDS)) - 1] - self.edge.clock.uptime()
             if wait > 0:
-                raise Failure(str(setback.failure), setback.failure.status, wait)
+                raise Failure(str(back_off.failure), back_off.failure.status, wait)
 
     async def _draw(self, video: str, address: str) -> Batch | None:
         bare = self._must_go_bare()
-        if not bare and (setback := self._setbacks.get(video)):
-            return self.node.repeat(setback.batch)
-        self.node.drop(video)
+        if not bare and (back_off := self._back_offs.get(video)):
+            return self.edge.repeat(back_off.batch)
+        self.edge.drop(video)
         try:
-            batch = await self.node.view(video, address, bare=bare)
+            batch = await self.edge.view(video, address, bare=bare)
         except WriteFailed as error:
             raise Failure(f"nothing can be fetched: {error}", 503) from None
         if bare:
@@ -155,33 +157,33 @@ class Proxy:
 
     def _must_go_bare(self) -> bool:
         allowance = self._origin.daily_decoy_allowance
-        if allowance is None or self.node.decoy_bytes_today() < allowance:
+        if allowance is None or self.edge.decoy_bytes_today() < allowance:
             return False
         if self._origin.when_spent == "refuse":
             message = "today's decoy allowance is spent, so only cached videos play until midnight UTC"
-            raise AllowanceSpent(message, 503, DAY - self.node.clock.now() % DAY)
+            raise AllowanceSpent(message, 503, DAY - self.edge.clock.now() % DAY)
         return True
 
     def _launch(self, batch: Batch, slot: ExitStack) -> None:
         if self._is_stopping:
             raise Failure("the edge is stopping", 503)
-        members = [self._member(entry) for video in batch.members if (entry := self.node.entry(video))]
+        members = [self._member(entry) for video in batch.members if (entry := self.edge.entry(video))]
         if batch.real not in (member.video for member in members):
             raise Failure("this video has just left the catalog", 404)
-        fetch = BatchFetch(batch, members, self.node, self.keeper, self._rate)
+        fetch = BatchFetch(batch, members, self.edge, self.admission, self._rate)
         for member in members:
-            if member.download.body.fate is not Fate.DISCARDED:
+            if member.download.body.storage is not StorageDecision.DISCARDED:
                 self._arriving[member.video] = member, fetch
         self._tasks[fetch] = asyncio.create_task(self._run(fetch, slot.pop_all()), name="batch")
 
     def _member(self, entry: Entry) -> Member:
-        member = Member(entry.id, partial(self._latest_url, entry), entry.size, self._origin, self.keeper.disk)
+        member = Member(entry.id, partial(self._latest_url, entry), entry.size, self._origin, self.admission.disk)
         if self.at_hand(entry.id):  # it is fetched all the same, or the batch would have a gap
             member.download.body.discard()
         return member
 
     def _latest_url(self, entry: Entry) -> str:
-        return (self.node.entry(entry.id) or entry).url
+        return (self.edge.entry(entry.id) or entry).url
 
     async def _run(self, fetch: BatchFetch, slot: ExitStack) -> None:
         try:
@@ -196,20 +198,20 @@ class Proxy:
                     self._remember(fetch.batch, _failure_of(member))
 
     def _remember(self, batch: Batch, failure: Failure | None) -> None:
-        earlier = self._setbacks.pop(batch.real, None)
+        earlier = self._back_offs.pop(batch.real, None)
         if failure:
             count = earlier.count + 1 if earlier else 1
-            self._setbacks[batch.real] = _Setback(batch, failure, count, self.node.clock.uptime())
-        if len(self._setbacks) > MAX_SETBACKS:
-            del self._setbacks[next(iter(self._setbacks))]
+            self._back_offs[batch.real] = _BackOff(batch, failure, count, self.edge.clock.uptime())
+        if len(self._back_offs) > MAX_BACK_OFFS:
+            del self._back_offs[next(iter(self._back_offs))]
 
 
 def _failure_of(member: Member) -> Failure | None:
     return member.download.failure or (Failure(NO_ROOM, 507) if member.download.body.has_lost_bytes else None)
 
 
-def _can_serve(source: Source | None, name: str) -> bool:
-    """Of a title that failed, the segments that did arrive still play."""
+def _can_serve(source: Playable | None, name: str) -> bool:
+    """Of a video that failed, the segments that did arrive still play."""
     if not isinstance(source, Member) or not _failure_of(source):
         return source is not None
     download = source.download

@@ -1,4 +1,4 @@
-"""Answers a player from a title that is still arriving. A reader only ever waits: the fetch never waits for it."""
+"""Answers a player from a video that is still arriving. A reader only ever waits: the fetch never waits for it."""
 
 import asyncio
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class _Reader:
     async def answer(self, name: str, wanted: Wanted | None, cache_status: str) -> None:
         """The headers wait for the first byte, so that an early failure of the origin gets a proper status."""
         download = self._download
-        await self._until(lambda: download.course is not None)
+        await self._until(lambda: download.schedule is not None)
         part = download.parts.get(name)
         if part is None:
             raise Failure(NO_SUCH_PART, 404)
@@ -69,8 +69,8 @@ class _Reader:
             size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
             if not size:
                 return
-            if self._steering and download.course:  # before sending, since a player may hang up and resume midway
-                self._steering.visit(download.course, part, position, position + size)
+            if self._steering and download.schedule:  # before sending, since a player may hang up and resume midway
+                self._steering.visit(download.schedule, part, position, position + size)
             if (on_disk := self._on_disk(part, position)) and download.body.file:
                 size = min(size, on_disk)
                 await self._sender.send_file(download.body.file, (part.offset or 0) + position, size)
@@ -90,8 +90,8 @@ class _Reader:
         return data
 
     def _enter(self, part: Part, byte: int) -> None:
-        if self._steering and self._download.course:
-            self._steering.enter(self._download.course, part, byte)
+        if self._steering and self._download.schedule:
+            self._steering.enter(self._download.schedule, part, byte)
 
     async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:
         download, loop = self._download, asyncio.get_running_loop()
@@ -104,6 +104,6 @@ class _Reader:
                 raise Failure(NO_SUCH_PART, 404)
             if loop.time() >= deadline:
                 deadline = loop.time() + PATIENCE_SECONDS
-                if part and self._steering and download.course:
-                    self._steering.rescue(download.course, part, byte)
+                if part and self._steering and download.schedule:
+                    self._steering.rescue(download.schedule, part, byte)
             await download.news(deadline - loop.time())

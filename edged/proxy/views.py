@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edged.fetch.member import Member
-from edged.store.media import StoredTitle
+from edged.store.media import StoredVideo
 
 IDLE_SECONDS = 1800  # a longer pause makes a new view
 MAX_REPLAYS = 20  # without such a pause, so that a player stuck in a loop does not swamp the counts
 MAX_VIEWS = 4096
-MAX_HOLDING = 128  # views that keep a title's file open
+MAX_HOLDING = 128  # views that keep a video's file open
 _DONE_SECONDS = 30
 
-Source = StoredTitle | Member
+Playable = StoredVideo | Member
 
 
 class Viewer(NamedTuple):
@@ -24,7 +24,7 @@ class Viewer(NamedTuple):
 @dataclass(slots=True)
 class View:
     seen: float
-    source: Source | None = None  # held, so that the viewer can finish a title that is evicted or was never cached
+    source: Playable | None = None  # held, so that the viewer can finish a video that is evicted or was never cached
     sent: int = 0  # bytes
     has_segments: bool = False
     replays: int = 0
@@ -62,7 +62,7 @@ class Views:
         view = self._views.get((viewer, video))
         return view.failure if view else ""
 
-    def hold(self, view: View, source: Source) -> None:
+    def hold(self, view: View, source: Playable) -> None:
         view.source = source
         self._holding[id(view)] = view
         self._holding.move_to_end(id(view))

@@ -16,16 +16,16 @@ from edged.core.arrays import Ints
 from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
 from edged.errors import UserError
-from edged.federation import noise, wire
+from edged.federation import framing, noise
 from edged.federation.client import Client, Pins
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
-from edged.federation.host import Release, Status
+from edged.federation.edge import Release, Status
+from edged.federation.framing import Packet, Topic
 from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
 from edged.federation.link import Broker, connect
-from edged.federation.member import Rules
-from edged.federation.messages import MAX_NOISE, Edition, Outcome
+from edged.federation.messages import MAX_NOISE, GlobalModel, Outcome
+from edged.federation.participant import Rules
 from edged.federation.service import Service
-from edged.federation.wire import Address, Packet
 
 PATIENCE_SECONDS = 120.0
 
@@ -105,13 +105,13 @@ class Fleet:
         end = await self._wait(self._ends[cohort].get(), (1 + self._rules.learner.iterations) * PATIENCE_SECONDS)
         if end.outcome != Outcome.DONE:
             raise UserError(f"a round through {self._broker.url} was void: {end.outcome}")
-        return coordinator.progress.edition.model
+        return coordinator.progress.global_model.model
 
     def _start_cohort(self, name: str, edges: Sequence[SimulatedEdge], seed: int | None) -> None:
         identities = [Identity(f"edge-{number}", os.urandom(32)) for number in range(len(edges))]
         cohort = Cohort(name, self._identity.card, [identity.card for identity in identities])
         learner = self._rules.learner
-        progress = Progress(Edition(learner.initial(len(self._videos)), self._videos), closed_at=0.0)
+        progress = Progress(GlobalModel(learner.initial(len(self._videos)), self._videos), closed_at=0.0)
         self._service.add(Coordinator(self._identity, cohort, learner, progress, Timing(math.inf, PATIENCE_SECONDS)))
         for number, (edge, identity) in enumerate(zip(edges, identities, strict=True)):
             entropy: noise.Entropy = os.urandom if seed is None else np.random.default_rng([seed, number]).bytes
@@ -126,7 +126,7 @@ class Fleet:
             if service.done():
                 service.result()
             if not task.done():
-                raise UserError(f"nothing came through {self._broker.url}: does it allow the topics {wire.ROOT}/#?")
+                raise UserError(f"nothing came through {self._broker.url}: does it allow the topics {framing.ROOT}/#?")
             return task.result()
         finally:
             task.cancel()
@@ -136,8 +136,8 @@ class Fleet:
             return
         async with connect(self._broker, "coordinator") as link:
             for name, coordinator in self._service.cohorts.items():
-                parts = wire.part_count(len(coordinator.progress.edition.pack()))
-                await link.send(Packet(Address(name, "model").topic(part), b"", retained=True) for part in range(parts))
+                parts = framing.part_count(len(coordinator.progress.global_model.pack()))
+                await link.send(Packet(Topic(name, "model").topic(part), b"", retained=True) for part in range(parts))
 
 
 def _fixed(identity: Identity, cohort: Cohort) -> Pins:

@@ -9,7 +9,7 @@ from edged.core.model import Learner, Model, Window
 from edged.federation.noise import simulate_sum
 
 
-class Cohort(Protocol):
+class CohortRunner(Protocol):
     def learn(self, windows: Sequence[Window]) -> Model:
         """Run all rounds of one window, given each edge's traffic in it. Windows and model are in replay's slots."""
 

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
-from edged.core.chance import Chance
-from edged.core.edge import Edge
+from edged.core.edge import EdgeCore
 from edged.core.policies import build_edge, build_learner
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import Settings
 from edged.errors import UserError
-from edged.replay.cohort import Cohort, InProcess
+from edged.replay.cohort import CohortRunner, InProcess
 from edged.replay.provider import ProviderView, Sums
 from edged.replay.readers.trace import Trace
 from edged.replay.shard import EdgeRun, Shard, sharded
-from edged.sources.catalog import Entry, make_titles
+from edged.sources.catalog import Entry, make_metadata
 
 STRIDE = 20_000  # requests between reports of progress
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
@@ -28,7 +28,7 @@ WORTH_A_PROCESS = 40_000  # requests
 
 
 @dataclass(frozen=True)
-class Options:
+class ReplayOptions:
     settings: Settings = field(default_factory=Settings)
     cache: str = "1%"  # a share of the trace's distinct videos, or a number of videos
     seed: int = 0
@@ -36,16 +36,16 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Result:
+class ReplayResult:
     trace: Trace
-    options: Options
+    options: ReplayOptions
     capacity: int
     slots: NDArray[np.int32]  # of each request's video; provider.video_ids names them
     hits: Bools  # of each request; the batches of `provider` are the others, in the same order
     provider: ProviderView
     charge_counts: Ints  # for each batch
     charged: NDArray[np.int32]  # the slots charged, batch after batch
-    edges: Sequence[Edge]  # as they ended, in the order of trace.edge_ids
+    edges: Sequence[EdgeCore]  # as they ended, in the order of trace.edge_ids
 
     @property
     def scored(self) -> Bools:
@@ -86,25 +86,25 @@ def slot_ids(trace: Trace, catalog: Sequence[Entry]) -> list[str]:
 def replay(
     trace: Trace,
     catalog: Sequence[Entry] = (),
-    options: Options | None = None,
+    options: ReplayOptions | None = None,
     progress: Callable[[int], object] = lambda done: None,
-    cohort: Cohort | None = None,
-) -> Result:
+    cohort: CohortRunner | None = None,
+) -> ReplayResult:
     """`progress` is told how many more requests are done. Without `cohort`, the edges federate in this process."""
-    options = options or Options()
+    options = options or ReplayOptions()
     ids = slot_ids(trace, catalog)
     if len(ids) * len(trace.edge_ids) > MOST_EDGE_VIDEOS:
         raise UserError(
             f"{len(trace.edge_ids):,} edges times {len(ids):,} videos is past the limit of {MOST_EDGE_VIDEOS:,}"
         )
-    titles = make_titles(catalog, ids, all_listed=True)
+    metadata = make_metadata(catalog, ids, all_listed=True)
     slot_of = {video: slot for slot, video in enumerate(ids)}
     slots = np.array([slot_of[video] for video in trace.video_ids], np.int32)[trace.videos]
     capacity = capacity_of(options.cache, len(trace.video_ids))
     by_edge = np.argsort(trace.edges, kind="stable")
     runs = [
         EdgeRun(
-            build_edge(options.settings, titles, capacity, Chance([options.seed, number])),
+            build_edge(options.settings, metadata, capacity, RandomGenerator([options.seed, number])),
             trace.times[own],
             slots[own],
             float(trace.times[0]),
@@ -119,18 +119,22 @@ def replay(
     edges, sizes = trace.edges[missed].astype(np.int64), fetched[missed].astype(np.int64)
     members = _interleave([run.members for run in runs], edges, sizes)
     real = members == np.repeat(slots[missed], sizes)
-    view = ProviderView(trace.times[missed], edges, sizes, members, real, sums, titles, ids, trace.edge_ids)
+    view = ProviderView(trace.times[missed], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids)
     counts = _interleave([run.charge_counts for run in runs], edges, np.ones_like(sizes)).astype(np.int64)
     charged = _interleave([run.charged for run in runs], edges, counts)
-    return Result(trace, options, capacity, slots, ~missed, view, counts, charged, [run.edge for run in runs])
+    return ReplayResult(trace, options, capacity, slots, ~missed, view, counts, charged, [run.edge for run in runs])
 
 
 def _run(
-    runs: list[EdgeRun], times: Floats, options: Options, progress: Callable[[int], object], cohort: Cohort | None
+    runs: list[EdgeRun],
+    times: Floats,
+    options: ReplayOptions,
+    progress: Callable[[int], object],
+    cohort: CohortRunner | None,
 ) -> tuple[list[EdgeRun], list[Sums]]:
     learner, model = build_learner(options.settings), runs[0].edge.model
     if learner and cohort is None:
-        cohort = InProcess(learner, len(runs[0].edge.titles), options.settings.noise, options.seed)
+        cohort = InProcess(learner, len(runs[0].edge.metadata), options.settings.noise, options.seed)
     processes = options.processes or min(os.cpu_count() or 1, 1 + len(times) // WORTH_A_PROCESS)
     sums: list[Sums] = []
     start, done, idle = float(times[0]), 0, 0

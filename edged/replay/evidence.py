@@ -41,7 +41,7 @@ class Evidence:
         self.rows = np.flatnonzero(np.isin(all_batches, chosen))
         self.batches, self._videos = all_batches[self.rows], all_videos[self.rows]
         self._anywhere = _Occurrences(all_videos, all_batches)
-        self._here = _Occurrences(view.edges[all_batches] * len(view.titles) + all_videos, all_batches)
+        self._here = _Occurrences(view.edges[all_batches] * len(view.metadata) + all_videos, all_batches)
         self._first, self._last = np.zeros_like(self.batches), np.full_like(self.batches, len(view.sizes))
         self.columns: dict[str, Floats] = {}
         self._add(position=self.rows - (view.sizes.cumsum() - view.sizes)[self.batches])
@@ -54,7 +54,7 @@ class Evidence:
         self.columns |= {name: np.asarray(column, np.float64) for name, column in columns.items()}
 
     def _keys(self, videos: Ints) -> Ints:
-        return np.where(videos < 0, -1, self._view.edges[self.batches] * len(self._view.titles) + videos)
+        return np.where(videos < 0, -1, self._view.edges[self.batches] * len(self._view.metadata) + videos)
 
     @cached_property
     def _turn(self) -> Ints:
@@ -101,8 +101,8 @@ class Evidence:
             )
 
     def _catalog(self) -> None:
-        titles, now = self._view.titles, self.batches
-        for name, link, step in (("previous", titles.previous_episode, -1), ("next", titles.next_episode, 1)):
+        metadata, now = self._view.metadata, self.batches
+        for name, link, step in (("previous", metadata.previous_episode, -1), ("next", metadata.next_episode, 1)):
             neighbour, run = self._videos, np.zeros(len(now))
             for distance in range(1, 5):
                 neighbour = np.where(neighbour < 0, -1, link[neighbour])
@@ -111,7 +111,7 @@ class Evidence:
                 if distance <= 2:
                     self._add(**{f"{name}_episode_{distance}": self._distance(other)})
             self._add(**{f"{name}_run": run, f"has_{name}": link[self._videos].clip(-1, 0)})
-        self._add(age=(self._view.times[now] - titles.released[self._videos]).clip(-NEVER, NEVER))
+        self._add(age=(self._view.times[now] - metadata.released[self._videos]).clip(-NEVER, NEVER))
 
     def _sums(self) -> None:
         sums, videos, times = self._view.sums, self._videos, self._view.times
@@ -119,7 +119,7 @@ class Evidence:
             return
         starts, ends = np.array([each.start for each in sums]), np.array([each.end for each in sums])
         window = (starts.searchsorted(times[self.batches], "right") - 1).clip(0)
-        running = np.zeros((len(sums) + 1, len(self._view.titles)))
+        running = np.zeros((len(sums) + 1, len(self._view.metadata)))
         for index, each in enumerate(sums):
             running[index + 1] = running[index]
             running[index + 1, : len(each.values)] += each.values

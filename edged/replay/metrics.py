@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from edged.core.arrays import Floats, Ints
 from edged.core.ledger import Ledger
-from edged.replay.driver import Result
+from edged.replay.driver import ReplayResult
 
 Numbers = NDArray[np.integer[Any]]
 
 CDF_STEPS = 50
 
 
-class Views(NamedTuple):
+class ViewLog(NamedTuple):
     """Requests in time order."""
 
     edges: Numbers
@@ -30,12 +30,12 @@ class Exposure(NamedTuple):
     videos: Numbers
 
 
-def scored_views(result: Result) -> Views:
+def scored_views(result: ReplayResult) -> ViewLog:
     scored = result.scored
-    return Views(result.trace.edges[scored], result.trace.users[scored], result.slots[scored])
+    return ViewLog(result.trace.edges[scored], result.trace.users[scored], result.slots[scored])
 
 
-def scored_exposure(result: Result) -> Exposure:
+def scored_exposure(result: ReplayResult) -> Exposure:
     provider = result.provider
     scored = np.repeat(result.scored[~result.hits], provider.sizes)
     return Exposure(np.repeat(provider.edges, provider.sizes)[scored], provider.videos[scored])
@@ -50,13 +50,13 @@ def split_keys(keys: Ints) -> tuple[Ints, Ints]:
     return keys >> 32, keys & 0xFFFFFFFF
 
 
-def number_viewers(views: Views) -> tuple[Ints, Ints]:
+def number_viewers(views: ViewLog) -> tuple[Ints, Ints]:
     """The viewer of each request, and the edge of each viewer. Someone who uses two edges is two viewers."""
     keys, viewers = np.unique(pair_keys(views.edges, views.users), return_inverse=True)
     return viewers, split_keys(keys)[0]
 
 
-def jaccard(views: Views, exposure: Exposure) -> float:
+def jaccard(views: ViewLog, exposure: Exposure) -> float:
     """The mean over viewers of |watched and fetched| / |watched or fetched|, with all that their edge fetched."""
     viewers, edge_of = number_viewers(views)
     watcher, watched = split_keys(np.unique(pair_keys(viewers, views.videos)))

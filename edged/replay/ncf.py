@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from edged.core.arrays import Ints
-from edged.replay.metrics import Exposure, Numbers, Views, number_viewers, pair_keys, split_keys
+from edged.replay.metrics import Exposure, Numbers, ViewLog, number_viewers, pair_keys, split_keys
 
 TOP = 10
 RIVALS = 99
@@ -33,7 +33,7 @@ class Quiz(NamedTuple):
     held_out: Ints  # positions in the views: nothing that they caused may be learned from
 
 
-def make_quiz(views: Views, videos: int, seed: int) -> Quiz | None:
+def make_quiz(views: ViewLog, videos: int, seed: int) -> Quiz | None:
     """None if nobody watched two videos and left another unwatched."""
     rng = np.random.default_rng(seed)
     viewers, edge_of = number_viewers(views)
@@ -54,7 +54,7 @@ def make_quiz(views: Views, videos: int, seed: int) -> Quiz | None:
     return Quiz(asked, edge_of[asked], candidates, np.flatnonzero(np.isin(keys, keys[last[asked]])))
 
 
-def hit_rate_unprotected(views: Views, quiz: Quiz, videos: int, seed: int) -> float:
+def hit_rate_unprotected(views: ViewLog, quiz: Quiz, videos: int, seed: int) -> float:
     """With no edge in between, the provider knows each viewer's own history."""
     rows, watched = np.delete(number_viewers(views)[0], quiz.held_out), np.delete(views.videos, quiz.held_out)
     return _hit_rate(rows, watched, quiz.viewers, quiz.candidates, videos, seed)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
-from edged.core.titles import Titles
+from edged.core.metadata import CatalogMetadata
 from edged.parsing.text import spreadsheet_safe
 
 
@@ -30,7 +30,7 @@ class ProviderView:
     videos: NDArray[np.int32]  # of each member: a slot
     real: Bools  # of each member. The provider does not know this: it is for scoring only
     sums: Sequence[Sums]
-    titles: Titles
+    metadata: CatalogMetadata
     video_ids: Sequence[str]
     edge_ids: Sequence[str]
 

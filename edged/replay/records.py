@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from edged.replay.provider import ProviderView, Sums
-from edged.sources.catalog import Entry, make_titles
+from edged.sources.catalog import Entry, make_metadata
 from edged.store.reader import read_state
 
 # A retry sends the same members again and is the same miss, so it is not a second thing to guess.
@@ -33,7 +33,7 @@ def recorded_view(state_dir: Path, last: int | None = None) -> ProviderView:
         videos=members[:, 2].astype(np.int32),
         real=members[:, 3] > 0,
         sums=[Sums(start, end, np.frombuffer(counts, "<f4")) for start, end, counts in windows],
-        titles=make_titles(entries, ids),
+        metadata=make_metadata(entries, ids),
         video_ids=ids,
         edge_ids=[""],
     )

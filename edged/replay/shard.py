@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Floats
-from edged.core.edge import Edge
+from edged.core.edge import EdgeCore
 from edged.core.model import Model, Window
 from edged.errors import UserError
 
@@ -21,7 +21,7 @@ from edged.errors import UserError
 class EdgeRun:
     """One edge, its requests, and a compact record of what it did with them."""
 
-    def __init__(self, edge: Edge, times: Floats, videos: NDArray[np.int32], start: float) -> None:
+    def __init__(self, edge: EdgeCore, times: Floats, videos: NDArray[np.int32], start: float) -> None:
         self.edge, self.times, self.videos = edge, times, videos
         self._now = start
         self.sizes = array("B")  # of each request's batch: 0 for a hit

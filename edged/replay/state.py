@@ -11,15 +11,15 @@ from urllib.parse import quote
 
 import numpy as np
 
-from edged.core.edge import Edge
+from edged.core.edge import EdgeCore
 from edged.errors import UserError
 from edged.federation import noise
-from edged.replay.driver import Result
+from edged.replay.driver import ReplayResult
 from edged.sources.catalog import Entry
 from edged.store import history
 from edged.store.health import FederationHealth, ModelAge, describe
-from edged.store.index import Index, sums_kept
-from edged.store.ledger import Account, LedgerFile, Period, Round
+from edged.store.index import IndexFile, sums_kept
+from edged.store.ledger import Account, BudgetPeriod, LedgerFile, RoundRecord
 from edged.store.lock import own_directory
 from edged.store.log import Batch, LogFile, Records, cover_of
 from edged.store.reader import is_state, read_health, read_state
@@ -40,7 +40,7 @@ def state_folders(directory: Path, edge_ids: Sequence[str]) -> list[Path]:
     return folders
 
 
-def write_states(result: Result, catalog: Sequence[Entry], directory: Path) -> list[Path]:
+def write_states(result: ReplayResult, catalog: Sequence[Entry], directory: Path) -> list[Path]:
     """Write one folder for each edge under `directory`, and return them."""
     folders = state_folders(directory, result.trace.edge_ids)
     described = {entry.id: entry for entry in catalog}
@@ -73,12 +73,12 @@ def _is_replayed(folder: Path) -> bool:
     return health is not None and health.kind == "replay"
 
 
-def _model_age(result: Result, edge: Edge) -> ModelAge | None:
+def _model_age(result: ReplayResult, edge: EdgeCore) -> ModelAge | None:
     source: Literal["cohort", "local"] = "cohort" if result.provider.sums else "local"
     return ModelAge(result.trace.times.item(-1), source) if edge.model and edge.model.windows else None
 
 
-def _write_index(index: Index, result: Result, edge: Edge) -> None:
+def _write_index(index: IndexFile, result: ReplayResult, edge: EdgeCore) -> None:
     times, sums, slots = result.trace.times, result.provider.sums, edge.cache.slots
     health = describe("replay", result.options.settings, edge, times.item(-1))
     health.started, health.model = times.item(0), _model_age(result, edge)
@@ -87,32 +87,32 @@ def _write_index(index: Index, result: Result, edge: Edge) -> None:
     index.write_health(health)
     cached = zip(slots.tolist(), edge.utility(slots, health.time).tolist(), strict=True)
     index.add_cached((result.provider.video_ids[slot], 1, health.time, utility) for slot, utility in cached)
-    for window in sums[-sums_kept(len(edge.titles)) :]:
+    for window in sums[-sums_kept(len(edge.metadata)) :]:
         index.add_sums(*window)
 
 
-def _write_ledger(file: LedgerFile, result: Result, edge: Edge) -> None:
+def _write_ledger(file: LedgerFile, result: ReplayResult, edge: EdgeCore) -> None:
     ledger, ids, roster = edge.ledger, result.provider.video_ids, result.trace.edge_ids
     charged = np.flatnonzero(ledger.lifetime).tolist()
     accounts = (Account(ids[slot], ledger.spent.item(slot), ledger.lifetime.item(slot)) for slot in charged)
-    file.write(accounts, Period(ledger.period_elapsed, exhausted=False))
+    file.write(accounts, BudgetPeriod(ledger.period_elapsed, exhausted=False))
     settings = result.options.settings
     epsilon = noise.epsilon(edge.learner.applied_noise(settings.noise), len(roster)) if edge.learner else math.inf
     spent, delta = (epsilon, noise.DELTA) if math.isfinite(epsilon) else (None, None)
     file.add_rounds(
-        Round(number, end, end - start, roster, spent, delta, "done")
+        RoundRecord(number, end, end - start, roster, spent, delta, "done")
         for number, (start, end, _) in enumerate(result.provider.sums)
     )
 
 
-def _write_core(folder: Path, result: Result, edge: Edge) -> None:
+def _write_core(folder: Path, result: ReplayResult, edge: EdgeCore) -> None:
     ids = result.provider.video_ids
     history.write_history(folder, ids, edge.snapshot(), result.trace.times.item(-1))
     if edge.model and (age := _model_age(result, edge)):
         history.write_model(folder, ids, edge.model, age)
 
 
-def _records(result: Result, number: int) -> Iterator[Records]:
+def _records(result: ReplayResult, number: int) -> Iterator[Records]:
     """One edge's log, in pieces that keep the memory small. It names no users, like a daemon's by default."""
     ids, cost = result.provider.video_ids, result.edges[number].ledger.cost
     own, batches = np.flatnonzero(result.trace.edges == number), _batches(result, number)
@@ -128,7 +128,7 @@ def _records(result: Result, number: int) -> Iterator[Records]:
         yield records
 
 
-def _batches(result: Result, number: int) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
+def _batches(result: ReplayResult, number: int) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
     """The members of each of an edge's batches, and those that were charged."""
     view, own = result.provider, result.provider.edges == number
     members = (view.video_ids[slot] for slot in view.videos[np.repeat(own, view.sizes)].tolist())

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from edged.federation import noise
-from edged.replay.driver import Result
+from edged.replay.driver import ReplayResult
 from edged.replay.metrics import budget_left, jaccard, scored_exposure, scored_views
 
 
-def summarise(result: Result) -> dict[str, Any]:
+def summarise(result: ReplayResult) -> dict[str, Any]:
     scored, settings, edges = result.scored, result.options.settings, result.edges
     sizes = result.provider.sizes[scored[~result.hits]]
     learner = edges[0].learner

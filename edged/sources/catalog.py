@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from edged.core.arrays import Floats
-from edged.core.titles import Titles
+from edged.core.metadata import CatalogMetadata
 from edged.errors import UserError
 from edged.parsing import table, values
 from edged.parsing.naming import SEASON, split_episode
@@ -70,13 +70,13 @@ def parse_catalog(data: bytes, name: str, *, need_urls: bool = True, base_url: s
     return read_entries(source, need_urls=need_urls, base_url=base_url)
 
 
-def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = None) -> table.Source:
+def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = None) -> table.TextFile:
     cure = "save it as UTF-8, or convert it with edged catalog --encoding"
-    return table.Source(name, read_blocks(stream, name, limit=MAX_BYTES, encoding=encoding, cure=cure))
+    return table.TextFile(name, read_blocks(stream, name, limit=MAX_BYTES, encoding=encoding, cure=cure))
 
 
 def read_entries(
-    source: table.Source, *, need_urls: bool, base_url: str = "", date_order: str | None = None
+    source: table.TextFile, *, need_urls: bool, base_url: str = "", date_order: str | None = None
 ) -> list[Entry]:
     columns, rows = _find_rows(source, need_urls)
     builder = _Builder(source, need_urls, base_url, date_order)
@@ -87,20 +87,20 @@ def read_entries(
     return builder.finish()
 
 
-def make_titles(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> Titles:
+def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> CatalogMetadata:
     """What the core needs to know, for the videos `ids` in slot order. One without an entry is not listed.
 
     Replay passes `all_listed`: each video of a trace exists, whether or not its catalog describes it.
     """
     slots = {video: slot for slot, video in enumerate(ids)}
-    titles = Titles.plain(len(ids))
-    titles.listed[:] = all_listed
+    metadata = CatalogMetadata.plain(len(ids))
+    metadata.listed[:] = all_listed
     episodes = []
     for entry in entries:
         slot = slots.get(entry.id, -1)
         if slot >= 0:
-            titles.listed[slot] = True
-            titles.released[slot] = -math.inf if entry.released is None else entry.released
+            metadata.listed[slot] = True
+            metadata.released[slot] = -math.inf if entry.released is None else entry.released
         if entry.series and entry.episode is not None:
             episodes.append((entry.series, entry.episode, entry.id, slot))
     following = -1
@@ -108,8 +108,8 @@ def make_titles(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: boo
         if later[:2] != (series, episode):  # two cuts of one episode lead to the same next one
             following = later[3] if later[0] == series else -1
         if slot >= 0:
-            titles.next_episode[slot] = following
-    return titles
+            metadata.next_episode[slot] = following
+    return metadata
 
 
 def absolute_url(url: str, base_url: str = "") -> str:
@@ -128,7 +128,7 @@ def absolute_url(url: str, base_url: str = "") -> str:
     return url
 
 
-def _find_rows(source: table.Source, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
+def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
     """The position of each field, and the rows."""
     if source.is_json:
         return table.in_order(*ALIASES), table.object_rows(source, table.read_objects(source), ALIASES)
@@ -145,7 +145,7 @@ def _find_rows(source: table.Source, need_urls: bool) -> tuple[dict[str, int], I
 class _Builder:
     """Checks rows one by one. Durations and dates wait for the end, when their columns have shown how to read them."""
 
-    def __init__(self, source: table.Source, need_urls: bool, base_url: str, date_order: str | None) -> None:
+    def __init__(self, source: table.TextFile, need_urls: bool, base_url: str, date_order: str | None) -> None:
         self._source, self._need_urls, self._base_url = source, need_urls, base_url
         self._entries: list[Entry] = []
         self._lines: dict[str, int] = {}

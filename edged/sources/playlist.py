@@ -8,7 +8,7 @@ from itertools import islice
 from urllib.parse import unquote
 
 from edged.parsing.naming import split_episode
-from edged.parsing.table import Row, Source
+from edged.parsing.table import Row, TextFile
 from edged.parsing.text import tidy
 
 FIELDS = ("id", "url", "title", "duration", "series", "episode")
@@ -18,12 +18,12 @@ _GIVEN_ID = re.compile(r'\btvg-id="([^"]+)"')
 _PATH = re.compile(r"(?:[^/?#]*//[^/?#]*)?/*([^?#]*)")
 
 
-def is_playlist(source: Source) -> bool:
+def is_playlist(source: TextFile) -> bool:
     first = source.start.lstrip()[:8].lower()
     return first.startswith(("#extm3u", "#extinf", "http://", "https://")) or source.name.lower().endswith(".m3u")
 
 
-def playlist_rows(source: Source, most: int) -> Iterator[Row]:
+def playlist_rows(source: TextFile, most: int) -> Iterator[Row]:
     """Rows of `FIELDS`. The id is `tvg-id`, or the URL's path: a token in the query may change, and the video stays."""
     rows = list(islice(_items(source), most))
     uses = Counter(cells[0] for _, cells in rows)
@@ -33,7 +33,7 @@ def playlist_rows(source: Source, most: int) -> Iterator[Row]:
         yield line, cells
 
 
-def _items(source: Source) -> Iterator[Row]:
+def _items(source: TextFile) -> Iterator[Row]:
     seen: set[str] = set()
     info, info_line = None, 0
     for number, raw in enumerate(source.lines(), 1):

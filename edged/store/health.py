@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edged.core.edge import Edge
+from edged.core.edge import EdgeCore
 from edged.core.settings import Settings
 
 HEARTBEAT_SECONDS = 60  # the longest that a running daemon goes without writing the record
@@ -16,7 +16,7 @@ class ModelAge(Struct, frozen=True):
 
 
 class FederationHealth(Struct, frozen=True):
-    state: str = "alone"  # or "unused" by the policy, or a state of edged.federation.host
+    state: str = "alone"  # or "unused" by the policy, or a state of edged.federation.edge
     detail: str = "No broker is set, so this edge learns from its own traffic and sends nothing."
     refusals: dict[str, int] = {}
 
@@ -24,7 +24,7 @@ class FederationHealth(Struct, frozen=True):
 class Health(Struct, kw_only=True):
     """A stored format: add fields only with a default. Times are Unix seconds."""
 
-    kind: Literal["daemon", "replay"]  # a replay counts the cache in titles, not bytes
+    kind: Literal["daemon", "replay"]  # a replay counts the cache in videos, not bytes
     time: float
     started: float
     url: str = ""
@@ -45,7 +45,7 @@ class Health(Struct, kw_only=True):
     faults: dict[str, str] = {}  # by file, why it cannot be written
 
 
-def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: Edge, now: float) -> Health:
+def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: EdgeCore, now: float) -> Health:
     """The record of an edge that has just started."""
     return Health(
         kind=kind,

@@ -29,7 +29,7 @@ def sums_kept(slots: int) -> int:
     return min(SUMS_KEPT, SUMS_BYTES // (4 * slots + 1))
 
 
-class Index:
+class IndexFile:
     def __init__(self, directory: Path) -> None:
         self._db = open_or_replace(directory, INDEX, _TABLES_AGREE)
 
@@ -101,7 +101,7 @@ class Index:
         self._db.execute("REPLACE INTO health VALUES (1, ?)", [msgspec.json.encode(health).decode()])
 
     def forget(self, *, keep_cache: bool) -> None:
-        """Erase all that tells of viewing. Titles that are kept lose their times and utilities."""
+        """Erase all that tells of viewing. Videos that are kept lose their times and utilities."""
         with self._db.atomic():
             self._db.execute("UPDATE cache SET added = 0, utility = NULL" if keep_cache else "DELETE FROM cache")
             self._db.execute("DELETE FROM sums")

@@ -24,12 +24,12 @@ class Account(NamedTuple):
     lifetime: int
 
 
-class Period(NamedTuple):
+class BudgetPeriod(NamedTuple):
     elapsed: float
     exhausted: bool
 
 
-class Round(NamedTuple):
+class RoundRecord(NamedTuple):
     window: int
     time: float
     span: float
@@ -55,9 +55,9 @@ class LedgerFile:
     def accounts(self) -> list[Account]:
         return [Account(*row) for row in self._db.execute("SELECT video, spent, lifetime FROM ledger")]
 
-    def period(self) -> Period:
+    def period(self) -> BudgetPeriod:
         elapsed, exhausted = self._db.execute("SELECT elapsed, exhausted FROM period").fetchone()
-        return Period(elapsed, bool(exhausted))
+        return BudgetPeriod(elapsed, bool(exhausted))
 
     def allowance(self) -> tuple[int, int]:
         """A day, and the decoy bytes fetched on it."""
@@ -69,7 +69,7 @@ class LedgerFile:
         row = self._db.execute("SELECT window, time FROM rounds ORDER BY id DESC LIMIT 1").fetchone()
         return (row[0], row[1]) if row else None
 
-    def write(self, accounts: Iterable[Account], period: Period, *, renewed: bool = False) -> None:
+    def write(self, accounts: Iterable[Account], period: BudgetPeriod, *, renewed: bool = False) -> None:
         """Store these accounts as they stand. With `renewed`, all others have spent nothing in this period."""
         with self._db.atomic():
             if renewed:
@@ -87,7 +87,7 @@ class LedgerFile:
     def write_allowance(self, day: int, decoy_bytes: int) -> None:
         self._db.execute("UPDATE allowance SET day = ?, decoy_bytes = ?", (day, decoy_bytes))
 
-    def add_rounds(self, rounds: Iterable[Round]) -> None:
+    def add_rounds(self, rounds: Iterable[RoundRecord]) -> None:
         with self._db.atomic():
             rows = (one._replace(roster=json.dumps(one.roster)) for one in rounds)
             self._db.conn.executemany("INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", rows)

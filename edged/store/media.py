@@ -1,6 +1,6 @@
-"""The cached titles on disk: one file of bytes for each, and a small layout that says where its parts lie.
+"""The cached videos on disk: one file of bytes for each, and a small layout that says where its parts lie.
 
-A title is written under a temporary name, made durable, renamed, and only then entered in the cache index. So after a
+A video is written under a temporary name, made durable, renamed, and only then entered in the cache index. So after a
 power cut the index may lack a whole file or list a deleted one, and `reconcile` mends both; it never lists a torn one.
 """
 
@@ -23,7 +23,7 @@ _RESERVE = 32 << 20  # bytes of the disk left to the ledger
 
 
 class MediaFile:
-    """An open file that closes with its last user. A viewer can therefore finish a title that has been evicted."""
+    """An open file that closes with its last user. A viewer can therefore finish a video that has been evicted."""
 
     def __init__(self, descriptor: int) -> None:
         self.descriptor = descriptor
@@ -40,23 +40,23 @@ class MediaFile:
 
 
 class Extent(NamedTuple):
-    """Where one part lies in a title's file."""
+    """Where one part lies in a video's file."""
 
     offset: int
     size: int
     media_type: str
 
 
-class Layout(msgspec.Struct, frozen=True):
+class MediaLayout(msgspec.Struct, frozen=True):
     format: Literal[1]
     size: int
     etag: str
     parts: dict[str, Extent]
 
 
-class StoredTitle(NamedTuple):
+class StoredVideo(NamedTuple):
     file: MediaFile
-    layout: Layout
+    layout: MediaLayout
 
 
 class MediaStore:
@@ -79,37 +79,37 @@ class MediaStore:
             (self._directory / name).unlink()
         return lost
 
-    def open(self, video: str) -> StoredTitle | None:
-        """None if the title is gone or damaged."""
+    def open(self, video: str) -> StoredVideo | None:
+        """None if the video is gone or damaged."""
         try:
-            layout = msgspec.json.decode(self._path(video, "layout").read_bytes(), type=Layout)
+            layout = msgspec.json.decode(self._path(video, "layout").read_bytes(), type=MediaLayout)
             file = MediaFile(os.open(self._path(video, "data"), os.O_RDONLY))
         except (FileNotFoundError, msgspec.DecodeError, UnicodeDecodeError):
             return None
         except OSError as error:
-            if error.errno != errno.EIO:  # such as too many open files, which is no reason to give the title up
+            if error.errno != errno.EIO:  # such as too many open files, which is no reason to give the video up
                 raise
             return None
-        return StoredTitle(file, layout) if os.fstat(file.descriptor).st_size == layout.size else None
+        return StoredVideo(file, layout) if os.fstat(file.descriptor).st_size == layout.size else None
 
     def has_room(self, size: int) -> bool:
         return shutil.disk_usage(self._directory).free >= size + _RESERVE
 
     def create(self, video: str) -> MediaFile:
-        """The file of a title that is on its way into the cache."""
+        """The file of a video that is on its way into the cache."""
         self.remove(video)
         return MediaFile(os.open(self._path(video, "partial"), os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600))
 
     def create_nameless(self) -> MediaFile:
-        """A file for a title that is watched but not cached. It ends with its last reader, or with the process."""
+        """A file for a video that is watched but not cached. It ends with its last reader, or with the process."""
         with tempfile.TemporaryFile(dir=self._directory) as file:
             return MediaFile(os.dup(file.fileno()))
 
-    def commit(self, video: str, title: StoredTitle) -> None:
-        """Make a created title durable under its final name. This waits for the disk."""
-        os.fsync(title.file.descriptor)
+    def commit(self, video: str, stored: StoredVideo) -> None:
+        """Make a created video durable under its final name. This waits for the disk."""
+        os.fsync(stored.file.descriptor)
         layout = MediaFile(os.open(self._path(video, "layout"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
-        layout.write(0, msgspec.json.encode(title.layout))
+        layout.write(0, msgspec.json.encode(stored.layout))
         os.fsync(layout.descriptor)
         self._path(video, "partial").rename(self._path(video, "data"))
         directory = MediaFile(os.open(self._directory, os.O_RDONLY))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edged.errors import UserError
-from edged.store.index import Index
+from edged.store.index import IndexFile
 from edged.store.ledger import LedgerFile
 
 MEDIA_FOLDER = "media"
@@ -17,7 +17,7 @@ MEDIA_FOLDER = "media"
 class State:
     directory: Path
     ledger: LedgerFile
-    index: Index
+    index: IndexFile
 
 
 @contextmanager
@@ -26,7 +26,7 @@ def open_state(directory: Path) -> Iterator[State]:
     with ExitStack() as stack:
         try:
             ledger = stack.enter_context(closing(LedgerFile(directory)))
-            index = stack.enter_context(closing(Index(directory)))
+            index = stack.enter_context(closing(IndexFile(directory)))
         except sqlite3.Error as error:
             raise UserError(f"cannot open the state in {directory}: {error}") from None
         yield State(directory, ledger, index)

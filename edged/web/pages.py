@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 
 from aiohttp import hdrs, web
 
-from edged.daemon.node import Node
+from edged.daemon.live_edge import LiveEdge
 from edged.fetch.urls import video_path
 from edged.sources.catalog import Entry
 
@@ -29,8 +29,8 @@ _BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 
 
 class Pages:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, edge: LiveEdge) -> None:
+        self._edge = edge
         self._searching = asyncio.Lock()  # searches queue here, and leave the loop's threads to the fetches
         self._template = Template(_read("player.html"))
 
@@ -44,7 +44,7 @@ class Pages:
         query, page = request.query.get("q", "")[:200], request.query.get("page", "")
         number = max(1, int(page)) if page.isdecimal() and len(page) < 9 else 1
         async with self._searching:
-            found, shown = await asyncio.to_thread(_search, self._node.entries(), query, (number - 1) * PAGE_SIZE)
+            found, shown = await asyncio.to_thread(_search, self._edge.entries(), query, (number - 1) * PAGE_SIZE)
         steps = [("Previous", number - 1)] * (number > 1) + [("Next", number + 1)] * (number * PAGE_SIZE < found)
         text = self._template.substitute(
             query=html.escape(query),
@@ -60,7 +60,7 @@ class Pages:
 
     async def _playlist(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse(headers={hdrs.CONTENT_TYPE: "audio/x-mpegurl; charset=utf-8"})
-        site, entries = f"{request.scheme}://{request.host}", iter(self._node.entries())
+        site, entries = f"{request.scheme}://{request.host}", iter(self._edge.entries())
         rows = ["#EXTM3U\n"] if request.method == hdrs.METH_GET else []
         with suppress(ConnectionError):
             await response.prepare(request)

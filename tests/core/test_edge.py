@@ -9,17 +9,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edged.core.chance import Chance
+from edged.core.metadata import CatalogMetadata
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import DAY, HOUR, POLICIES, Settings
-from edged.core.titles import Titles
 from edged.errors import UserError
 
 WITH_DECOYS = [policy for policy in POLICIES if policy not in ("lru", "lfu")]
 
 
-def new_edge(policy, videos=30, capacity=3, titles=None, **choices):
-    return build_edge(Settings(policy, **choices), titles or Titles.plain(videos), capacity, Chance(1))
+def new_edge(policy, videos=30, capacity=3, metadata=None, **choices):
+    return build_edge(
+        Settings(policy, **choices), metadata or CatalogMetadata.plain(videos), capacity, RandomGenerator(1)
+    )
 
 
 def play(edge, video, now, avoid=()):
@@ -91,7 +93,9 @@ def test_a_snapshot_opens_under_the_default_policy_with_a_larger_catalog(policy)
 def test_videos_come_and_go_without_disturbing_the_ledger_and_only_listed_ones_are_decoys(policy):
     edge = warmed(policy, budget=1000)
     spent = edge.ledger.spent.copy()
-    edge.retitle(replace(Titles.plain(60), listed=np.arange(60) >= 20, released=np.where(np.arange(60) < 50, 0, 1e12)))
+    edge.set_metadata(
+        replace(CatalogMetadata.plain(60), listed=np.arange(60) >= 20, released=np.where(np.arange(60) < 50, 0, 1e12))
+    )
     assert edge.ledger.spent[:30].tolist() == spent.tolist()
     batches = filter(None, (play(edge, video % 60, 400 * HOUR) for video in range(200)))
     decoys = {member for batch in batches for member in batch.members if member != batch.real}

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from edged.core.chance import Chance
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model, Window
 from edged.core.paper import fit
 from edged.core.paper.fit import DECAY_PER_HOUR, RANK, ExcitationLearner, loss_and_gradient, parameters
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import HOUR, Settings
-from edged.core.titles import Titles
 
 LEARNER = ExcitationLearner()
 VIDEOS, HOURS = 5, 48.0
@@ -25,7 +25,7 @@ def random_log(rng):
 
 
 def window_of(log):
-    edge = build_edge(Settings("ppvf"), Titles.plain(VIDEOS), 1, Chance(0))
+    edge = build_edge(Settings("ppvf"), CatalogMetadata.plain(VIDEOS), 1, RandomGenerator(0))
     for hour, video in log:
         edge.observe(video, hour * HOUR)
     return edge.close_window(HOURS * HOUR, HOURS * HOUR)

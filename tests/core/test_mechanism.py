@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from edged.core.chance import Chance
 from edged.core.mechanism import Moments, odds, pick
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.paper.excitation import Excitation
 from edged.core.paper.fit import DECAY_PER_HOUR, RANK, parameters
-from edged.core.titles import Titles
+from edged.core.randomness import RandomGenerator
 
 VIDEOS = 6
 ALL = np.arange(VIDEOS)
@@ -16,7 +16,7 @@ ROWS = np.random.default_rng(0).exponential(0.1, (VIDEOS, 1 + 2 * RANK)).astype(
 
 def predictor_after(log):
     predictor = Excitation()
-    predictor.retitle(Titles.plain(VIDEOS))
+    predictor.set_metadata(CatalogMetadata.plain(VIDEOS))
     predictor.adopt(Model("excitation", ROWS, np.zeros(VIDEOS, np.float32), (), 1.0))
     for hour, video in log:
         predictor.observe(video, hour, hit=False)
@@ -63,11 +63,11 @@ def test_the_sensitivity_is_what_really_deleting_each_candidates_records_does():
     assert sensitivity == pytest.approx((np.abs(np.corrcoef(np.array(seen).T)) * effect).sum(axis=1).max())
 
 
-@pytest.mark.parametrize("chance", [Chance(5), Chance()], ids=["seeded", "system"])
-def test_the_mechanism_draws_each_candidate_as_often_as_its_probability_says(chance):
+@pytest.mark.parametrize("rng", [RandomGenerator(5), RandomGenerator()], ids=["seeded", "system"])
+def test_the_mechanism_draws_each_candidate_as_often_as_its_probability_says(rng):
     utilities, draws = np.array([0.0, 0.5, 2.0, 3.0]), 40_000
     weights = odds(utilities.tolist(), epsilon=2.0, sensitivity=1.5)
-    counts = np.bincount([pick(weights, uniform) for uniform in chance.uniform(draws).tolist()])
+    counts = np.bincount([pick(weights, uniform) for uniform in rng.uniform(draws).tolist()])
     expected = np.exp(2.0 * utilities / (2 * 1.5))
     assert chisquare(counts, draws * expected / expected.sum()).pvalue > 1e-7
 
@@ -77,5 +77,5 @@ def test_a_tiny_sensitivity_does_not_overflow():
 
 
 def test_live_randomness_does_not_repeat_and_seeded_randomness_does():
-    assert Chance().uniform(4).tolist() != Chance().uniform(4).tolist()
-    assert Chance([1, 2]).uniform(4).tolist() == Chance([1, 2]).uniform(4).tolist()
+    assert RandomGenerator().uniform(4).tolist() != RandomGenerator().uniform(4).tolist()
+    assert RandomGenerator([1, 2]).uniform(4).tolist() == RandomGenerator([1, 2]).uniform(4).tolist()

@@ -9,27 +9,27 @@ import pytest
 from scipy.stats import binomtest
 
 from edged.core.cache import Cache
-from edged.core.chance import Chance
+from edged.core.components import Context
 from edged.core.ledger import Ledger
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Window
-from edged.core.parts import Means
 from edged.core.plus import selection
 from edged.core.plus.mixture import Mixture
 from edged.core.plus.rates import CLIP, LONGEST_SPAN, SHORTEST_SPAN, VIEWS, RateLearner
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import DAY, Settings
-from edged.core.titles import Titles
 
 LEARNER = RateLearner()
 
 
-def new_edge(titles, capacity=0, **choices):
-    return build_edge(Settings(**choices), titles, capacity, Chance(1))
+def new_edge(metadata, capacity=0, **choices):
+    return build_edge(Settings(**choices), metadata, capacity, RandomGenerator(1))
 
 
 def series(count, episodes):
     slots = np.arange(count * episodes)
-    return replace(Titles.plain(len(slots)), next_episode=np.where((slots + 1) % episodes, slots + 1, -1))
+    return replace(CatalogMetadata.plain(len(slots)), next_episode=np.where((slots + 1) % episodes, slots + 1, -1))
 
 
 @pytest.mark.parametrize("budget", [0, 1, 15])
@@ -50,7 +50,7 @@ def test_the_decoys_follow_a_series_episode_by_episode():
 
 
 def test_intersecting_the_batches_of_a_favourite_leaves_the_whole_batch():
-    edge, others = new_edge(Titles.plain(5000)), iter(range(1, 5000))
+    edge, others = new_edge(CatalogMetadata.plain(5000)), iter(range(1, 5000))
     batches = []
     for _ in range(6):
         batches.append(set(edge.request(0, 0).members))
@@ -60,12 +60,17 @@ def test_intersecting_the_batches_of_a_favourite_leaves_the_whole_batch():
 
 
 def test_a_new_release_is_hidden_among_new_releases():
-    edge = new_edge(replace(Titles.plain(2000), released=np.where(np.arange(2000) < 50, 100 * DAY, 0)))
+    edge = new_edge(replace(CatalogMetadata.plain(2000), released=np.where(np.arange(2000) < 50, 100 * DAY, 0)))
     assert max(edge.request(7, 100.5 * DAY).members) < 50
 
 
 def test_cover_learns_to_repeat_itself_as_often_as_the_real_misses_do():
-    edge, rng, fetched, repeats = new_edge(Titles.plain(50_000)), np.random.default_rng(0), [0] * 2000, Counter()
+    edge, rng, fetched, repeats = (
+        new_edge(CatalogMetadata.plain(50_000)),
+        np.random.default_rng(0),
+        [0] * 2000,
+        Counter(),
+    )
     for step in range(2500):
         video = fetched[-rng.integers(500, 2000)] if rng.random() < 0.4 else int(rng.integers(50_000))
         members, seen = edge.request(video, step).members, set(fetched)
@@ -87,10 +92,10 @@ def test_the_utility_learns_whether_viewers_go_on_to_the_next_episode():
 
 def first_is_picked(viewed, trials=6000):
     """How often the selection takes the first of two candidates, after a log with a single view."""
-    titles, mixture = Titles.plain(500), Mixture()
-    chooser = selection.PlusChooser(Means(1, Cache(500, 0), Ledger(500, 15, 1), Chance(viewed)), mixture)
+    metadata, mixture = CatalogMetadata.plain(500), Mixture()
+    chooser = selection.PlusChooser(Context(1, Cache(500, 0), Ledger(500, 15, 1), RandomGenerator(viewed)), mixture)
     for part in (mixture, chooser):
-        part.retitle(titles)
+        part.set_metadata(metadata)
         part.adopt(LEARNER.initial(500))
     mixture.observe(viewed, 0, hit=False)
     choices = [chooser.select([0, 1], 1, 0) for _ in range(trials)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cp_coordinator.cli import cli
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged.core.settings import Settings
 from edged.errors import run_command
 from edged.federation.client import federate
@@ -20,7 +20,7 @@ from tests.support.mqtt import mosquitto, running, until  # noqa: F401
 from tests.support.system import free_port
 
 
-class Viewer(SimulatedEdge):
+class ViewingEdge(SimulatedEdge):
     async def take_window(self, release):
         return synthetic_window(np.random.default_rng(0), 2, views=3)
 
@@ -28,7 +28,7 @@ class Viewer(SimulatedEdge):
 @pytest.fixture
 def state(tmp_path):
     (tmp_path / "catalog.csv").write_text("id\none\ntwo\n")
-    state = State(tmp_path / "boss")
+    state = CoordinatorState(tmp_path / "boss")
     state.init()
     return state
 
@@ -38,14 +38,16 @@ def clients(state, folder, cohort, url):
     members = state.enroll(cohort, [Trust(folder / name).init(name) for name in names])
     for name in names:
         Trust(folder / name).join(members)
-    return [federate(Viewer(), folder / name, Broker(url), Settings(), min_roster=3, min_window=0) for name in names]
+    return [
+        federate(ViewingEdge(), folder / name, Broker(url), Settings(), min_roster=3, min_window=0) for name in names
+    ]
 
 
 async def test_cohorts_and_the_catalog_may_change_while_it_runs(state, tmp_path, mosquitto):  # noqa: F811
     catalog, url = tmp_path / "catalog.csv", mosquitto.url
 
     def videos(cohort):
-        return list(state.load_progress(cohort, learner_of("ppvf-plus")).edition.videos)
+        return list(state.load_progress(cohort, learner_of("ppvf-plus")).global_model.videos)
 
     async with (
         running(*clients(state, tmp_path, "north", url)),

@@ -7,20 +7,20 @@ import numpy as np
 import pytest
 
 from edged.core.settings import DAY
-from edged.daemon.node import WriteFailed
-from edged.daemon.shelf import Catalog
+from edged.daemon.catalog_index import Catalog
 from edged.daemon.status import summarise
 from edged.errors import UserError
 from edged.store import database, history
-from tests.support.node import START, Bench
+from edged.store.writer import WriteFailed
+from tests.support.live_edge import START, Bench
 
 
 @pytest.fixture
 async def used(tmp_path):
     """An edge that has had some misses, and has stopped."""
     bench = Bench(tmp_path / "state")
-    async with bench.open(policy="ppvf") as node:
-        await bench.watch(node, *range(8))
+    async with bench.open(policy="ppvf") as edge:
+        await bench.watch(edge, *range(8))
     return bench
 
 
@@ -51,33 +51,33 @@ LEDGER_DAMAGE = DAMAGE | {
 async def test_a_damaged_ledger_counts_as_spent_until_a_whole_period_has_passed(used, damage):
     LEDGER_DAMAGE[damage](used.directory / "ledger.db")
     for _ in range(2):
-        async with used.open() as node:
-            assert not any(map(node.edge.ledger.can_pay, range(40)))
-            assert not any(batch.charged for batch in await used.watch(node, *range(10, 15)) if batch)
+        async with used.open() as edge:
+            assert not any(map(edge.core.ledger.can_pay, range(40)))
+            assert not any(batch.charged for batch in await used.watch(edge, *range(10, 15)) if batch)
     assert "restore" in summarise(used.directory).warnings[0]
-    async with used.open() as node:
+    async with used.open() as edge:
         used.wait(30 * DAY)
-        await node.save()
-        assert all(map(node.edge.ledger.can_pay, range(40)))
+        await edge.save()
+        assert all(map(edge.core.ledger.can_pay, range(40)))
     assert not summarise(used.directory).budgets.ledger_lost
 
 
 async def test_a_video_that_is_listed_after_the_damage_counts_as_spent_too(used):
     (used.directory / "ledger.db").unlink()
-    async with used.open() as node:
-        await node.set_catalog(Catalog(Bench(used.directory, 41).entries))
-        assert not node.edge.ledger.can_pay(40)
+    async with used.open() as edge:
+        await edge.set_catalog(Catalog(Bench(used.directory, 41).entries))
+        assert not edge.core.ledger.can_pay(40)
 
 
 async def test_a_ledger_restored_from_a_backup_counts_again(used):
     path, spent = used.directory / "ledger.db", summarise(used.directory).budgets.spent
     backup = path.read_bytes()
     scramble(path, 0)
-    async with used.open() as node:
-        assert node.ledger_lost
+    async with used.open() as edge:
+        assert edge.ledger_lost
     path.write_bytes(backup)
-    async with used.open() as node:
-        assert (node.ledger_lost, node.edge.ledger.spent.sum() / 1e6) == (False, spent)
+    async with used.open() as edge:
+        assert (edge.ledger_lost, edge.core.ledger.spent.sum() / 1e6) == (False, spent)
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -85,19 +85,19 @@ async def test_a_damaged_index_costs_the_cache_but_refunds_nothing(used, damage)
     spent = dict(used.query("SELECT video, spent FROM ledger"))
     DAMAGE[damage](used.directory / "index.db")
     used.entries = used.entries[20:]
-    async with used.open(policy="ppvf") as node:
-        assert node.cached() == {}
-        assert {video: node.edge.ledger.spent[node.shelf.slots[video]] for video in spent} == spent
+    async with used.open(policy="ppvf") as edge:
+        assert edge.cached() == {}
+        assert {video: edge.core.ledger.spent[edge.catalog_index.slots[video]] for video in spent} == spent
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("file", ["log.db", history.HISTORY_FILE])
 async def test_playback_goes_on_with_a_damaged_log_or_history(used, file, damage):
     DAMAGE[damage](used.directory / file)
-    async with used.open(policy="ppvf") as node:
-        assert node.cached()
-        await used.watch(node, 30)
-        await node.save()
+    async with used.open(policy="ppvf") as edge:
+        assert edge.cached()
+        await used.watch(edge, 30)
+        await edge.save()
     assert used.query("SELECT video FROM requests ORDER BY id DESC LIMIT 1") == [("film-030",)]
 
 
@@ -111,29 +111,29 @@ async def test_views_made_while_an_outsider_locks_the_log_are_written_afterwards
     monkeypatch.setattr(database, "BUSY_SECONDS", 0.01)
     with closing(sqlite3.connect(used.directory / "log.db", isolation_level=None)) as outsider:
         outsider.execute("BEGIN EXCLUSIVE")
-        async with used.open() as node:
-            await used.watch(node, 20, 21, 22)
-            await node.save()
+        async with used.open() as edge:
+            await used.watch(edge, 20, 21, 22)
+            await edge.save()
             assert any("log.db: database is locked" in warning for warning in summarise(used.directory).warnings)
             outsider.execute("ROLLBACK")
-            await node.save()
-            assert not node.faults()
-            assert node.recorder.totals()["requests"] == 3
+            await edge.save()
+            assert not edge.faults()
+            assert edge.recorder.totals()["requests"] == 3
     assert used.query("SELECT count(*), (SELECT sum(requests) FROM hourly) FROM requests") == [(11, 11)]
 
 
 async def test_no_batch_is_handed_out_while_its_charges_cannot_be_written(used, monkeypatch):
     monkeypatch.setattr(database, "BUSY_SECONDS", 0.01)
-    async with used.open(policy="ppvf") as node:
-        cold = next(entry.id for entry in used.entries if entry.id not in node.cached())
+    async with used.open(policy="ppvf") as edge:
+        cold = next(entry.id for entry in used.entries if entry.id not in edge.cached())
         with closing(sqlite3.connect(used.directory / "ledger.db", isolation_level=None)) as outsider:
             outsider.execute("BEGIN EXCLUSIVE")
             with pytest.raises(WriteFailed, match=r"ledger\.db"):
-                await node.view(cold, "client")
-            assert await node.view(next(iter(node.cached())), "client") is None
-            assert not node.can_charge
-        await node.save()
-        assert node.can_charge
+                await edge.view(cold, "client")
+            assert await edge.view(next(iter(edge.cached())), "client") is None
+            assert not edge.can_charge
+        await edge.save()
+        assert edge.can_charge
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
@@ -141,13 +141,13 @@ async def test_no_batch_is_handed_out_while_its_charges_cannot_be_written(used, 
 async def test_no_jump_of_the_clock_renews_a_budget_or_breaks_the_model(tmp_path, policy, times):
     bench, charged = Bench(tmp_path), 0
     for _restart in range(2):
-        async with bench.open(policy=policy, privacy={"window": "5m"}) as node:
+        async with bench.open(policy=policy, privacy={"window": "5m"}) as edge:
             for bench.now in times:
-                charged += sum(len(batch.charged) for batch in await bench.watch(node, *range(10)) if batch)
-                await node.learning.train_if_due()
-                await node.save()
-            assert np.isfinite(node.edge.utility(np.arange(40), bench.now)).all()
-            assert node.edge.learner.accepts(node.edge.model)
+                charged += sum(len(batch.charged) for batch in await bench.watch(edge, *range(10)) if batch)
+                await edge.learning.train_if_due()
+                await edge.save()
+            assert np.isfinite(edge.core.utility(np.arange(40), bench.now)).all()
+            assert edge.core.learner.accepts(edge.core.model)
     assert summarise(tmp_path).budgets.spent == charged
 
 
@@ -158,8 +158,8 @@ async def test_running_time_adds_up_across_restarts_until_budgets_renew(used):
             used.wait(16 * DAY)
         budgets = summarise(used.directory).budgets
         assert (budgets.spent, budgets.lifetime) == (expected, spent)
-    async with used.open() as node:
-        assert not node.ledger_lost
+    async with used.open() as edge:
+        assert not edge.ledger_lost
 
 
 async def test_a_second_writer_is_refused(used):

@@ -6,15 +6,15 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from edged.config import load_config
 from edged.daemon.service import serving
-from tests.support.node import Bench
+from tests.support.live_edge import Bench
 
 
 async def ask(bench, path, headers=None, **keys):
     config = load_config(state_dir=bench.directory, listen="127.0.0.1:0", **keys)
-    async with bench.open(policy="lru") as node, serving(node, config) as (_, address):
-        await bench.watch(node, 1, 1, 2)
-        await node.save()
-        await bench.watch(node, 2)
+    async with bench.open(policy="lru") as edge, serving(edge, config) as (_, address):
+        await bench.watch(edge, 1, 1, 2)
+        await edge.save()
+        await bench.watch(edge, 2)
         async with aiohttp.request("GET", f"http://{address}{path}", headers=headers) as response:
             return response.status, await response.text()
 

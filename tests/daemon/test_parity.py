@@ -5,37 +5,37 @@ import numpy as np
 import pytest
 
 from edged.config import load_config
-from edged.core.chance import Chance
-from edged.daemon.node import Clock, open_node
+from edged.core.randomness import RandomGenerator
+from edged.daemon.live_edge import Clock, open_edge
 from edged.daemon.service import serving
 from edged.proxy.app import PROXY
-from edged.replay.driver import Options, replay
+from edged.replay.driver import ReplayOptions, replay
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.sources.catalog import parse_catalog
-from tests.rigs.daemons import Origin
-from tests.support.node import START, query
+from tests.rigs.daemons import GeneratedOrigin
+from tests.support.live_edge import START, query
 
-VIDEOS, CACHED, TITLE_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3
+VIDEOS, CACHED, VIDEO_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3
 
 
 async def drive(config, entries, trace):
     """Make each request over HTTP at its time on a virtual clock. Returns which were hits, and the final core."""
     now, hits = trace.times.item(0), []
     async with (
-        open_node(config, entries, Clock(lambda: now, lambda: now), Chance([SEED, 0])) as node,
-        serving(node, config) as (app, address),
+        open_edge(config, entries, Clock(lambda: now, lambda: now), RandomGenerator([SEED, 0])) as live,
+        serving(live, config) as (app, address),
         aiohttp.ClientSession(f"http://{address}") as session,
     ):
         for number, (time, video) in enumerate(zip(trace.times.tolist(), trace.videos, strict=True)):
-            while node.edge.model and (now := node.learning.window_start + node.edge.model.span) <= time:
-                await node.learning.train_if_due()
+            while live.core.model and (now := live.learning.window_start + live.core.model.span) <= time:
+                await live.learning.train_if_due()
             now = time
             async with session.get(f"/v/{trace.video_ids[video]}", headers={"User-Agent": str(number)}) as response:
-                assert len(await response.read()) == TITLE_BYTES
+                assert len(await response.read()) == VIDEO_BYTES
                 hits.append(response.headers["Cache-Status"] == "edged; hit")
             await app[PROXY].idle()
-            await node.save()
-    return hits, node.edge
+            await live.save()
+    return hits, live.core
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf", "lru"])
@@ -49,14 +49,14 @@ async def test_the_same_requests_clock_and_seed_give_the_same_decisions(tmp_path
         state_dir=tmp_path / "state",
         listen="127.0.0.1:0",
         policy=policy,
-        cache_size=CACHED * TITLE_BYTES,
+        cache_size=CACHED * VIDEO_BYTES,
         privacy={"window": "4h", "budget": 5, "budget_period": "12h"},
     )
-    async with Origin({f"film-{rank:02}": TITLE_BYTES for rank in rng.permutation(VIDEOS)}) as origin:
+    async with GeneratedOrigin({f"film-{rank:02}": VIDEO_BYTES for rank in rng.permutation(VIDEOS)}) as origin:
         entries = parse_catalog(origin.catalog().encode(), "catalog")
         hits, edge = await drive(config, entries, trace)
 
-    expected = replay(trace, entries, Options(config.settings, str(CACHED), SEED))
+    expected = replay(trace, entries, ReplayOptions(config.settings, str(CACHED), SEED))
     view = expected.provider
     sent = [view.video_ids[slot] for slot in view.videos]
     assert 0 < sum(hits) < REQUESTS

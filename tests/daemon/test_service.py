@@ -10,9 +10,9 @@ import pytest
 
 from edged.daemon.status import summarise
 from tests.rigs.crashes import crash_repeatedly
-from tests.rigs.daemons import Origin, content, launched, write_config
+from tests.rigs.daemons import GeneratedOrigin, content, launched, write_config
 from tests.rigs.players import catalog_sizes
-from tests.support.node import query
+from tests.support.live_edge import query
 from tests.support.system import edged
 
 VIDEO = "video-000007"
@@ -20,7 +20,7 @@ VIDEO = "video-000007"
 
 @pytest.fixture
 async def origin():
-    async with Origin(catalog_sizes(30, 1000, 5000)) as origin:
+    async with GeneratedOrigin(catalog_sizes(30, 1000, 5000)) as origin:
         yield origin
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from edged.daemon.status import EXACT_SUMS, summarise
 from edged.daemon.status_text import render
-from edged.federation.host import Release, Status
-from tests.support.node import Bench
+from edged.federation.edge import Release, Status
+from tests.support.live_edge import Bench
 from tests.support.system import edged
 
 
@@ -14,14 +14,14 @@ def bench(tmp_path):
     return Bench(tmp_path)
 
 
-async def warnings_of(bench, node):
-    await node.save()
+async def warnings_of(bench, edge):
+    await edge.save()
     return " ".join(summarise(bench.directory, bench.now).warnings)
 
 
 async def test_the_command_prints_what_the_edge_did(bench):
-    async with bench.open(policy="lru") as node:
-        await bench.watch(node, 1, 1, 1, 2)
+    async with bench.open(policy="lru") as edge:
+        await bench.watch(edge, 1, 1, 1, 2)
     summary = json.loads(edged("status", "--state-dir", bench.directory, "--json").stdout)
     assert (summary["state"], summary["hit_ratio"], summary["cache_used"]) == ("stopped", 0.5, 200)
     text = render(summarise(bench.directory))
@@ -37,16 +37,16 @@ def test_a_folder_without_an_edge_gets_one_line(tmp_path):
 
 
 async def test_a_sound_edge_has_no_warning_until_it_falls_silent(bench):
-    async with bench.open() as node:
-        assert await warnings_of(bench, node) == ""
+    async with bench.open() as edge:
+        assert await warnings_of(bench, edge) == ""
         assert summarise(bench.directory, bench.now).state == "running"
         assert summarise(bench.directory, bench.now + 600).state == "unresponsive"
 
 
 async def test_it_says_why_federation_sends_nothing_and_passes_on_no_terminal_codes(bench):
-    async with bench.open() as node:
-        node.learning.report(Status("withholding", "Sending nothing: only 2 edges\x1b[2J answered.", {"signature": 3}))
-        assert "Federation: Sending nothing: only 2 edges" in await warnings_of(bench, node)
+    async with bench.open() as edge:
+        edge.learning.report(Status("withholding", "Sending nothing: only 2 edges\x1b[2J answered.", {"signature": 3}))
+        assert "Federation: Sending nothing: only 2 edges" in await warnings_of(bench, edge)
         text = render(summarise(bench.directory, bench.now))
     assert "signature: 3" in text
     assert "\x1b" not in text
@@ -56,25 +56,25 @@ async def test_it_says_why_federation_sends_nothing_and_passes_on_no_terminal_co
     ("keys", "exact"), [({"policy": "ppvf"}, True), ({"privacy": {"noise": 0}}, True), ({}, False)]
 )
 async def test_it_says_what_exact_sums_reveal(bench, keys, exact):
-    async with bench.open(**keys) as node:
-        await node.save()
+    async with bench.open(**keys) as edge:
+        await edge.save()
         assert (EXACT_SUMS in render(summarise(bench.directory))) == exact
-        node.learning.report(Status("ready", "In a cohort.", {}))
-        assert (EXACT_SUMS in await warnings_of(bench, node)) == exact
+        edge.learning.report(Status("ready", "In a cohort.", {}))
+        assert (EXACT_SUMS in await warnings_of(bench, edge)) == exact
 
 
 async def test_the_privacy_spent_on_federation_is_that_of_the_worst_round(bench):
-    async with bench.open() as node:
+    async with bench.open() as edge:
         for window, epsilon, worst in ((1, 0.9, 0.9), (2, 0.5, 0.9), (3, None, None)):
-            await node.learning.take_window(Release(window, 60, ("a", "b", "c"), epsilon, epsilon and 1e-6))
-            await node.save()
+            await edge.learning.take_window(Release(window, 60, ("a", "b", "c"), epsilon, epsilon and 1e-6))
+            await edge.save()
             assert summarise(bench.directory).rounds.epsilon == worst
 
 
 async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_silent(bench):
-    async with bench.open(origin={"daily_decoy_allowance": 0, "when_spent": "bare"}) as node:
-        node.finish(await node.view("film-001", "client", bare=True), {}, ["film-001"])
-        warnings = await warnings_of(bench, node)
+    async with bench.open(origin={"daily_decoy_allowance": 0, "when_spent": "bare"}) as edge:
+        edge.finish(await edge.view("film-001", "client", bare=True), {}, ["film-001"])
+        warnings = await warnings_of(bench, edge)
     assert "Misses without decoys in the last day: 1." in warnings
     assert "allowance is spent: misses go out without decoys" in warnings
     assert "The origin failed" in warnings

@@ -6,21 +6,21 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
-from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, Audits, Report, Result, Score
+from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, AuditOutcome, Audits, StoredAudit, StoredScore
 from dashboard.edge import MOST_STEPS, History, open_edge
 from dashboard.protection import judge
-from dashboard.sources import Sources, edges_in
+from dashboard.sources import Inputs, edges_in
 from dashboard.views.budget import distribution, seconds_to_limit
 from dashboard.widgets import percent
 from edged.core.settings import DAY, HOUR
 from edged.store.health import FederationHealth
-from tests.support.node import START, Bench
+from tests.support.live_edge import START, Bench
 
 COVERED = Counter(requests=10, hits=6, full_cover=4, decoy_bytes=16_000_000)
 
 
 def report(low):
-    return Report(500, 0.2, "", [Score("most popular", low + 0.05, low, low + 0.1)])
+    return StoredAudit(500, 0.2, "", [StoredScore("most popular", low + 0.05, low, low + 0.1)])
 
 
 @pytest.fixture
@@ -93,7 +93,7 @@ def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_p
         (tmp_path / edge).mkdir(parents=True)
         (tmp_path / edge / "index.db").touch()
     assert [edge.name for edge in edges_in(tmp_path / "a/run")] == ["edge-2", "edge-10"]
-    assert len(Sources(tmp_path / "absent", [tmp_path / "a/run", tmp_path / "b/run"]).edges()) == 3
+    assert len(Inputs(tmp_path / "absent", [tmp_path / "a/run", tmp_path / "b/run"]).edges()) == 3
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_p
     ],
 )
 def test_an_audit_is_run_again_only_when_it_would_say_something_new(age, misses, stale):
-    assert Result(report(0.3), time.monotonic() - age, misses=100).is_stale(misses) == stale
+    assert AuditOutcome(report(0.3), time.monotonic() - age, misses=100).is_stale(misses) == stale
 
 
 def test_a_failed_audit_says_why_and_no_result_survives_the_erasing_of_history(tmp_path):

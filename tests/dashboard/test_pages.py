@@ -12,12 +12,12 @@ import msgspec
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from dashboard.sources import Sources
-from edged.federation.host import Release, Status
+from dashboard.sources import Inputs
+from edged.federation.edge import Release, Status
 from edged.replay.compare.results import Attack, Base, Comparison, Figures, Point, TraceFacts, dump_comparison
 from edged.store.lock import own_directory
 from tests.rigs.dashboard import CHART, running_dashboard
-from tests.support.node import TITLE_BYTES, Bench, query
+from tests.support.live_edge import VIDEO_BYTES, Bench, query
 from tests.support.system import edged, need
 
 # A loopback address that nothing listens on, so that a failure of the escaping would still reach nobody.
@@ -30,21 +30,21 @@ async def use_edge(bench):
     """Hours of viewing with one bare miss, and two rounds. Every title is made of markup."""
     bench.entries = [msgspec.structs.replace(entry, title=f"{entry.title} {MARKUP}") for entry in bench.entries]
     bench.now = time.time() - 4 * 3600
-    async with bench.open(origin={"daily_decoy_allowance": "1MB"}) as node:
-        node.health.url = "http://127.0.0.1:8080/"
+    async with bench.open(origin={"daily_decoy_allowance": "1MB"}) as live:
+        live.health.url = "http://127.0.0.1:8080/"
         for number in random.Random(1).choices(range(40), [1 / rank for rank in range(1, 41)], k=200):
-            (batch,) = await bench.watch(node, number)
-            node.served(TITLE_BYTES * (2 if batch else 1), hit=batch is None)
-            node.add_decoy_bytes(4 * TITLE_BYTES if batch else 0)
+            (batch,) = await bench.watch(live, number)
+            live.served(VIDEO_BYTES * (2 if batch else 1), hit=batch is None)
+            live.add_decoy_bytes(4 * VIDEO_BYTES if batch else 0)
         bench.wait(time.time() - bench.now)
-        await node.view(next(entry.id for entry in bench.entries if entry.id not in node.cached()), "", bare=True)
+        await live.view(next(entry.id for entry in bench.entries if entry.id not in live.cached()), "", bare=True)
         for window, epsilon, outcome in ((7, 0.75, "done"), (8, 0.5, "late")):
-            await node.learning.take_window(Release(window, 3600, ROSTER, epsilon, 1e-6))
-            node.learning.record_outcome(window, outcome)
+            await live.learning.take_window(Release(window, 3600, ROSTER, epsilon, 1e-6))
+            live.learning.record_outcome(window, outcome)
         bench.wait(-3 * 3600)
-        await node.learning.adopt(dataclasses.replace(node.edge.model, windows=1))
+        await live.learning.adopt(dataclasses.replace(live.core.model, windows=1))
         bench.wait(3 * 3600 + 1800)  # so that its last report stays fresh however slowly the tests run
-        node.learning.report(Status("ready", f"In cohort {MARKUP}.", {"stale": 3}))
+        live.learning.report(Status("ready", f"In cohort {MARKUP}.", {"stale": 3}))
 
 
 def comparison():
@@ -230,7 +230,7 @@ def test_the_replay_page_puts_policies_side_by_side(page, url, folder):
         [MARKUP, "43.2%", "30.0% (chance 20%)", "4.00", "0.20"],
     ]
     expect(page.locator(CHART)).to_have_count(2)
-    assert [list(Sources(folder / name, []).runs()) for name in ("lru", "edges")] == [["lru"], []]
+    assert [list(Inputs(folder / name, []).runs()) for name in ("lru", "edges")] == [["lru"], []]
 
 
 def test_a_replayed_edge_and_an_unused_one_open_in_every_page(page, url):

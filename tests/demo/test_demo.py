@@ -17,7 +17,7 @@ from edged.demo.children import Children
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import CLIP_SECONDS
 from edged.errors import UserError
-from tests.support.node import query
+from tests.support.live_edge import query
 
 
 @contextmanager

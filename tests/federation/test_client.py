@@ -9,12 +9,12 @@ import pytest
 from edged.core.settings import Settings
 from edged.federation.client import federate
 from edged.federation.coordinator import Coordinator, Progress, Timing
+from edged.federation.framing import Packet
 from edged.federation.keys import Cohort
 from edged.federation.link import Broker, connect, keep_trying
-from edged.federation.messages import Edition, Outcome
+from edged.federation.messages import GlobalModel, Outcome
 from edged.federation.service import Service
 from edged.federation.trust import Trust
-from edged.federation.wire import Packet
 from edged.replay.broker import SimulatedEdge
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.cohort import identity
@@ -32,7 +32,7 @@ class Site:
         self.edges = {name: SimulatedEdge() for name in names}
         boss, learner = identity("coordinator"), learner_of("ppvf-plus")
         self.cohort = Cohort("home", boss.card, [Trust(folder / name).init(name) for name in names])
-        progress = Progress(Edition(learner.initial(VIDEOS), video_ids(VIDEOS)), closed_at=0.0)
+        progress = Progress(GlobalModel(learner.initial(VIDEOS), video_ids(VIDEOS)), closed_at=0.0)
         self.coordinator = Coordinator(boss, self.cohort, learner, progress, Timing(math.inf, patience=20))
         self.service = Service(self.broker, lambda _, finished: self.ends.append(finished))
         self.service.add(self.coordinator)

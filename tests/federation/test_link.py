@@ -10,9 +10,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from edged.errors import UserError
-from edged.federation import wire
+from edged.federation import framing
+from edged.federation.framing import Packet
 from edged.federation.link import Broker, connect
-from edged.federation.wire import Packet
 from tests.rigs.brokers import SAMPLE, Mosquitto
 from tests.support.system import free_port, need
 
@@ -52,7 +52,7 @@ def login(tmp_path):
 
 
 async def test_under_the_sample_config_each_user_writes_and_reads_only_its_own_topics(login):
-    largest = bytes(wire.MAX_PACKET_BYTES)
+    largest = bytes(framing.MAX_PACKET_BYTES)
     async with connect(login("coordinator"), "coordinator") as boss, connect(login("ann"), "ann") as ann:
         await boss.subscribe("ppvf/v1/+/here/+", "ppvf/v1/+/up/+")
         await ann.subscribe("#")
@@ -168,7 +168,7 @@ async def test_an_oversized_payload_is_cut_short_as_it_arrives(tmp_path):
         async with connect(Broker(server.url), "ann") as link:
             await link.subscribe("#")
             await link.send([Packet("topic", bytes(1_000_000))])
-            assert len((await link.receive(30)).payload) == wire.MAX_PACKET_BYTES + 1
+            assert len((await link.receive(30)).payload) == framing.MAX_PACKET_BYTES + 1
 
 
 async def test_sending_ends_at_once_when_the_broker_dies(mosquitto):

@@ -10,18 +10,18 @@ import aiohttp
 import numpy as np
 import pytest
 
-from cp_coordinator.state import State
+from cp_coordinator.state import CoordinatorState
 from edged.core.model import Window
 from edged.core.settings import Settings
 from edged.daemon.status import summarise
-from edged.federation import noise, wire
+from edged.federation import framing, noise
 from edged.federation.client import federate
 from edged.federation.link import Broker
 from edged.federation.messages import Roster, unpack
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from edged.replay.cohort import InProcess
-from tests.rigs.daemons import Origin, launched, write_config
+from tests.rigs.daemons import GeneratedOrigin, launched, write_config
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.cohort import assert_same_model, kind
 from tests.support.coordinator import coordinating
@@ -34,7 +34,7 @@ VIDEOS = video_ids(60)
 class Deployment:
     def __init__(self, folder, origin, url, stack):
         self.folder, self.origin, self.url, self.stack = folder, origin, url, stack
-        self.state, self.daemons = State(folder / "coordinator"), {}
+        self.state, self.daemons = CoordinatorState(folder / "coordinator"), {}
 
     def enroll(self, names, config):
         self.state.init()
@@ -66,7 +66,7 @@ class Deployment:
         coordinator = await self.coordinate("--window", "1h")
         await coordinator.next_done(size)
         await coordinator.stop()
-        return self.state.load_progress("main", learner_of("ppvf-plus")).edition.model
+        return self.state.load_progress("main", learner_of("ppvf-plus")).global_model.model
 
     async def play(self, name, video):
         async with aiohttp.request(
@@ -77,7 +77,7 @@ class Deployment:
 
 @pytest.fixture
 async def site(tmp_path, mosquitto):
-    async with Origin(dict.fromkeys(VIDEOS, 100)) as origin, contextlib.AsyncExitStack() as stack:
+    async with GeneratedOrigin(dict.fromkeys(VIDEOS, 100)) as origin, contextlib.AsyncExitStack() as stack:
         yield Deployment(tmp_path, origin, mosquitto.url, stack)
 
 
@@ -103,7 +103,7 @@ async def test_five_daemons_give_the_in_process_model_and_a_killed_one_never_sen
     assert np.flatnonzero((await site.first_window(4)).sums).tolist() == [40]
 
 
-class Gate(SimulatedEdge):
+class GatedEdge(SimulatedEdge):
     """A member that can hold a round open, after the others have sent and before it does."""
 
     def __init__(self):
@@ -129,8 +129,8 @@ class Gate(SimulatedEdge):
 
 
 def vectors(heard, cards):
-    sent = [(wire.Address.parse(packet.topic).edge, packet) for packet in heard if kind(packet) == "up"]
-    return [(name, wire.unseal(cards[name], packet)) for name, packet in sent]
+    sent = [(framing.Topic.parse(packet.topic).edge, packet) for packet in heard if kind(packet) == "up"]
+    return [(name, framing.unseal(cards[name], packet)) for name, packet in sent]
 
 
 async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_round_the_next_window_succeeds(
@@ -139,7 +139,7 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
     site.enroll([*"abc", "gate"], 'policy = "ppvf"')
     await site.start(*"abc")
     cohort = Trust(site.folder / "a" / "state").load()[1]
-    cards, gate = {card.name: card for card in cohort.members}, Gate()
+    cards, gate = {card.name: card for card in cohort.members}, GatedEdge()
     client = federate(
         gate, site.folder / "gate" / "state", Broker(site.url), Settings("ppvf"), min_roster=3, min_window=0
     )
@@ -156,10 +156,10 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
 
         async with gate.mid_round(heard, cards):
             await coordinator.stop(signal.SIGKILL)
-        learned = site.state.load_progress("main", learner_of("ppvf")).edition.model.windows
+        learned = site.state.load_progress("main", learner_of("ppvf")).global_model.model.windows
         coordinator = await site.coordinate(*flags)
         await coordinator.next_done(4)
-        assert site.state.load_progress("main", learner_of("ppvf")).edition.model.windows > learned > 1
+        assert site.state.load_progress("main", learner_of("ppvf")).global_model.model.windows > learned > 1
 
         async with gate.mid_round(heard, cards):
             mosquitto.kill()
@@ -169,7 +169,7 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
         assert "interrupted" in dict(coordinator.windows())
 
     rosters = defaultdict(set)
-    for part in (wire.unseal(cohort.coordinator, packet) for packet in heard if kind(packet) == "roster"):
+    for part in (framing.unseal(cohort.coordinator, packet) for packet in heard if kind(packet) == "roster"):
         rosters[part.round.window].add(unpack(part.body, Roster).names)
     assert {len(names) for names in rosters.values()} == {1}
     assert set(Counter((name, part.round) for name, part in vectors(heard, cards)).values()) == {1}

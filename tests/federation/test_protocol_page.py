@@ -12,9 +12,9 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from edged.core.settings import Settings
-from edged.federation import noise, wire
+from edged.federation import framing, noise
+from edged.federation.framing import Packet
 from edged.federation.messages import Outcome
-from edged.federation.wire import Packet
 from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import Net, identity
 
@@ -83,7 +83,7 @@ def test_an_edge_that_follows_the_page_takes_part_in_a_round():
 
 def test_the_page_lists_every_outcome_and_refusal_and_the_real_limits():
     page = (DOCS / "protocol.md").read_text()
-    wanted = [*(f"| `{word}` |" for word in (*Outcome, *wire.Reason)), f"{wire.MAX_PACKET_BYTES:,} bytes"]
+    wanted = [*(f"| `{word}` |" for word in (*Outcome, *framing.Reason)), f"{framing.MAX_PACKET_BYTES:,} bytes"]
     assert [text for text in wanted if text not in page] == []
 
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace as altered
 
-from edged.federation import fixedpoint, wire
-from edged.federation.messages import Answer, Edition, Outcome, Roster, unpack
-from edged.federation.wire import Address, Packet, Reason, Round
+from edged.federation import fixedpoint, framing
+from edged.federation.framing import Packet, Reason, RoundId, Topic
+from edged.federation.messages import Answer, GlobalModel, Outcome, Roster, unpack
 from tests.rigs.windows import learner_of
 from tests.support.cohort import Net, identity, kind
 
@@ -26,7 +26,7 @@ SPOILED = {
     "oversized": (Reason.OVERSIZED, lambda net, packet: [packet._replace(payload=bytes(200_000))]),
     "empty": (Reason.MALFORMED, lambda net, packet: [packet._replace(payload=b"")]),
     "wrong shape": (Reason.MALFORMED, lambda net, packet: net.reseal(packet, b"\x93\x01\x02\x03")),
-    "an old round": (Reason.STALE, lambda net, packet: net.reseal(packet, at=Round(5))),
+    "an old round": (Reason.STALE, lambda net, packet: net.reseal(packet, at=RoundId(5))),
     "retained": (Reason.STALE, lambda net, packet: [packet._replace(retained=True)]),
     "another topic": (Reason.TOPIC, lambda net, packet: [packet._replace(topic=packet.topic + "/x")]),
     "another cohort": (Reason.TOPIC, lambda net, packet: [packet._replace(topic=packet.topic.replace("home", "x"))]),
@@ -134,7 +134,7 @@ def test_views_are_never_sent_under_a_second_roster(policy, iteration):
     net.run(net.coordinator.tick(net.now))
     first = next(packet for packet in net.sent if kind(packet) == "roster")
     (smaller,) = changed_roster(net, first, lambda roster, window: {"offers": roster.offers[:3]})
-    again = net.reseal(smaller, at=Round(net.open(first).round.window, iteration))
+    again = net.reseal(smaller, at=RoundId(net.open(first).round.window, iteration))
     assert net.give("a", *again) == []
     assert net.members["a"].refusals == {Reason.SECOND_ROSTER: 1}
     net.start("b")
@@ -146,7 +146,7 @@ def test_noised_views_are_sent_once_so_that_the_noise_cannot_be_averaged_away():
     net.rewrite("up", lambda packet: [], only="d")
     net.run(net.coordinator.tick(net.now))
     first = next(packet for packet in net.sent if kind(packet) == "roster")
-    assert net.give("a", first, *net.reseal(first, at=Round(net.open(first).round.window, 1))) == []
+    assert net.give("a", first, *net.reseal(first, at=RoundId(net.open(first).round.window, 1))) == []
 
 
 def test_an_edge_is_not_drawn_into_windows_shorter_than_its_minimum():
@@ -161,13 +161,13 @@ def test_an_edge_is_not_drawn_into_windows_shorter_than_its_minimum():
 def test_different_models_for_different_edges_leave_the_masks_on():
     net = Net()
     before = net.model
-    other = Edition(replace(before, span=before.span + 1), net.videos).pack()
-    net.give("a", *wire.seal(net.boss, Address("home", "model"), Round(int(net.now * 1000) + 1), other))
+    other = GlobalModel(replace(before, span=before.span + 1), net.videos).pack()
+    net.give("a", *framing.seal(net.boss, Topic("home", "model"), RoundId(int(net.now * 1000) + 1), other))
 
     def split_view(packet, to):
         if to != "a" or kind(packet) not in ("call", "roster"):
             return [packet]
-        body = msgspec.msgpack.decode(net.open(packet).body) | {"model": wire.digest(other)}
+        body = msgspec.msgpack.decode(net.open(packet).body) | {"model": framing.digest(other)}
         return net.reseal(packet, msgspec.msgpack.encode(body))
 
     net.tamper = split_view
@@ -193,21 +193,23 @@ def test_a_sum_that_decodes_to_nonsense_never_becomes_the_model(policy, shift, o
     assert net.model is before
 
 
-def spoiled_rows(edition, value):
-    rows = edition.model.rows.copy()
+def spoiled_rows(global_model, value):
+    rows = global_model.model.rows.copy()
     rows[3, 0] = value
-    return replace(edition, model=replace(edition.model, rows=rows))
+    return replace(global_model, model=replace(global_model.model, rows=rows))
 
 
 MODELS = {
-    "NaN": lambda edition: spoiled_rows(edition, np.nan),
-    "infinite": lambda edition: spoiled_rows(edition, np.inf),
-    "huge": lambda edition: spoiled_rows(edition, 1e30),
-    "a row short": lambda edition: replace(edition, videos=[*edition.videos, "extra"]),
-    "an id twice": lambda edition: replace(edition, videos=[*edition.videos[:-1], edition.videos[0]]),
-    "no videos": lambda edition: Edition(learner_of("ppvf").initial(0), []),
-    "another policy": lambda edition: replace(edition, model=replace(edition.model, kind="other")),
-    "an endless span": lambda edition: replace(edition, model=replace(edition.model, span=np.inf)),
+    "NaN": lambda global_model: spoiled_rows(global_model, np.nan),
+    "infinite": lambda global_model: spoiled_rows(global_model, np.inf),
+    "huge": lambda global_model: spoiled_rows(global_model, 1e30),
+    "a row short": lambda global_model: replace(global_model, videos=[*global_model.videos, "extra"]),
+    "an id twice": lambda global_model: replace(
+        global_model, videos=[*global_model.videos[:-1], global_model.videos[0]]
+    ),
+    "no videos": lambda global_model: GlobalModel(learner_of("ppvf").initial(0), []),
+    "another policy": lambda global_model: replace(global_model, model=replace(global_model.model, kind="other")),
+    "an endless span": lambda global_model: replace(global_model, model=replace(global_model.model, span=np.inf)),
 }
 
 
@@ -216,8 +218,8 @@ MODELS = {
 def test_a_bad_model_is_not_adopted(policy, how):
     net = Net(policy=policy)
     good = net.models["a"]
-    body = MODELS[how](net.coordinator.progress.edition).pack()
-    net.give("a", *wire.seal(net.boss, Address("home", "model"), Round(2**50), body))
+    body = MODELS[how](net.coordinator.progress.global_model).pack()
+    net.give("a", *framing.seal(net.boss, Topic("home", "model"), RoundId(2**50), body))
     assert net.models["a"] is good
     assert net.members["a"].refusals == {Reason.BAD_MODEL: 1}
 
@@ -279,5 +281,5 @@ def test_unsigned_bytes_on_any_topic_are_counted_and_nothing_else(topic, payload
 
 @pytest.mark.parametrize("body", [b"\x81\xa1x" + b"\x91" * 100_000, b"\x81\xa6offers\xdd\xff\xff\xff\xff"])
 def test_endless_nesting_and_an_enormous_declared_length_are_refused(body):
-    with pytest.raises(wire.Refused):
+    with pytest.raises(framing.Refused):
         unpack(body, Roster)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edged.core.chance import Chance
+from edged.core.metadata import CatalogMetadata
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.core.settings import Settings
-from edged.core.titles import Titles
 from edged.federation import noise
 from edged.federation.messages import Outcome
 from edged.replay.cohort import InProcess
@@ -20,7 +20,10 @@ from tests.support.cohort import HOURS, PERIOD, Net, assert_same_model, kind
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
 def test_without_noise_three_windows_give_the_in_process_model(policy):
     net = Net(policy=policy)
-    edges = {name: build_edge(Settings(policy), Titles.plain(50), 5, Chance([ord(name)])) for name in net.members}
+    edges = {
+        name: build_edge(Settings(policy), CatalogMetadata.plain(50), 5, RandomGenerator([ord(name)]))
+        for name in net.members
+    }
     reference = InProcess(net.learner, 50, 0.0, seed=0)
     for start in np.arange(3) * PERIOD:
         for name, edge in edges.items():
@@ -70,7 +73,7 @@ def test_the_model_follows_the_coordinators_catalog_and_keeps_what_it_knew():
     net.coordinator.videos = ["new", *net.videos[:10]]
     net.rewrite("up", lambda packet: [])
     net.window()
-    assert net.coordinator.progress.edition.videos[0] == "new"
+    assert net.coordinator.progress.global_model.videos[0] == "new"
     np.testing.assert_array_equal(net.models["a"].rows[1:], before.rows[:10])
 
 

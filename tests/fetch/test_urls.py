@@ -29,7 +29,7 @@ HOSTS = AllowedHosts(BASE, ["CDN.example", "*.edge.example", "ported.example:844
     "site",
     ["https://films.example", "http://cdn.example:80", "http://a.b.edge.example", "https://ported.example:8443"],
 )
-def test_the_titles_own_host_and_the_owners_patterns_are_allowed(site):
+def test_the_videos_own_host_and_the_owners_patterns_are_allowed(site):
     assert HOSTS.check(f"{site}/a b/é%2f?x=%7e").raw_path_qs == "/a%20b/%C3%A9%2f?x=%7e"
 
 

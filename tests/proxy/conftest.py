@@ -7,13 +7,13 @@ import pytest
 from yarl import URL
 
 from edged.config import load_config
-from edged.core.chance import Chance
-from edged.daemon.node import open_node
+from edged.core.randomness import RandomGenerator
+from edged.daemon.live_edge import open_edge
 from edged.fetch import member
 from edged.proxy.app import PROXY, build_app, listening
 from edged.sources.catalog import Entry
 from edged.store.reader import read_state
-from tests.support.origin import Origin
+from tests.support.origin import FaultyOrigin
 
 
 class Edge:
@@ -38,8 +38,8 @@ class Edge:
     async def start(self, **keys):
         await self.stop()
         enter, config = self._running.enter_async_context, load_config(state_dir=self.state, **keys)
-        self.node = await enter(open_node(config, list(self.entries.values()), chance=Chance(1)))
-        app = build_app(self.node, config)
+        self.live = await enter(open_edge(config, list(self.entries.values()), rng=RandomGenerator(1)))
+        app = build_app(self.live, config)
         self.proxy, self.port = app[PROXY], await enter(listening(app, "127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{self.port}"
         self.session = await enter(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
@@ -67,12 +67,12 @@ class Edge:
         return sum(path.stat().st_size for path in (self.state / "media").iterdir() if path.suffix != ".layout")
 
     async def query(self, sql):
-        await self.node.save(fully=True)
+        await self.live.save(fully=True)
         with read_state(self.state) as state:
             return [tuple(row) for row in state.execute(sql)]
 
     def totals(self):
-        return self.node.recorder.totals()
+        return self.live.recorder.totals()
 
     @staticmethod
     async def until(condition):
@@ -83,7 +83,7 @@ class Edge:
 
 @pytest.fixture
 async def origin():
-    async with Origin() as origin:
+    async with FaultyOrigin() as origin:
         yield origin
 
 

@@ -6,12 +6,12 @@ import threading
 import pytest
 
 from edged.fetch import batch, body
-from edged.fetch.course import CHUNK
 from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES
+from edged.fetch.schedule import CHUNK
 from edged.fetch.urls import parts_path
 from edged.store.media import MediaFile
 from tests.rigs.link import media_playlist
-from tests.support.origin import Origin, held_until, stall, times
+from tests.support.origin import FaultyOrigin, held_until, stall, times
 
 SIZE = 2 * CHUNK + 1
 
@@ -80,10 +80,10 @@ async def test_a_huge_decoy_does_not_hold_up_the_viewer(edge, origin):
     edge.add("huge", bytes(200 * CHUNK))
     await edge.start(origin={"rate_limit": "2MB"})
     assert (await edge.get("/v/a")).body == data
-    assert 0 < edge.node.decoy_bytes_today() < 10 * CHUNK
+    assert 0 < edge.live.decoy_bytes_today() < 10 * CHUNK
 
 
-async def test_a_seek_moves_files_and_segmented_titles_to_one_relative_position(edge, origin):
+async def test_a_seek_moves_files_and_segmented_videos_to_one_relative_position(edge, origin):
     sizes, counts = {"a": 20 * CHUNK, "b": 10 * CHUNK, "c": 40 * CHUNK}, {"d": 50, "e": 7}
     release = asyncio.Event()
     for video, size in sizes.items():
@@ -96,7 +96,7 @@ async def test_a_seek_moves_files_and_segmented_titles_to_one_relative_position(
     await edge.get("/v/a", Range="bytes=0-0")
     await edge.until(lambda: len(origin.log) == 12)
     seek = asyncio.create_task(edge.get("/v/a", Range=f"bytes={15 * CHUNK + 777}-{15 * CHUNK + 999}"))
-    await edge.until(lambda: edge.proxy.at_hand("a").download.course.next().start == 15 * CHUNK)
+    await edge.until(lambda: edge.proxy.at_hand("a").download.schedule.next().start == 15 * CHUNK)
     release.set()
     await seek
     await edge.proxy.idle()
@@ -108,16 +108,16 @@ async def test_a_seek_moves_files_and_segmented_titles_to_one_relative_position(
     assert all(exchange.start % CHUNK == 0 for exchange in origin.asked("a")[:3])
 
 
-async def test_a_seek_moves_the_decoys_even_when_the_real_title_is_already_whole(edge, origin):
+async def test_a_seek_moves_the_decoys_even_when_the_real_video_is_already_whole(edge, origin):
     add_segmented(edge, "short", 10)
     add_segmented(edge, "long", 100)
     release = asyncio.Event()
     origin.faults["long/1.ts"] = held_until(release)
     await edge.start()
     paths = await segment_paths(edge, "short")
-    await edge.until(lambda: "short" in edge.node.cached() and origin.asked("long/1.ts"))
+    await edge.until(lambda: "short" in edge.live.cached() and origin.asked("long/1.ts"))
     assert (await edge.get(paths[6])).body == bytes([6]) * 1000
-    await edge.until(lambda: edge.proxy.at_hand("long").download.course.next().part.name != "1.ts")
+    await edge.until(lambda: edge.proxy.at_hand("long").download.schedule.next().part.name != "1.ts")
     release.set()
     await edge.proxy.idle()
     assert int([exchange.path for exchange in origin.log if "long" in exchange.path][3][5:-3]) in range(60, 70)
@@ -136,14 +136,14 @@ async def test_a_seek_at_the_start_waits_until_every_member_has_its_opening(edge
     await edge.get(paths[0])
     seek = asyncio.create_task(edge.get(paths[8]))
     await asyncio.sleep(0.2)  # time for the seek to take effect, if it could
-    course = edge.proxy.at_hand("real").download.course
-    assert course.next().part.name == "1.ts"
+    schedule = edge.proxy.at_hand("real").download.schedule
+    assert schedule.next().part.name == "1.ts"
     opening.set()
-    await edge.until(lambda: course.next().part.name == "8.ts")
+    await edge.until(lambda: schedule.next().part.name == "8.ts")
     seek.cancel()
 
 
-async def test_two_viewers_of_one_cold_title_both_get_their_bytes(edge, origin):
+async def test_two_viewers_of_one_cold_video_both_get_their_bytes(edge, origin):
     data = edge.add("a", 12 * CHUNK)
     origin.delay = 0.02
     await edge.start()
@@ -169,14 +169,14 @@ async def test_a_member_that_answers_late_still_gets_its_place_in_the_cache(edge
     origin.faults["b"] = held_until(release)
     await edge.start()
     await edge.get("/v/a")
-    await edge.until(lambda: len(edge.node.cached()) == 4)
+    await edge.until(lambda: len(edge.live.cached()) == 4)
     release.set()
     await edge.proxy.idle()
-    assert set(edge.node.cached()) == set("abcde")
+    assert set(edge.live.cached()) == set("abcde")
 
 
 @pytest.mark.parametrize(("cache_size", "is_cached"), [(1_000_000, True), (100_000, False)])
-async def test_a_segmented_title_that_outgrows_its_estimate_is_one_video(edge, origin, cache_size, is_cached):
+async def test_a_segmented_video_that_outgrows_its_estimate_is_one_video(edge, origin, cache_size, is_cached):
     add_segmented(edge, "a", 10, 30_000)
     origin.files["a/0.ts"] = b"a quiet start"
     await edge.start(cache_size=cache_size)
@@ -184,13 +184,13 @@ async def test_a_segmented_title_that_outgrows_its_estimate_is_one_video(edge, o
         assert (await edge.get(path)).body == origin.files[f"a/{number}.ts"]
         assert edge.media_bytes() <= cache_size
     await edge.proxy.idle()
-    assert (len(origin.log), edge.totals()["requests"], bool(edge.node.cached())) == (11, 1, is_cached)
-    assert edge.media_bytes() == edge.node.edge.cache.used
+    assert (len(origin.log), edge.totals()["requests"], bool(edge.live.cached())) == (11, 1, is_cached)
+    assert edge.media_bytes() == edge.live.core.cache.used
     assert (await edge.get(path.replace("9.ts", "10.ts"))).status == 404
 
 
 async def test_a_manifest_cannot_make_the_edge_fetch_from_a_host_that_is_not_allowed(edge, origin):
-    async with Origin({"0.ts": b"picture"}) as other:
+    async with FaultyOrigin({"0.ts": b"picture"}) as other:
         edge.add("a", media_playlist([f"{other.url}/0.ts"]))
         await edge.start()
         refused = await edge.play("a")

@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import pytest
 
-from edged.daemon.shelf import Catalog
+from edged.daemon.catalog_index import Catalog
 from edged.fetch import body
-from edged.fetch.course import CHUNK
+from edged.fetch.schedule import CHUNK
 from edged.fetch.urls import video_path
 from edged.sources.catalog import Entry
 from edged.store.media import MediaFile
@@ -130,7 +130,7 @@ async def test_any_id_works_and_none_names_a_path(edge, tmp_path):
     assert (await edge.get(f"/v/{quote('a/b/c')}")).body == files["a/b/c"]
     assert [path.name for path in tmp_path.iterdir()] == ["state"]
     assert all(path.stem.isalnum() for path in (edge.state / "media").iterdir())
-    assert set(edge.node.cached()) == set(videos)
+    assert set(edge.live.cached()) == set(videos)
 
 
 @pytest.mark.parametrize("path", ["/v/nothing", "/v/", "/v/%FF", "/s/!/top", "/s/_w/top", "/v/http://127.0.0.1/a"])
@@ -146,7 +146,7 @@ async def test_a_signed_url_is_sent_byte_for_byte_and_a_new_token_is_the_same_vi
     edge.entries["a"] = Entry("a", origin.url + target)
     await edge.start()
     assert (await edge.play("a")).body == data
-    await edge.node.set_catalog(Catalog([Entry("a", f"{origin.url}/x/(1)~a?sig=renewed")]))
+    await edge.live.set_catalog(Catalog([Entry("a", f"{origin.url}/x/(1)~a?sig=renewed")]))
     assert (await edge.play("a")).headers["Cache-Status"] == HIT
     assert [exchange.target for exchange in origin.log] == [target]
 
@@ -156,11 +156,11 @@ async def test_the_cache_stays_within_its_size(edge):
     await edge.start(cache_size=200_000)
     for video, data in files.items():
         assert (await edge.play(video)).body == data
-        assert edge.media_bytes() == sum(edge.node.cached().values()) == edge.node.edge.cache.used <= 200_000
-    assert edge.node.cached()
+        assert edge.media_bytes() == sum(edge.live.cached().values()) == edge.live.core.cache.used <= 200_000
+    assert edge.live.cached()
 
 
-async def test_a_title_larger_than_the_cache_plays_from_one_batch_and_evicts_nothing(edge, origin):
+async def test_a_video_larger_than_the_cache_plays_from_one_batch_and_evicts_nothing(edge, origin):
     data = edge.add("large", SIZE)
     edge.add("small", 1000)
     await edge.start(cache_size=100_000, policy="lru")
@@ -169,15 +169,15 @@ async def test_a_title_larger_than_the_cache_plays_from_one_batch_and_evicts_not
     origin.log.clear()
     rest = await edge.get("/v/large", Range="bytes=100-")
     assert (rest.body, rest.headers["Cache-Status"], origin.log) == (data[100:], MISS, [])
-    assert (edge.node.cached(), edge.media_bytes()) == ({"small": 1000}, 1000)
+    assert (edge.live.cached(), edge.media_bytes()) == ({"small": 1000}, 1000)
 
 
-async def test_a_viewer_finishes_a_title_that_is_evicted_meanwhile(edge, origin):
+async def test_a_viewer_finishes_a_video_that_is_evicted_meanwhile(edge, origin):
     files = edge.add_five(60_000)
     await edge.start(cache_size=100_000, policy="lru")
     await edge.play("a", Range="bytes=0-99")
     await edge.play("b")
-    assert list(edge.node.cached()) == ["b"]
+    assert list(edge.live.cached()) == ["b"]
     assert (await edge.get("/v/a", Range="bytes=100-")).body == files["a"][100:]
     assert len(origin.asked("a")) == 1
 
@@ -193,12 +193,12 @@ def fill_disk(monkeypatch, room):
     monkeypatch.setattr(MediaFile, "write", write_until_full)
 
 
-async def test_on_a_full_disk_a_title_plays_from_memory_and_every_member_is_fetched_whole(edge, origin, monkeypatch):
+async def test_on_a_full_disk_a_video_plays_from_memory_and_every_member_is_fetched_whole(edge, origin, monkeypatch):
     data = edge.add_five(SIZE)["a"]
     await edge.start()
     fill_disk(monkeypatch, CHUNK)
     assert (await edge.play("a")).body == data
-    assert (edge.node.cached(), edge.media_bytes(), edge.node.edge.cache.used) == ({}, 0, 0)
+    assert (edge.live.cached(), edge.media_bytes(), edge.live.core.cache.used) == ({}, 0, 0)
     assert sum(exchange.sent for exchange in origin.log) == 5 * SIZE
 
 
@@ -216,14 +216,14 @@ async def test_on_a_full_disk_what_memory_cannot_hold_gets_a_clear_error(edge, o
     assert b"disk is full" in answer.body
 
 
-async def test_on_a_disk_smaller_than_the_cache_old_titles_make_room_for_the_watched_one(edge, monkeypatch):
+async def test_on_a_disk_smaller_than_the_cache_old_videos_make_room_for_the_watched_one(edge, monkeypatch):
     files = edge.add_five(50_000)
     await edge.start(policy="lru")
     usage = shutil.disk_usage(edge.state)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=(32 << 20) + 120_000 - edge.media_bytes()))
     for video in "abc":
         assert (await edge.play(video)).body == files[video]
-    assert set(edge.node.cached()) == {"b", "c"}
+    assert set(edge.live.cached()) == {"b", "c"}
 
 
 async def test_a_restart_finds_cache_and_index_in_agreement_whatever_a_power_cut_left(edge):
@@ -241,12 +241,12 @@ async def test_a_restart_finds_cache_and_index_in_agreement_whatever_a_power_cut
     (media / f"{'1' * 32}.data").write_bytes(bytes(5000))
     (media / "not ours.data").touch()
     await edge.start()
-    assert (len(edge.node.cached()), edge.media_bytes()) == (2, 20_000)
+    assert (len(edge.live.cached()), edge.media_bytes()) == (2, 20_000)
     assert (media / "not ours.data").exists()
     for video, data in files.items():
         assert (await edge.play(video)).body == data
     await edge.start(cache_size=25_000)
-    assert edge.media_bytes() == sum(edge.node.cached().values()) == 20_000
+    assert edge.media_bytes() == sum(edge.live.cached().values()) == 20_000
 
 
 async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
@@ -256,4 +256,4 @@ async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
     await edge.get("/v/a", Range=f"bytes={CHUNK - 1}-{CHUNK - 1}")
     await edge.until(edge.media_bytes)
     await edge.stop()
-    assert (edge.media_bytes(), edge.node.cached()) == (0, {})
+    assert (edge.media_bytes(), edge.live.cached()) == (0, {})

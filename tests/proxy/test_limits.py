@@ -4,10 +4,10 @@ import tracemalloc
 import pytest
 
 from edged.config import Players
-from edged.daemon.node import WriteFailed
 from edged.proxy import gate, limits
 from edged.proxy.limits import MissLimits, TooManyMisses
 from edged.proxy.views import IDLE_SECONDS, MAX_HOLDING, MAX_REPLAYS, Viewer, Views
+from edged.store.writer import WriteFailed
 from tests.support.origin import held_until
 
 
@@ -17,7 +17,7 @@ async def test_misses_past_a_clients_rate_get_429_and_its_hits_go_on(edge, origi
     answers = [await edge.play(video) for video in "abca"]
     assert [answer.status for answer in answers] == [200, 200, 429, 200]
     assert 0 < int(answers[2].headers["Retry-After"]) <= 30
-    assert (origin.paths(), edge.node.refusals) == (set("ab"), {"rate": 1})
+    assert (origin.paths(), edge.live.refusals) == (set("ab"), {"rate": 1})
 
 
 async def test_the_rate_is_each_clients_own_refills_and_spares_loopback():
@@ -58,7 +58,7 @@ async def test_connections_past_the_limit_get_503_until_silent_ones_are_closed(e
     edge.add("a", 100)
     await edge.start(players={"max_connections": 2})
     silent = [await asyncio.open_connection("127.0.0.1", edge.port) for _ in range(2)]
-    assert ((await edge.get("/v/a")).status, edge.node.refusals) == (503, {"connections": 1})
+    assert ((await edge.get("/v/a")).status, edge.live.refusals) == (503, {"connections": 1})
     for reader, writer in silent:
         assert await reader.read() == b""
         writer.close()
@@ -71,10 +71,10 @@ async def test_with_the_allowance_spent_a_miss_is_refused_and_a_hit_plays(edge, 
         edge.add(f"v{number}", 1000)
     await edge.start(origin={"daily_decoy_allowance": 4000})
     await edge.play("v0")
-    assert edge.node.decoy_bytes_today() == 4000
+    assert edge.live.decoy_bytes_today() == 4000
     refused = await edge.play(min(set(edge.entries) - origin.paths()))
     assert (refused.status, b"allowance" in refused.body, len(origin.log)) == (503, True, 5)
-    assert ((await edge.play("v0")).status, edge.node.refusals) == (200, {"allowance": 1})
+    assert ((await edge.play("v0")).status, edge.live.refusals) == (200, {"allowance": 1})
 
 
 async def test_a_bare_fetch_is_logged_and_counted(edge, origin, caplog):
@@ -91,7 +91,7 @@ async def test_nothing_is_fetched_when_the_charge_cannot_be_written(edge, origin
     edge.add_five(1000)
     await edge.start(players={"max_batches": 1})
     with monkeypatch.context() as patch:
-        patch.setattr(edge.node, "view", fail)
+        patch.setattr(edge.live, "view", fail)
         assert ((await edge.play("a")).status, origin.log) == (503, [])
     assert (await edge.play("a")).status == 200
 
@@ -104,7 +104,7 @@ async def test_the_rate_limit_covers_all_members_together(edge):
     assert asyncio.get_running_loop().time() - began >= 0.44
 
 
-async def test_stalled_players_of_a_large_title_hold_almost_no_memory(edge):
+async def test_stalled_players_of_a_large_video_hold_almost_no_memory(edge):
     edge.add("a", bytes(40_000_000))
     await edge.start()
     await edge.play("a", Range="bytes=0-0")
@@ -127,8 +127,8 @@ def test_views_end_after_a_pause_and_let_go_of_their_files():
     views, viewer = Views(), Viewer("192.0.2.1", 0)
     held = [views.enter(viewer, str(number), 0, from_the_top=True) for number in range(MAX_HOLDING + 1)]
     for view in held:
-        views.hold(view, "a title")
-    assert [view.source for view in held[:2]] == [None, "a title"]
+        views.hold(view, "a video")
+    assert [view.source for view in held[:2]] == [None, "a video"]
     assert views.enter(viewer, "0", IDLE_SECONDS, from_the_top=False) is held[0]
     assert views.enter(viewer, "1", IDLE_SECONDS + 1, from_the_top=False) is not held[1]
 

@@ -5,12 +5,12 @@ import asyncio
 import aiohttp
 import pytest
 
-from edged.fetch.course import CHUNK
 from edged.fetch.member import ATTEMPTS
+from edged.fetch.schedule import CHUNK
 from edged.proxy import proxy
 from tests.rigs.link import media_playlist
 from tests.support.origin import (
-    Origin,
+    FaultyOrigin,
     cut_after,
     end_by_closing,
     held_until,
@@ -45,7 +45,7 @@ async def test_a_fault_that_passes_leaves_the_exact_file(edge, origin, fault):
     await edge.start(origin={"timeout": 1})
     assert (await edge.play("a")).body == data
     origin.log.clear()
-    assert ((await edge.play("a")).body, origin.log, edge.node.cached()) == (data, [], {"a": SIZE})
+    assert ((await edge.play("a")).body, origin.log, edge.live.cached()) == (data, [], {"a": SIZE})
 
 
 @pytest.mark.parametrize("fault", [ignore_range, send_no_length, hide_total])
@@ -76,7 +76,7 @@ async def test_a_lasting_fault_gets_a_clear_error_and_the_same_retries_for_every
     answer = await edge.play("a")
     assert (answer.status, cause in answer.body) == (code, True)
     assert [len(origin.asked(video)) for video in "abcde"] == [ATTEMPTS] * 5
-    assert (edge.node.cached(), edge.media_bytes()) == ({}, 0)
+    assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
 
 
 async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_cached(edge, origin):
@@ -86,7 +86,7 @@ async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_c
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/a")
     await edge.proxy.idle()
-    assert (edge.node.cached(), edge.media_bytes()) == ({}, 0)
+    assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
 
 
 async def test_a_new_etag_midway_breaks_the_old_answer_and_caches_only_the_new_file(edge, origin):
@@ -101,7 +101,7 @@ async def test_a_new_etag_midway_breaks_the_old_answer_and_caches_only_the_new_f
             await answer.content.read(1)
     resumed = await edge.play("a", Range=f"bytes={CHUNK}-", If_Range=answer.headers["ETag"])
     assert (resumed.status, resumed.body) == (200, new)
-    assert ((await edge.get("/v/a")).body, edge.node.cached()) == (new, {"a": SIZE})
+    assert ((await edge.get("/v/a")).body, edge.live.cached()) == (new, {"a": SIZE})
 
 
 async def test_a_body_that_ends_with_its_connection_is_cached_only_if_the_catalog_confirms_its_size(edge, origin):
@@ -113,7 +113,7 @@ async def test_a_body_that_ends_with_its_connection_is_cached_only_if_the_catalo
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/cut")
     await edge.proxy.idle()
-    assert edge.node.cached() == {"sized": 5000}
+    assert edge.live.cached() == {"sized": 5000}
 
 
 async def test_the_viewer_does_not_notice_decoys_that_fail_or_stall(edge, origin):
@@ -121,7 +121,7 @@ async def test_the_viewer_does_not_notice_decoys_that_fail_or_stall(edge, origin
     origin.faults = {"b": status(404), "c": stall, "d": cut_after(0), "e": status(302, Location="nowhere:")}
     await edge.start(origin={"timeout": 100})
     assert (await edge.get("/v/a")).body == data
-    await edge.until(lambda: "a" in edge.node.cached())
+    await edge.until(lambda: "a" in edge.live.cached())
     assert edge.proxy.gauges()["batches"] == 1
 
 
@@ -150,7 +150,7 @@ async def test_a_retry_repeats_the_batch_at_no_charge_and_further_retries_wait(e
     assert ((await edge.play("v0")).body, origin.paths()) == (files["v0"], members)
 
 
-async def test_a_title_plays_on_past_a_lost_segment_and_is_not_cached(edge, origin):
+async def test_a_video_plays_on_past_a_lost_segment_and_is_not_cached(edge, origin):
     edge.add("a", media_playlist(["0.ts", "lost.ts", "2.ts"]))
     origin.files |= {"0.ts": b"first", "2.ts": b"last"}
     await edge.start()
@@ -162,12 +162,12 @@ async def test_a_title_plays_on_past_a_lost_segment_and_is_not_cached(edge, orig
         (200, b"last"),
     ]
     await edge.proxy.idle()
-    assert edge.node.cached() == {}
+    assert edge.live.cached() == {}
 
 
 async def test_redirects_are_followed_for_each_chunk_and_only_to_allowed_hosts(edge, origin):
     data = edge.add("a", SIZE)
-    async with Origin({"there": data}) as mirror:
+    async with FaultyOrigin({"there": data}) as mirror:
         origin.faults["a"] = status(302, Location=f"{mirror.url}/there?sig=%7e%2f+")
         await edge.start()
         refused = await edge.play("a")

@@ -4,7 +4,7 @@ from edged.sources.catalog import parse_catalog
 from edged.web.pages import PAGE_SIZE
 
 
-async def test_the_playlist_names_each_video_on_the_edge_and_titles_stay_text(edge, origin):
+async def test_the_playlist_names_each_video_on_the_edge_and_videos_stay_text(edge, origin):
     files = [
         edge.add("a b/映", 10, "1", title="One\nhttp://other.example/x", duration=61.4),
         edge.add("..", 20, "2", title="Two, too"),

@@ -1,4 +1,4 @@
-"""The audit of benchmarks/wire.py, with chunks and titles scaled down alike."""
+"""The audit of benchmarks/wire.py, with chunks and videos scaled down alike."""
 
 from tests.rigs.wire_audit import audit, edged_fetcher, naive_fetcher
 
@@ -7,8 +7,8 @@ CONFIDENCE = 0.9999  # the shuffles are the operating system's, so a looser boun
 
 
 async def test_no_guesser_beats_chance_on_300_batches(monkeypatch):
-    for module in ("course", "member"):
-        monkeypatch.setattr(f"edged.proxy.{module}.CHUNK", CHUNK)
+    for module in ("schedule", "member"):
+        monkeypatch.setattr(f"edged.fetch.{module}.CHUNK", CHUNK)
     report = await audit(edged_fetcher, 300, 25, CONFIDENCE, CHUNK)
     for verdict in report:
         assert (round(verdict.chance, 6), verdict.caught_by) == (0.2, []), verdict.rates

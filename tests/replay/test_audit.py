@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from edged.core.metadata import CatalogMetadata
 from edged.core.settings import Settings
-from edged.core.titles import Titles
 from edged.replay.audit import CLASSIFIER, audit, wilson
-from edged.replay.driver import Options, replay
+from edged.replay.driver import ReplayOptions, replay
 from edged.replay.evidence import NEVER, Evidence
 from edged.replay.provider import ProviderView, Sums
 from tests.rigs.traces import bursty
@@ -23,7 +23,7 @@ def view_of(members, edges=4, shuffle=True, **more):
     order = np.random.default_rng(1).random(members.shape).argsort() if shuffle else np.indices(members.shape)[1]
     videos, real = np.take_along_axis(members, order, 1).ravel().astype(np.int32), (order == 0).ravel()
     times, sizes = np.arange(count, dtype=float), np.full(count, size)
-    view = ProviderView(times, np.arange(count) % edges, sizes, videos, real, [], Titles.plain(VIDEOS), [], [])
+    view = ProviderView(times, np.arange(count) % edges, sizes, videos, real, [], CatalogMetadata.plain(VIDEOS), [], [])
     return replace(view, **more)
 
 
@@ -53,8 +53,8 @@ def test_popular_videos_among_uniform_decoys_are_found():
 def test_a_series_among_unrelated_decoys_is_found():
     members = uniform_members()
     members[:, 0] = np.arange(BATCHES)
-    titles = replace(Titles.plain(VIDEOS), next_episode=np.append(np.arange(1, VIDEOS), -1))
-    assert rates(view_of(members, edges=1, titles=titles))["next episode"] > 0.95
+    metadata = replace(CatalogMetadata.plain(VIDEOS), next_episode=np.append(np.arange(1, VIDEOS), -1))
+    assert rates(view_of(members, edges=1, metadata=metadata))["next episode"] > 0.95
 
 
 def test_exact_sums_and_an_unshuffled_order_give_the_real_video_away():
@@ -86,5 +86,7 @@ def test_the_interval_is_wilsons():
 
 def test_the_default_policy_hides_the_real_video_far_better_than_the_papers():
     trace = bursty(requests=6000, videos=1500, edges=6, days=10, life_hours=300)
-    paper, plus = (audit(replay(trace, options=Options(Settings(name))).provider) for name in ("ppvf", "ppvf-plus"))
+    paper, plus = (
+        audit(replay(trace, options=ReplayOptions(Settings(name))).provider) for name in ("ppvf", "ppvf-plus")
+    )
     assert plus.best.high + 0.3 < paper.best.low

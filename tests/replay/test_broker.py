@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from edged.errors import UserError
+from edged.federation.framing import Packet
 from edged.federation.link import Broker, connect
-from edged.federation.wire import Packet
 from edged.replay.broker import through_broker
 from edged.replay.cohort import InProcess
 from tests.rigs.windows import learner_of, synthetic_window, video_ids

@@ -6,14 +6,14 @@ import pytest
 
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
-from edged.replay.driver import Options, capacity_of, replay
+from edged.replay.driver import ReplayOptions, capacity_of, replay
 from tests.rigs.traces import bursty
 
 TRACE = bursty(requests=2500, videos=300, edges=3, days=7)
 
 
 def run(policy, trace=TRACE, cache="8", **options):
-    return replay(trace, options=Options(Settings(policy), cache, **options))
+    return replay(trace, options=ReplayOptions(Settings(policy), cache, **options))
 
 
 def plain_hits(victim):

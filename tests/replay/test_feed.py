@@ -4,14 +4,14 @@ from contextlib import asynccontextmanager
 import pytest
 
 from edged.config import load_config
-from edged.daemon.node import open_node
+from edged.daemon.live_edge import open_edge
 from edged.daemon.service import serving
 from edged.errors import UserError
 from edged.replay.feed import feed
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.sources.catalog import Entry
-from tests.rigs.daemons import Origin
-from tests.support.node import START, query
+from tests.rigs.daemons import GeneratedOrigin
+from tests.support.live_edge import START, query
 from tests.support.system import free_port
 
 ODD_ID = "a/b ü?"
@@ -26,9 +26,9 @@ def trace_of(tmp_path, *videos):
 @asynccontextmanager
 async def edge_at(tmp_path):
     config = load_config(state_dir=tmp_path / "state", listen="127.0.0.1:0", policy="lru")
-    async with Origin({"film": 1000}) as origin:
+    async with GeneratedOrigin({"film": 1000}) as origin:
         entries = [Entry(video, f"{origin.url}/films/film.mp4") for video in ("plain", ODD_ID)]
-        async with open_node(config, entries) as node, serving(node, config) as (_, address):
+        async with open_edge(config, entries) as edge, serving(edge, config) as (_, address):
             yield f"http://{address}/"
 
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from edged.core.ledger import Ledger
 from edged.core.settings import Settings
 from edged.replay import metrics
-from edged.replay.driver import Options, replay
-from edged.replay.metrics import Exposure, Views
+from edged.replay.driver import ReplayOptions, replay
+from edged.replay.metrics import Exposure, ViewLog
 from tests.support.traces import read
 
 SMALL = st.integers(0, 4)
@@ -21,12 +21,12 @@ def test_jaccard_agrees_with_pythons_sets(views, fetches):
         fetched = {video for at, video in fetches if at == edge}
         shares.append(len(watched & fetched) / len(watched | fetched))
     exposure = Exposure(*np.array(fetches, np.int32).reshape(-1, 2).T)
-    assert metrics.jaccard(Views(*np.array(views).T), exposure) == pytest.approx(np.mean(shares))
+    assert metrics.jaccard(ViewLog(*np.array(views).T), exposure) == pytest.approx(np.mean(shares))
 
 
 def test_neither_the_warm_up_nor_a_hit_is_exposed(tmp_path):
     trace = read(tmp_path, "time,video\n0,early\n1,kept\n50,kept\n90,late\n")
-    result = replay(trace, options=Options(Settings("lru"), "1"))
+    result = replay(trace, options=ReplayOptions(Settings("lru"), "1"))
     assert [trace.video_ids[video] for video in metrics.scored_exposure(result).videos] == ["late"]
     assert metrics.jaccard(metrics.scored_views(result), metrics.scored_exposure(result)) == 1 / 2
 

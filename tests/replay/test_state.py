@@ -4,10 +4,10 @@ import pytest
 from edged.core.settings import Settings
 from edged.daemon.status import summarise
 from edged.errors import UserError
-from edged.replay.driver import Options, replay
+from edged.replay.driver import ReplayOptions, replay
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.replay.state import write_states
-from tests.support.node import START, Bench, query
+from tests.support.live_edge import START, Bench, query
 
 EDGES = ("../up", "hall", "roof")
 
@@ -17,7 +17,7 @@ def result(request, tmp_path_factory):
     rng, path = np.random.default_rng(5), tmp_path_factory.mktemp("trace") / "trace.csv"
     rows = (f"{START + 600 * n},film-{n if n < 40 else rng.zipf(1.3) % 40:03},{EDGES[n % 3]}" for n in range(600))
     path.write_text("\n".join(["time,video,edge", *rows]))
-    return replay(read_traces([path], TraceOptions()), options=Options(Settings(request.param), "5"))
+    return replay(read_traces([path], TraceOptions()), options=ReplayOptions(Settings(request.param), "5"))
 
 
 def test_each_edge_is_left_with_its_own_log_and_ledger(result, tmp_path):
@@ -38,9 +38,9 @@ def test_each_edge_is_left_with_its_own_log_and_ledger(result, tmp_path):
 async def test_a_daemon_carries_on_where_the_replay_ended(result, tmp_path):
     bench, edge = Bench(write_states(result, [], tmp_path)[1]), result.edges[1]
     bench.now, slots = result.trace.times.item(-1), np.arange(40)
-    async with bench.open(policy=result.options.settings.policy) as node:
-        assert node.edge.ledger.spent.tolist() == edge.ledger.spent.tolist()
-        assert node.edge.utility(slots, bench.now) == pytest.approx(edge.utility(slots, bench.now), rel=1e-6)
+    async with bench.open(policy=result.options.settings.policy) as live:
+        assert live.core.ledger.spent.tolist() == edge.ledger.spent.tolist()
+        assert live.core.utility(slots, bench.now) == pytest.approx(edge.utility(slots, bench.now), rel=1e-6)
 
 
 async def test_a_replay_replaces_an_earlier_one_but_never_a_live_edge(result, tmp_path):

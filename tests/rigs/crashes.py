@@ -11,8 +11,8 @@ from pathlib import Path
 from edged.core.ledger import MILLIONTHS
 from edged.daemon.jobs import SAVE_SECONDS
 from edged.store.reader import is_state, read_state
-from tests.rigs.daemons import Origin, launched, write_config
-from tests.rigs.players import Audience, catalog_sizes
+from tests.rigs.daemons import GeneratedOrigin, launched, write_config
+from tests.rigs.players import SimulatedPlayers, catalog_sizes
 
 CACHE_BYTES = 5_000_000
 BUDGET = 6
@@ -40,19 +40,23 @@ def video_files(state: Path) -> list[int]:
     return sorted(path.stat().st_size for path in state.glob("media/*") if path.suffix != ".layout")
 
 
-async def live_and_die(config: Path, origin: Origin, policy: str, rng: random.Random, findings: Findings) -> set[str]:
+async def live_and_die(
+    config: Path, origin: GeneratedOrigin, policy: str, rng: random.Random, findings: Findings
+) -> set[str]:
     """Returns the videos that the origin was asked for and no player was: these were decoys."""
     origin.asked.clear()
-    audience, fate = Audience(origin.sizes, rng.getrandbits(32)), rng.random()
+    audience, storage = SimulatedPlayers(origin.sizes, rng.getrandbits(32)), rng.random()
     async with launched("--config", config, "--policy", policy) as daemon:
-        if fate < 0.1:
+        if storage < 0.1:
             await asyncio.sleep(rng.uniform(0.3, 1.0))  # while it starts
         else:
             await daemon.ready()
             findings.faults += disagreements(config.parent / "state")
             async with audience.watching(daemon.url, PLAYERS):
                 # A few lives end around the first write of the log.
-                await asyncio.sleep(SAVE_SECONDS + rng.uniform(-0.05, 0.05) if fate > 0.95 else rng.uniform(0.05, 1.2))
+                await asyncio.sleep(
+                    SAVE_SECONDS + rng.uniform(-0.05, 0.05) if storage > 0.95 else rng.uniform(0.05, 1.2)
+                )
                 await daemon.stop(signal.SIGKILL)
     findings.faults += [f"the daemon said: {line}" for line in daemon.journal if not line.startswith("Serving")]
     findings.outcomes += audience.outcomes
@@ -68,7 +72,7 @@ def disagreements(state: Path) -> Iterator[str]:
 
 async def crash_repeatedly(folder: Path, kills: int, videos: int, seed: int = 0) -> Findings:
     rng, findings, state = random.Random(seed), Findings(), folder / "state"
-    async with Origin(catalog_sizes(videos)) as origin:
+    async with GeneratedOrigin(catalog_sizes(videos)) as origin:
         config = write_config(folder, origin, CONFIG)
         for kill in range(kills):
             # Under ppvf every decoy is charged, so the origin's log says what the ledger must hold.

@@ -26,7 +26,7 @@ def content(video: str, start: int, stop: int) -> bytes:
     return (pattern * ((skip + stop - start) // PATTERN_BYTES + 1))[skip : skip + stop - start]
 
 
-class Origin:
+class GeneratedOrigin:
     """Serves each video of `sizes` with ranges, and /catalog.csv, and notes which videos were asked for."""
 
     def __init__(self, sizes: Mapping[str, int]) -> None:
@@ -122,7 +122,7 @@ async def launched(*flags: object) -> AsyncIterator[Daemon]:
         await daemon.stop(signal.SIGKILL)
 
 
-def write_config(folder: Path, origin: Origin, text: str = "") -> Path:
+def write_config(folder: Path, origin: GeneratedOrigin, text: str = "") -> Path:
     """The config of an edge whose catalog and state are in `folder`. `text` adds keys and tables."""
     folder.mkdir(exist_ok=True)
     (folder / "catalog.csv").write_text(origin.catalog())

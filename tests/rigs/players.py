@@ -16,7 +16,7 @@ def catalog_sizes(videos: int, smallest: int = 20_000, largest: int = 300_000) -
     return {f"video-{number:06}": rng.randint(smallest, largest) for number in range(videos)}
 
 
-class Audience:
+class SimulatedPlayers:
     def __init__(self, sizes: Mapping[str, int], seed: int = 0, pause: float = 0.0) -> None:
         """`pause` is a player's mean wait between views, in seconds."""
         self.asked: set[str] = set()

@@ -13,16 +13,17 @@ from aiohttp import web
 from yarl import URL
 
 from edged.config import load_config
-from edged.daemon.node import SYSTEM_CLOCK, Batch, Node
-from edged.daemon.shelf import Catalog
-from edged.fetch.course import CHUNK
+from edged.daemon.catalog_index import Catalog
+from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
+from edged.fetch.schedule import CHUNK
 from edged.proxy.app import PROXY, build_app, listening
 from edged.sources.catalog import Entry
+from edged.store.log import Batch
 from edged.store.state import open_state
 from tests.rigs.link import RecordingOrigin, media_playlist
-from tests.rigs.wire_guessers import Observed, Verdict, judge, video_of
+from tests.rigs.wire_guessers import Observed, WireVerdict, judge, video_of
 
-TITLES = 40
+VIDEOS = 40
 HABITS = ("to the end", "leaves early", "pauses", "seeks")
 CHUNKS_A_SECOND = 25  # the link's rate: a batch takes about a second
 PAUSE_SECONDS = 0.2
@@ -33,19 +34,19 @@ class Fetcher(NamedTuple):
     idle: Callable[[], Awaitable[object]]
 
 
-class Report(NamedTuple):
-    every_viewer: Verdict
-    seeking_viewers: Verdict  # only they can change the traffic, and the others would dilute what they give away
+class WireReport(NamedTuple):
+    every_viewer: WireVerdict
+    seeking_viewers: WireVerdict  # only they can change the traffic, and the others would dilute what they give away
 
 
 Opener = Callable[[RecordingOrigin], AbstractAsyncContextManager[Fetcher]]
 
 
-def make_titles(chunk: int) -> dict[str, bytes]:
+def make_videos(chunk: int) -> dict[str, bytes]:
     """From 2 to 8 chunks each."""
     rng, files = random.Random(0), {}
-    for number in range(TITLES):
-        size, name = int(chunk * rng.uniform(2, 8)), f"title{number}"
+    for number in range(VIDEOS):
+        size, name = int(chunk * rng.uniform(2, 8)), f"video{number}"
         if number % 2:
             files[f"{name}.mp4"] = bytes(size)
         else:
@@ -58,8 +59,8 @@ def _tops(files: Mapping[str, bytes]) -> list[str]:
     return [path for path in files if not path.endswith(".ts")]
 
 
-class EvenDecoys(Node):
-    """Draws decoys as the viewers draw titles, and keeps the core's order. Which titles a batch has then says nothing,
+class EvenDecoys(LiveEdge):
+    """Draws decoys as the viewers draw videos, and keeps the core's order. Which videos a batch has then says nothing,
     and whatever a guesser finds is the wire's doing. It is `edged audit` that scores the choice of decoys."""
 
     async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
@@ -73,15 +74,15 @@ class EvenDecoys(Node):
 
 @asynccontextmanager
 async def edged_fetcher(origin: RecordingOrigin) -> AsyncIterator[Fetcher]:
-    """An edge with room for about four titles, so that some members are stored and some are not."""
+    """An edge with room for about four videos, so that some members are stored and some are not."""
     entries = [Entry(path, f"{origin.url}/{path}") for path in _tops(origin.files)]
     with tempfile.TemporaryDirectory() as folder:
-        config = load_config(state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // TITLES)
+        config = load_config(state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // VIDEOS)
         with open_state(config.state_dir) as state:
-            node = EvenDecoys(config, state, Catalog(entries), SYSTEM_CLOCK)
-            app = build_app(node, config)
+            edge = EvenDecoys(config, state, Catalog(entries), SYSTEM_CLOCK)
+            app = build_app(edge, config)
             async with AsyncExitStack() as stack:
-                stack.push_async_callback(node.close)
+                stack.push_async_callback(edge.close)
                 port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
                 yield Fetcher(f"http://127.0.0.1:{port}", app[PROXY].idle)
 
@@ -171,9 +172,9 @@ async def _record(
     return batches
 
 
-async def audit(opener: Opener, batches: int, edges: int, confidence: float, chunk: int = CHUNK) -> Report:
-    files = make_titles(chunk)
+async def audit(opener: Opener, batches: int, edges: int, confidence: float, chunk: int = CHUNK) -> WireReport:
+    files = make_videos(chunk)
     runs = await asyncio.gather(*(_record(opener, files, chunk, -(-batches // edges), n) for n in range(edges)))
     observed = [batch for run in runs for batch in run]
     seeks = [batch for batch in observed if batch.habit == "seeks"]
-    return Report(judge(observed, files, confidence), judge(seeks, files, confidence))
+    return WireReport(judge(observed, files, confidence), judge(seeks, files, confidence))

@@ -22,7 +22,7 @@ class Observed(NamedTuple):
     habit: str
 
 
-class Verdict(NamedTuple):
+class WireVerdict(NamedTuple):
     rates: dict[str, float]  # how often each guesser is right
     chance: float
     margin: float  # chance alone keeps all the guessers at once within this of it, at the stated confidence
@@ -34,11 +34,11 @@ class Verdict(NamedTuple):
 
 
 def video_of(path: str) -> str:
-    """A title's files are `name.mp4`, or `name.m3u8` and `name.0.ts`, `name.1.ts` and so on."""
+    """A video's files are `name.mp4`, or `name.m3u8` and `name.0.ts`, `name.1.ts` and so on."""
     return path.partition(".")[0]
 
 
-def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: float) -> Verdict:
+def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: float) -> WireVerdict:
     """Each feature gives two guessers, for its least and its greatest value. A random forest tries them together."""
     tables = [_table(batch.log, files) for batch in batches]
     names = list(next(iter(tables[0].values())))
@@ -55,7 +55,7 @@ def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: f
     deviation = math.sqrt((chances * (1 - chances)).sum()) / len(chances)
     margin = NormalDist().inv_cdf(1 - (1 - confidence) / len(rates)) * deviation
     jumped = [any(features["jumps"] for features in table.values()) for table in tables]
-    return Verdict(rates, chances.mean(), margin, sum(jumped) / len(jumped))
+    return WireVerdict(rates, chances.mean(), margin, sum(jumped) / len(jumped))
 
 
 def _credit(scores: np.ndarray, truth: np.ndarray) -> float:
@@ -106,7 +106,7 @@ def _timing(exchanges: list[Exchange], zero: float) -> Features:
 
 
 def _ranges(exchanges: list[Exchange], sizes: Mapping[str, int]) -> Features:
-    """`sizes` has the title's files in the order of play."""
+    """`sizes` has the video's files in the order of play."""
     total = sum(sizes.values())
     offsets = dict(zip(sizes, np.cumsum([0, *sizes.values()]).tolist(), strict=False))
     starts = [offsets[exchange.path] + exchange.start for exchange in exchanges]

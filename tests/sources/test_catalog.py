@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from edged.errors import UserError
 from edged.parsing.text import tidy
 from edged.sources import catalog
-from edged.sources.catalog import Entry, make_titles, parse_catalog, read_catalog
+from edged.sources.catalog import Entry, make_metadata, parse_catalog, read_catalog
 from edged.sources.catalog_export import WRITERS
 
 URL = "https://cdn.example/a.mp4"
@@ -152,12 +152,12 @@ def test_titles_follow_the_slots_and_link_each_episode_to_the_next():
         need_urls=False,
     )
     ids = ["gone", "e10", "e2", "e1", "cut", "r1", "r3", "film"]
-    titles = make_titles(entries, ids)
-    following = {video: ids[slot] for video, slot in zip(ids, titles.next_episode, strict=True) if slot >= 0}
+    metadata = make_metadata(entries, ids)
+    following = {video: ids[slot] for video, slot in zip(ids, metadata.next_episode, strict=True) if slot >= 0}
     assert following == {"e1": "cut", "e2": "e10", "cut": "e10"}
-    assert titles.listed.tolist() == [False] + [True] * 7
-    assert titles.released.tolist()[2:4] == [-math.inf, 7]
-    assert make_titles(entries, ids, all_listed=True).listed.all()
+    assert metadata.listed.tolist() == [False] + [True] * 7
+    assert metadata.released.tolist()[2:4] == [-math.inf, 7]
+    assert make_metadata(entries, ids, all_listed=True).listed.all()
 
 
 def test_an_entry_takes_a_few_hundred_bytes():

@@ -3,23 +3,23 @@ import pytest
 
 from edged.errors import UserError
 from edged.store.forget import forget
-from edged.store.media import Layout, MediaStore, StoredTitle
-from tests.support.node import Bench
+from edged.store.media import MediaLayout, MediaStore, StoredVideo
+from tests.support.live_edge import Bench
 
 OPTIONS = {"policy": "ppvf", "privacy": {"window": "1m"}, "log": {"name_clients": True}}
 
 
 async def watched(directory, *views):
     bench = Bench(directory)
-    async with bench.open(**OPTIONS) as node:
-        await bench.watch(node, *views)
-        await node.learning.train_if_due()
-        await bench.watch(node, *views)
+    async with bench.open(**OPTIONS) as live:
+        await bench.watch(live, *views)
+        await live.learning.train_if_due()
+        await bench.watch(live, *views)
         media = MediaStore(directory / "media")
-        for video, size in node.cached().items():
+        for video, size in live.cached().items():
             file = media.create(video)
             file.write(0, bytes(size))
-            media.commit(video, StoredTitle(file, Layout(1, size, "", {})))
+            media.commit(video, StoredVideo(file, MediaLayout(1, size, "", {})))
     return bench
 
 
@@ -30,10 +30,10 @@ async def test_a_forgetful_edge_predicts_as_a_new_one_does_but_has_spent_as_much
     forget(bench.directory, keep_cache=False)
     assert ledger and bench.query("SELECT * FROM ledger") == ledger
     assert {path.name for path in bench.directory.rglob("*")} == {"index.db", "ledger.db", "lock", "media"}
-    async with bench.open(**OPTIONS) as node, Bench(tmp_path / "new").open(**OPTIONS) as new:
+    async with bench.open(**OPTIONS) as live, Bench(tmp_path / "new").open(**OPTIONS) as new:
         slots = np.arange(40)
-        assert node.edge.utility(slots, bench.now).tolist() == new.edge.utility(slots, bench.now).tolist()
-        assert (node.cached(), node.edge.view_videos, node.ledger_lost) == ({}, [], False)
+        assert live.core.utility(slots, bench.now).tolist() == new.core.utility(slots, bench.now).tolist()
+        assert (live.cached(), live.core.view_videos, live.ledger_lost) == ({}, [], False)
 
 
 async def test_no_page_of_the_index_shows_what_was_watched(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from edged.core.settings import DAY
 from edged.store.log import MOST_UNWRITTEN, Batch, LogFile, Records
-from tests.support.node import START, Bench
+from tests.support.live_edge import START, Bench
 
 
 @pytest.fixture
@@ -25,42 +25,42 @@ def misses(count, time=START):
 
 
 async def test_views_wait_in_memory_and_are_written_together(bench):
-    async with bench.open() as node:
-        await node.save()
+    async with bench.open() as edge:
+        await edge.save()
         before = log_bytes(bench.directory)
-        await bench.watch(node, 1, 1, 2)
+        await bench.watch(edge, 1, 1, 2)
         assert log_bytes(bench.directory) == before
-        await node.save()
+        await edge.save()
         assert bench.query("SELECT video FROM requests") == [("film-001",), ("film-001",), ("film-002",)]
 
 
 async def test_old_views_leave_no_trace_in_the_file_but_still_count_in_the_totals(bench):
-    async with bench.open(policy="lru", log={"keep": "7d"}) as node:
-        await bench.watch(node, 1)
-        await node.save()
+    async with bench.open(policy="lru", log={"keep": "7d"}) as edge:
+        await bench.watch(edge, 1)
+        await edge.save()
         assert b"film-001" in log_bytes(bench.directory)
         bench.wait(8 * DAY)
-        await bench.watch(node, 2)
-        await node.save()
+        await bench.watch(edge, 2)
+        await edge.save()
         assert b"film-001" not in log_bytes(bench.directory)
     assert bench.query("SELECT video FROM requests UNION ALL SELECT video FROM members") == [("film-002",)] * 2
     assert bench.query("SELECT sum(requests) FROM hourly") == [(2,)]
 
 
 async def test_a_log_that_is_kept_for_no_time_has_only_totals(bench):
-    async with bench.open(log={"keep": 0}) as node:
-        await bench.watch(node, 1)
-        await node.save()
+    async with bench.open(log={"keep": 0}) as edge:
+        await bench.watch(edge, 1)
+        await edge.save()
         assert b"film" not in log_bytes(bench.directory)
     assert bench.query("SELECT requests FROM hourly") == [(1,)]
 
 
 async def test_clients_are_named_only_while_the_owner_wants_it(bench):
-    async with bench.open(log={"name_clients": True}) as node:
-        await bench.watch(node, 1, client="192.0.2.7")
+    async with bench.open(log={"name_clients": True}) as edge:
+        await bench.watch(edge, 1, client="192.0.2.7")
     assert bench.query("SELECT client FROM requests") == [("192.0.2.7",)]
-    async with bench.open() as node:
-        await bench.watch(node, 2, client="192.0.2.8")
+    async with bench.open() as edge:
+        await bench.watch(edge, 2, client="192.0.2.8")
     assert b"192.0.2" not in log_bytes(bench.directory)
 
 

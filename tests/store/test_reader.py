@@ -5,13 +5,13 @@ import pytest
 
 from edged.errors import UserError
 from edged.store.reader import read_state
-from tests.support.node import Bench
+from tests.support.live_edge import Bench
 
 
 async def test_reading_a_stopped_edge_changes_no_file(tmp_path):
     bench = Bench(tmp_path / "odd ?#% name")
-    async with bench.open() as node:
-        await bench.watch(node, 1)
+    async with bench.open() as edge:
+        await bench.watch(edge, 1)
     before = {path: path.read_bytes() for path in bench.directory.iterdir()}
     assert bench.query("SELECT title FROM requests JOIN videos ON videos.id = video") == [("Film 1",)]
     with pytest.raises(UserError, match="readonly"):
@@ -21,15 +21,15 @@ async def test_reading_a_stopped_edge_changes_no_file(tmp_path):
 
 async def test_a_reader_in_the_middle_of_a_query_holds_up_no_write(tmp_path):
     bench = Bench(tmp_path)
-    async with bench.open(policy="ppvf") as node:
-        await bench.watch(node, 1, 2, 3)
-        await node.save()
+    async with bench.open(policy="ppvf") as edge:
+        await bench.watch(edge, 1, 2, 3)
+        await edge.save()
         with read_state(tmp_path) as state:
             unfinished = state.execute("SELECT * FROM requests, ledger, videos")
             assert unfinished.fetchone()
-            await bench.watch(node, 4, 5, 6)
-            await node.save(fully=True)
-            assert not node.faults()
+            await bench.watch(edge, 4, 5, 6)
+            await edge.save(fully=True)
+            assert not edge.faults()
             unfinished.close()
     assert bench.query("SELECT count(*) FROM requests") == [(6,)]
 

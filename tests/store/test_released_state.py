@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from edged.daemon.status import summarise
-from tests.support.node import Bench
+from tests.support.live_edge import Bench
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
@@ -25,10 +25,10 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
     with np.load(bench.directory / "history.npz") as history:
         parts = {key: history[key] for key in history if "." in key}
     bench.now = knew["now"]
-    async with bench.open(policy=policy) as node:
-        np.testing.assert_equal(node.edge.snapshot(), parts)
-        assert node.edge.ledger.spent.tolist() == knew["spent"]
-        assert node.edge.utility(np.arange(40), bench.now) == pytest.approx(knew["utility"])
-        assert sorted(node.cached()) == knew["cached"]
-        assert any(await bench.watch(node, 38, 39))
+    async with bench.open(policy=policy) as edge:
+        np.testing.assert_equal(edge.core.snapshot(), parts)
+        assert edge.core.ledger.spent.tolist() == knew["spent"]
+        assert edge.core.utility(np.arange(40), bench.now) == pytest.approx(knew["utility"])
+        assert sorted(edge.cached()) == knew["cached"]
+        assert any(await bench.watch(edge, 38, 39))
     assert summarise(bench.directory).total["requests"] == knew["views"] + 2

@@ -6,13 +6,13 @@ from collections import defaultdict, deque
 import numpy as np
 
 from edged.core.model import Model
-from edged.federation import wire
+from edged.federation import framing
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
-from edged.federation.host import Release
+from edged.federation.edge import Release
+from edged.federation.framing import Topic
 from edged.federation.keys import Cohort, Identity
-from edged.federation.member import Ended, Member, Rules, Send
-from edged.federation.messages import Edition, pack
-from edged.federation.wire import Address
+from edged.federation.messages import GlobalModel, pack
+from edged.federation.participant import Ended, Participant, Rules, Send
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 
 HOURS = 6.0
@@ -24,7 +24,7 @@ def identity(name, salt=""):
 
 
 def kind(packet):
-    return Address.parse(packet.topic).kind
+    return Topic.parse(packet.topic).kind
 
 
 class Net:
@@ -32,7 +32,7 @@ class Net:
         self.learner, self.videos = learner_of(policy), video_ids(videos)
         self.boss, self.rules = identity("coordinator"), Rules(self.learner, noise, **rules)
         self.cohort = Cohort("home", self.boss.card, [identity(name).card for name in names])
-        progress = Progress(Edition(self.learner.initial(videos), self.videos))
+        progress = Progress(GlobalModel(self.learner.initial(videos), self.videos))
         self.coordinator = Coordinator(self.boss, self.cohort, self.learner, progress, Timing(PERIOD))
         self.now, self.rng = 1e9, np.random.default_rng(1)
         self.members, self.models, self.next_views = {}, {}, {}
@@ -45,12 +45,12 @@ class Net:
 
     @property
     def model(self):
-        return self.coordinator.progress.edition.model
+        return self.coordinator.progress.global_model.model
 
     def start(self, name, *, rules=None, cohort=None, slots_of=lambda videos: np.arange(len(videos))):
         """Start or restart an edge, which keeps only its last release and then gets the retained model."""
         last = (self.releases[name][-1].window, self.now - PERIOD) if self.releases[name] else None
-        self.members[name] = Member(
+        self.members[name] = Participant(
             identity(name), cohort or self.cohort, rules or self.rules, slots_of, last, self.rng.bytes
         )
         for packet in self.retained.values():
@@ -104,20 +104,20 @@ class Net:
         return self.finished[-1].outcome
 
     def open(self, packet):
-        address = Address.parse(packet.topic)
-        return wire.unseal(identity(address.edge or "coordinator").card, packet)
+        address = Topic.parse(packet.topic)
+        return framing.unseal(identity(address.edge or "coordinator").card, packet)
 
     def reseal(self, packet, body=None, at=None, signer=None):
         """The packet's sender, or `signer`, signs another body or round for the same topic."""
-        address, part = Address.parse(packet.topic), self.open(packet)
+        address, part = Topic.parse(packet.topic), self.open(packet)
         body = part.body if body is None else body if isinstance(body, bytes) else pack(body)
-        return list(wire.seal(signer or identity(address.edge or "coordinator"), address, at or part.round, body))
+        return list(framing.seal(signer or identity(address.edge or "coordinator"), address, at or part.round, body))
 
     def rewrite(self, wanted, change, only=None):
         """From now on pass packets of one kind through `change`; with `only`, just those from or to that edge."""
 
         def tamper(packet, to):
-            chosen = kind(packet) == wanted and only in (None, to, Address.parse(packet.topic).edge)
+            chosen = kind(packet) == wanted and only in (None, to, Topic.parse(packet.topic).edge)
             return change(packet) if chosen else [packet]
 
         self.tamper = tamper

@@ -7,7 +7,7 @@ from aiohttp import web
 from tests.rigs.link import RecordingOrigin
 
 
-class Origin(RecordingOrigin):
+class FaultyOrigin(RecordingOrigin):
     """`faults[path]` answers in place of the file. Each is a coroutine function of (origin, request, exchange)."""
 
     def __init__(self, files=(), **link):

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from edged.core.arrays import Floats, Ints, grown
+from edged.core.components import Predictor
 from edged.core.decay import DecayedCounts
+from edged.core.metadata import CatalogMetadata
 from edged.core.paper.fit import DECAY_PER_HOUR, WINDOW_HOURS
 from edged.core.paper.selection import SensitivePredictor
-from edged.core.parts import Predictor
-from edged.core.titles import Titles
 
 
 class Recency(Predictor):
@@ -23,8 +23,8 @@ class Recency(Predictor):
         self.rank = np.zeros(0)
         self.views = 0
 
-    def retitle(self, titles: Titles) -> None:
-        self.rank = grown(self.rank, len(titles))
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self.rank = grown(self.rank, len(metadata))
 
     def observe(self, video: int, hours: float, hit: bool) -> None:
         self.views += 1
@@ -61,8 +61,8 @@ class MovingAverage(IndependentPredictor):
     def __init__(self) -> None:
         self.counts = DecayedCounts(-math.log(self.WEIGHT))
 
-    def retitle(self, titles: Titles) -> None:
-        self.counts.resize(len(titles))
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self.counts.resize(len(metadata))
 
     def observe(self, video: int, hours: float, hit: bool) -> None:
         self.counts.add(video, math.floor(hours), 1 - self.WEIGHT)
@@ -93,9 +93,9 @@ class Hrs(IndependentPredictor):
         self.terms: list[list[float]] = []  # at each view of this window
         self.hours = self.fitted_at = 0.0
 
-    def retitle(self, titles: Titles) -> None:
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
         for counts in (self.rate, self.excited, self.corrected):
-            counts.resize(len(titles))
+            counts.resize(len(metadata))
 
     def observe(self, video: int, hours: float, hit: bool) -> None:
         lost = self.mass * -np.expm1(self.DECAYS * (self.hours - hours))

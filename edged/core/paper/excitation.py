@@ -8,10 +8,10 @@ import numpy as np
 from edged.core.arrays import Floats, Ints
 from edged.core.decay import DecayedCounts
 from edged.core.mechanism import Moments, correlated_sensitivity
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model, Window
 from edged.core.paper.fit import DECAY_PER_HOUR, RANK, parameters
 from edged.core.paper.selection import SensitivePredictor
-from edged.core.titles import Titles
 
 
 class Excitation(SensitivePredictor):
@@ -25,8 +25,8 @@ class Excitation(SensitivePredictor):
         self._rows = np.zeros((0, 1 + 2 * RANK), np.float32)
         self._state = np.zeros(RANK)  # s, as of the counts' epoch
 
-    def retitle(self, titles: Titles) -> None:
-        self.counts.resize(len(titles))
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self.counts.resize(len(metadata))
 
     def adopt(self, model: Model) -> None:
         self._rows = model.rows

@@ -7,11 +7,11 @@ import numpy as np
 
 from edged.core import scheduler
 from edged.core.arrays import Bools, Floats, Ints
+from edged.core.components import Choice, Chooser, Context, Predictor
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import odds, pick
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
-from edged.core.parts import Choice, Chooser, Means, Predictor
-from edged.core.titles import Titles
 
 SENSITIVITY_FLOOR = 0.1  # as a share of the catalog's range of utilities
 HEADROOM = 1.25  # how far a utility may rise between surveys and still be looked at
@@ -32,62 +32,62 @@ class PaperChooser(Chooser):
 
     name = "paper"
 
-    def __init__(self, means: Means, predictor: SensitivePredictor) -> None:
-        self._means, self._predictor = means, predictor
-        self._titles = Titles.plain(0)
+    def __init__(self, context: Context, predictor: SensitivePredictor) -> None:
+        self._context, self._predictor = context, predictor
+        self._metadata = CatalogMetadata.plain(0)
         self._pool = np.zeros(0, np.int64)
         self._least = self._most = 0.0
         self._misses_to_survey = 0
 
-    def retitle(self, titles: Titles) -> None:
-        self._titles, self._misses_to_survey = titles, 0
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self._metadata, self._misses_to_survey = metadata, 0
 
     def adopt(self, model: Model) -> None:
         self._misses_to_survey = 0
 
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
-        means = self._means
+        context = self._context
         if self._misses_to_survey <= 0:
             self._survey(now, hours)
         self._misses_to_survey -= 1
         admitted: dict[int, float] = {}
         for video, utility in self._offers(hours):
-            if video != real and video not in means.cache and video not in avoid and self._admits(video, utility):
+            if video != real and video not in context.cache and video not in avoid and self._admits(video, utility):
                 admitted[video] = utility
-                if len(admitted) == means.count:
+                if len(admitted) == context.count:
                     break
         if not admitted:
             return Choice([], [])
         candidates = list(admitted)
         floor = SENSITIVITY_FLOOR * (self._most - self._least) or 1.0
         sensitivity = max(self._predictor.sensitivity(np.array(candidates), hours), floor)
-        epsilon = means.ledger.cost / MILLIONTHS * len(candidates) / means.count
+        epsilon = context.ledger.cost / MILLIONTHS * len(candidates) / context.count
         weights = odds(list(admitted.values()), epsilon, sensitivity)
-        drawn = (candidates[pick(weights, uniform)] for uniform in means.chance.uniform(means.count).tolist())
+        drawn = (candidates[pick(weights, uniform)] for uniform in context.rng.uniform(context.count).tolist())
         return Choice(list(dict.fromkeys(drawn)), candidates)
 
     def _survey(self, now: float, hours: float) -> None:
-        ledger, titles = self._means.ledger, self._titles
-        utility = self._predictor.utility(np.arange(len(titles)), hours)
+        ledger, metadata = self._context.ledger, self._metadata
+        utility = self._predictor.utility(np.arange(len(metadata)), hours)
         self._least, self._most = float(utility.min()), float(utility.max())
-        payable = titles.available(now) & ledger.payable(slice(None))
+        payable = metadata.available(now) & ledger.payable(slice(None))
         self._pool = self._shortlist(payable, utility)
-        self._misses_to_survey = max(8, len(titles) // (16 * self._means.count))
+        self._misses_to_survey = max(8, len(metadata) // (16 * self._context.count))
 
     def _shortlist(self, payable: Bools, utility: Floats) -> Ints:
-        ledger = self._means.ledger
+        ledger = self._context.ledger
         bar = scheduler.threshold(ledger.spent / max(ledger.budget, 1))
         return np.flatnonzero(payable & (scheduler.scaled(HEADROOM * utility, self._least, self._most) >= bar))
 
     def _admits(self, video: int, utility: float) -> bool:
-        return scheduler.admits(self._means.ledger, video, utility, self._least, self._most)
+        return scheduler.admits(self._context.ledger, video, utility, self._least, self._most)
 
     def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
         """Videos of the pool with their utilities, in the order in which to try them."""
-        pool, chance = self._pool, self._means.chance
-        for size in (2 * self._means.count, 32 * self._means.count):
+        pool, rng = self._pool, self._context.rng
+        for size in (2 * self._context.count, 32 * self._context.count):
             whole = len(pool) <= size
-            places = chance.uniform(len(pool)).argsort() if whole else (chance.uniform(size) * len(pool)).astype(int)
+            places = rng.uniform(len(pool)).argsort() if whole else (rng.uniform(size) * len(pool)).astype(int)
             videos = pool[places]
             yield from zip(videos.tolist(), self._predictor.utility(videos, hours).tolist(), strict=True)
             if whole:
@@ -101,26 +101,26 @@ class SageChooser(PaperChooser):
         return np.flatnonzero(payable)
 
     def _admits(self, video: int, utility: float) -> bool:
-        return self._means.ledger.can_pay(video)
+        return self._context.ledger.can_pay(video)
 
 
 class BestFitChooser(SageChooser):
     """Spends budgets on the most useful uncached videos until they are gone."""
 
     def _shortlist(self, payable: Bools, utility: Floats) -> Ints:
-        pool = self._means.chance.uniform(len(payable)).argsort()  # ties must not go by name
+        pool = self._context.rng.uniform(len(payable)).argsort()  # ties must not go by name
         pool = pool[payable[pool]]
         return pool[np.argsort(-utility[pool], kind="stable")]
 
     def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
-        means = self._means
-        head = self._pool[: len(means.cache.sizes) + 16 * means.count]
-        payable = means.ledger.payable(head)
+        context = self._context
+        head = self._pool[: len(context.cache.sizes) + 16 * context.count]
+        payable = context.ledger.payable(head)
         if not payable.all():
             head = head[payable]
             self._pool = self._pool[len(payable) - len(head) :]
             self._pool[: len(head)] = head
-        head = head[~means.cache.holds[head]]
+        head = head[~context.cache.holds[head]]
         utility = self._predictor.utility(head, hours)
         order = np.argsort(-utility, kind="stable")
         return zip(head[order].tolist(), utility[order].tolist(), strict=True)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.components import Context
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
-from edged.core.parts import Means
-from edged.core.plus.likeness import NEVER, Likeness, public_cells
+from edged.core.plus.density_ratio import NEVER, DensityRatio, public_cells
 from edged.core.plus.public import popularity
-from edged.core.plus.shelves import Shelves, ladder_of, shelves_of
-from edged.core.titles import Titles
+from edged.core.plus.strata import Strata, cumulative_weights, strata_of
 
 HISTORY = 1 << 15  # fetched videos remembered
 FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 16  # proposals for each decoy; few of the last kind are usable
@@ -29,33 +29,33 @@ class Draw(NamedTuple):
 class Cover(Saved):
     SAVED = ("likeness", "history", "written", "watched_at", "watches")
 
-    def __init__(self, means: Means) -> None:
-        self._means = means
-        self.likeness = Likeness()
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.likeness = DensityRatio()
         self.history = np.zeros(HISTORY, np.int32)  # a ring of batches, each with its real video first
         self.written = 0
         self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
         self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
-        self._titles = Titles.plain(0)
-        self._shelves = Shelves(self._titles)  # not `shelves_of`, whose one entry the edges of a replay share
+        self._metadata = CatalogMetadata.plain(0)
+        self._strata = Strata(self._metadata)  # not `strata_of`, whose one entry the edges of a replay share
 
-    def retitle(self, titles: Titles) -> None:
-        self._titles, self._shelves = titles, shelves_of(titles)
-        self.watched_at, self.watches = grown(self.watched_at, len(titles), NEVER), grown(self.watches, len(titles))
-        self.likeness.retitle(titles)
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self._metadata, self._strata = metadata, strata_of(metadata)
+        self.watched_at, self.watches = grown(self.watched_at, len(metadata), NEVER), grown(self.watches, len(metadata))
+        self.likeness.set_metadata(metadata)
 
     def prepare(self, model: Model) -> None:
-        ladder_of(model, self._titles)
-        public_cells(model, self._titles)
+        cumulative_weights(model, self._metadata)
+        public_cells(model, self._metadata)
 
     def adopt(self, model: Model) -> None:
-        self._popularity, self._ladder = popularity(model), ladder_of(model, self._titles)
+        self._popularity, self._cumulative = popularity(model), cumulative_weights(model, self._metadata)
         self.likeness.adopt(model)
 
     def draw(self, real: int, now: float, avoid: Collection[int], per_decoy: int) -> Draw:
         """Up to `per_decoy` candidates for each decoy that is no companion, and at least one if the catalog has it."""
-        means, listed, released = self._means, self._titles.listed, self._titles.released
-        cached, taken = means.cache.sizes, {real}
+        context, listed, released = self._context, self._metadata.listed, self._metadata.released
+        cached, taken = context.cache.sizes, {real}
 
         def usable(videos: Iterable[int], most: int) -> list[int]:
             found: list[int] = []
@@ -69,8 +69,8 @@ class Cover(Saved):
                     taken.add(video)
             return found
 
-        companions = usable(self._companions(real), means.count)
-        needed = means.count - len(companions)
+        companions = usable(self._companions(real), context.count)
+        needed = context.count - len(companions)
         proposals, handicaps = self._propose(real, now)
         cells = self.likeness.cells(proposals)
         handicaps -= self.likeness.of(cells)
@@ -96,34 +96,34 @@ class Cover(Saved):
 
         With fresh decoys each time, the real video would be all that the batches have in common.
         """
-        previous = self._titles.previous_episode.item(real)
+        previous = self._metadata.previous_episode.item(real)
         if previous >= 0 and self._batches_since(previous) <= FRESH_IN_MIND:
-            return [video for video in self._titles.next_episode[self._decoys_of(previous)].tolist() if video >= 0]
+            return [video for video in self._metadata.next_episode[self._decoys_of(previous)].tolist() if video >= 0]
         by_chance = self._batches_since(real) * self._popularity.item(real)
         remembered = self.written - self.watched_at.item(real) <= HISTORY
         return self._decoys_of(real) if remembered and by_chance < COINCIDENCE[self.watches.item(real)] else []
 
     def _batches_since(self, video: int) -> float:
-        return (self.written - self.watched_at.item(video)) / (self._means.count + 1)
+        return (self.written - self.watched_at.item(video)) / (self._context.count + 1)
 
     def _decoys_of(self, video: int) -> list[int]:
         first = self.watched_at.item(video) + 1
-        return [self.history.item(at % HISTORY) for at in range(first, min(first + self._means.count, self.written))]
+        return [self.history.item(at % HISTORY) for at in range(first, min(first + self._context.count, self.written))]
 
     def _propose(self, real: int, now: float) -> tuple[Ints, Floats]:
         """The real video and then videos that might pass for it, each with a random handicap."""
-        chance, shelves, count = self._means.chance, self._shelves, max(self._means.count, 4)
-        start, stop = shelves.around(real, now)
-        fresh = shelves.draw(self._ladder, start, stop, chance.uniform(FROM_SHELF * count))
-        follows = self._titles.previous_episode.item(real) >= 0
+        rng, strata, count = self._context.rng, self._strata, max(self._context.count, 4)
+        start, stop = strata.around(real, now)
+        fresh = strata.draw(self._cumulative, start, stop, rng.uniform(FROM_SHELF * count))
+        follows = self._metadata.previous_episode.item(real) >= 0
         recalled = self._recall((FROM_HISTORY + FROM_EPISODES * follows) * count)
         if follows:
             earlier = recalled[FROM_HISTORY * count :]
-            earlier[:] = self._titles.next_episode.take(earlier)
+            earlier[:] = self._metadata.next_episode.take(earlier)
         # Beside four videos from one shelf, a fifth from another could only be a decoy.
-        places = shelves.places.take(recalled)
+        places = strata.places.take(recalled)
         proposals = np.concatenate(([real], fresh, recalled[(places >= start) & (places < stop)]))
-        handicaps = -chance.gumbel(len(proposals))
+        handicaps = -rng.gumbel(len(proposals))
         handicaps[1 + len(fresh) :] += RECALL_HANDICAP
         return proposals, handicaps
 
@@ -132,12 +132,12 @@ class Cover(Saved):
         reach = min(self.written, HISTORY)
         if not reach:
             return np.zeros(0, np.int64)
-        back = 4 * (reach / 4 + 1) ** self._means.chance.uniform(count)
+        back = 4 * (reach / 4 + 1) ** self._context.rng.uniform(count)
         return self.history.take((self.written + 3) % HISTORY - back.astype(np.int64), mode="wrap").astype(np.int64)
 
     def _anything(self, now: float) -> Iterator[int]:
         """For when the proposals were nearly all cached: some videos at random, and then every one that is left."""
-        means, titles = self._means, self._titles
-        yield from (means.chance.uniform(16 * means.count) * len(titles)).astype(np.int64).tolist()
-        free = titles.available(now) & ~means.cache.holds
-        yield from means.chance.shuffled(np.flatnonzero(free).tolist())
+        context, metadata = self._context, self._metadata
+        yield from (context.rng.uniform(16 * context.count) * len(metadata)).astype(np.int64).tolist()
+        free = metadata.available(now) & ~context.cache.holds
+        yield from context.rng.shuffled(np.flatnonzero(free).tolist())

@@ -7,10 +7,10 @@ learned online, by expectation-maximisation on the views, and never leave the ed
 import numpy as np
 
 from edged.core.arrays import Floats, Ints, grown
+from edged.core.components import Predictor
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
-from edged.core.parts import Predictor
 from edged.core.plus.public import SHARES, shares
-from edged.core.titles import Titles
 
 # Memories are counted in this edge's views, not in hours, so that one set suits a household and a campus alike.
 OWN_MEMORIES = (3, 12, 50, 200, 800, 3200, 25_000)
@@ -37,8 +37,8 @@ class Mixture(Predictor):
         self._next_episode = np.zeros(0, np.int64)
         self._reweigh()
 
-    def retitle(self, titles: Titles) -> None:
-        self.counts, self._next_episode = grown(self.counts, len(titles)), titles.next_episode
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self.counts, self._next_episode = grown(self.counts, len(metadata)), metadata.next_episode
         self._reweigh()
 
     def adopt(self, model: Model) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
+from edged.core.components import Choice, Chooser, Context, Predictor
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import odds, pick
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
-from edged.core.parts import Choice, Chooser, Means, Predictor
 from edged.core.plus.cover import Cover
 from edged.core.plus.public import popularity
 from edged.core.scheduler import admits
-from edged.core.titles import Titles
 
 CANDIDATES = 2  # for each decoy
 SENSITIVITY = 1.0  # scores lie in [0, 1], so no change of the log moves one further, however correlated the videos
@@ -22,14 +22,14 @@ class PlusChooser(Chooser):
     name = "plus"
     SAVED = ("cover",)
 
-    def __init__(self, means: Means, predictor: Predictor) -> None:
-        self._means, self._predictor = means, predictor
-        self.cover = Cover(means)
+    def __init__(self, context: Context, predictor: Predictor) -> None:
+        self._context, self._predictor = context, predictor
+        self.cover = Cover(context)
         self._public_utility = np.zeros(0, np.float32)
         self._range = (0.0, 0.0)
 
-    def retitle(self, titles: Titles) -> None:
-        self.cover.retitle(titles)
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self.cover.set_metadata(metadata)
 
     def prepare(self, model: Model) -> None:
         self.cover.prepare(model)
@@ -41,14 +41,14 @@ class PlusChooser(Chooser):
 
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
         draw = self.cover.draw(real, now, avoid, CANDIDATES)
-        chosen, charged = self.select(list(draw.candidates), self._means.count - len(draw.companions), hours)
+        chosen, charged = self.select(list(draw.candidates), self._context.count - len(draw.companions), hours)
         decoys = draw.companions + chosen
         self.cover.record(real, draw, decoys)
         return Choice(decoys, charged)
 
     def select(self, candidates: list[int], count: int, hours: float) -> Choice:
         """`count` decoys, the k-th from among `candidates[k::count]`. All candidates of a private choice pay."""
-        ledger, public, (least, most) = self._means.ledger, self._public_utility.item, self._range
+        ledger, public, (least, most) = self._context.ledger, self._public_utility.item, self._range
         decoys, contests = candidates[:count], []
         charged: list[int] = []
         for slot, first in enumerate(decoys):
@@ -59,8 +59,8 @@ class PlusChooser(Chooser):
                 charged += admitted
         if contests:
             utility = self._predictor.utility(np.array(charged), hours)
-            scores = np.minimum(utility * (max(len(self._means.cache.sizes), 1) / FULL_SCORE), 1.0).tolist()
-            epsilon, uniforms = ledger.cost / MILLIONTHS, self._means.chance.uniform(len(contests)).tolist()
+            scores = np.minimum(utility * (max(len(self._context.cache.sizes), 1) / FULL_SCORE), 1.0).tolist()
+            epsilon, uniforms = ledger.cost / MILLIONTHS, self._context.rng.uniform(len(contests)).tolist()
             for (slot, among), uniform in zip(contests, uniforms, strict=True):
                 decoys[slot] = charged[among][pick(odds(scores[among], epsilon, SENSITIVITY), uniform)]
         return Choice(decoys, charged)

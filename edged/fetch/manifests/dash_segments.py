@@ -27,7 +27,7 @@ class Period(NamedTuple):
 class _Segment(NamedTuple):
     number: int
     ticks: int  # its $Time$
-    start: float  # seconds of the title
+    start: float  # seconds of the video
     end: float
 
 

@@ -49,7 +49,7 @@ class _Tag:
 
 
 class HlsRewriter:
-    """Rewrites the playlists of one title: first the top one, then each of `outline.playlists`."""
+    """Rewrites the playlists of one video: first the top one, then each of `outline.playlists`."""
 
     def __init__(self, outline: Outline, rule: RenditionRule) -> None:
         self._outline = outline

@@ -9,7 +9,7 @@ from edged.replay import metrics
 from edged.replay.audit import audit
 from edged.replay.compare.plan import Plan, Run
 from edged.replay.compare.results import Attack, Figures
-from edged.replay.driver import Options, Result, replay
+from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace
 from edged.sources.catalog import Entry
 
@@ -22,7 +22,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Bench:
+class SharedInputs:
     """What all the replays of a comparison share."""
 
     trace: Trace
@@ -30,7 +30,7 @@ class Bench:
     plan: Plan
 
     def measure(self, run: Run, thorough: bool, progress: Callable[[int], object]) -> Measured:
-        result = replay(self.trace, self.catalog, Options(run.settings, str(run.cache), self.plan.seed), progress)
+        result = replay(self.trace, self.catalog, ReplayOptions(run.settings, str(run.cache), self.plan.seed), progress)
         views, exposure = metrics.scored_views(result), metrics.scored_exposure(result)
         left = metrics.budget_left([edge.ledger for edge in result.edges]) if run.settings.prefetch else None
         exposed, unprotected = self._recommend(result, run) if thorough and self.plan.ncf else (None, None)
@@ -45,11 +45,11 @@ class Bench:
         )
         return Measured(figures, len(views.videos), unprotected)
 
-    def _attack(self, result: Result) -> Attack:
+    def _attack(self, result: ReplayResult) -> Attack:
         report = audit(result.provider, self.plan.seed)
         return Attack(report.best.rate, report.best.low, report.best.high, report.chance, report.best.attacker)
 
-    def _recommend(self, result: Result, run: Run) -> tuple[float | None, float | None]:
+    def _recommend(self, result: ReplayResult, run: Run) -> tuple[float | None, float | None]:
         """The recommender's hit rate on what this run exposed; and, from the first run only, with no protection."""
         from edged.replay import ncf  # PyTorch is an extra
 

@@ -13,16 +13,16 @@ from multiprocessing.sharedctypes import Synchronized
 import msgspec
 
 from edged.errors import UserError
-from edged.replay.compare.measure import Bench, Measured
+from edged.replay.compare.measure import Measured, SharedInputs
 from edged.replay.compare.plan import Run
 from edged.replay.compare.results import Comparison, Figures, Point, TraceFacts
 
 Progress = Callable[[int], object]  # is told how many more requests are done
 
-_worker: list[tuple[Bench, "Synchronized[int]"]] = []  # in a worker process, what it was started with
+_worker: list[tuple[SharedInputs, "Synchronized[int]"]] = []  # in a worker process, what it was started with
 
 
-def compare(bench: Bench, files: list[str], jobs: int = 1, progress: Progress = lambda done: None) -> Comparison:
+def compare(bench: SharedInputs, files: list[str], jobs: int = 1, progress: Progress = lambda done: None) -> Comparison:
     """The result does not depend on `jobs`."""
     plan, trace = bench.plan, bench.trace
     runs = plan.runs()
@@ -49,7 +49,7 @@ def _with_fall(figures: Figures, unprotected: float | None) -> Figures:
     return msgspec.structs.replace(figures, ncf_fall=unprotected - figures.ncf_hit_rate)
 
 
-def _in_workers(bench: Bench, runs: Mapping[Run, bool], jobs: int, progress: Progress) -> dict[Run, Measured]:
+def _in_workers(bench: SharedInputs, runs: Mapping[Run, bool], jobs: int, progress: Progress) -> dict[Run, Measured]:
     context = multiprocessing.get_context("spawn")
     done = context.Value("q", 0)
     lifeline, held = context.Pipe(duplex=False)
@@ -74,7 +74,7 @@ def _in_workers(bench: Bench, runs: Mapping[Run, bool], jobs: int, progress: Pro
         lifeline.close()
 
 
-def _start_worker(bench: Bench, done: "Synchronized[int]", lifeline: Connection) -> None:
+def _start_worker(bench: SharedInputs, done: "Synchronized[int]", lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"  # for the audit's classifier: the other cores have their own replays
     threading.Thread(target=_exit_with, args=(lifeline,), name="lifeline", daemon=True).start()

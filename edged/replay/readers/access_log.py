@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.parsing.naming import NAMELESS_MANIFEST
-from edged.parsing.table import Row, Source
+from edged.parsing.table import Row, TextFile
 
 PLAY_GAP = 1800  # seconds without a request, after which the same title is a new play
 
@@ -26,11 +26,11 @@ _MANIFEST = re.compile(r"\.(?:m3u8|mpd)$", re.IGNORECASE)
 _SEGMENT = re.compile(r"(?:\.(?:ts|m4s|cmf[av]|aac|m4a|vtt|srt|key)|(?:^|/)init[^/]*\.mp4)$", re.IGNORECASE)
 
 
-def is_access_log(source: Source) -> bool:
+def is_access_log(source: TextFile) -> bool:
     return any(form.match(line.strip()) for line in source.head[:5] for form in _FORMATS)
 
 
-def log_rows(source: Source) -> Iterator[Row]:
+def log_rows(source: TextFile) -> Iterator[Row]:
     """Time, path and client of each answered GET. The query goes at once, since it may carry a key."""
     for number, raw in enumerate(source.lines(), 1):
         line = raw.strip()

@@ -9,7 +9,7 @@ from typing import Any
 
 from edged.errors import UserError
 from edged.parsing import table, values
-from edged.parsing.table import Header, Row, Source
+from edged.parsing.table import Header, Row, TextFile
 from edged.parsing.text import quoted
 from edged.replay.readers import access_log
 
@@ -39,7 +39,7 @@ _MUSIC_AND_BOOKS = ("Audio", "AudioBook", "Book", "Photo")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TraceLayout:
     rows: Iterator[Row]
     columns: Mapping[str, int]  # field to position in a row
     time_unit: str | None = None
@@ -60,13 +60,13 @@ def parse_columns(text: str) -> dict[str, str]:
     return chosen
 
 
-def find_layout(source: Source, chosen: Mapping[str, str]) -> Layout:
+def find_layout(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
     if source.is_json:
         return _json(source, chosen)
     if chosen:
         return _chosen(source, chosen)
     if access_log.is_access_log(source):
-        return Layout(access_log.log_rows(source), table.in_order("time", "video", "user"), is_access_log=True)
+        return TraceLayout(access_log.log_rows(source), table.in_order("time", "video", "user"), is_access_log=True)
     if header := table.find_header(source, ALIASES, REQUIRED):
         return _with_header(source, header)
     for first in _first_rows(source):
@@ -78,7 +78,7 @@ def find_layout(source: Source, chosen: Mapping[str, str]) -> Layout:
     )
 
 
-def _without(source: Source, rows: Iterator[Row], unwanted: Callable[[list[str]], object], why: str) -> Iterator[Row]:
+def _without(source: TextFile, rows: Iterator[Row], unwanted: Callable[[list[str]], object], why: str) -> Iterator[Row]:
     for row in rows:
         if unwanted(row[1]):
             source.skipped[why] += 1
@@ -86,7 +86,7 @@ def _without(source: Source, rows: Iterator[Row], unwanted: Callable[[list[str]]
             yield row
 
 
-def _with_header(source: Source, header: Header) -> Layout:
+def _with_header(source: TextFile, header: Header) -> TraceLayout:
     rows, columns = table.read_rows(source, header), dict(header.columns)
     keys = [table.column_key(name) for name in header.names]
     if "supplementalvideotype" in keys:  # Netflix
@@ -94,7 +94,7 @@ def _with_header(source: Source, header: Header) -> Layout:
         rows = _without(source, rows, lambda cells: cells[extra].strip(), "previews and trailers")
     if "date" in keys and keys[columns["time"]] == "time":
         rows = _join_date(rows, keys.index("date"), columns["time"])
-    return Layout(rows, columns, _unit_in(header.names[columns["time"]]))
+    return TraceLayout(rows, columns, _unit_in(header.names[columns["time"]]))
 
 
 def _unit_in(name: str) -> str | None:
@@ -115,7 +115,7 @@ def _is_time(cell: str) -> bool:
     return not math.isnan(values.either((*values.read_number(cell), *values.read_date(cell))))
 
 
-def _first_rows(source: Source) -> Iterator[Header]:
+def _first_rows(source: TextFile) -> Iterator[Header]:
     """For each separator, the first row that is mostly filled: titles and export details above it are narrower."""
     for separator in table.SEPARATORS:
         rows = [table.split_line(line, separator) for line in source.head[:10]]
@@ -125,16 +125,16 @@ def _first_rows(source: Source) -> Iterator[Header]:
             yield Header(at + 1, separator, rows[at], {}, is_data=True)
 
 
-def _known_without_header(source: Source, first: Header) -> Layout | None:
+def _known_without_header(source: TextFile, first: Header) -> TraceLayout | None:
     cells = first.names[: max(at for at, cell in enumerate(first.names) if cell) + 1]
     numbers = [values.either(values.read_number(cell)) for cell in cells]
     dated = not math.isnan(values.either(values.read_date(cells[0]))) and math.isnan(numbers[0])
     if len(cells) == 4 and numbers[3] > (0 if first.separator == "::" else 1e8) and 0 <= numbers[2] <= 10 and not dated:
         source.assumed = "MovieLens ratings (user, video, rating, time)"
-        return Layout(table.read_rows(source, first), {"user": 0, "video": 1, "time": 3})
+        return TraceLayout(table.read_rows(source, first), {"user": 0, "video": 1, "time": 3})
     if len(cells) == 6 and numbers[2] >= 0 and 0 <= numbers[5] < 1e7 and not dated and not _has_unix_time(numbers):
         source.assumed = "the paper's data set (user, video, day, type, edge, minutes)"
-        return Layout(table.read_rows(source, first), {"user": 0, "video": 1, "edge": 4, "time": 5}, "minutes")
+        return TraceLayout(table.read_rows(source, first), {"user": 0, "video": 1, "edge": 4, "time": 5}, "minutes")
     if (
         len(cells) in (8, 9)
         and _is_time(cells[0])
@@ -144,7 +144,7 @@ def _known_without_header(source: Source, first: Header) -> Layout | None:
         bare = first.separator == "\t" and not source.head[first.line - 1].startswith('"')  # it quotes nothing
         rows = table.read_rows(source, first, quotes=not bare)
         rows = _without(source, rows, lambda cells: cells[3].strip() in _MUSIC_AND_BOOKS, "not video")
-        return Layout(rows, table.in_order("time", "user", "video"))
+        return TraceLayout(rows, table.in_order("time", "user", "video"))
     return None
 
 
@@ -158,7 +158,7 @@ def _aliases(chosen: Mapping[str, str]) -> table.Aliases:
     return named | {field: names for field, names in ALIASES.items() if field not in named}
 
 
-def _chosen(source: Source, chosen: Mapping[str, str]) -> Layout:
+def _chosen(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
     numbered = {field: int(column) - 1 for field, column in chosen.items() if re.fullmatch(r"[1-9]\d{0,3}", column)}
     named = {field: name for field, name in chosen.items() if field not in numbered}
     needed = [field for field in (*REQUIRED, *named) if field not in numbered]
@@ -170,11 +170,11 @@ def _chosen(source: Source, chosen: Mapping[str, str]) -> Layout:
     if any(field not in columns for field in needed) or len(set(columns.values())) < len(columns):
         raise UserError("--columns: two fields cannot share a column")
     if header.is_data:
-        return Layout(table.read_rows(source, header), columns)
+        return TraceLayout(table.read_rows(source, header), columns)
     return _with_header(source, replace(header, columns=columns))
 
 
-def _by_number(source: Source, numbered: Mapping[str, int]) -> Header | None:
+def _by_number(source: TextFile, numbered: Mapping[str, int]) -> Header | None:
     """The first row is a header unless it has a time."""
     for first in _first_rows(source):
         if len(first.names) > max(numbered.values()):
@@ -185,22 +185,22 @@ def _by_number(source: Source, numbered: Mapping[str, int]) -> Header | None:
     return None
 
 
-def _json(source: Source, chosen: Mapping[str, str]) -> Layout:
+def _json(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
     objects = table.read_objects(source)
     first = next(objects, None)
     if first is None:
-        return Layout(iter(()), table.in_order(*REQUIRED))
+        return TraceLayout(iter(()), table.in_order(*REQUIRED))
     objects = chain([first], objects)
     if not chosen and ("titleUrl" in first[1] or '"titleUrl"' in source.start or {"header", "time"} <= first[1].keys()):
-        return Layout(_takeout_rows(source, objects), table.in_order(*REQUIRED))
+        return TraceLayout(_takeout_rows(source, objects), table.in_order(*REQUIRED))
     aliases = _aliases(chosen)
     if not {*REQUIRED, *chosen} <= table.match_columns(list(first[1]), aliases).keys():
         found = ", ".join(map(quoted, list(first[1])[:12]))
         raise source.error(first[0], f"name the time and video keys with --columns, choosing among {found}")
-    return Layout(table.object_rows(source, objects, aliases), table.in_order(*aliases))
+    return TraceLayout(table.object_rows(source, objects, aliases), table.in_order(*aliases))
 
 
-def _takeout_rows(source: Source, objects: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Row]:
+def _takeout_rows(source: TextFile, objects: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Row]:
     for line, item in objects:
         url = item.get("titleUrl")
         if item.get("details"):

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from edged.core.arrays import Floats
 from edged.errors import UserError
 from edged.parsing import values
-from edged.parsing.table import Row, Source, Tally, reasons
+from edged.parsing.table import Row, RowReport, TextFile, reasons
 from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
 from edged.replay.readers import access_log
-from edged.replay.readers.layouts import Layout, find_layout
+from edged.replay.readers.layouts import TraceLayout, find_layout
 from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
 from edged.sources.catalog import MAX_ID
 
@@ -77,16 +77,16 @@ def read_file(path: Path, options: TraceOptions, max_rows: int) -> Requests:
     return collector.finish()
 
 
-def _open(path: Path, stream: io.BufferedReader, options: TraceOptions) -> tuple[Tally, Layout]:
+def _open(path: Path, stream: io.BufferedReader, options: TraceOptions) -> tuple[RowReport, TraceLayout]:
     name, row_cure = str(path), " (mend it, or pass --skip-bad-rows)"
     if stream.peek(len(SQLITE_MARK)).startswith(SQLITE_MARK):
-        layout = Layout(logged_rows(path), {"time": 0, "video": 1, "user": 2}, "s", is_one_edge=True)
-        return Tally(name, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure), layout
+        layout = TraceLayout(logged_rows(path), {"time": 0, "video": 1, "user": 2}, "s", is_one_edge=True)
+        return RowReport(name, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure), layout
     if path.stat().st_size > MAX_BYTES:
         raise too_large(name, MAX_BYTES)
     cure = "name it with --encoding, such as --encoding cp1252"
     blocks = read_blocks(stream, name, limit=MAX_BYTES, encoding=options.encoding, cure=cure)
-    source = Source(name, blocks, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure)
+    source = TextFile(name, blocks, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure)
     return source, find_layout(source, options.columns)
 
 
@@ -114,7 +114,7 @@ def join_plays(requests: Requests) -> Requests:
 class _Names(dict[str, int]):
     """Numbers each name. A spelling is tidied only the first time that it is seen."""
 
-    def __init__(self, source: Tally, what: str) -> None:
+    def __init__(self, source: RowReport, what: str) -> None:
         self._source, self._what = source, what
         self.numbers = {"": 0}
         self.codes = array("i")
@@ -130,7 +130,7 @@ class _Names(dict[str, int]):
 
 
 class _Collector:
-    def __init__(self, source: Tally, layout: Layout, options: TraceOptions) -> None:
+    def __init__(self, source: RowReport, layout: TraceLayout, options: TraceOptions) -> None:
         self._source, self._layout = source, layout
         self._unit = options.time_unit or layout.time_unit
         self._times = values.TimeColumn(source, options.date_order, "pass --date-order day-first or month-first")

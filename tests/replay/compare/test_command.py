@@ -12,13 +12,13 @@ from edged.core.settings import Settings
 from edged.errors import UserError
 from edged.replay import metrics
 from edged.replay.audit import audit
-from edged.replay.compare.measure import Bench
+from edged.replay.compare.measure import SharedInputs
 from edged.replay.compare.page import as_html
 from edged.replay.compare.plan import Plan
 from edged.replay.compare.results import Base, parse_comparison
 from edged.replay.compare.sweep import compare
 from edged.replay.compare.tables import as_text
-from edged.replay.driver import Options, replay
+from edged.replay.driver import ReplayOptions, replay
 from tests.support.system import edged, need
 from tests.support.traces import read, synthetic_csv
 
@@ -39,7 +39,7 @@ def compared(tmp_path_factory):
 def test_the_figures_are_those_of_a_plain_replay_and_audit(compared):
     trace, done, out = compared
     comparison = parse_comparison((out / "compare.json").read_bytes(), "compare.json")
-    result = replay(trace, options=Options(Settings("ppvf", prefetch=2), "10%", 3))
+    result = replay(trace, options=ReplayOptions(Settings("ppvf", prefetch=2), "10%", 3))
     figures, report = comparison.series("prefetch")["ppvf"][2], audit(result.provider, 3)
     assert (figures.hit_ratio, figures.decoys_per_miss) == (result.hit_ratio, result.decoys_per_miss)
     assert figures.jaccard == metrics.jaccard(metrics.scored_views(result), metrics.scored_exposure(result))
@@ -73,7 +73,7 @@ def test_the_page_shows_the_figures_loads_nothing_and_keeps_names_as_text(compar
 def test_the_fall_is_the_unprotected_hit_rate_less_the_exposed_one(tmp_path):
     pytest.importorskip("torch")
     plan = Plan(["mav"], Base(5, 4, 15), {"budget": [15]}, audit=False, ncf=True)
-    comparison = compare(Bench(read(tmp_path, synthetic_csv(requests=400)), [], plan), ["trace.csv"])
+    comparison = compare(SharedInputs(read(tmp_path, synthetic_csv(requests=400)), [], plan), ["trace.csv"])
     figures = comparison.policies["mav"]
     assert figures.ncf_fall == comparison.ncf_unprotected - figures.ncf_hit_rate
     assert "NCF fall by budget" in as_html(comparison)
@@ -81,7 +81,7 @@ def test_the_fall_is_the_unprotected_hit_rate_less_the_exposed_one(tmp_path):
 
 def test_a_trace_of_one_request_still_makes_a_table_and_a_page(tmp_path):
     plan = Plan(["ppvf-plus", "lfu"], Base(1, 4, 0), {"cache": [1], "prefetch": [0]})
-    comparison = compare(Bench(read(tmp_path, "time,video\n5,a\n"), [], plan), ["trace.csv"])
+    comparison = compare(SharedInputs(read(tmp_path, "time,video\n5,a\n"), [], plan), ["trace.csv"])
     assert "0.00%" in as_text(comparison)
     assert "nan" not in as_html(comparison)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from edged.errors import UserError
 from edged.replay.readers.access_log import title_of_each
 from edged.replay.readers.trace import read_traces
-from tests.support.node import START, Bench
+from tests.support.live_edge import START, Bench
 from tests.support.traces import read, rows
 
 NOON = 1704196800  # 2024-01-02 12:00 UTC
@@ -134,8 +134,8 @@ def test_the_files_of_a_streamed_title_belong_to_it():
 
 async def test_an_edges_own_log_replays_as_one_edge(tmp_path):
     bench = Bench(tmp_path / "hall")
-    async with bench.open() as node:
-        await bench.watch(node, 3, 4, 3)
+    async with bench.open() as edge:
+        await bench.watch(edge, 3, 4, 3)
     expected = [(START + 60, "film-003"), (START + 120, "film-004"), (START + 180, "film-003")]
     for path in (bench.directory, bench.directory / "log.db"):
         trace = read_traces([path])

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from edged.core.arrays import Floats
-from edged.federation import fixedpoint, wire
+from edged.federation import fixedpoint, framing
+from edged.federation.framing import MessagePart, Reason, Refused
 from edged.federation.keys import Card
 from edged.federation.messages import Answer, Offer
-from edged.federation.wire import Part, Reason, Refused
 
 
 def choose_roster(answers: Mapping[Card, Answer]) -> list[Offer]:
@@ -33,22 +33,22 @@ def choose_roster(answers: Mapping[Card, Answer]) -> list[Offer]:
     return [answers[cards[index]].offer for index in kept]
 
 
-class Tally:
+class Aggregator:
     """Adds each part as it arrives, so that a cohort takes the memory of one vector."""
 
     def __init__(self, names: Sequence[str], words: int) -> None:
         self._total = np.zeros(words, np.uint64)
-        self._parts = wire.part_count(self._total.nbytes)
+        self._parts = framing.part_count(self._total.nbytes)
         self._owed = {name: set(range(self._parts)) for name in names}
 
     @property
     def missing(self) -> list[str]:
         return [name for name, parts in self._owed.items() if parts]
 
-    def add(self, name: str, part: Part) -> None:
+    def add(self, name: str, part: MessagePart) -> None:
         if name not in self._owed:
             raise Refused(Reason.STRANGER)
-        step = wire.PART_BYTES // 8
+        step = framing.PART_BYTES // 8
         block = self._total[part.number * step : (part.number + 1) * step]
         if part.total != self._parts or len(part.body) != block.nbytes:
             raise Refused(Reason.MALFORMED)

@@ -15,8 +15,8 @@ def _from_system(count: int) -> Floats:
     return bits.astype(np.float64) * 2.0**-53
 
 
-class Chance:
-    """A stream of uniform numbers in [0, 1). `Chance()` is the operating system's; a seed makes it repeatable."""
+class RandomGenerator:
+    """A stream of uniform numbers in [0, 1): the operating system's, or with a seed a repeatable one."""
 
     def __init__(self, seed: int | Sequence[int] | None = None) -> None:
         self._draw: Callable[[int], Floats] = _from_system

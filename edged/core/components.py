@@ -7,17 +7,17 @@ from typing import ClassVar, NamedTuple
 
 from edged.core.arrays import Floats, Ints, Saved
 from edged.core.cache import Cache
-from edged.core.chance import Chance
 from edged.core.ledger import Ledger
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model, Window
-from edged.core.titles import Titles
+from edged.core.randomness import RandomGenerator
 
 
-class Part(Saved, ABC):
+class Component(Saved, ABC):
     name: ClassVar[str]  # its state's prefix in a snapshot
 
     @abstractmethod
-    def retitle(self, titles: Titles) -> None:
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
         """Follow the catalog, which may have more slots than before."""
 
     def prepare(self, model: Model) -> None:
@@ -27,7 +27,7 @@ class Part(Saved, ABC):
         """Follow the public model, which has a row for every slot."""
 
 
-class Predictor(Part):
+class Predictor(Component):
     """Says what each video is worth to this edge. `hours` is the edge's own time, which never runs backward."""
 
     admits_all: ClassVar[bool] = False  # the cache takes every fetched video, whatever its utility
@@ -45,13 +45,13 @@ class Predictor(Part):
 
 
 @dataclass(frozen=True)
-class Means:
+class Context:
     """What a chooser of decoys works with."""
 
     count: int
     cache: Cache
     ledger: Ledger
-    chance: Chance
+    rng: RandomGenerator
 
 
 class Choice(NamedTuple):
@@ -59,7 +59,7 @@ class Choice(NamedTuple):
     charged: list[int]  # distinct
 
 
-class Chooser(Part):
+class Chooser(Component):
     """Picks the decoys of a miss, and says whose budgets pay for it."""
 
     @abstractmethod

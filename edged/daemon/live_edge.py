@@ -15,21 +15,19 @@ import msgspec
 import numpy as np
 
 from edged.config import Config
-from edged.core.chance import Chance
 from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.daemon.accounts import Accounts
+from edged.daemon.catalog_index import Catalog, CatalogIndex
 from edged.daemon.learning import Learning
 from edged.daemon.recorder import Recorder
-from edged.daemon.shelf import Catalog, Shelf
 from edged.sources.catalog import Entry
 from edged.store.health import HEARTBEAT_SECONDS, Health, describe
-from edged.store.lane import Lane, WriteFailed
 from edged.store.lock import own_directory
 from edged.store.log import Batch, cover_of
 from edged.store.schema import INDEX
 from edged.store.state import State, open_state
-
-__all__ = ["Batch", "Clock", "Node", "WriteFailed", "open_node"]
+from edged.store.writer import WriteFailed, WriterThread
 
 SAVE_HISTORY_SECONDS = 900  # the most viewing that the predictor forgets in a crash
 
@@ -42,23 +40,27 @@ class Clock(NamedTuple):
 SYSTEM_CLOCK = Clock()
 
 
-class Node:
+class LiveEdge:
     def __init__(
-        self, config: Config, state: State, catalog: Catalog, clock: Clock, chance: Chance | None = None
+        self, config: Config, state: State, catalog: Catalog, clock: Clock, rng: RandomGenerator | None = None
     ) -> None:
-        """Without `chance`, randomness is the operating system's."""
+        """Without `rng`, randomness is the operating system's."""
         self.clock, self._state, self._source = clock, state, config.catalog or ""
         stored = state.ledger.accounts()
-        self.shelf = Shelf(state.index.ids(), catalog, (account.video for account in stored))
-        self.edge = build_edge(config.settings, self.shelf.titles, config.cache_size, chance or Chance())
-        self.health = describe("daemon", config.settings, self.edge, clock.now())
+        self.catalog_index = CatalogIndex(state.index.ids(), catalog, (account.video for account in stored))
+        self.core = build_edge(
+            config.settings, self.catalog_index.metadata, config.cache_size, rng or RandomGenerator()
+        )
+        self.health = describe("daemon", config.settings, self.core, clock.now())
         if config.origin.daily_decoy_allowance is not None:
             self.health.allowance = int(config.origin.daily_decoy_allowance)
         self.health.when_spent = config.origin.when_spent
         self.refusals: Counter[str] = Counter()
-        self._index_lane = Lane(INDEX.file)
-        self._accounts = Accounts(state.ledger, self.edge.ledger, self.shelf, stored, clock.uptime())
-        self.learning = Learning(self.edge, state, self.shelf, clock.now, self._accounts.lane, self._index_lane)
+        self._index_writer = WriterThread(INDEX.file)
+        self._accounts = Accounts(state.ledger, self.core.ledger, self.catalog_index, stored, clock.uptime())
+        self.learning = Learning(
+            self.core, state, self.catalog_index, clock.now, self._accounts.writer, self._index_writer
+        )
         self.recorder = Recorder(state.directory, config.log)
         self._whole = state.index.cached()
         self._saved_health: Health | None = None
@@ -67,28 +69,30 @@ class Node:
         self._restore_cache()
 
     def entry(self, video: str) -> Entry | None:
-        return self.shelf.entry(video)
+        return self.catalog_index.entry(video)
 
     def entries(self) -> Catalog:
         """The catalog as it is now, in its order."""
-        return self.shelf.catalog
+        return self.catalog_index.catalog
 
     async def set_catalog(self, catalog: Catalog) -> None:
-        if catalog.digest == self.shelf.catalog.digest:
+        if catalog.digest == self.catalog_index.catalog.digest:
             return
-        self.shelf = self.learning.shelf = await asyncio.to_thread(Shelf, self.shelf.ids, catalog)
-        self.edge.retitle(self.shelf.titles)
+        self.catalog_index = self.learning.catalog_index = await asyncio.to_thread(
+            CatalogIndex, self.catalog_index.ids, catalog
+        )
+        self.core.set_metadata(self.catalog_index.metadata)
         self._accounts.cover_new_slots()
         self._write_catalog()
 
     def cached(self) -> Mapping[str, int]:
-        """The size of each title whose files are whole."""
+        """The size of each video whose files are whole."""
         return dict(self._whole)
 
     def join(self, video: str, client: str) -> None:
-        """Count a view that causes no fetch: the title is cached, or on its way."""
+        """Count a view that causes no fetch: the video is cached, or on its way."""
         now = self.clock.now()
-        self.edge.observe(self.shelf.slots[video], now)
+        self.core.observe(self.catalog_index.slots[video], now)
         self._log_view(now, video, client, hit=True)
 
     async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
@@ -96,24 +100,26 @@ class Node:
 
         Raises WriteFailed if the ledger cannot be written. Then nothing may be fetched.
         """
-        shelf, now = self.shelf, self.clock.now()
-        if shelf.slots[video] in self.edge.cache:
+        catalog_index, now = self.catalog_index, self.clock.now()
+        if catalog_index.slots[video] in self.core.cache:
             self.join(video, client)
             return None
         self._accounts.advance(self.clock.uptime())
         if bare:
-            self.edge.observe(shelf.slots[video], now)
-            members, charged = [shelf.slots[video]], []
+            self.core.observe(catalog_index.slots[video], now)
+            members, charged = [catalog_index.slots[video]], []
         else:
-            drawn = self.edge.request(shelf.slots[video], now, {shelf.slots[other] for other in avoid})
+            drawn = self.core.request(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
             assert drawn is not None
             members, charged = drawn.members, drawn.charged
         self._log_view(now, video, client, hit=False)
         if charged:
-            await self._accounts.commit(charged, shelf)
+            await self._accounts.commit(charged, catalog_index)
         cover = cover_of(len(members) - 1, self.health.prefetch)
-        batch = Batch(now, tuple(shelf.ids[s] for s in members), video, [shelf.ids[s] for s in charged], cover)
-        self.recorder.records.add_batch(batch, self.edge.ledger.cost)
+        batch = Batch(
+            now, tuple(catalog_index.ids[s] for s in members), video, [catalog_index.ids[s] for s in charged], cover
+        )
+        self.recorder.records.add_batch(batch, self.core.ledger.cost)
         return batch
 
     def repeat(self, batch: Batch) -> Batch:
@@ -132,30 +138,30 @@ class Node:
             self.health.origin_failed = self.clock.now()
 
     def admit(self, sizes: Mapping[str, int], pinned: Collection[str] = ()) -> tuple[list[str], list[str]]:
-        """Reserve room for titles, and return those kept and those evicted. An earlier reservation is replaced."""
-        slots, ids = self.shelf.slots, self.shelf.ids
+        """Reserve room for videos, and return those kept and those evicted. An earlier reservation is replaced."""
+        slots, ids = self.catalog_index.slots, self.catalog_index.ids
         for video in sizes:
             self.drop(video)
         offers = [(slots[video], size) for video, size in sizes.items()]
-        admission = self.edge.admit(offers, self.clock.now(), [slots[video] for video in pinned])
+        admission = self.core.admit(offers, self.clock.now(), [slots[video] for video in pinned])
         evicted = [ids[slot] for slot in admission.evicted]
         self._unindex(evicted)
         return [ids[slot] for slot in admission.kept], evicted
 
     async def complete(self, video: str, size: int) -> None:
-        """Index a reserved title whose files are now whole and durable. `size` is at most what was reserved."""
-        slot, cache, now = self.shelf.slots[video], self.edge.cache, self.clock.now()
+        """Index a reserved video whose files are now whole and durable. `size` is at most what was reserved."""
+        slot, cache, now = self.catalog_index.slots[video], self.core.cache, self.clock.now()
         if slot not in cache:
             return
         if cache.sizes[slot] != size:
             cache.add(slot, size)
         self._whole[video] = size
-        utility = self.edge.utility(np.array([slot]), now).item()
-        await self._index_lane.try_write(partial(self._state.index.add_cached, [(video, size, now, utility)]))
+        utility = self.core.utility(np.array([slot]), now).item()
+        await self._index_writer.try_write(partial(self._state.index.add_cached, [(video, size, now, utility)]))
 
     def drop(self, video: str) -> None:
-        """Give up a reservation or a cached title, if there is one."""
-        self.edge.cache.remove(self.shelf.slots[video])
+        """Give up a reservation or a cached video, if there is one."""
+        self.core.cache.remove(self.catalog_index.slots[video])
         self._unindex([video])
 
     def add_decoy_bytes(self, count: int) -> None:
@@ -178,7 +184,7 @@ class Node:
 
     @property
     def can_charge(self) -> bool:
-        return self._accounts.lane.fault is None
+        return self._accounts.writer.fault is None
 
     @property
     def ledger_lost(self) -> bool:
@@ -188,13 +194,13 @@ class Node:
         """Write what is due, or with `fully` everything. A failure is shown in `health`. One call at a time."""
         uptime = self.clock.uptime()
         self._accounts.advance(uptime)
-        await self._accounts.save(self.shelf, fully=fully)
+        await self._accounts.save(self.catalog_index, fully=fully)
         if fully or (self._history_changed and uptime - self._history_saved_at >= SAVE_HISTORY_SECONDS):
             self._history_saved_at, self._history_changed = uptime, False
-            slots = self.edge.cache.slots
-            utilities = zip(slots.tolist(), self.edge.utility(slots, self.clock.now()).tolist(), strict=True)
-            named = {self.shelf.ids[slot]: utility for slot, utility in utilities}
-            self._index_lane.write_soon(partial(self._state.index.write_utilities, named))
+            slots = self.core.cache.slots
+            utilities = zip(slots.tolist(), self.core.utility(slots, self.clock.now()).tolist(), strict=True)
+            named = {self.catalog_index.ids[slot]: utility for slot, utility in utilities}
+            self._index_writer.write_soon(partial(self._state.index.write_utilities, named))
             with suppress(WriteFailed):
                 await self.learning.save()
         await self.recorder.flush(self.clock.now(), uptime)
@@ -204,13 +210,13 @@ class Node:
         try:
             await self.save(fully=True)
         finally:
-            for part in (self._accounts.lane, self._index_lane, self.learning.lane, self.recorder):
+            for part in (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder):
                 part.close()
 
     def faults(self) -> dict[str, str]:
         """Why each file that cannot be written cannot."""
-        lanes = (self._accounts.lane, self._index_lane, self.learning.lane, self.recorder.lane)
-        return {lane.file: fault for lane in lanes if (fault := lane.fault)}
+        writers = (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder.writer)
+        return {writer.file: fault for writer in writers if (fault := writer.fault)}
 
     async def save_health(self, *, regardless: bool = False) -> None:
         health, now = self.health, self.clock.now()
@@ -222,38 +228,40 @@ class Node:
         if regardless or health != self._saved_health or not 0 <= now - health.time < HEARTBEAT_SECONDS:
             health.time = now
             self._saved_health = msgspec.structs.replace(health)
-            await self._index_lane.try_write(partial(self._state.index.write_health, self._saved_health))
+            await self._index_writer.try_write(partial(self._state.index.write_health, self._saved_health))
 
     def _log_view(self, now: float, video: str, client: str, *, hit: bool) -> None:
         self._history_changed = True
         self.recorder.records.add_view(now, video, client if self.recorder.names_clients else None, hit)
 
     def _write_catalog(self) -> None:
-        shelf, write = self.shelf, self._state.index.write_catalog
-        self._index_lane.write_soon(partial(write, shelf.ids, shelf.entry, self._source, shelf.catalog.digest))
+        catalog_index, write = self.catalog_index, self._state.index.write_catalog
+        self._index_writer.write_soon(
+            partial(write, catalog_index.ids, catalog_index.entry, self._source, catalog_index.catalog.digest)
+        )
 
     def _restore_cache(self) -> None:
-        """If the cache has been made smaller, the least useful titles go."""
-        cache = self.edge.cache
+        """If the cache has been made smaller, the least useful videos go."""
+        cache = self.core.cache
         for video, size in self._whole.items():
-            cache.add(self.shelf.slots[video], size)
+            cache.add(self.catalog_index.slots[video], size)
         for video in list(self._whole):
             if cache.used > cache.capacity:
                 self.drop(video)
 
     def _unindex(self, videos: Sequence[str]) -> None:
         if indexed := [video for video in videos if self._whole.pop(video, None) is not None]:
-            self._index_lane.write_soon(partial(self._state.index.remove_cached, indexed))
+            self._index_writer.write_soon(partial(self._state.index.remove_cached, indexed))
 
 
 @asynccontextmanager
-async def open_node(
-    config: Config, entries: Sequence[Entry], clock: Clock = SYSTEM_CLOCK, chance: Chance | None = None
-) -> AsyncIterator[Node]:
-    """A node on its own, without the daemon's background jobs: it saves when told to, and at the end."""
+async def open_edge(
+    config: Config, entries: Sequence[Entry], clock: Clock = SYSTEM_CLOCK, rng: RandomGenerator | None = None
+) -> AsyncIterator[LiveEdge]:
+    """A live edge on its own, without the daemon's background jobs: it saves when told to, and at the end."""
     with own_directory(config.state_dir), open_state(config.state_dir) as state:
-        node = Node(config, state, Catalog(entries), clock, chance)
+        edge = LiveEdge(config, state, Catalog(entries), clock, rng)
         try:
-            yield node
+            yield edge
         finally:
-            await node.close()
+            await edge.close()

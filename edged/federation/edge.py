@@ -35,7 +35,7 @@ class Release:
     delta: float | None
 
 
-class Host(Protocol):
+class FederatedEdge(Protocol):
     """Every method is called on the event loop, except `slots_of`."""
 
     def slots_of(self, videos: Collection[str]) -> NDArray[np.int64]:

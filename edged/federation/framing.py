@@ -55,12 +55,12 @@ class Packet(NamedTuple):
     retained: bool = False
 
 
-class Round(NamedTuple):
+class RoundId(NamedTuple):
     window: int
     iteration: int = 0
 
 
-class Address(NamedTuple):
+class Topic(NamedTuple):
     """What a topic says. `edge` is the sender, and None for the coordinator."""
 
     cohort: str
@@ -68,7 +68,7 @@ class Address(NamedTuple):
     edge: str | None = None
 
     @classmethod
-    def parse(cls, topic: str) -> "Address":
+    def parse(cls, topic: str) -> "Topic":
         match = _TOPIC.fullmatch(topic)
         if not match:
             raise Refused(Reason.TOPIC)
@@ -81,8 +81,8 @@ class Address(NamedTuple):
         return f"{ROOT}/{self.cohort}/down/" + (f"model/{part}" if self.kind == "model" else self.kind)
 
 
-class Part(NamedTuple):
-    round: Round
+class MessagePart(NamedTuple):
+    round: RoundId
     number: int
     total: int
     digest: bytes  # of the whole body
@@ -102,7 +102,7 @@ def _signed_bytes(topic: str, content: bytes) -> bytes:
 
 
 def seal(
-    identity: Identity, address: Address, at: Round, body: bytes | memoryview, *, retained: bool = False
+    identity: Identity, address: Topic, at: RoundId, body: bytes | memoryview, *, retained: bool = False
 ) -> Iterator[Packet]:
     """A message as signed packets, made one at a time so that a large one is not in memory twice."""
     total, whole = part_count(len(body)), digest(body)
@@ -117,7 +117,7 @@ def seal(
     return map(packet, range(total))
 
 
-def unseal(sender: Card, packet: Packet) -> Part:
+def unseal(sender: Card, packet: Packet) -> MessagePart:
     """The part in a packet, if `sender` signed it for this topic."""
     if len(packet.payload) > MAX_PACKET_BYTES:
         raise Refused(Reason.OVERSIZED)
@@ -136,14 +136,14 @@ def unseal(sender: Card, packet: Packet) -> Part:
         raise Refused(Reason.MALFORMED)
     if total == 1 and digest(body) != whole:
         raise Refused(Reason.MALFORMED)
-    return Part(Round(window, iteration), number, total, whole, body)
+    return MessagePart(RoundId(window, iteration), number, total, whole, body)
 
 
 class Assembly:
     """Puts together the newest of a series of messages, from parts in any order."""
 
     def __init__(self) -> None:
-        self._round = Round(-1)
+        self._round = RoundId(-1)
         self._shape: tuple[int, bytes] | None = None
         self._owed: set[int] = set()
         self._body, self._size = memoryview(b""), 0
@@ -152,7 +152,7 @@ class Assembly:
     def complete(self) -> bool:
         return not self._owed
 
-    def add(self, part: Part) -> memoryview | None:
+    def add(self, part: MessagePart) -> memoryview | None:
         """The whole body, if this part completes it."""
         if part.round > self._round:
             self._round, self._shape, self._owed = part.round, (part.total, part.digest), set(range(part.total))

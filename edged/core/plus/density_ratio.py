@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.public import popularity
 from edged.core.plus.rates import FETCHES, VIEWS
-from edged.core.plus.shelves import shelves_of
-from edged.core.titles import Titles
+from edged.core.plus.strata import strata_of
 
 TABLES, LOCAL, CELLS = 10, 3, 256  # the last LOCAL tables depend on this edge's batches
 NEVER = -(1 << 40)
@@ -32,7 +32,7 @@ def _band(counts: NDArray[np.float32], last: int, per_doubling: float = 1.0) -> 
 
 
 @lru_cache(maxsize=1)
-def public_cells(model: Model, titles: Titles) -> NDArray[np.int16]:
+def public_cells(model: Model, metadata: CatalogMetadata) -> NDArray[np.int16]:
     """Each video's cell in each table. Those of the local tables still lack the lags."""
     fetches, views = model.rows[:, FETCHES], model.rows[:, VIEWS]
     relative = popularity(model) * np.float32(4 * len(fetches)) - 1
@@ -47,7 +47,7 @@ def public_cells(model: Model, titles: Titles) -> NDArray[np.int16]:
             latest * 16 + settled,
             latest * 16 + recent,
             level * 8 + np.clip(np.floor(surprise), -3, 4).astype(np.int16) + 3,
-            level * 8 + shelves_of(titles).kinds,
+            level * 8 + strata_of(metadata).kinds,
             level * ROW,  # and the lag of this video
             level * 0,  # and the lag and number of its fetches
             level // 2 * 2 * ROW,  # and the lag of the episode before, and whether that one was real
@@ -57,7 +57,7 @@ def public_cells(model: Model, titles: Titles) -> NDArray[np.int16]:
     return cells
 
 
-class Likeness(Saved):
+class DensityRatio(Saved):
     SAVED = ("weights", "evidence", "last", "marks", "misses")
 
     def __init__(self) -> None:
@@ -66,17 +66,17 @@ class Likeness(Saved):
         self.last = np.zeros((0, LOCAL), np.int64)  # for each video and local table, the miss that its lag counts from
         self.marks = np.zeros((0, LOCAL), np.int16)  # and the rest of its cell there
         self.misses = 0
-        self._titles = Titles.plain(0)
+        self._metadata = CatalogMetadata.plain(0)
         self._cells = np.zeros((0, TABLES), np.int16)
         self._real: list[Ints] = []
         self._decoys: list[Ints] = []
 
-    def retitle(self, titles: Titles) -> None:
-        self._titles = titles
-        self.last, self.marks = grown(self.last, len(titles), NEVER), grown(self.marks, len(titles))
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self._metadata = metadata
+        self.last, self.marks = grown(self.last, len(metadata), NEVER), grown(self.marks, len(metadata))
 
     def adopt(self, model: Model) -> None:
-        self._cells = public_cells(model, self._titles)
+        self._cells = public_cells(model, self._metadata)
 
     def cells(self, videos: Ints) -> Ints:
         lags = LAGS.searchsorted(self.misses - self.last.take(videos, axis=0), "right")
@@ -94,7 +94,7 @@ class Likeness(Saved):
         for video in (real, *decoys):
             last[video, 0] = last[video, 1] = self.misses
             marks[video, 1] = min(marks.item(video, 1) + ROW, 7 * ROW)
-            if (following := self._titles.next_episode.item(video)) >= 0:
+            if (following := self._metadata.next_episode.item(video)) >= 0:
                 last[following, 2], marks[following, 2] = self.misses, ROW * (video == real)
         self.misses += 1
 

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from edged.errors import UserError
-from edged.sources.catalog import MAX_ENTRIES, Entry, make_titles
+from edged.sources.catalog import MAX_ENTRIES, Entry, make_metadata
 
 MAX_SLOTS = 2 * MAX_ENTRIES  # or a provider that renames its videos at each refresh could use up the memory
 
@@ -35,7 +35,7 @@ class Catalog:
         return map(self.__getitem__, range(len(self)))
 
 
-class Shelf:
+class CatalogIndex:
     """Never changed, so any thread may read it."""
 
     def __init__(self, known: Sequence[str], catalog: Catalog, unlisted: Iterable[str] = ()) -> None:
@@ -49,7 +49,7 @@ class Shelf:
         self._places = np.full(len(self.ids), -1, np.int32)
         self._places[[self.slots[video] for video in listed]] = np.arange(len(listed))
         del listed
-        self.titles = make_titles(catalog, self.ids)
+        self.metadata = make_metadata(catalog, self.ids)
 
     def entry(self, video: str) -> Entry | None:
         """None unless the video is in the catalog now."""

@@ -15,7 +15,7 @@ class WriteFailed(UserError):
     """A change is not on disk."""
 
 
-class Lane:
+class WriterThread:
     def __init__(self, file: str) -> None:
         self.file = file
         self.fault: str | None = None  # why the latest write failed

@@ -5,21 +5,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edged.federation import wire
-from edged.federation.wire import Address, Assembly, Packet, Reason, Refused, Round
+from edged.federation import framing
+from edged.federation.framing import Assembly, Packet, Reason, Refused, RoundId, Topic
 from tests.support.cohort import identity
 
 SENDER = identity("coordinator")
 
 
 def parts_of(body, at):
-    return [wire.unseal(SENDER.card, packet) for packet in wire.seal(SENDER, Address("home", "model"), at, body)]
+    return [framing.unseal(SENDER.card, packet) for packet in framing.seal(SENDER, Topic("home", "model"), at, body)]
 
 
 @given(st.integers(0, 3), st.integers(-1, 1), st.randoms())
 def test_parts_in_any_order_among_stale_and_repeated_ones_give_the_message_once(whole_parts, extra, random):
-    body = np.random.default_rng(0).bytes(max(0, whole_parts * wire.PART_BYTES + extra))
-    parts = 2 * parts_of(body, Round(7)) + parts_of(bytes(5 * wire.PART_BYTES), Round(6, 3))[1:]
+    body = np.random.default_rng(0).bytes(max(0, whole_parts * framing.PART_BYTES + extra))
+    parts = 2 * parts_of(body, RoundId(7)) + parts_of(bytes(5 * framing.PART_BYTES), RoundId(6, 3))[1:]
     random.shuffle(parts)
     assembly, complete = Assembly(), []
     for part in parts:
@@ -31,7 +31,7 @@ def test_parts_in_any_order_among_stale_and_repeated_ones_give_the_message_once(
 
 
 def test_parts_that_do_not_match_their_digest_are_no_message():
-    first, second = parts_of(bytes(wire.PART_BYTES + 1), Round(1))
+    first, second = parts_of(bytes(framing.PART_BYTES + 1), RoundId(1))
     assembly = Assembly()
     assembly.add(first)
     with pytest.raises(Refused, match="malformed"):
@@ -50,6 +50,6 @@ def test_parts_that_do_not_match_their_digest_are_no_message():
 )
 def test_a_signed_header_out_of_bounds_is_refused(version, window, number, total, reason):
     topic = "ppvf/v1/home/down/call"
-    content = struct.pack(">BQHHH32s", version, window, 0, number, total, wire.digest(b""))
+    content = struct.pack(">BQHHH32s", version, window, 0, number, total, framing.digest(b""))
     with pytest.raises(Refused, match=reason):
-        wire.unseal(SENDER.card, Packet(topic, content + SENDER.sign(topic.encode() + b"\0" + content)))
+        framing.unseal(SENDER.card, Packet(topic, content + SENDER.sign(topic.encode() + b"\0" + content)))

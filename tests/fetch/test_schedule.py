@@ -1,17 +1,17 @@
-"""The order of a title's bytes, and what a viewer's seeks do to it, without a socket."""
+"""The order of a video's bytes, and what a viewer's seeks do to it, without a socket."""
 
 from collections import Counter
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edged.fetch.course import CHUNK, Course
 from edged.fetch.outline import Part
+from edged.fetch.schedule import CHUNK, FetchSchedule
 from edged.fetch.spans import Spans
 from edged.fetch.steering import Steering
 
 
-class Title:
+class Video:
     """Tracks of equal segments, each given as (count, bytes), over a minute. A track of one part is a long file."""
 
     def __init__(self, *tracks):
@@ -21,11 +21,11 @@ class Title:
             for t, (count, _) in enumerate(tracks)
         ]
         self.sizes = {part: size for track, (_, size) in zip(self.tracks, tracks, strict=True) for part in track}
-        self.course = Course(self.tracks, self.have)
+        self.schedule = FetchSchedule(self.tracks, self.have)
 
     def fetch(self, pieces=10_000):
         fetched = []
-        while len(fetched) < pieces and (piece := self.course.next()):
+        while len(fetched) < pieces and (piece := self.schedule.next()):
             part = piece.part
             if part.offset is None:
                 part.offset, part.size = self.end, self.sizes[part]
@@ -41,82 +41,82 @@ tracks = st.lists(st.tuples(st.integers(1, 9), st.integers(1, 5 * CHUNK)), min_s
 
 @given(tracks, st.lists(st.tuples(st.integers(0, 5), st.floats(0, 1)), max_size=6))
 def test_whatever_the_seeks_each_byte_is_fetched_once(tracks, seeks):
-    title, fetched = Title(*tracks), []
+    video, fetched = Video(*tracks), []
     for pieces, position in seeks:
-        fetched += title.fetch(pieces)
-        title.course.move(position)
-    fetched += title.fetch()
-    total = sum(title.sizes.values())
-    assert sum(stop - start for _, start, stop in fetched) == title.have.first_absent(0) == total
+        fetched += video.fetch(pieces)
+        video.schedule.move(position)
+    fetched += video.fetch()
+    total = sum(video.sizes.values())
+    assert sum(stop - start for _, start, stop in fetched) == video.have.first_absent(0) == total
 
 
 @given(tracks, st.floats(0, 0.999), st.floats(0.001, 0.999))
 def test_any_position_in_a_cell_leads_straight_to_it(tracks, target, share):
-    title = Title(*tracks)
-    title.fetch(1)
-    part = title.tracks[0][int(target * len(title.tracks[0]))]
-    byte = int(target * title.sizes[part]) if part.ranged else 0
-    start, end = title.course.cell(part, byte)
-    title.course.move(start + share * (end - start))
+    video = Video(*tracks)
+    video.fetch(1)
+    part = video.tracks[0][int(target * len(video.tracks[0]))]
+    byte = int(target * video.sizes[part]) if part.ranged else 0
+    start, end = video.schedule.cell(part, byte)
+    video.schedule.move(start + share * (end - start))
     if start > 0:
-        name, first, stop = next(piece for piece in title.fetch() if piece[0].startswith("0/"))
+        name, first, stop = next(piece for piece in video.fetch() if piece[0].startswith("0/"))
         assert (name, first <= byte < stop) == (part.name, True)
 
 
 def test_tracks_advance_together_and_a_segment_comes_after_its_key():
-    title = Title((4, 10), (2, 10))
+    video = Video((4, 10), (2, 10))
     key = Part("key", "")
-    title.sizes[key], title.tracks[0][2].needs = 16, (key,)
-    title.course.move(0.6)
-    assert [name for name, _, _ in title.fetch()] == ["key", "0/2", "1/1", "0/3", "0/0", "1/0", "0/1"]
+    video.sizes[key], video.tracks[0][2].needs = 16, (key,)
+    video.schedule.move(0.6)
+    assert [name for name, _, _ in video.fetch()] == ["key", "0/2", "1/1", "0/3", "0/0", "1/0", "0/1"]
 
 
 def test_a_long_audio_file_takes_turns_with_the_picture():
-    names = [name for name, _, _ in Title((1, 20 * CHUNK), (1, CHUNK)).fetch()]
+    names = [name for name, _, _ in Video((1, 20 * CHUNK), (1, CHUNK)).fetch()]
     assert {"0/0", "1/0"} == set(names[:6]) == set(names[-6:])
 
 
 def test_a_seeks_position_is_spread_evenly_over_the_watched_segment():
-    title, positions = Title((10, 10)), []
+    video, positions = Video((10, 10)), []
     for _ in range(2000):
-        Steering(positions.append).enter(title.course, title.tracks[0][7], 0)
+        Steering(positions.append).enter(video.schedule, video.tracks[0][7], 0)
     quarters = Counter(int((position - 0.7) * 40) for position in positions)
     assert (set(quarters), min(quarters.values()) > 380) == ({0, 1, 2, 3}, True)
 
 
-def test_playing_in_order_moves_nobody_and_a_jump_does_even_in_a_whole_title():
-    title, positions = Title((20, 10)), []
-    title.fetch()
+def test_playing_in_order_moves_nobody_and_a_jump_does_even_in_a_whole_video():
+    video, positions = Video((20, 10)), []
+    video.fetch()
     steering = Steering(positions.append)
     for number in (0, 1, 2, 3, 2, 15, 16, 17):
-        steering.enter(title.course, title.tracks[0][number], 0)
-        steering.visit(title.course, title.tracks[0][number], 0, 10)
+        steering.enter(video.schedule, video.tracks[0][number], 0)
+        steering.visit(video.schedule, video.tracks[0][number], 0, 10)
     assert [int(position * 20) for position in positions] == [15]
 
 
 def test_a_seek_that_asks_for_the_sound_first_gives_one_new_position():
-    title, positions = Title((20, 10), (20, 10)), []
-    steering = Steering(lambda position: (positions.append(position), title.course.move(position)))
-    steering.rescue(title.course, title.tracks[1][15], 0)
-    steering.enter(title.course, title.tracks[0][15], 0)
+    video, positions = Video((20, 10), (20, 10)), []
+    steering = Steering(lambda position: (positions.append(position), video.schedule.move(position)))
+    steering.rescue(video.schedule, video.tracks[1][15], 0)
+    steering.enter(video.schedule, video.tracks[0][15], 0)
     assert [int(position * 20) for position in positions] == [0, 15]
 
 
 def test_waiting_for_the_end_of_a_file_of_unknown_size_moves_nobody():
-    title, positions = Title((1, 10)), []
-    [[part]] = title.tracks
+    video, positions = Video((1, 10)), []
+    [[part]] = video.tracks
     part.offset = 0
-    title.course.begin(part)
-    title.have.add(0, 5)
-    Steering(positions.append).rescue(title.course, part, 0)
+    video.schedule.begin(part)
+    video.have.add(0, 5)
+    Steering(positions.append).rescue(video.schedule, part, 0)
     assert positions == []
 
 
 def test_a_viewer_who_plays_into_a_gap_brings_back_an_earlier_position_and_not_the_gaps_own():
-    title, positions = Title((20, 10)), []
-    steering = Steering(lambda position: (positions.append(position), title.course.move(position)))
-    title.fetch(5)
-    steering.enter(title.course, title.tracks[0][15], 0)
-    steering.rescue(title.course, title.tracks[0][15], 0)
-    steering.rescue(title.course, title.tracks[0][5], 0)
-    assert (positions[1:], title.fetch(1)) == ([0], [("0/5", 0, 10)])
+    video, positions = Video((20, 10)), []
+    steering = Steering(lambda position: (positions.append(position), video.schedule.move(position)))
+    video.fetch(5)
+    steering.enter(video.schedule, video.tracks[0][15], 0)
+    steering.rescue(video.schedule, video.tracks[0][15], 0)
+    steering.rescue(video.schedule, video.tracks[0][5], 0)
+    assert (positions[1:], video.fetch(1)) == ([0], [("0/5", 0, 10)])

@@ -1,6 +1,6 @@
-"""Which bytes of a title to fetch next.
+"""Which bytes of a video to fetch next.
 
-A course is a function of the title and of the positions it was moved to, each a share of the title's length. It does
+A schedule is a function of the video and of the positions it was moved to, each a share of the video's length. It does
 not know whether anyone is watching.
 """
 
@@ -22,10 +22,10 @@ class Piece(NamedTuple):
     stop: int
 
 
-class Course:
+class FetchSchedule:
     def __init__(self, tracks: list[list[Part]], have: Spans) -> None:
         self._tracks = [track for track in tracks if track]
-        self._have = have  # in offsets of the title's file
+        self._have = have  # in offsets of the video's file
         self._duration = max(track[-1].end for track in self._tracks)
         self._urgent: list[Piece] = []
         self._growing: Part | None = None
@@ -61,7 +61,7 @@ class Course:
 
     def next(self) -> Piece | None:
         """None when there is nothing left to try."""
-        # A part of unknown size grows at the end of the title's file, so no other can be given a place meanwhile.
+        # A part of unknown size grows at the end of the video's file, so no other can be given a place meanwhile.
         if self._growing and self._growing.size is None and (piece := self._gap(self._growing, 0)):
             return piece
         for urgent in self._urgent:
@@ -81,7 +81,7 @@ class Course:
         self.has_begun |= part.track == 0
 
     def leaves(self, part: Part, byte: int) -> bool:
-        """Whether the course has turned away from a request that has got as far as `byte`."""
+        """Whether the schedule has turned away from a request that has got as far as `byte`."""
         if not self._turned:
             return False
         self._turned = bool(self._urgent) and byte < HEAD_BYTES
@@ -89,7 +89,7 @@ class Course:
         return piece is None or (piece.part, piece.start) != (part, byte)
 
     def cell(self, part: Part, byte: int) -> tuple[float, float]:
-        """The positions from which a course goes straight to this byte."""
+        """The positions from which a schedule goes straight to this byte."""
         if part.ranged and part.size:
             step = self._step(part)
             start = byte // step * step

@@ -9,7 +9,7 @@ from edged.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Titles:
+class CatalogMetadata:
     """One entry for each slot. A slot names one video for good, also after it has left the catalog."""
 
     listed: Bools  # in the catalog now, so it may be a decoy
@@ -17,7 +17,7 @@ class Titles:
     released: Floats  # Unix seconds, or -inf where unknown
 
     @classmethod
-    def plain(cls, videos: int) -> "Titles":
+    def plain(cls, videos: int) -> "CatalogMetadata":
         """A catalog that says nothing but that the videos exist."""
         return cls(np.ones(videos, np.bool_), np.full(videos, -1, np.int64), np.full(videos, -np.inf))
 

@@ -1,15 +1,15 @@
-"""A node on a clock that the test moves, and a look at what it left on disk."""
+"""A live edge on a clock that the test moves, and a look at what it left on disk."""
 
 import shutil
 
 from edged.config import load_config
-from edged.core.chance import Chance
-from edged.daemon.node import Clock, open_node
+from edged.core.randomness import RandomGenerator
+from edged.daemon.live_edge import Clock, open_edge
 from edged.sources.catalog import Entry
 from edged.store.reader import read_state
 
 START = 1_700_000_000.0
-TITLE_BYTES = 100
+VIDEO_BYTES = 100
 
 
 class Bench:
@@ -25,21 +25,21 @@ class Bench:
         self.uptime += seconds
 
     def open(self, seed=1, **keys):
-        config = load_config(state_dir=self.directory, **{"cache_size": 6 * TITLE_BYTES} | keys)
-        return open_node(config, self.entries, Clock(lambda: self.now, lambda: self.uptime), Chance(seed))
+        config = load_config(state_dir=self.directory, **{"cache_size": 6 * VIDEO_BYTES} | keys)
+        return open_edge(config, self.entries, Clock(lambda: self.now, lambda: self.uptime), RandomGenerator(seed))
 
-    async def watch(self, node, *numbers, client="192.0.2.7"):
+    async def watch(self, edge, *numbers, client="192.0.2.7"):
         """Do for each view what the proxy would, a minute apart. Returns each batch, or None for a hit."""
         batches = []
         for number in numbers:
             self.wait(60)
-            batch = await node.view(f"film-{number:03}", client)
+            batch = await edge.view(f"film-{number:03}", client)
             batches.append(batch)
             if batch:
-                sizes = dict.fromkeys(batch.members, TITLE_BYTES)
-                for video in node.admit(sizes)[0]:
-                    await node.complete(video, TITLE_BYTES)
-                node.finish(batch, sizes, ())
+                sizes = dict.fromkeys(batch.members, VIDEO_BYTES)
+                for video in edge.admit(sizes)[0]:
+                    await edge.complete(video, VIDEO_BYTES)
+                edge.finish(batch, sizes, ())
         return batches
 
     def crash_into(self, directory):
