@@ -1,4 +1,4 @@
-"""The owner's choices: a TOML file, with flags over it. docs/configuration.md describes every key."""
+"""The owner's choices: a TOML file, with flags over it. docs/reference/configuration.md describes every key."""
 
 import difflib
 import math
@@ -208,7 +208,7 @@ def _require_known(key: str, known: list[str]) -> None:
     by_name = {other.rpartition(".")[2]: other for other in sorted(known, key=lambda k: k.startswith(section + "."))}
     close = difflib.get_close_matches(name, by_name, 1)
     if not close:
-        raise UserError(f"unknown key {quoted(key)}: docs/configuration.md lists the keys")
+        raise UserError(f"unknown key {quoted(key)}: docs/reference/configuration.md lists the keys")
     table, _, meant = by_name[close[0]].rpartition(".")
     place = "" if table == section else f" under [{table}]" if table else " above the first [table]"
     raise UserError(f"unknown key {quoted(key)}: did you mean {meant}{place}?")

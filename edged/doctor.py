@@ -86,7 +86,9 @@ async def check_catalog(config: Config) -> tuple[Sequence[Entry], Finding]:
     try:
         entries = await load_catalog(config.catalog)
     except UserError as error:
-        return [], Finding("FAIL", str(error), "correct the catalog, or the catalog setting: see docs/catalog.md")
+        return [], Finding(
+            "FAIL", str(error), "correct the catalog, or the catalog setting: see docs/reference/catalog.md"
+        )
     if len(entries) <= config.privacy.prefetch:
         found = f"too few videos ({len(entries)}) for {config.privacy.prefetch} decoys on a miss"
         return entries, Finding("warn", found, "list more videos: a miss can only hide among those of the catalog")
@@ -114,7 +116,7 @@ async def check_origin(config: Config, host: str, entry: Entry) -> Finding:
         if isinstance(failure, Missing):
             fix = f"the catalog's URL for {entry.id} is wrong or out of date: renew the catalog"
         elif isinstance(failure, Unsupported):
-            fix = "see what the edge needs of an origin, and origin.allowed_hosts, in docs/streaming.md"
+            fix = "see what the edge needs of an origin, and origin.allowed_hosts, in docs/reference/streaming.md"
         else:
             fix = "check this device's network, DNS and clock, and that the catalog's URLs open in a browser"
         return Finding("FAIL", f"{host}: {failure}", fix)
@@ -181,7 +183,7 @@ def check_keys(config: Config) -> tuple[str, Finding]:
     try:
         identity, cohort = Trust(config.state_dir).load()
     except (UserError, OSError) as error:
-        fix = "enrol this edge with edged init, cp-coordinator enroll and edged join: see docs/federation.md"
+        fix = "enrol this edge with edged init, cp-coordinator enroll and edged join: see docs/household/federation.md"
         return "", Finding("FAIL", _reason(error), fix)
     card, pinned, least = identity.card, len(cohort.members), config.federation.min_roster
     if pinned < least:

@@ -58,7 +58,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, data):
         ("prefetch = 3", "did you mean prefetch under [privacy]?"),
         ('[dashboard]\nlisen = "a:1"', "did you mean listen?"),
         ('[fedration]\nbroker = "x"', "unknown key 'fedration': did you mean federation?"),
-        ("zzz = 1", "docs/configuration.md lists the keys"),
+        ("zzz = 1", "docs/reference/configuration.md lists the keys"),
         ('cache_size = "1,5GB"', "cache_size: '1,5GB' is not a size"),
         ("cache_size = true", "cache_size: True is not a size"),
         ("listen = 8080", "listen: 8080 is not an address"),

@@ -11,7 +11,7 @@ from edged.cli import cli as edged_cli
 from edged.config import config_keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {page: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 COMMANDS = {
     f"{program} {name}": group.get_command(None, name)
     for program, group in (("edged", edged_cli), ("cp-coordinator", coordinator_cli))

@@ -48,7 +48,7 @@ def show(edge: EdgeState) -> None:
         columns = ("Sent", "Outcome", "Window", "Edges", "ε")
         widgets.table("Rounds", columns, map(_row, rounds), text=(0, 1))
     else:
-        widgets.aside("This edge has taken part in no round. docs/federation.md shows how to join a cohort.")
+        widgets.aside("This edge has taken part in no round. docs/household/federation.md shows how to join a cohort.")
     if refusals := summary.federation.refusals:
         st.subheader("Messages refused", anchor=False)
         widgets.aside("Since the daemon started. A few stale ones are normal after a reconnection.")

@@ -1,4 +1,4 @@
-"""Packets: topics, signatures, and messages in parts. docs/protocol.md is the specification."""
+"""Packets: topics, signatures, and messages in parts. docs/reference/protocol.md is the specification."""
 
 import enum
 import hashlib

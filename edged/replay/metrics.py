@@ -1,4 +1,4 @@
-"""The paper's measures of privacy that need nothing but numpy. docs/compare.md says how each reads the paper."""
+"""The paper's measures of privacy that need only numpy. docs/research/compare.md says how each reads the paper."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

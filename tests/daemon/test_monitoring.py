@@ -44,6 +44,6 @@ async def test_a_web_page_whose_name_points_at_the_edge_gets_no_metrics(tmp_path
 async def test_the_manual_names_every_metric(tmp_path):
     _, text = await ask(Bench(tmp_path), "/metrics")
     names = [line.split()[2] for line in text.splitlines() if line.startswith("# TYPE edged_")]
-    manual = (Path(__file__).parents[2] / "docs" / "operating.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/operating.md").read_text("utf-8")
     assert names
     assert [name for name in names if f"`{name}`" not in manual] == []

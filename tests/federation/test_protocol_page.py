@@ -1,4 +1,4 @@
-"""The docs against the code, with a second edge that follows docs/protocol.md and shares no code with the first."""
+"""The protocol's reference page is enough to speak it, and its figures are the code's."""
 
 import hashlib
 import struct
@@ -82,13 +82,13 @@ def test_an_edge_that_follows_the_page_takes_part_in_a_round():
 
 
 def test_the_page_lists_every_outcome_and_refusal_and_the_real_limits():
-    page = (DOCS / "protocol.md").read_text()
+    page = (DOCS / "reference/protocol.md").read_text()
     wanted = [*(f"| `{word}` |" for word in (*Outcome, *framing.Reason)), f"{framing.MAX_PACKET_BYTES:,} bytes"]
     assert [text for text in wanted if text not in page] == []
 
 
 def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
-    page, clip = (DOCS / "federation.md").read_text(), learner_of("ppvf-plus").clip
+    page, clip = (DOCS / "household/federation.md").read_text(), learner_of("ppvf-plus").clip
 
     def row(views=1, colluders=lambda members: 0):
         figures = (noise.epsilon(Settings.noise, n, views=views, colluders=colluders(n)) for n in (3, 25))

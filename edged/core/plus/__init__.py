@@ -1,1 +1,1 @@
-"""The parts of ppvf-plus, the default policy. docs/method.md explains the design."""
+"""The parts of ppvf-plus, the default policy. docs/research/method.md explains the design."""
