@@ -20,7 +20,7 @@ from edged.config import load_config
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
 from edged.daemon.live_edge import open_edge
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.ledger import Account, BudgetPeriod, RoundRecord
 from edged.store.log import Batch, LogFile, Records
 from edged.store.state import open_state

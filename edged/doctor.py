@@ -23,8 +23,8 @@ from edged.federation.trust import Trust
 from edged.fetch import upstream
 from edged.fetch.failures import Failure, Missing, Unsupported
 from edged.fetch.urls import AllowedHosts
-from edged.sources.catalog import Entry
 from edged.sources.download import load_catalog
+from edged.sources.entry import Entry
 from edged.store.reader import is_state
 from edged.units import show_duration, show_size
 

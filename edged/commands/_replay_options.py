@@ -16,7 +16,7 @@ from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError
 from edged.replay.driver import ReplayOptions, ReplayResult, capacity_of, replay, slot_ids
 from edged.replay.readers.trace import Trace
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 
 _USUAL = ReplayOptions()
 _option = functools.partial(click.option, show_default=True)

@@ -8,9 +8,12 @@ import msgspec
 import numpy as np
 
 from edged.errors import UserError
-from edged.sources.catalog import MAX_ENTRIES, Entry, make_metadata
+from edged.sources.catalog import MAX_ENTRIES
+from edged.sources.entry import Entry
+from edged.sources.metadata import make_metadata
 
 MAX_SLOTS = 2 * MAX_ENTRIES  # or a provider that renames its videos at each refresh could use up the memory
+_DECODER = msgspec.msgpack.Decoder(Entry)
 
 
 class Catalog:
@@ -20,7 +23,7 @@ class Catalog:
         packed, encoder = bytearray(), msgspec.msgpack.Encoder()
         self._bounds = array("I", [0])
         for entry in entries:
-            encoder.encode_into(msgspec.structs.astuple(entry), packed, -1)
+            encoder.encode_into(entry, packed, -1)
             self._bounds.append(len(packed))
         self._packed = bytes(packed)
         self.digest = hashlib.sha256(packed).hexdigest()
@@ -29,7 +32,7 @@ class Catalog:
         return len(self._bounds) - 1
 
     def __getitem__(self, place: int) -> Entry:
-        return Entry(*msgspec.msgpack.decode(self._packed[self._bounds[place] : self._bounds[place + 1]]))
+        return _DECODER.decode(self._packed[self._bounds[place] : self._bounds[place + 1]])
 
     def __iter__(self) -> Iterator[Entry]:
         return map(self.__getitem__, range(len(self)))

@@ -21,7 +21,7 @@ from edged.daemon.accounts import Accounts
 from edged.daemon.catalog_index import Catalog, CatalogIndex
 from edged.daemon.learning import Learning
 from edged.daemon.recorder import Recorder
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.health import HEARTBEAT_SECONDS, Health, describe
 from edged.store.lock import own_directory
 from edged.store.log import Batch, cover_of

@@ -10,7 +10,7 @@ from pathlib import Path
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
 from edged.daemon.live_edge import Clock, LiveEdge, open_edge
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 
 PAST_SECONDS = 2 * DAY
 VIEWS_PER_HOUR = 30  # on average

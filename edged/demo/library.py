@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from edged.demo.clips import make_hls, make_mp4
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 
 CLIP_SECONDS = (8.0, 4.0, 3.0, 10.0, 5.0, 2.0, 6.0)
 SERIES = 12

@@ -24,8 +24,8 @@ from edged.demo.player import Player
 from edged.demo.provider import HOST, DemoOrigin, running_broker
 from edged.errors import UserError
 from edged.federation.trust import Trust
-from edged.sources.catalog import Entry
 from edged.sources.catalog_export import as_csv
+from edged.sources.entry import Entry
 from edged.store.reader import read_health, read_state
 
 EDGES = ("dormitory", "household", "office")

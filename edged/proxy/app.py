@@ -23,7 +23,7 @@ from edged.proxy.limits import Refusal
 from edged.proxy.proxy import Proxy
 from edged.proxy.reader import send_arriving
 from edged.proxy.views import Playable, Viewer
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.web.pages import Pages
 
 PROXY = web.AppKey("proxy", Proxy)

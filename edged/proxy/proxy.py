@@ -20,7 +20,7 @@ from edged.fetch.upstream import RateLimit
 from edged.fetch.urls import TOP
 from edged.proxy.limits import AllowanceSpent, MissLimits
 from edged.proxy.views import Playable, View, Views
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.log import Batch
 from edged.store.media import MediaStore
 from edged.store.state import MEDIA_FOLDER

@@ -19,7 +19,8 @@ from edged.replay.cohort import CohortRunner, InProcess
 from edged.replay.provider import ProviderView, Sums
 from edged.replay.readers.trace import Trace
 from edged.replay.shard import EdgeRun, Shard, sharded
-from edged.sources.catalog import Entry, make_metadata
+from edged.sources.entry import Entry
+from edged.sources.metadata import make_metadata
 
 STRIDE = 20_000  # requests between reports of progress
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request

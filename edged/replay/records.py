@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from edged.replay.provider import ProviderView, Sums
-from edged.sources.catalog import Entry, make_metadata
+from edged.sources.entry import Entry
+from edged.sources.metadata import make_metadata
 from edged.store.reader import read_state
 
 # A retry sends the same members again and is the same miss, so it is not a second thing to guess.

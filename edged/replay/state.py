@@ -15,7 +15,7 @@ from edged.core.edge import EdgeCore
 from edged.errors import UserError
 from edged.federation import noise
 from edged.replay.driver import ReplayResult
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store import history
 from edged.store.health import FederationHealth, ModelAge, describe
 from edged.store.index import IndexFile, sums_kept

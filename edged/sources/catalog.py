@@ -4,8 +4,7 @@ import io
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from urllib.parse import quote, urljoin
@@ -14,12 +13,12 @@ import msgspec
 import numpy as np
 
 from edged.core.arrays import Floats
-from edged.core.metadata import CatalogMetadata
 from edged.errors import UserError
 from edged.parsing import table, values
 from edged.parsing.naming import SEASON, split_episode
 from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
 from edged.sources import playlist
+from edged.sources.entry import Entry
 
 MAX_BYTES = 64 * MIB  # unpacked
 MAX_ENTRIES = 500_000
@@ -44,17 +43,6 @@ _UNSENDABLE = re.compile(r"[^!-~]+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)")
 _SIZE_UNIT = re.compile(r"(?:([kmgt])(i?))?b$", re.IGNORECASE)
 _DATE_CURE = "write it as 2024-01-31, or convert the file with edged catalog --date-order"
-
-
-class Entry(msgspec.Struct, frozen=True, gc=False):
-    id: str
-    url: str = ""  # absolute, http or https; empty only where URLs are not needed
-    title: str = ""  # the readers put the id here if the catalog has no title
-    size: int | None = None  # bytes
-    duration: float | None = None  # seconds
-    series: str = ""
-    episode: int | None = None
-    released: float | None = None  # Unix seconds
 
 
 def read_catalog(path: Path, *, need_urls: bool = True) -> list[Entry]:
@@ -85,31 +73,6 @@ def read_entries(
         cells.append("")  # what an absent column reads
         builder.add(line, fields(cells))
     return builder.finish()
-
-
-def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> CatalogMetadata:
-    """What the core needs to know, for the videos `ids` in slot order. One without an entry is not listed.
-
-    Replay passes `all_listed`: each video of a trace exists, whether or not its catalog describes it.
-    """
-    slots = {video: slot for slot, video in enumerate(ids)}
-    metadata = CatalogMetadata.plain(len(ids))
-    metadata.listed[:] = all_listed
-    episodes = []
-    for entry in entries:
-        slot = slots.get(entry.id, -1)
-        if slot >= 0:
-            metadata.listed[slot] = True
-            metadata.released[slot] = -math.inf if entry.released is None else entry.released
-        if entry.series and entry.episode is not None:
-            episodes.append((entry.series, entry.episode, entry.id, slot))
-    following = -1
-    for later, (series, episode, _, slot) in pairwise(sorted(episodes, reverse=True)):
-        if later[:2] != (series, episode):  # two cuts of one episode lead to the same next one
-            following = later[3] if later[0] == series else -1
-        if slot >= 0:
-            metadata.next_episode[slot] = following
-    return metadata
 
 
 def absolute_url(url: str, base_url: str = "") -> str:

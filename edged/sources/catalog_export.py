@@ -14,7 +14,9 @@ import msgspec
 from edged.atomic import replacing
 from edged.errors import UserError
 from edged.parsing.text import spreadsheet_safe
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
+
+COLUMNS = Entry.__struct_fields__[:8]
 
 
 def as_csv(entries: Sequence[Entry]) -> bytes:
@@ -23,10 +25,10 @@ def as_csv(entries: Sequence[Entry]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     # A spreadsheet set to another separator would cut a cell at it, and run what follows.
     careful = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(Entry.__struct_fields__)
+    writer.writerow(COLUMNS)
     for entry in entries:
         row = _row(entry)
-        cells = [spreadsheet_safe(str(row.get(field, ""))) for field in Entry.__struct_fields__]
+        cells = [spreadsheet_safe(str(row.get(field, ""))) for field in COLUMNS]
         (careful if re.search(r"[;|]", "".join(cells)) else writer).writerow(cells)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -66,4 +68,4 @@ def _row(entry: Entry) -> dict[str, object]:
     if entry.released is not None:
         written = datetime.fromtimestamp(entry.released, UTC).isoformat()
         row["released"] = written.removesuffix("T00:00:00+00:00").replace("+00:00", "Z")
-    return {field: value for field, value in row.items() if value not in (None, "")}
+    return {field: value for field, value in row.items() if value not in (None, "", ())}

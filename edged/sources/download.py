@@ -8,7 +8,8 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.parsing.text import too_large
-from edged.sources.catalog import MAX_BYTES, Entry, absolute_url, parse_catalog, read_catalog
+from edged.sources.catalog import MAX_BYTES, absolute_url, parse_catalog, read_catalog
+from edged.sources.entry import Entry
 
 MAX_REDIRECTS = 5
 TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=30)

@@ -11,7 +11,8 @@ from urllib.parse import quote, unquote
 from edged.errors import UserError
 from edged.parsing.naming import NAMELESS_MANIFEST, as_words, split_episode
 from edged.parsing.text import MIB, decode, tidy
-from edged.sources.catalog import MAX_ENTRIES, Entry, absolute_url
+from edged.sources.catalog import MAX_ENTRIES, absolute_url
+from edged.sources.entry import Entry
 
 PROGRESSIVE = frozenset({".mp4", ".m4v", ".mov", ".mkv", ".webm", ".ogv", ".avi", ".mpg", ".mpeg", ".wmv", ".flv"})
 TRANSPORT_STREAMS = frozenset({".ts", ".m2ts", ".mts"})  # whole recordings, where no manifest is near

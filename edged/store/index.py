@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.database import open_or_replace, shrink
 from edged.store.health import Health
 from edged.store.schema import INDEX
@@ -61,7 +61,7 @@ class IndexFile:
         if stored == (source, digest, len(ids)):
             return
         rows = (
-            (slot, entry is not None, *msgspec.structs.astuple(entry or Entry(ids[slot], title=ids[slot])))
+            (slot, entry is not None, *msgspec.structs.astuple(entry or Entry(ids[slot], title=ids[slot]))[:8])
             for slot, entry in enumerate(map(entry_of, ids))
         )
         described = "listed, url, title, size, duration, series, episode, released"

@@ -14,7 +14,7 @@ from aiohttp import hdrs, web
 
 from edged.daemon.live_edge import LiveEdge
 from edged.fetch.urls import video_path
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 
 PAGE_SIZE = 50
 _PLAYLIST_ROWS = 1000  # written at a time

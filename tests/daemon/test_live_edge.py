@@ -10,7 +10,7 @@ from edged.core.settings import DAY, POLICIES
 from edged.daemon import catalog_index
 from edged.errors import UserError
 from edged.federation.edge import Release
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from tests.support.live_edge import VIDEO_BYTES, Bench
 
 RELEASE = Release(window=7, span=DAY, roster=("a", "b", "c"), epsilon=0.8, delta=1e-6)

@@ -11,7 +11,7 @@ from edged.core.randomness import RandomGenerator
 from edged.daemon.live_edge import open_edge
 from edged.fetch import member
 from edged.proxy.app import PROXY, build_app, listening
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.reader import read_state
 from tests.support.origin import FaultyOrigin
 

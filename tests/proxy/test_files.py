@@ -11,7 +11,7 @@ from edged.daemon.catalog_index import Catalog
 from edged.fetch import body
 from edged.fetch.schedule import CHUNK
 from edged.fetch.urls import video_path
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.media import MediaFile
 from tests.support.origin import held_until, stall, times
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from edged.demo.clips import make_dash, make_hls, make_mp4
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from tests.support.browser import browser_page
 from tests.support.nginx import nginx_origin
 from tests.support.system import need

@@ -9,7 +9,7 @@ from edged.daemon.service import serving
 from edged.errors import UserError
 from edged.replay.feed import feed
 from edged.replay.readers.trace import TraceOptions, read_traces
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from tests.rigs.daemons import GeneratedOrigin
 from tests.support.live_edge import START, query
 from tests.support.system import free_port

@@ -17,7 +17,7 @@ from edged.daemon.catalog_index import Catalog
 from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
 from edged.fetch.schedule import CHUNK
 from edged.proxy.app import PROXY, build_app, listening
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.log import Batch
 from edged.store.state import open_state
 from tests.rigs.link import RecordingOrigin, media_playlist

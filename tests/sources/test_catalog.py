@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from edged.errors import UserError
 from edged.parsing.text import tidy
 from edged.sources import catalog
-from edged.sources.catalog import Entry, make_metadata, parse_catalog, read_catalog
+from edged.sources.catalog import parse_catalog, read_catalog
 from edged.sources.catalog_export import WRITERS
+from edged.sources.entry import Entry
+from edged.sources.metadata import make_metadata
 
 URL = "https://cdn.example/a.mp4"
 ENTRY = Entry("a/é", URL, "Crabs, mostly", 1234567, 1200.5, "Tide", 2, 1706659200)

@@ -5,7 +5,7 @@ import shutil
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
 from edged.daemon.live_edge import Clock, open_edge
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 from edged.store.reader import read_state
 
 START = 1_700_000_000.0

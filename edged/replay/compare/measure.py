@@ -11,7 +11,7 @@ from edged.replay.compare.plan import Plan, Run
 from edged.replay.compare.results import Attack, Figures
 from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace
-from edged.sources.catalog import Entry
+from edged.sources.entry import Entry
 
 
 @dataclass(frozen=True)
