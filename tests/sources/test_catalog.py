@@ -23,7 +23,7 @@ CSV = (
     f'id,url,title,size,duration,series,episode,released\na/é,{URL},"Crabs, mostly",1234567,1200.5,Tide,2,2024-01-31\n'
 )
 OBJECT = dict(
-    zip(Entry.__struct_fields__, ("a/é", URL, "Crabs, mostly", 1234567, 1200.5, "Tide", 2, 1706659200), strict=True)
+    zip(Entry.__struct_fields__[:8], ("a/é", URL, "Crabs, mostly", 1234567, 1200.5, "Tide", 2, 1706659200), strict=True)
 )
 M3U = """#EXTM3U
 #EXTINF:61.5 group-title="Sea, shore",Tide Pools S01E02, part 1
