@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urljoin
 
 import msgspec
@@ -18,7 +19,7 @@ from edged.parsing import table, values
 from edged.parsing.naming import SEASON, split_episode
 from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
 from edged.sources import playlist
-from edged.sources.entry import Entry
+from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 
 MAX_BYTES = 64 * MIB  # unpacked
 MAX_ENTRIES = 500_000
@@ -36,7 +37,19 @@ ALIASES = {
     "episode": ("episode", "episodenumber", "ep"),
     "released": ("released", "releasedate", "release", "releasedat", "published", "publishedat"),
 }
+# No value in these refuses a catalog, since a file may well have such a column with another meaning.
+DESCRIPTIVE = {
+    "views": ("views", "viewcount", "viewscount", "totalviews", "plays", "playcount"),
+    "channel": ("channel", "channelname", "channeltitle", "channelid", "uploader", "creator"),
+    "language": ("language", "lang"),
+    "category": ("category", "categoryname", "genre"),
+    "thumbnail": ("thumbnail", "thumbnailurl", "thumb", "poster", "posterurl", "image", "imageurl"),
+    "description": ("description", "summary"),
+    "captions": ("captions",),
+}
+_FIELDS = ALIASES | DESCRIPTIVE
 
+_DESCRIPTIVE_NAMES = frozenset(name for names in DESCRIPTIVE.values() for name in names)
 _UNKNOWN = frozenset({"", "-", "n/a", "#n/a", "na", "nan", "none", "null", "unknown"})
 _HTTP_URL = re.compile(r"https?://(?:[^/?#@\s]*@)?(?:\[[0-9a-f:.]+\]|[\w.~-]+)(?::(\d{0,5}))?(?=[/?#]|$)", re.I)
 _UNSENDABLE = re.compile(r"[^!-~]+")
@@ -68,7 +81,7 @@ def read_entries(
 ) -> list[Entry]:
     columns, rows = _find_rows(source, need_urls)
     builder = _Builder(source, need_urls, base_url, date_order)
-    fields = itemgetter(*(columns.get(field, -1) for field in ALIASES))
+    fields = itemgetter(*(columns.get(field, -1) for field in _FIELDS))
     for line, cells in rows:
         cells.append("")  # what an absent column reads
         builder.add(line, fields(cells))
@@ -94,7 +107,8 @@ def absolute_url(url: str, base_url: str = "") -> str:
 def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
     """The position of each field, and the rows."""
     if source.is_json:
-        return table.in_order(*ALIASES), table.object_rows(source, table.read_objects(source), ALIASES)
+        objects = ((line, _flattened(item)) for line, item in table.read_objects(source))
+        return table.in_order(*_FIELDS), table.object_rows(source, objects, _FIELDS)
     if playlist.is_playlist(source):
         return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source, MAX_ENTRIES + 1)
     required = ("id", "url") if need_urls else ("id",)
@@ -102,7 +116,21 @@ def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int],
     if not header:
         found = table.describe_columns(source)
         raise UserError(f"{source.name}: a catalog needs a header with {' and '.join(required)}; found {found}")
-    return header.columns, table.read_rows(source, header)
+    taken = header.columns.values()
+    spare = ["" if position in taken else name for position, name in enumerate(header.names)]
+    return header.columns | table.match_columns(spare, DESCRIPTIVE), table.read_rows(source, header)
+
+
+def _flattened(item: dict[str, Any]) -> dict[str, Any]:
+    """A descriptive value that is a list counts as its first item, and one that is an object as its name."""
+    for key, value in item.items():
+        if not isinstance(value, str | None) and table.column_key(key) in _DESCRIPTIVE_NAMES:
+            if isinstance(value, list):
+                value = next(iter(value), None)
+            if isinstance(value, dict):
+                value = next(filter(None, map(value.get, ("displayName", "name", "label", "url"))), None)
+            item[key] = value if isinstance(value, str) else None
+    return item
 
 
 class _Builder:
@@ -117,7 +145,7 @@ class _Builder:
         self._releases = values.TimeColumn(source, date_order, _DATE_CURE)
 
     def add(self, line: int, cells: Sequence[str]) -> None:
-        video, url, title, size, duration, series, season, episode, released = cells
+        video, url, title, size, duration, series, season, episode, released, *descriptive = cells
         try:
             video = self._id(tidy(video), line)
             if video.lower() in ("total", "totals") and not (url.strip() or title.strip() or series.strip()):
@@ -129,7 +157,10 @@ class _Builder:
         except ValueError as error:
             raise self._source.error(line, str(error)) from None
         series = sys.intern(tidy(series))
-        self._entries.append(Entry(video, url, tidy(title) or video, size_bytes, None, series, number))
+        described = self._described(*descriptive) if any(descriptive) else ()
+        self._entries.append(
+            Entry(video, url, tidy(title) or video, size_bytes, None, series, number, None, *described)
+        )
 
     def finish(self) -> list[Entry]:
         if not self._entries:
@@ -144,6 +175,32 @@ class _Builder:
                 entries[index], duration=_or_none(duration), released=_or_none(released)
             )
         return entries
+
+    def _described(
+        self, views: str, channel: str, language: str, category: str, thumbnail: str, description: str, captions: str
+    ) -> tuple[Any, ...]:
+        try:
+            count = _whole_number(views.strip(), "views")
+        except ValueError:
+            count = None
+            self._source.skipped["views that are not a whole number"] += 1
+        pairs = (caption.partition("=") for caption in captions.split())
+        return (
+            count,
+            *(sys.intern(tidy(name)) for name in (channel, language, category)),
+            self._optional_url(thumbnail, "thumbnails"),
+            tidy(description)[:MAX_DESCRIPTION].rstrip(),
+            tuple(Caption(tidy(code), url) for code, _, link in pairs if (url := self._optional_url(link, "captions"))),
+        )
+
+    def _optional_url(self, cell: str, what: str) -> str:
+        if cell.strip().lower() in _UNKNOWN:
+            return ""
+        try:
+            return absolute_url(cell.strip(), self._base_url)
+        except ValueError:
+            self._source.skipped[f"{what} that are not a URL"] += 1
+            return ""
 
     def _id(self, video: str, line: int) -> str:
         if not video:

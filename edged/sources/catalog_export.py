@@ -14,9 +14,10 @@ import msgspec
 from edged.atomic import replacing
 from edged.errors import UserError
 from edged.parsing.text import spreadsheet_safe
+from edged.sources.catalog import DESCRIPTIVE
 from edged.sources.entry import Entry
 
-COLUMNS = Entry.__struct_fields__[:8]
+COLUMNS = tuple(field for field in Entry.__struct_fields__ if field != "source")  # a source's name is one edge's own
 
 
 def as_csv(entries: Sequence[Entry]) -> bytes:
@@ -25,10 +26,12 @@ def as_csv(entries: Sequence[Entry]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     # A spreadsheet set to another separator would cut a cell at it, and run what follows.
     careful = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(COLUMNS)
+    described = any(getattr(entry, field) not in (None, "", ()) for entry in entries for field in DESCRIPTIVE)
+    columns = [field for field in COLUMNS if described or field not in DESCRIPTIVE]
+    writer.writerow(columns)
     for entry in entries:
         row = _row(entry)
-        cells = [spreadsheet_safe(str(row.get(field, ""))) for field in COLUMNS]
+        cells = [spreadsheet_safe(str(row.get(field, ""))) for field in columns]
         (careful if re.search(r"[;|]", "".join(cells)) else writer).writerow(cells)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -68,4 +71,5 @@ def _row(entry: Entry) -> dict[str, object]:
     if entry.released is not None:
         written = datetime.fromtimestamp(entry.released, UTC).isoformat()
         row["released"] = written.removesuffix("T00:00:00+00:00").replace("+00:00", "Z")
-    return {field: value for field, value in row.items() if value not in (None, "", ())}
+    row["captions"] = " ".join(f"{language}={url}" for language, url in entry.captions)
+    return {field: row[field] for field in COLUMNS if row[field] not in (None, "")}

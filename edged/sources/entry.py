@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import msgspec
 
+MAX_DESCRIPTION = 300  # characters: the whole catalog is held in memory
+
 
 class Caption(NamedTuple):
     """Subtitles that lie in a file of their own."""
@@ -26,6 +28,6 @@ class Entry(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
     language: str = ""
     category: str = ""
     thumbnail: str = ""  # a URL
-    description: str = ""  # plain text
+    description: str = ""  # plain text, on one line
     captions: tuple[Caption, ...] = ()
     source: str = ""  # the name of the source that lists it; empty for the `catalog` setting

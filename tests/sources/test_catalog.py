@@ -14,7 +14,7 @@ from edged.parsing.text import tidy
 from edged.sources import catalog
 from edged.sources.catalog import parse_catalog, read_catalog
 from edged.sources.catalog_export import WRITERS
-from edged.sources.entry import Entry
+from edged.sources.entry import Caption, Entry
 from edged.sources.metadata import make_metadata
 
 URL = "https://cdn.example/a.mp4"
@@ -120,6 +120,21 @@ def test_a_signed_url_is_kept_byte_for_byte_and_a_typed_one_is_made_sendable():
     assert [entry.url for entry in entries] == [signed, "http://h/my%20%C3%A9.mp4?a=%20"]
 
 
+def test_the_descriptive_columns_are_read():
+    text = f'id,url,View Count,channel,lang,category,thumbnail\na,{URL},"12,345",Sea,en,Nature,a.jpg\n'
+    (entry,) = parse(text, base_url="http://h/x/")
+    assert (entry.views, entry.channel, entry.language, entry.category) == (12345, "Sea", "en", "Nature")
+    assert entry.thumbnail == "http://h/x/a.jpg"
+
+
+def test_a_descriptive_column_with_another_meaning_refuses_no_catalog():
+    odd = {"views": "many", "channel": {"name": "Sea"}, "category": ["Nature", "Fun"], "poster": "a.jpg", "lang": True}
+    assert parse(json.dumps([{"id": "a", "url": URL} | odd])) == [
+        Entry("a", URL, "a", channel="Sea", category="Nature")
+    ]
+    assert parse(f"id,url,genre,genre\na,{URL},Nature,Fun\n")[0].category == "Nature"
+
+
 def test_a_season_column_orders_the_episodes():
     assert parse("video,series,season,episode\na,Tide,2,1\n", need_urls=False)[0].episode == 2001
 
@@ -189,6 +204,13 @@ ENTRIES = st.builds(
     NAMES,
     st.none() | st.integers(0, 99_000),
     st.none() | st.integers(-(10**9), 4 * 10**9),
+    st.none() | st.integers(0, 2**50),
+    NAMES,
+    NAMES,
+    NAMES,
+    st.sampled_from(["", URL]),
+    NAMES,
+    st.sampled_from([(), (Caption("en", URL + "?a=b"), Caption("", URL))]),
 )
 
 
