@@ -20,7 +20,7 @@ from edged.daemon.monitoring import add_routes
 from edged.daemon.status import ledger_lost_advice
 from edged.errors import UserError
 from edged.proxy.app import PROXY, build_app, listening
-from edged.sources.download import is_url
+from edged.sources.config import is_url
 from edged.store import forget
 from edged.store.lock import own_directory
 from edged.store.state import State, open_state

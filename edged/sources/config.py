@@ -1,0 +1,85 @@
+"""The owner's choices for one source: a `[[source]]` table, or the defaults for a `--source` flag."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+from yarl import URL
+
+from edged.core.settings import HOUR
+from edged.errors import UserError
+from edged.units import Duration, Size
+
+FetchAhead = Literal["popular", "new", "all", "none"]
+
+
+class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    url: str  # or the path of a file
+    name: str = ""  # `named` fills it in
+    refresh: Duration = Duration(HOUR)
+    requests_per_second: Annotated[float, Meta(gt=0, le=1e6)] = 4  # PeerTube allows 5 by default
+    fetch_ahead: FetchAhead | None = None  # None: "new" for feeds, and else "popular"
+    headers: dict[str, str] = {}
+    headers_file: Path | None = None
+    ca_file: Path | None = None
+    private: bool = False  # whether names that look public may have addresses in the owner's network
+    channels: tuple[str, ...] = ()
+    languages: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+    min_duration: Duration | None = None
+    max_duration: Duration | None = None
+    max_size: Size | None = None
+    max_videos: Annotated[int, Meta(ge=1, le=500_000)] = 100_000
+    max_height: Annotated[int, Meta(ge=1)] = 1080
+    nsfw: bool = False
+    download_disabled: bool = False
+
+
+def is_url(location: str | Path) -> bool:
+    return str(location).lower().startswith(("http://", "https://"))
+
+
+def without_secrets(location: str) -> str:
+    """A URL less its password and its query, which may hold a key."""
+    return str(_parsed(location).with_user(None).with_query(None).with_fragment(None)) if is_url(location) else location
+
+
+def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[SourceConfig, ...]:
+    """The sources, checked, each with a name of its own. Relative paths start from `folder`.
+
+    The default name is the host, since a path can hold a key or name an interest, and names reach the journal.
+    """
+    uses = Counter(source.name for source in sources if source.name)
+    if twice := [name for name, count in uses.items() if count > 1]:
+        raise UserError(f"two sources are named {twice[0]!r}: rename one")
+    result = []
+    for source in sources:
+        url = source.url.strip()
+        if not is_url(url):
+            if not url or "://" in url or "\0" in url:
+                raise UserError("a source must be an http:// or https:// address, or a file")
+            url = str((folder / Path(url).expanduser()).absolute())
+        name = source.name
+        stem = (_parsed(url).host_port_subcomponent or "") if is_url(url) else Path(url).name
+        while not name:
+            uses[stem] += 1
+            candidate = stem if uses[stem] == 1 else f"{stem} ({uses[stem]})"
+            name = "" if any(candidate == other.name for other in sources) else candidate
+        if not name.isprintable():
+            raise UserError(f"the name of a source cannot be {name!r}")
+        if source.refresh < 1:
+            raise UserError(f"source {name}: refresh must be at least 1s")
+        result.append(replace(source, url=url, name=name))
+    return tuple(result)
+
+
+def _parsed(url: str) -> URL:
+    try:
+        if (parsed := URL(url)).host and parsed.port:
+            return parsed
+    except ValueError:
+        pass
+    raise UserError("a source's address is not a valid http:// or https:// URL")

@@ -1,0 +1,35 @@
+"""How each source's sync is going, for `edged status`, `edged doctor` and the dashboard."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Kind = Literal["", "peertube", "ccc", "feed", "opml", "catalog"]  # empty until the address has answered
+
+
+class SourceHealth(Struct, frozen=True, kw_only=True):
+    """A stored format: add fields only with a default. It holds no secret. Times are Unix seconds."""
+
+    name: str  # as in `Entry.source`, so empty for the `catalog` setting
+    address: str  # the file, or the URL without its password and query
+    address_is_whole: bool = True  # false if a password or a query was taken off
+    headers_file: str | None = None
+    ca_file: str | None = None
+    private: bool = False
+    kind: Kind = ""
+    state: Literal["syncing", "ready", "failed"] = "syncing"
+    step: str = ""  # while syncing, what is being done, as in "listing videos"
+    done: int = 0  # of that step
+    total: int | None = None
+    videos: int = 0  # in the catalog now
+    skipped: dict[str, int] = {}  # items left out, by reason
+    synced: float | None = None  # when a sync last ended well
+    next_sync: float | None = None
+    counted: float | None = None  # when view counts were last read; None for a source that publishes none
+    error: str | None = None  # why the latest sync failed, or was not believed; the old catalog is then in use
+
+    @property
+    def progress(self) -> str:
+        """Such as "listing videos: 1,200 of 20,000"."""
+        count = f": {self.done:,}" + (f" of {self.total:,}" if self.total else "") if self.done or self.total else ""
+        return self.step + count
