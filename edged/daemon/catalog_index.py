@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from edged.core.arrays import Ints
 from edged.errors import UserError
 from edged.sources.catalog import MAX_ENTRIES
 from edged.sources.entry import Entry
@@ -17,29 +19,38 @@ _DECODER = msgspec.msgpack.Decoder(Entry)
 
 
 class Catalog:
-    """Entries packed end to end, in a quarter of the memory that they take as objects."""
+    """Entries packed end to end, in a quarter of the memory that they take as objects.
+
+    The view counts lie apart and are left out of the digest, so that a reading changes them in place.
+    """
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         packed, encoder = bytearray(), msgspec.msgpack.Encoder()
         self._bounds = array("I", [0])
+        views = array("q")
         for entry in entries:
-            encoder.encode_into(entry, packed, -1)
+            views.append(-1 if entry.views is None else entry.views)
+            encoder.encode_into(entry if entry.views is None else replace(entry, views=None), packed, -1)
             self._bounds.append(len(packed))
-        self._packed = bytes(packed)
+        self._packed = packed
+        self.views = np.array(views, np.int64)  # by place; -1 where unknown
+        self.readings = 0  # how often `views` has changed
         self.digest = hashlib.sha256(packed).hexdigest()
 
     def __len__(self) -> int:
         return len(self._bounds) - 1
 
     def __getitem__(self, place: int) -> Entry:
-        return _DECODER.decode(self._packed[self._bounds[place] : self._bounds[place + 1]])
+        entry = _DECODER.decode(self._packed[self._bounds[place] : self._bounds[place + 1]])
+        views = self.views.item(place)
+        return entry if views < 0 else replace(entry, views=views)
 
     def __iter__(self) -> Iterator[Entry]:
         return map(self.__getitem__, range(len(self)))
 
 
 class CatalogIndex:
-    """Never changed, so any thread may read it."""
+    """Only its view counts ever change, so any thread may read it."""
 
     def __init__(self, known: Sequence[str], catalog: Catalog, unlisted: Iterable[str] = ()) -> None:
         """`known` keep their slots. New videos follow in order of id, whatever the catalog's own order."""
@@ -53,6 +64,11 @@ class CatalogIndex:
         self._places[[self.slots[video] for video in listed]] = np.arange(len(listed))
         del listed
         self.metadata = make_metadata(catalog, self.ids)
+
+    def set_views(self, slots: Ints, views: Ints) -> None:
+        places = self._places[slots]
+        self.catalog.views[places[places >= 0]] = views[places >= 0]
+        self.catalog.readings += 1
 
     def entry(self, video: str) -> Entry | None:
         """None unless the video is in the catalog now."""
