@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from edged.fetch.failures import Failure, Unsupported
-from edged.fetch.urls import AllowedHosts, extension
+from edged.fetch.media_types import segment_extension
+from edged.fetch.urls import AllowedHosts
 
 MAX_PARTS = 50_000
 MAX_PLAYLISTS = 100
@@ -62,7 +63,7 @@ class Outline:
         if known:
             return known
         self._hosts.check(url)
-        part = Part(name or f"{len(self.parts)}{suffix or extension(url)}", url)
+        part = Part(name or f"{len(self.parts)}{suffix or segment_extension(url)}", url)
         self.parts[part.name] = self._by_url[url] = part
         return part
 

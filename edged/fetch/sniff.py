@@ -1,62 +1,77 @@
-"""What a file is, from its first bytes. Nothing here depends on a viewer, so it treats every member alike."""
+"""What a file is, from its first bytes. Nothing here depends on a viewer, so it treats every member alike.
+
+Players are lenient: VLC takes nearly any text with addresses in it for a playlist, and follows it to the provider. So
+whatever might be read as a list is rewritten or refused, and never passed on as media.
+"""
 
 import re
 
 from edged.fetch.failures import Unsupported
-from edged.fetch.urls import extension
+from edged.fetch.media_types import DASH, HLS, container_types, media_type, type_by_extension
+
+__all__ = ["DASH", "HLS", "SNIFF_BYTES", "media_type", "type_by_extension"]
 
 SNIFF_BYTES = 1024
-HLS = "application/vnd.apple.mpegurl"
-DASH = "application/dash+xml"
-_BINARY = "application/octet-stream"
-_TYPES = {
-    ".m3u8": HLS,
-    ".mpd": DASH,
-    ".mp4": "video/mp4",
-    ".m4v": "video/mp4",
-    ".m4s": "video/mp4",
-    ".mov": "video/quicktime",
-    ".mkv": "video/x-matroska",
-    ".webm": "video/webm",
-    ".ts": "video/mp2t",
-    ".vtt": "text/vtt",
-}
-_HARMLESS_TYPE = re.compile(r"(video|audio)/(?!.*(url|xml|asf|asx|pls|wvx|wax))[a-z0-9.-]+|text/vtt|application/mp4")
-_MARKUP = re.compile(rb"<(\?xml|!--|!doctype|(\w+:)?mpd|html|asx|smil|playlist|smoothstreaming)", re.IGNORECASE)
-_MANIFEST = re.compile(rb"#EXTM3U|<(\w+:)?MPD\s+[\w:]+=")
-_OTHER_LIST = re.compile(rb"\[playlist\]|\[reference\]|ffconcat|(https?|rtsp|mms)://|#EXTINF", re.IGNORECASE)
+NOT_A_MANIFEST = "the origin sent a playlist that is neither HLS nor DASH"
+_KEY_BYTES = 16  # an AES key, which may happen to read as anything
 _TAIL_BYTES = 256 << 10
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0e-\x1f]")
+_HLS_TAG = re.compile(rb"#EXT(M3U|-X-[A-Z]|INF:)", re.IGNORECASE)
+_MPD = re.compile(rb"<(\w+:)?MPD[\s>]")
+_TAG = re.compile(rb"<[?!A-Za-z]")
+_PAGE_OR_LIST = re.compile(rb"<(!doctype html|html|asx|smil|playlist|smoothstreaming|rss|feed|error)\b", re.I)
+_JSON = re.compile(rb'\{\s*("|\}\s*\Z)|\[\s*([{\["]|\]\s*\Z)|\[[-\d.,\s]+\]\s*\Z|(null|true|false|"[^"]*")\s*\Z')
+_LIST_HEADING = re.compile(rb"\[(playlist|reference|internetshortcut)\]|ffconcat|rtsptext|v=0\s", re.IGNORECASE)
+_ADDRESS = re.compile(rb"[a-z0-9]://|(?m:^)\s*//\w", re.IGNORECASE)
+_PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")  # VLC looks inside these
+_PLAYLIST_TYPE = re.compile(r"mpegurl|scpls|xspf|dash\+xml")
 
 
-def manifest_type(head: bytes) -> str | None:
-    """HLS, DASH, or None for media. Passed on as media, a list of URLs would send the player to the provider."""
-    text = head.replace(b"\0", b"") if head[:2] in (b"\xff\xfe", b"\xfe\xff") else head
-    text = text.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if text.startswith(b"#EXTM3U"):
-        return HLS
-    if _MARKUP.match(text):
-        return DASH
-    if _OTHER_LIST.match(text):
-        raise Unsupported("the origin sent a playlist that is neither HLS nor DASH")
+def manifest_type(head: bytes, url: str = "", declared: str = "") -> str | None:
+    """HLS, DASH, or None for media. Raises Unsupported for what is neither. `declared` is the origin's type."""
+    head = head[:SNIFF_BYTES]
+    text = _as_text(head)
+    if container_types(head) and not _HLS_TAG.search(head):
+        return None
+    if _MPD.search(head) or (text and _TAG.match(text)):
+        return DASH  # or a page, which the reader of DASH names as such
+    if _HLS_TAG.search(text or head) or (head and text is not None and text[:1] in (b"#", b"")):
+        return HLS  # comments and blank lines may hide its tags further down
+    if text and _JSON.match(text):
+        raise Unsupported("the origin sent JSON in place of a video")
+    if head.startswith(_PACKED):
+        raise Unsupported("the origin sent an archive in place of a video")
+    is_said_to_be_a_list = type_by_extension(url) in (HLS, DASH) or (text and _PLAYLIST_TYPE.search(declared))
+    if is_said_to_be_a_list or _is_list(text or head.lstrip()) or _ADDRESS.search(text or b""):
+        raise Unsupported(NOT_A_MANIFEST)
     return None
 
 
 def refuse_manifest(head: bytes) -> None:
-    """For a file that a manifest calls a segment, and which is therefore passed on as it is. Subtitles may be XML."""
-    if _MANIFEST.search(head, 0, SNIFF_BYTES):
+    """For a file that a manifest calls a segment, and which is therefore passed on as it is.
+
+    Subtitles are text or XML too, and may quote an address.
+    """
+    head = head[:SNIFF_BYTES]
+    text = _as_text(head)
+    if _HLS_TAG.search(text or head) or _MPD.search(text or head) or _is_list(text or b""):
         raise Unsupported("a manifest stands where a segment should")
+    if text and len(head) != _KEY_BYTES and (_JSON.match(text) or (_TAG.match(text) and _PAGE_OR_LIST.search(text))):
+        raise Unsupported("a page or JSON stands where a segment should")
 
 
-def media_type(declared: str, url: str) -> str:
-    """The origin's type if it is one of plain media. Any other could run as a page of the edge's own."""
-    if _HARMLESS_TYPE.fullmatch(declared):
-        return declared
-    guess = type_by_extension(url)
-    return _BINARY if guess in (HLS, DASH) else guess
+def _as_text(head: bytes) -> bytes | None:
+    """The head without its byte-order mark and leading blanks, or None if it is binary."""
+    is_wide = head[:2] in (b"\xff\xfe", b"\xfe\xff") or head[:4] == b"\0\0\xfe\xff"
+    is_wide |= bool(re.match(rb"\0?([\t-~]\0){8}", head))  # UTF-16 with no mark
+    text = head.replace(b"\0", b"") if is_wide else head
+    return None if _CONTROL.search(text) else text.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n\f")
 
 
-def type_by_extension(url: str) -> str:
-    return _TYPES.get(extension(url), _BINARY)
+def _is_list(text: bytes) -> bool:
+    """Whether it begins, comments aside, as a list of addresses does."""
+    first = re.sub(rb"\A([#;].*\s*)+", b"", text)
+    return bool(_LIST_HEADING.match(first) or re.match(rb"[A-Za-z][A-Za-z0-9+]{1,9}://", first))
 
 
 def index_start(head: bytes, size: int) -> int | None:

@@ -1,18 +1,24 @@
 """Media answers: the status and headers for a range, and the bytes from a finished file."""
 
 import asyncio
+import math
 import os
+import re
 from typing import NamedTuple
 
 from aiohttp import hdrs, web
 from aiohttp.abc import AbstractStreamWriter
 
 from edged.fetch.failures import Failure
+from edged.fetch.media_types import DASH, HLS, type_by_extension
 from edged.fetch.ranges import Wanted
+from edged.fetch.urls import TOP
+from edged.sources.entry import Entry
 from edged.store.media import MediaFile, StoredVideo
 
 HIT, MISS = "edged; hit", "edged; fwd=miss"
 NO_SUCH_PART = "the video has no such file"
+_ENTITY_TAG = re.compile(r'(?:W/)?"[^"]*"|\*')
 _SMALL = 16 << 10  # up to here, one write of headers and body beats sendfile
 _BURST = 4 << 20  # sent before other players get a turn
 
@@ -32,12 +38,26 @@ def media_headers(media_type: str, cache_status: str) -> dict[str, str]:
     }
 
 
+def unmet_condition(request: web.Request, etag: str, headers: dict[str, str]) -> AnswerPlan | None:
+    """The answer to a request whose If-Match or If-None-Match does not hold (RFC 9110, section 13.2.2)."""
+    asked = request.headers
+    if hdrs.IF_MATCH in asked and not {"*", etag} & _tags(asked.getall(hdrs.IF_MATCH)):
+        return AnswerPlan(412, headers | {hdrs.CONTENT_LENGTH: "0"}, range(0))
+    if hdrs.IF_NONE_MATCH in asked and {"*", etag, f"W/{etag}"} & _tags(asked.getall(hdrs.IF_NONE_MATCH)):
+        return AnswerPlan(304, headers, range(0))
+    return None
+
+
+def _tags(lines: list[str]) -> set[str]:
+    return set(_ENTITY_TAG.findall(",".join(lines)))
+
+
 def plan_answer(
     request: web.Request, wanted: Wanted | None, size: int, etag: str, headers: dict[str, str]
 ) -> AnswerPlan:
     headers[hdrs.ETAG] = etag
-    if etag in request.headers.get(hdrs.IF_NONE_MATCH, ""):
-        return AnswerPlan(304, headers, range(0))
+    if unmet := unmet_condition(request, etag, headers):
+        return unmet
     status, span = 200, range(size)
     if wanted and request.headers.get(hdrs.IF_RANGE, etag) == etag:
         span = wanted.within(size)
@@ -103,6 +123,30 @@ def _read(file: MediaFile, offset: int, count: int) -> bytes:
     if len(data) < count:
         raise Failure("the cached file has been damaged", 500)
     return data
+
+
+async def describe_unfetched(sender: Sender, entry: Entry, name: str, failure: str) -> None:
+    """Answer a HEAD from the catalog alone. Nothing is forwarded, so there is no Cache-Status (RFC 9211, section 2)."""
+    media_type = type_by_extension(entry.url if name == TOP else name)
+    headers = media_headers(media_type, "")
+    del headers["Cache-Status"]
+    if failure:
+        headers["Edged-Failure"] = re.sub(r"[^ -~]", "?", failure)  # for the library page
+    if unmet := unmet_condition(sender.request, "", headers):
+        await sender.start(unmet.status, unmet.headers)
+        return
+    if entry.size and name == TOP and media_type not in (HLS, DASH):
+        headers[hdrs.CONTENT_LENGTH] = str(entry.size)
+    await sender.start(200, headers)
+
+
+def failure_answer(failure: Failure) -> web.Response:
+    headers = {hdrs.CACHE_CONTROL: "no-store"}
+    if failure.status in (502, 504):  # the edge's own refusals forward nothing
+        headers["Cache-Status"] = MISS
+    if failure.retry_after:
+        headers[hdrs.RETRY_AFTER] = str(math.ceil(min(failure.retry_after, 86400)))
+    return web.Response(status=failure.status, text=f"{failure}\n", headers=headers)
 
 
 async def send_stored(sender: Sender, stored: StoredVideo, name: str, wanted: Wanted | None) -> None:

@@ -13,7 +13,7 @@ _MEDIA_PATHS = ("/v/", "/s/", "/playlist.m3u")
 _EXPOSED = "Accept-Ranges, Cache-Status, Content-Length, Content-Range, ETag, Retry-After"
 _PREFLIGHT = {
     hdrs.ACCESS_CONTROL_ALLOW_METHODS: "GET, HEAD",
-    hdrs.ACCESS_CONTROL_ALLOW_HEADERS: "Range, If-Range, If-None-Match",
+    hdrs.ACCESS_CONTROL_ALLOW_HEADERS: "Range, If-Range, If-Match, If-None-Match",
     hdrs.ACCESS_CONTROL_MAX_AGE: "3600",
 }
 
@@ -48,6 +48,8 @@ class Guards:
         """For each answer, errors too, and never stored with a video."""
         headers = response.headers
         headers[hdrs.SERVER] = "edged"
+        if headers.get(hdrs.CONTENT_TYPE) == "":  # not known; aiohttp would have called a missing one binary
+            del headers[hdrs.CONTENT_TYPE]
         headers["Cross-Origin-Resource-Policy"] = "same-origin"
         headers["X-Content-Type-Options"] = "nosniff"
         if self._origins:

@@ -7,7 +7,7 @@ from lxml import etree
 from edged.fetch.failures import Unsupported
 from edged.fetch.manifests.dash_segments import ADDRESSING, Element, Period, children, local_name, rewrite_segments
 from edged.fetch.manifests.rules import DRM, LIVE, Rendition, RenditionRule, names_uri, number
-from edged.fetch.outline import Outline
+from edged.fetch.outline import MAX_PLAYLISTS, Outline
 
 MAX_DEPTH = 16
 MAX_ELEMENTS = 200_000
@@ -16,6 +16,10 @@ _XLINK = "{http://www.w3.org/1999/xlink}href"
 _CALLS_OUT = {"Location", "PatchLocation", "UTCTiming", "Metrics", "ContentSteering", "BitstreamSwitching"}
 _CALLING_SCHEMES = ("urn:mpeg:dash:event:", "urn:mpeg:dash:urlparam:", "urn:dvb:dash:fontdownload:")
 _IDENTIFIERS = {"schemeIdUri", "profiles", "schemaLocation"}  # spelt as URIs, and never fetched
+_ORDINARY_COLOUR = {  # BT.709
+    (f"urn:mpeg:mpegB:cicp:{name}", "1")
+    for name in ("ColourPrimaries", "TransferCharacteristics", "MatrixCoefficients")
+}
 _DURATION = re.compile(r"P(?:0+Y)?(?:0+M)?(?:([0-9.]+)D)?(?:T(?:([0-9.]+)H)?(?:([0-9.]+)M)?(?:([0-9.]+)S)?)?")
 
 
@@ -67,16 +71,18 @@ def _seconds(text: str | None) -> float | None:
 
 def _periods(root: Element) -> list[tuple[Element, Period]]:
     elements = children(root, "Period")
-    ends = [_seconds(following.get("start")) for following in elements[1:]]
-    ends.append(_seconds(root.get("mediaPresentationDuration")))
+    starts = [_seconds(element.get("start")) for element in elements]
+    # A recording cut from a broadcast keeps the broadcast's clock, and its length may then count from its own start.
+    clock = first = next(iter(starts), None) or 0.0
+    length = _seconds(root.get("mediaPresentationDuration")) or 0
+    ends = [*starts[1:], length if length > max(filter(None, starts), default=0) else first + length]
     periods = []
-    clock = 0.0
     for element, end in zip(elements, ends, strict=False):
         start = max(clock, _seconds(element.get("start")) or 0)
         duration = _seconds(element.get("duration")) or (end or 0) - start
         if duration <= 0:
             raise Unsupported("the manifest does not say how long a period is")
-        periods.append((element, Period(start, duration)))
+        periods.append((element, Period(start - first, duration)))
         clock = start + duration
     return periods
 
@@ -96,6 +102,12 @@ def _keep_chosen(period: Element, rule: RenditionRule) -> list[Element]:
     videos = [member for members in sets.values() for member in members if _kind(member) == "video"]
     others = [members for members in sets.values() if members and _kind(members[0]) not in ("video", "image")]
     chosen = [group[rule.choose([_rendition(member) for member in group])] for group in (videos, *others) if group]
+    by_id = {member.get("id"): member for members in sets.values() for member in members}
+    for member in chosen:  # it grows as the layers under a representation are found
+        layers = (by_id.get(name) for name in member.get("dependencyId", "").split())
+        chosen += dict.fromkeys(layer for layer in layers if layer is not None and layer not in chosen)
+        if len(chosen) > MAX_PLAYLISTS:
+            raise Unsupported(f"the manifest has more than {MAX_PLAYLISTS} tracks")
     kept = set(chosen)
     for element, members in sets.items():
         for member in members:
@@ -108,7 +120,14 @@ def _keep_chosen(period: Element, rule: RenditionRule) -> list[Element]:
 
 def _rendition(representation: Element) -> Rendition:
     height, bitrate = (number(_inherited(representation, name) or "0", name) for name in ("height", "bandwidth"))
-    return Rendition(height, bitrate, _inherited(representation, "codecs"))
+    # A player must ignore what has an essential property that it does not know, such as a trick mode's.
+    levels = (representation, *representation.iterancestors("{*}AdaptationSet"))
+    is_special = bool(representation.get("dependencyId")) or any(
+        (child.get("schemeIdUri", ""), child.get("value")) not in _ORDINARY_COLOUR
+        for level in levels
+        for child in children(level, "EssentialProperty")
+    )
+    return Rendition(height, bitrate, _inherited(representation, "codecs"), is_special)
 
 
 def _remove_uris(element: Element, prefix: str) -> None:

@@ -10,8 +10,9 @@ from lxml import etree
 
 from edged.fetch.failures import Unsupported
 from edged.fetch.manifests.rules import number
+from edged.fetch.media_types import segment_extension
 from edged.fetch.outline import Outline, Part
-from edged.fetch.urls import extension, resolve
+from edged.fetch.urls import resolve
 
 Element: TypeAlias = etree._Element
 ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")
@@ -145,7 +146,7 @@ class _Rewriter:
         self._need(addressing, "initialization", self._fill(addressing.get("initialization", "")))
         media = addressing.get("media", "")
         by_time = "$Time" in media
-        stem, suffix = f"r{len(self._outline.parts)}-", extension(media)
+        stem, suffix = f"r{len(self._outline.parts)}-", segment_extension(media)
         addressing.set("media", f"{self._outline.prefix}{stem}${'Time' if by_time else 'Number'}${suffix}")
         parts = []
         for segment in _segments(addressing, self._period):

@@ -154,3 +154,25 @@ def test_any_manifest_is_refused_or_names_only_the_edge(outer, inner, more):
         return
     assert b"films.example" not in etree.tostring(root)
     assert all(part.url.startswith(SITE) and part.start < part.end for track in outline.tracks for part in track)
+
+
+@pytest.mark.parametrize("addressing", [TEMPLATE, "<BaseURL>all.mp4</BaseURL>"])
+def test_a_recording_that_keeps_the_broadcasts_clock_is_as_long_as_it_says(addressing):
+    _, usual = rewrite(manifest(period(addressing)))
+    _, late = rewrite(manifest(period(addressing).replace("<Period>", '<Period start="PT1H">')))
+    assert [(p.url, p.start, p.end) for p in late.tracks[0]] == [(p.url, p.start, p.end) for p in usual.tracks[0]]
+
+
+def kept(*sets):
+    inner = "".join(f'<AdaptationSet mimeType="video/mp4">{TEMPLATE}{members}</AdaptationSet>' for members in sets)
+    root, outline = rewrite(manifest(f"<Period>{inner}</Period>"))
+    names = [element.get("id") for element in root.iter("{*}Representation")]
+    assert len(outline.tracks) == len(names)
+    return names
+
+
+def test_a_trick_mode_or_an_upper_layer_is_passed_over_and_never_kept_without_what_it_rests_on():
+    trick = '<EssentialProperty schemeIdUri="http://dashif.org/guidelines/trickmode" value="1"/>'
+    base, upper = '<Representation id="b" height="360"/>', '<Representation id="u" height="720" dependencyId="b"/>'
+    assert kept(base + upper, trick + '<Representation id="t" height="720"/>') == ["b"]
+    assert kept(base.replace("/>", ' codecs="hvc1"/>'), upper) == ["b", "u"]

@@ -89,7 +89,7 @@ def test_segments_keys_and_maps_point_at_the_edge_and_byte_ranges_share_one_file
         ).replace("\n", "\r\n")
     )
     assert text == media(
-        '#EXT-X-KEY:METHOD=AES-128,URI="/s/k/0",IV=0x01',
+        '#EXT-X-KEY:METHOD=AES-128,URI="/s/k/0.key",IV=0x01',
         '#EXT-X-MAP:URI="/s/k/1.mp4",BYTERANGE="100@0"',
         *("#EXTINF:2.5,", "#EXT-X-BYTERANGE:50@100", "/s/k/1.mp4"),
         *("#EXTINF:2.5,", "#EXT-X-BYTERANGE:70", "/s/k/1.mp4"),
@@ -126,9 +126,9 @@ def test_variables_are_filled_in_before_anything_is_checked():
         (["#EXTM3U\n#EXTINF:2,\na.ts"], "live"),
         (["#EXTM3U\n#EXT-X-PLAYLIST-TYPE:EVENT\n#EXTINF:2,\na.ts"], "live"),
         ([media('#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://x",KEYFORMAT="com.apple.streamingkeydelivery"')], "DRM"),
-        ([MASTER.replace("METHOD=AES-128", "METHOD=SAMPLE-AES-CTR")], "DRM"),
+        ([MASTER.replace("METHOD=AES-128", 'METHOD=SAMPLE-AES-CTR,KEYFORMAT="urn:uuid:edef8ba9"')], "DRM"),
         ([MASTER, MASTER], "another master"),
-        ([MASTER, "<html>"], "something else"),
+        ([MASTER, "<html>"], "neither HLS nor DASH"),
         ([media("https://other.example/a.ts")], "allowed_hosts"),
         ([media('#EXT-X-KEY:METHOD=AES-128,URI="https://other.example/k"')], "allowed_hosts"),
         ([media("file:///a.ts")], "not a valid http"),
@@ -167,3 +167,44 @@ def test_any_playlist_is_refused_or_names_only_the_edge(lines, separator):
     named = re.findall(r'(?i)UR[IL]="?([^",\n]+)', text) + [line for line in text.split("\n") if line[:1] not in "#"]
     assert set(named) <= {outline.path(part) for part in outline.parts.values()}
     assert "films.example" not in text
+
+
+def rewritten(data):
+    return HlsRewriter(Outline("/s/k/", AllowedHosts(TOP, [])), RenditionRule()).rewrite(data, TOP).decode()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("opening", ["", "# made by a script\n#EXTM3U\n", "\n\n#EXTM3U \n"])
+def test_a_playlist_with_an_odd_opening_is_rewritten_and_gets_the_proper_one(opening, encoding):
+    text = rewritten(f"{opening}#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n{SITE}/a.ts\n#EXT-X-ENDLIST".encode(encoding))
+    assert (text.splitlines()[0], text.count("#EXTM3U"), SITE in text) == ("#EXTM3U", 1, False)
+    assert "/s/k/0.ts" in text
+
+
+@pytest.mark.parametrize(
+    ("lines", "names"),
+    [
+        (["get.php?file=0.ts", "get?n=1", "2.png", "3.m3u8", "get?f=4.aac&t=1"], "0.ts 1.ts 2.ts 3.ts 4.aac"),
+        (['#EXT-X-MAP:URI="init"', "get.php?n=1", "2.mp4"], "0.mp4 1.m4s 2.mp4"),
+    ],
+)
+def test_every_segment_gets_an_extension_of_media(lines, names):
+    assert re.findall(r"/s/k/([\w.]+)", rewritten(media(*lines).encode())) == names.split()
+
+
+def test_subtitles_that_a_script_serves_are_not_called_transport_streams():
+    master = '#EXTM3U\n#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",URI="s"\n#EXT-X-STREAM-INF:SUBTITLES="s"\nv'
+    outline = Outline("/s/k/", AllowedHosts(TOP, []))
+    rewriter = HlsRewriter(outline, RenditionRule())
+    for text in (master, media("picture"), media("words")):
+        rewriter.rewrite(text.encode(), TOP)
+    assert [track[0].name.partition(".")[2] for track in outline.tracks] == ["ts", "vtt"]
+
+
+def test_a_key_in_a_plain_file_is_no_drm_and_a_licence_server_beside_it_is_dropped():
+    plain = '#EXT-X-KEY:METHOD=SAMPLE-AES-CTR,KEYFORMAT="identity",URI="key.bin"'
+    licensed = '#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://x",KEYFORMAT="com.apple.streamingkeydelivery"'
+    text = rewritten(media(licensed, plain, "0.m4s").encode())
+    assert (text.count("#EXT-X-KEY"), 'URI="/s/k/0.key"' in text) == (1, True)
+    with pytest.raises(Unsupported, match="DRM"):
+        rewritten(media(plain, "0.m4s", licensed, "1.m4s").encode())
