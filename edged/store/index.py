@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.sources.entry import Entry
+from edged.store.counts import Reading, add_reading, read_readings
 from edged.store.database import open_or_replace, shrink
 from edged.store.health import Health
 from edged.store.schema import INDEX
@@ -96,6 +97,13 @@ class IndexFile:
         with self._db.atomic():
             self._db.execute("INSERT INTO sums VALUES (NULL, ?, ?, ?)", (start, end, blob))
             self._db.execute("DELETE FROM sums WHERE id <= (SELECT max(id) FROM sums) - ?", [kept])
+
+    def add_reading(self, reading: Reading) -> None:
+        with self._db.atomic():
+            add_reading(self._db.conn, reading)
+
+    def readings(self, since: float) -> Iterator[Reading]:
+        return read_readings(self._db.conn, since)
 
     def write_health(self, health: Health) -> None:
         self._db.execute("REPLACE INTO health VALUES (1, ?)", [msgspec.json.encode(health).decode()])
