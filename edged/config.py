@@ -16,6 +16,7 @@ from msgspec import Meta, Struct, field
 from edged.core.settings import DAY, HOUR, Settings
 from edged.errors import UserError
 from edged.parsing.text import MIB, decode, quoted, too_large
+from edged.sources.config import SourceConfig, named
 from edged.units import Address, Duration, Size
 
 MAX_BYTES = MIB
@@ -63,6 +64,11 @@ class Players(Section, frozen=True):
     limit_loopback: bool = False
 
 
+class Library(Section, frozen=True):
+    thumbnails: Size = Size(250_000_000)
+    show_cached: bool = False
+
+
 class Log(Section, frozen=True):
     keep: Duration = Duration(90 * DAY)
     max_size: Size = Size(200_000_000)
@@ -88,6 +94,7 @@ class Dashboard(Section, frozen=True):
 
 
 class Config(Section, frozen=True):
+    source: tuple[SourceConfig, ...] = ()
     catalog: str | None = None
     catalog_refresh: Duration = Duration(HOUR)
     state_dir: Path = field(default_factory=_default_state_dir)
@@ -97,6 +104,7 @@ class Config(Section, frozen=True):
     privacy: Privacy = Privacy()
     origin: Origin = Origin()
     players: Players = Players()
+    library: Library = Library()
     log: Log = Log()
     metrics: Metrics = Metrics()
     federation: Federation = Federation()
@@ -161,6 +169,8 @@ def _convert(table: Mapping[str, Any], folder: Path) -> Config:
         return _path(written, folder)
 
     _refuse_unknown_keys(table)
+    if "source" in table:
+        table = {**table, "source": _source_tables(table["source"])}
     catalog = table.get("catalog")
     try:
         if isinstance(catalog, str | Path) and "://" not in str(catalog):
@@ -170,7 +180,17 @@ def _convert(table: Mapping[str, Any], folder: Path) -> Config:
         problem, _, key = str(error).partition(" - at `$.")
         raise UserError(f"{key.rstrip('`') or 'catalog'}: {_in_plain_words(problem)}") from None
     _check_ranges(config)
-    return config
+    return msgspec.structs.replace(config, source=named(config.source, folder))
+
+
+def _source_tables(written: object) -> list[object]:
+    """A bare address stands for a table with only `url`, and one source for a list of one."""
+    sources = written if isinstance(written, list | tuple) else [written]
+    keys = [f"source.{key}" for key in SourceConfig.__struct_fields__]
+    for source in sources:
+        for key in source if isinstance(source, Mapping) else ():
+            _require_known(f"source.{key}", keys)
+    return [{"url": source} if isinstance(source, str) else source for source in sources]
 
 
 def _path(written: object, folder: Path) -> Path:

@@ -117,3 +117,16 @@ def test_amounts_are_read_as_people_write_them(kind, written, value):
 def test_an_ipv6_address_keeps_its_brackets_only_in_urls():
     address = Address.parse("[::1]:0")
     assert (address.host, address.port, address.with_port(80)) == ("::1", 0, "[::1]:80")
+
+
+@pytest.mark.parametrize(
+    "text", ['source = "https://a.example"', 'source = ["https://a.example"]', '[[source]]\nurl = "https://a.example"']
+)
+def test_a_source_is_an_address_or_a_table(tmp_path, text):
+    (tmp_path / "e.toml").write_text(text)
+    assert [(s.name, s.url) for s in load_config(tmp_path / "e.toml").source] == [("a.example", "https://a.example")]
+
+
+def test_a_misspelt_key_of_a_source_is_named():
+    with pytest.raises(UserError, match="did you mean max_videos"):
+        load_config(source=[{"url": "https://a.example", "max_video": 5}])

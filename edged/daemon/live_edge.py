@@ -21,7 +21,10 @@ from edged.daemon.accounts import Accounts
 from edged.daemon.catalog_index import Catalog, CatalogIndex
 from edged.daemon.learning import Learning
 from edged.daemon.recorder import Recorder
+from edged.daemon.sources import Sources
+from edged.sources.access import Access
 from edged.sources.entry import Entry
+from edged.store.counts import Reading
 from edged.store.health import HEARTBEAT_SECONDS, Health, describe
 from edged.store.lock import own_directory
 from edged.store.log import Batch, cover_of
@@ -46,6 +49,7 @@ class LiveEdge:
     ) -> None:
         """Without `rng`, randomness is the operating system's."""
         self.clock, self._state, self._source = clock, state, config.catalog or ""
+        self.sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
         stored = state.ledger.accounts()
         self.catalog_index = CatalogIndex(state.index.ids(), catalog, (account.video for account in stored))
         self.core = build_edge(
@@ -83,7 +87,22 @@ class LiveEdge:
         )
         self.core.set_metadata(self.catalog_index.metadata)
         self._accounts.cover_new_slots()
+        self.sources.revive(self.entry)
         self._write_catalog()
+
+    def set_counts(self, reading: Reading) -> None:
+        """Take a reading of the view counts, which may be of a few videos only."""
+        self.catalog_index.set_views(reading.slots, reading.views)
+        self._index_writer.write_soon(partial(self._state.index.add_reading, reading))
+
+    def access(self, entry: Entry) -> Access:
+        """How to reach the video's media, captions and thumbnail."""
+        return self.sources.access(entry)
+
+    def report_dead(self, video: str) -> None:
+        """Its origin has no such file, so it is no decoy for a day, or until its URL changes."""
+        if entry := self.entry(video):
+            self.sources.report_dead(entry, self.clock.uptime())
 
     def cached(self) -> Mapping[str, int]:
         """The size of each video whose files are whole."""
@@ -109,6 +128,7 @@ class LiveEdge:
             self.core.observe(catalog_index.slots[video], now)
             members, charged = [catalog_index.slots[video]], []
         else:
+            avoid = {*avoid, *self.sources.dead(self.clock.uptime())} - {video}
             drawn = self.core.request(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
             assert drawn is not None
             members, charged = drawn.members, drawn.charged

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from edged.core.edge import EdgeCore
 from edged.core.settings import Settings
+from edged.sources.health import SourceHealth
 
 HEARTBEAT_SECONDS = 60  # the longest that a running daemon goes without writing the record
 
@@ -40,6 +41,7 @@ class Health(Struct, kw_only=True):
     origin_answered: float | None = None  # when a batch last ended with a member fetched whole
     origin_failed: float | None = None  # and when one last ended with none
     catalog_error: str | None = None  # why the latest refresh failed
+    sources: tuple[SourceHealth, ...] = ()  # all that the daemon was started with, the `catalog` setting too
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None
     faults: dict[str, str] = {}  # by file, why it cannot be written

@@ -99,6 +99,25 @@ def _create_index(db: Database) -> None:
     """)
 
 
+@INDEX.migrations(name="2")
+def _describe_videos(db: Database) -> None:
+    db.executescript("""
+        ALTER TABLE videos ADD views INTEGER /* as last read */;
+        ALTER TABLE videos ADD channel TEXT NOT NULL DEFAULT '';
+        ALTER TABLE videos ADD language TEXT NOT NULL DEFAULT '';
+        ALTER TABLE videos ADD category TEXT NOT NULL DEFAULT '';
+        ALTER TABLE videos ADD thumbnail TEXT NOT NULL DEFAULT '';
+        ALTER TABLE videos ADD description TEXT NOT NULL DEFAULT '';
+        ALTER TABLE videos ADD captions TEXT NOT NULL DEFAULT '[]' /* JSON pairs of a language and a URL */;
+        ALTER TABLE videos ADD source TEXT NOT NULL DEFAULT '' /* its name; empty for the `catalog` setting */;
+        CREATE TABLE readings (           -- of view counts; see edged.store.counts
+            id INTEGER PRIMARY KEY,
+            time REAL NOT NULL,
+            counts BLOB NOT NULL          -- zlib of little-endian int64: the gaps between the slots, then their views
+        );
+    """)
+
+
 @LOG.migrations(name="1")
 def _create_log(db: Database) -> None:
     db.executescript("""
