@@ -7,9 +7,10 @@ import secrets
 
 from edged.fetch.body import Body
 from edged.fetch.failures import Changed, Failure, Unsupported
+from edged.fetch.media_types import media_type
 from edged.fetch.outline import Part
 from edged.fetch.schedule import FetchSchedule
-from edged.fetch.sniff import index_start, media_type
+from edged.fetch.sniff import index_start
 from edged.fetch.upstream import Reply
 from edged.store.media import Extent, MediaLayout
 
@@ -59,7 +60,7 @@ class Download:
         assert self.schedule
         if part.offset is None:
             part.offset, part.validator = self.body.end, reply.validator
-            part.media_type = media_type(reply.media_type, part.url)
+            part.media_type = media_type(reply.media_type, part.url, reply.head if reply.start == 0 else b"")
         elif not _is_same_version(part, reply):
             raise Changed("the video keeps changing at the origin")
         if reply.size is not None:

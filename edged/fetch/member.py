@@ -15,9 +15,10 @@ from edged.fetch.failures import Changed, Failure, Missing, Unsupported
 from edged.fetch.manifests.dash import rewrite_dash
 from edged.fetch.manifests.hls import HlsRewriter
 from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES, RenditionRule
+from edged.fetch.media_types import DASH, HLS
 from edged.fetch.outline import Outline, Part
 from edged.fetch.schedule import CHUNK, Piece
-from edged.fetch.sniff import DASH, HLS, manifest_type, refuse_manifest
+from edged.fetch.sniff import manifest_type, refuse_manifest
 from edged.fetch.upstream import Reply
 from edged.fetch.urls import TOP, AllowedHosts, parts_path
 
@@ -147,7 +148,7 @@ class _Attempt:
 
     async def _fetch_top(self) -> None:
         async with self._request(self._top.url, range(CHUNK)) as reply:
-            kind = manifest_type(reply.head)
+            kind = manifest_type(reply.head, self._top.url, reply.media_type)
             if kind is None:
                 self._download.open_as_file(self._top, reply)
                 self._member.resume()

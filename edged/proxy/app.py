@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import math
-import re
 from collections.abc import AsyncIterator
 from functools import partial
 
@@ -14,9 +12,9 @@ from edged.daemon.live_edge import LiveEdge
 from edged.fetch.failures import Failure
 from edged.fetch.member import Member
 from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
-from edged.fetch.sniff import DASH, HLS, type_by_extension
 from edged.fetch.urls import TOP, video_of
-from edged.proxy.answers import HIT, MISS, Sender, media_headers, send_stored
+from edged.proxy.addresses import entry_at
+from edged.proxy.answers import HIT, MISS, Sender, describe_unfetched, failure_answer, send_stored
 from edged.proxy.gate import Gate
 from edged.proxy.guards import Guards
 from edged.proxy.limits import Refusal
@@ -39,10 +37,12 @@ def build_app(edge: LiveEdge, config: Config) -> web.Application:
     Guards(config.players).install(app)
 
     async def video(request: web.Request) -> web.StreamResponse:
-        return await _media(request, proxy, request.match_info["id"], TOP)
+        return await _media(request, proxy, entry_at(request.match_info["id"], edge.entry), TOP)
 
     async def part(request: web.Request) -> web.StreamResponse:
-        return await _media(request, proxy, video_of(request.match_info["key"]), request.match_info["name"])
+        return await _media(
+            request, proxy, edge.entry(video_of(request.match_info["key"]) or ""), request.match_info["name"]
+        )
 
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
     app.router.add_get("/s/{key}/{name}", part)
@@ -73,8 +73,7 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
         await runner.cleanup()
 
 
-async def _media(request: web.Request, proxy: Proxy, video: str | None, name: str) -> web.StreamResponse:
-    entry = proxy.edge.entry(video or "")
+async def _media(request: web.Request, proxy: Proxy, entry: Entry | None, name: str) -> web.StreamResponse:
     if entry is None:
         return web.Response(status=404, text="there is no such video in the catalog\n")
     sender = Sender(request)
@@ -87,7 +86,9 @@ async def _media(request: web.Request, proxy: Proxy, video: str | None, name: st
         if isinstance(error, Refusal):
             proxy.edge.refused(error.reason)
         if sender.response is None:
-            return _error(error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500))
+            return failure_answer(
+                error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500)
+            )
         if request.transport:  # the status has gone out, and only a broken connection says that the body is short
             request.transport.abort()
     assert sender.response is not None
@@ -120,13 +121,7 @@ async def _head(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
     if source:
         await _send(sender, proxy, source, name, None)
         return
-    media_type = type_by_extension(entry.url if name == TOP else name)
-    headers = media_headers(media_type, MISS)
-    if entry.size and name == TOP and media_type not in (HLS, DASH):
-        headers[hdrs.CONTENT_LENGTH] = str(entry.size)
-    if failure := proxy.views.last_failure(_viewer(sender.request), entry.id):
-        headers["Edged-Failure"] = re.sub(r"[^ -~]", "?", failure)  # for the player page
-    await sender.start(200, headers)
+    await describe_unfetched(sender, entry, name, proxy.views.last_failure(_viewer(sender.request), entry.id))
 
 
 def _viewer(request: web.Request) -> Viewer:
@@ -139,10 +134,3 @@ async def _send(sender: Sender, proxy: Proxy, source: Playable, name: str, wante
         await send_arriving(sender, source, name, wanted, steering, HIT if proxy.admission.has_whole(source) else MISS)
     else:
         await send_stored(sender, source, name, wanted)
-
-
-def _error(failure: Failure) -> web.Response:
-    headers = {hdrs.CACHE_CONTROL: "no-store", "Cache-Status": MISS}
-    if failure.retry_after:
-        headers[hdrs.RETRY_AFTER] = str(math.ceil(min(failure.retry_after, 86400)))
-    return web.Response(status=failure.status, text=f"{failure}\n", headers=headers)

@@ -10,7 +10,7 @@ from edged.fetch.member import Member
 from edged.fetch.outline import Part
 from edged.fetch.ranges import EVERYTHING, Wanted
 from edged.fetch.steering import Steering
-from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer
+from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer, unmet_condition
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
 _STRIDE = 1 << 20
@@ -44,7 +44,11 @@ class _Reader:
         await self._until(lambda: part.size is not None or download.available(part, 0) > 0, part)
         headers = media_headers(part.media_type, cache_status)
         if part.size is None and wanted in (None, EVERYTHING):
-            await self._sender.start(200, headers | {hdrs.ETAG: download.etag})
+            headers[hdrs.ETAG] = download.etag
+            if unmet := unmet_condition(self._sender.request, download.etag, headers):
+                await self._sender.start(unmet.status, unmet.headers)
+                return
+            await self._sender.start(200, headers)
             await self._stream(part, 0, None)
             return
         await self._until(lambda: part.size is not None, part)

@@ -113,7 +113,7 @@ async def test_head_is_no_view_and_tells_the_provider_nothing(edge, origin):
     await edge.start(policy="lru")
     cold = await edge.get("/v/a", "HEAD")
     assert (cold.status, cold.content_length, cold.content_type) == (200, 5000, "video/mp4")
-    assert (cold.headers["Cache-Status"], origin.log, edge.totals()["requests"]) == (MISS, [], 0)
+    assert (cold.headers.get("Cache-Status"), origin.log, edge.totals()["requests"]) == (None, [], 0)
     assert (await edge.get("/v/b", "HEAD")).content_length is None
     await edge.play("b")
     warm = await edge.get("/v/b", "HEAD")

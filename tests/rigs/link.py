@@ -10,7 +10,7 @@ from typing import Self
 
 from aiohttp import web
 
-from edged.fetch.sniff import type_by_extension
+from edged.fetch.media_types import type_by_extension
 from edged.fetch.upstream import RateLimit
 
 
@@ -67,7 +67,11 @@ class RecordingOrigin:
         data = self.files[exchange.path]
         start, stop, _ = request.http_range.indices(len(data))
         etag = f'"{len(data)}-{zlib.crc32(data[:1024])}"'
-        headers = {"Content-Type": type_by_extension(exchange.path), "ETag": etag, "Accept-Ranges": "bytes"}
+        headers = {
+            "Content-Type": type_by_extension(exchange.path) or "application/octet-stream",
+            "ETag": etag,
+            "Accept-Ranges": "bytes",
+        }
         response = web.StreamResponse(headers=headers)
         if "Range" in request.headers:
             response.set_status(206 if start < stop else 416)
