@@ -58,7 +58,8 @@ class BatchFetch:
             self.steering, self._tasks = None, {}
             self._admission.watched.difference_update(self.members)
             failed = [member.video for member in self.members if member.download.failure]
-            self._edge.finish(self.batch, self._fetched, failed)
+            if self.batch.real:
+                self._edge.finish(self.batch, self._fetched, failed)
 
     def stop(self) -> None:
         """Cut the fetches short. A member that is already whole still goes into the cache."""

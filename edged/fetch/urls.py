@@ -103,3 +103,12 @@ def video_of(key: str) -> str | None:
 def video_path(video: str) -> str:
     # Players remove `.` and `..` from a URL, however they are escaped.
     return parts_path(video) + TOP if video in (".", "..") else f"/v/{quote(video, safe='')}"
+
+
+def caption_name(number: int) -> str:
+    """Of the part that holds `Entry.captions[number]`."""
+    return f"caption{number}.vtt"
+
+
+def caption_path(video: str, number: int) -> str:
+    return parts_path(video) + caption_name(number)

@@ -111,6 +111,17 @@ class Proxy:
         view.has_segments |= name != TOP
         return source
 
+    async def fetch_ahead(self, video: str) -> bool:
+        """Fetch a video on public grounds, even if it is cached. False if it failed or the allowance is spent."""
+        entry, allowance = self.edge.entry(video), self._origin.daily_decoy_allowance
+        if not entry or self._is_stopping or (allowance is not None and self.edge.decoy_bytes_today() >= allowance):
+            return False
+        member = self._member(entry)
+        fetch = BatchFetch(Batch(0, (video,), "", (), "bare"), [member], self.edge, self.admission, self._rate)
+        task = self._tasks[fetch] = asyncio.create_task(self._run(fetch, ExitStack()), name="batch")
+        await asyncio.shield(task)
+        return not member.download.failure
+
     async def _miss(self, video: str, address: str, view: View) -> None:
         """Start a batch. Whoever asks for the same video meanwhile shares the outcome."""
         self._limits.spend(address, self.edge.clock.uptime())
