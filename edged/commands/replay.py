@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from edged.commands._replay_options import progress_bar, replay_options, run_replay
-from edged.commands._trace_options import load_trace, trace_options
+from edged.commands._replay_options import AudienceFlags, audience_options, progress_bar, replay_options, run_replay
+from edged.commands._trace_options import trace_options
 from edged.errors import UserError
 from edged.replay.driver import ReplayOptions, after_warm_up
 from edged.replay.provider import write_provider_log
@@ -17,12 +17,13 @@ from edged.replay.summary import render, summarise
 from edged.sources.catalog import read_catalog
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window")
+_THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window", "fetch_ahead")
 
 
 @click.command()
 @click.argument("traces", metavar="TRACE...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @replay_options
+@audience_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--provider-log", type=_FOLDER, help="Write all that the provider learns into this folder.")
 @click.option("--state-dir", type=_FOLDER, help="Leave each edge's state in this folder, for the dashboard.")
@@ -33,6 +34,7 @@ _THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window")
 def command(
     traces: tuple[Path, ...],
     options: ReplayOptions,
+    audience: AudienceFlags,
     catalog_file: Path | None,
     as_json: bool,
     provider_log: Path | None,
@@ -47,10 +49,12 @@ def command(
         raise UserError(
             "--to leaves the decisions to the daemon, so it takes no --provider-log, --state-dir or --broker"
         )
+    if to and audience != AudienceFlags():
+        raise UserError("--to plays the whole trace against one daemon, which reads its own view counts")
     if speed is not None and not to:
         raise UserError("--speed needs --to: a replay on the virtual clock never waits")
     catalog = read_catalog(catalog_file, need_urls=False) if catalog_file else []
-    trace = load_trace(traces, trace_options)
+    trace, options = audience.load(traces, trace_options, options)
     if to:
         _feed(trace, to, speed, as_json)
         return
@@ -73,7 +77,9 @@ def _feed(trace: Trace, url: str, speed: float | None, as_json: bool) -> None:
     from edged.replay.feed import feed
 
     source = click.get_current_context().get_parameter_source
-    if ignored := [f"--{name}" for name in _THE_DAEMONS_OWN if source(name) is not ParameterSource.DEFAULT]:
+    if ignored := [
+        f"--{name.replace('_', '-')}" for name in _THE_DAEMONS_OWN if source(name) is not ParameterSource.DEFAULT
+    ]:
         click.echo(f"note: with --to, the daemon's own settings apply instead of {', '.join(ignored)}", err=True)
     with progress_bar(len(trace)) as progress:
         fed = asyncio.run(feed(trace, url, speed, progress))

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from edged.core.arrays import Floats, Ints, Saved
 from edged.core.cache import Cache
+from edged.core.counts import Forecast
 from edged.core.ledger import Ledger
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model, Window
@@ -25,6 +26,9 @@ class Component(Saved, ABC):
 
     def adopt(self, model: Model) -> None:
         """Follow the public model, which has a row for every slot."""
+
+    def follow(self, forecast: Forecast | None) -> None:
+        """Follow the provider's view counts. Comes after each `set_metadata` too."""
 
 
 class Predictor(Component):

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edged.core.ahead import AheadPlan
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
 from edged.core.components import Chooser, Component, Context, Predictor
+from edged.core.counts import ViewCounts
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
@@ -35,7 +37,9 @@ class EdgeCore(Saved):
         predictor: Predictor,
         chooser: Chooser | None,
         learner: Learner | None,
+        ahead: AheadPlan,
     ) -> None:
+        self.counts, self.ahead = ViewCounts(), ahead
         self.cache, self.ledger, self._rng = context.cache, context.ledger, context.rng
         self.predictor, self._chooser, self.learner = predictor, chooser, learner
         self._parts: list[Component] = [predictor] if chooser is None else [predictor, chooser]
@@ -53,10 +57,25 @@ class EdgeCore(Saved):
         self.metadata = metadata
         self.cache.resize(len(metadata))
         self.ledger.resize(len(metadata))
+        self.counts.set_metadata(metadata)
+        self.ahead.set_metadata(metadata)
         for part in self._parts:
             part.set_metadata(metadata)
+        self.follow_counts()
         if self.model is not None:
             self.adopt(self.model)
+
+    def set_counts(self, videos: Ints, totals: Ints, now: float) -> None:
+        """Take a reading of the provider's running totals, for any distinct videos. One taken before is passed over."""
+        self.counts.read(videos, totals, now)
+        self.follow_counts()
+
+    def follow_counts(self) -> None:
+        """Catch up with `counts`, which the edges of a replay share and which is read once for all of them."""
+        forecast = self.counts.forecast()
+        self.ahead.follow(forecast)
+        for part in self._parts:
+            part.follow(forecast)
 
     def prepare(self, model: Model) -> None:
         """Make a later `adopt` of this model quick. Unlike the other methods, this one may run in another thread."""
@@ -76,6 +95,12 @@ class EdgeCore(Saved):
             part.adopt(model)
 
     def request(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
+        """`draw` a batch that is sure to be sent."""
+        if batch := self.draw(video, now, avoid):
+            self.sent(batch.members)
+        return batch
+
+    def draw(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
         """Count one view. None is a hit; a miss gets the batch to fetch, with no decoy from `avoid`."""
         if video in self.cache:
             self.observe(video, now)
@@ -86,8 +111,18 @@ class EdgeCore(Saved):
         self.ledger.charge(charged)
         self.observe(video, now)
         members = self._rng.shuffled([video, *decoys]) if decoys else [video]
-        self._keep_pending(self.fetch_hours, self.fetch_videos, members)
         return SlotBatch(members, video, charged)
+
+    def sent(self, members: Sequence[int]) -> None:
+        """Count a drawn batch as fetched. One that never left must not count: the provider has not seen it."""
+        self._keep_pending(self.fetch_hours, self.fetch_videos, members)
+        self.ahead.earn(len(members))
+
+    def withdraw(self, members: Sequence[int]) -> None:
+        """Undo the last `sent`, for a batch that did not leave after all. Its charges stay."""
+        if self.fetch_videos[-len(members) :] == list(members):
+            del self.fetch_videos[-len(members) :], self.fetch_hours[-len(members) :]
+        self.ahead.earn(-len(members))
 
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""
@@ -99,6 +134,9 @@ class EdgeCore(Saved):
         held = len(self.cache.sizes)
         utility = self.utility(self.cache.slots_and([video for video, _ in offers]), now)
         worth = [np.inf] * len(offers) if self.predictor.admits_all else utility[held:].tolist()
+        if promised := self.ahead.promised:
+            worth = [np.inf if video in promised else each for (video, _), each in zip(offers, worth, strict=True)]
+            pinned = promised.union(pinned)
         return self.cache.replace(offers, worth, utility[:held], pinned)
 
     def utility(self, videos: Ints, now: float) -> Floats:

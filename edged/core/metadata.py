@@ -4,22 +4,43 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class CatalogMetadata:
-    """One entry for each slot. A slot names one video for good, also after it has left the catalog."""
+    """One entry for each slot. A slot names one video for good, also after it has left the catalog.
+
+    Series, channels, pools and sources are numbered from 0, and afresh for each catalog: never store those numbers.
+    """
 
     listed: Bools  # in the catalog now, so it may be a decoy
     next_episode: Ints  # the slot that follows in the series, or -1
     released: Floats  # Unix seconds, or -inf where unknown
+    series: NDArray[np.int32]  # stated or inferred, with its episodes in order or not; or -1
+    channel: NDArray[np.int32]  # stated or inferred; or -1
+    duration: NDArray[np.float32]  # seconds, or 0 where unknown
+    size: Ints  # bytes, or 0 where unknown
+    pool: NDArray[np.int32]  # decoys come from the real video's pool: its source, and in it its media host
+    source: NDArray[np.int32]  # a position in `source_names`
+    source_names: tuple[str, ...] = ("",)
 
     @classmethod
     def plain(cls, videos: int) -> "CatalogMetadata":
         """A catalog that says nothing but that the videos exist."""
-        return cls(np.ones(videos, np.bool_), np.full(videos, -1, np.int64), np.full(videos, -np.inf))
+        return cls(
+            listed=np.ones(videos, np.bool_),
+            next_episode=np.full(videos, -1, np.int64),
+            released=np.full(videos, -np.inf),
+            series=np.full(videos, -1, np.int32),
+            channel=np.full(videos, -1, np.int32),
+            duration=np.zeros(videos, np.float32),
+            size=np.zeros(videos, np.int64),
+            pool=np.zeros(videos, np.int32),
+            source=np.zeros(videos, np.int32),
+        )
 
     def __len__(self) -> int:
         return len(self.listed)
@@ -35,3 +56,11 @@ class CatalogMetadata:
         followed = np.flatnonzero(self.next_episode >= 0)
         previous[self.next_episode[followed]] = followed
         return previous
+
+    @cached_property
+    def group(self) -> NDArray[np.int32]:
+        """What a household returns to: the video's channel, or without one its series; or -1. None spans two pools."""
+        named = np.where(self.channel >= 0, 2 * self.channel, 2 * self.series + 1)
+        group = np.full(len(self), -1, np.int32)
+        group[named >= 0] = np.unique((self.pool.astype(np.int64) << 32 | named)[named >= 0], return_inverse=True)[1]
+        return group

@@ -1,5 +1,6 @@
 """A policy is a choice of parts: a predictor, a chooser of decoys and a learner."""
 
+from edged.core.ahead import AheadPlan
 from edged.core.cache import Cache
 from edged.core.components import Chooser, Context, Predictor
 from edged.core.edge import EdgeCore
@@ -26,12 +27,17 @@ def build_learner(settings: Settings) -> Learner | None:
     return None
 
 
-def build_edge(settings: Settings, metadata: CatalogMetadata, capacity: int, rng: RandomGenerator) -> EdgeCore:
+def build_edge(
+    settings: Settings, metadata: CatalogMetadata, capacity: int, rng: RandomGenerator, *, in_bytes: bool = True
+) -> EdgeCore:
+    """Without `in_bytes`, `capacity` is a number of videos."""
     period = settings.budget_period_days * DAY if settings.policy == "ppvf-plus" else None
     ledger = Ledger(len(metadata), settings.budget, settings.cost, period)
     context = Context(settings.prefetch, Cache(len(metadata), capacity), ledger, rng)
     predictor, chooser = _parts(settings, context)
-    return EdgeCore(metadata, context, predictor, chooser if settings.prefetch else None, build_learner(settings))
+    ahead = AheadPlan(capacity, settings.fetch_ahead, in_bytes=in_bytes, popular=settings.policy == "ppvf-plus")
+    chooser = chooser if settings.prefetch else None
+    return EdgeCore(metadata, context, predictor, chooser, build_learner(settings), ahead)
 
 
 def _parts(settings: Settings, context: Context) -> tuple[Predictor, Chooser | None]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from edged.errors import UserError
 
 POLICIES = ("ppvf-plus", "ppvf", "sage", "bestfit", "mav", "hrs", "lru", "lfu")
+AHEAD_MODES = ("popular", "new", "all", "none")
 HOUR = 3600.0
 DAY = 24 * HOUR
 
@@ -28,10 +29,13 @@ class Settings:
     budget_period_days: float = 30.0  # only ppvf-plus renews budgets
     noise: float = 5.0  # standard deviation on each summed view count; only ppvf-plus adds noise
     window_hours: float | None = None  # None: 48, or under ppvf-plus as the traffic suggests
+    fetch_ahead: str = "popular"  # for each source that has no mode of its own; only ppvf-plus fetches by popularity
 
     def __post_init__(self) -> None:
         if self.policy not in POLICIES:
             raise UserError(f"unknown policy {self.policy!r}: choose from {', '.join(POLICIES)}")
+        if self.fetch_ahead not in AHEAD_MODES:
+            raise UserError(f"unknown fetch_ahead {self.fetch_ahead!r}: choose from {', '.join(AHEAD_MODES)}")
         for name, (low, high) in LIMITS.items():
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and low <= value <= high):

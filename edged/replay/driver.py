@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -11,19 +12,21 @@ from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
 from edged.core.edge import EdgeCore
+from edged.core.metadata import CatalogMetadata
 from edged.core.policies import build_edge, build_learner
 from edged.core.randomness import RandomGenerator
-from edged.core.settings import Settings
+from edged.core.settings import HOUR, Settings
 from edged.errors import UserError
+from edged.replay.audience import Audience, Readings
 from edged.replay.cohort import CohortRunner, InProcess
-from edged.replay.provider import ProviderView, Sums
+from edged.replay.provider import FetchedAhead, ProviderView, Sums
 from edged.replay.readers.trace import Trace
-from edged.replay.shard import EdgeRun, Shard, sharded
+from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRun, Shard, sharded
 from edged.sources.entry import Entry
 from edged.sources.metadata import make_metadata
+from edged.units import Size
 
 STRIDE = 20_000  # requests between reports of progress
-MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
 MOST_EDGE_VIDEOS = 50_000_000  # edges times videos; each pair takes up to about 150 bytes
 WORTH_A_PROCESS = 40_000  # requests
 
@@ -31,22 +34,40 @@ WORTH_A_PROCESS = 40_000  # requests
 @dataclass(frozen=True)
 class ReplayOptions:
     settings: Settings = field(default_factory=Settings)
-    cache: str = "1%"  # a share of the trace's distinct videos, or a number of videos
+    cache: str = "1%"  # a share of the trace's distinct videos, a number of videos, or a size such as 20GB
     seed: int = 0
     processes: int | None = 1  # None: as many as pay. The result does not depend on it
+    audience: Trace | None = field(default=None, repr=False)  # the provider's other viewers
+    counts_every: float | None = HOUR  # seconds between readings of the view counts; None: the edges get none
+    alone: bool = False  # every edge learns by itself
 
 
 @dataclass(frozen=True)
 class ReplayResult:
     trace: Trace
     options: ReplayOptions
-    capacity: int
+    capacity: int  # videos, or bytes if `in_bytes`
     slots: NDArray[np.int32]  # of each request's video; provider.video_ids names them
     hits: Bools  # of each request; the batches of `provider` are the others, in the same order
     provider: ProviderView
     charge_counts: Ints  # for each batch
     charged: NDArray[np.int32]  # the slots charged, batch after batch
     edges: Sequence[EdgeCore]  # as they ended, in the order of trace.edge_ids
+
+    @property
+    def in_bytes(self) -> bool:
+        return cache_bytes(self.options.cache) is not None
+
+    @property
+    def scored_ahead(self) -> Bools:
+        """Which of `provider.ahead` came after the warm-up."""
+        return self.provider.ahead.times >= warm_up_end(self.trace.times)
+
+    @property
+    def fetches_per_request(self) -> float:
+        """The cost in traffic: members of batches and videos fetched ahead, for each scored request."""
+        fetched = self.provider.sizes[self.scored[~self.hits]].sum() + self.scored_ahead.sum()
+        return float(fetched / self.scored.sum())
 
     @property
     def scored(self) -> Bools:
@@ -62,9 +83,21 @@ class ReplayResult:
         return float(sizes.mean() - 1) if len(sizes) else 0.0
 
 
+def warm_up_end(times: Floats) -> float:
+    return float(times[0] + (times[-1] - times[0]) / 3)
+
+
 def after_warm_up(times: Floats) -> Bools:
     """Which requests are scored: the first third of the time span is warm-up."""
-    return np.asarray(times >= times[0] + (times[-1] - times[0]) / 3)
+    return times >= warm_up_end(times)
+
+
+def cache_bytes(cache: str) -> int | None:
+    """The size of a cache that is given with a unit, such as 20GB."""
+    with suppress(ValueError):
+        if cache.strip()[-1:].isalpha():
+            return Size.parse(cache) or None
+    return None
 
 
 def capacity_of(cache: str, videos: int) -> int:
@@ -76,12 +109,12 @@ def capacity_of(cache: str, videos: int) -> int:
             return max(1, math.floor(amount * videos / 100)) if share else int(amount)
     except ValueError:
         pass
-    raise UserError(f"cache size {cache!r} is neither a share up to 100%, such as 1%, nor a whole number of videos")
+    raise UserError(f"cache size {cache!r} is not a share up to 100%, a whole number of videos or a size such as 20GB")
 
 
-def slot_ids(trace: Trace, catalog: Sequence[Entry]) -> list[str]:
+def slot_ids(trace: Trace, catalog: Sequence[Entry], audience: Trace | None = None) -> list[str]:
     """The videos of a replay. They are in the order of their ids, which says nothing of when each is first viewed."""
-    return sorted({*trace.video_ids, *(entry.id for entry in catalog)})
+    return sorted({*trace.video_ids, *(entry.id for entry in catalog), *(audience.video_ids if audience else ())})
 
 
 def replay(
@@ -93,26 +126,34 @@ def replay(
 ) -> ReplayResult:
     """`progress` is told how many more requests are done. Without `cohort`, the edges federate in this process."""
     options = options or ReplayOptions()
-    ids = slot_ids(trace, catalog)
+    ids = slot_ids(trace, catalog, options.audience)
     if len(ids) * len(trace.edge_ids) > MOST_EDGE_VIDEOS:
         raise UserError(
             f"{len(trace.edge_ids):,} edges times {len(ids):,} videos is past the limit of {MOST_EDGE_VIDEOS:,}"
         )
     metadata = make_metadata(catalog, ids, all_listed=True)
     slot_of = {video: slot for slot, video in enumerate(ids)}
-    slots = np.array([slot_of[video] for video in trace.video_ids], np.int32)[trace.videos]
-    capacity = capacity_of(options.cache, len(trace.video_ids))
+
+    def slots_of(requests: Trace) -> NDArray[np.int32]:
+        return np.array([slot_of[video] for video in requests.video_ids], np.int32)[requests.videos]
+
+    slots, start, size = slots_of(trace), float(trace.times[0]), cache_bytes(options.cache)
+    audience = Audience(options.audience.times, slots_of(options.audience)) if options.audience else None
+    capacity = size or capacity_of(options.cache, len(trace.video_ids))
+    room = _sizes(metadata, ids) if size else [1] * len(ids)
     by_edge = np.argsort(trace.edges, kind="stable")
-    runs = [
-        EdgeRun(
-            build_edge(options.settings, metadata, capacity, RandomGenerator([options.seed, number])),
-            trace.times[own],
-            slots[own],
-            float(trace.times[0]),
-        )
-        for number, own in enumerate(np.split(by_edge, np.bincount(trace.edges).cumsum()[:-1]))
-    ]
-    runs, sums = _run(runs, trace.times, options, progress, cohort)
+    runs: list[EdgeRun] = []
+    for number, own in enumerate(np.split(by_edge, np.bincount(trace.edges).cumsum()[:-1])):
+        rng = RandomGenerator([options.seed, number])
+        edge = build_edge(options.settings, metadata, capacity, rng, in_bytes=bool(size))
+        edge.counts = runs[0].edge.counts if runs else edge.counts
+        runs.append(EdgeRun(edge, trace.times[own], slots[own], start, room, alone=options.alone))
+    readings = Readings(audience, options.counts_every, len(ids)) if audience and options.counts_every else None
+    if options.counts_every and not audience:
+        stated = np.array([(slot_of[each.id], each.views) for each in catalog if each.views is not None], np.int64)
+        for run in runs if len(stated) else ():
+            run.edge.set_counts(stated[:, 0], stated[:, 1], start)
+    runs, sums = _run(runs, readings, trace.times, options, progress, cohort)
 
     fetched = np.empty(len(trace), np.uint8)
     fetched[by_edge] = np.concatenate([run.sizes for run in runs])
@@ -120,26 +161,47 @@ def replay(
     edges, sizes = trace.edges[missed].astype(np.int64), fetched[missed].astype(np.int64)
     members = _interleave([run.members for run in runs], edges, sizes)
     real = members == np.repeat(slots[missed], sizes)
-    view = ProviderView(trace.times[missed], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids)
+    view = ProviderView(
+        trace.times[missed], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids, audience, _ahead(runs)
+    )
     counts = _interleave([run.charge_counts for run in runs], edges, np.ones_like(sizes)).astype(np.int64)
     charged = _interleave([run.charged for run in runs], edges, counts)
     return ReplayResult(trace, options, capacity, slots, ~missed, view, counts, charged, [run.edge for run in runs])
 
 
+def _sizes(metadata: CatalogMetadata, ids: Sequence[str]) -> list[int]:
+    if len(unknown := np.flatnonzero(metadata.size == 0)):
+        raise UserError(
+            f"a cache in bytes needs each video's size, and --catalog gives none for {len(unknown):,} of"
+            f" {len(ids):,}, such as {ids[unknown[0]]!r}"
+        )
+    sizes: list[int] = metadata.size.tolist()
+    return sizes
+
+
+def _ahead(runs: Sequence[EdgeRun]) -> FetchedAhead:
+    times = np.concatenate([np.asarray(run.ahead_times, np.float64) for run in runs])
+    videos = np.concatenate([np.asarray(run.ahead_videos, np.int32) for run in runs])
+    edges = np.repeat(np.arange(len(runs)), [len(run.ahead_times) for run in runs])
+    order = times.argsort(kind="stable")
+    return FetchedAhead(times[order], edges[order], videos[order])
+
+
 def _run(
     runs: list[EdgeRun],
+    readings: Readings | None,
     times: Floats,
     options: ReplayOptions,
     progress: Callable[[int], object],
     cohort: CohortRunner | None,
 ) -> tuple[list[EdgeRun], list[Sums]]:
-    learner, model = build_learner(options.settings), runs[0].edge.model
-    if learner and cohort is None:
+    learner, model = build_learner(options.settings), None if options.alone else runs[0].edge.model
+    if learner and model and cohort is None:
         cohort = InProcess(learner, len(runs[0].edge.metadata), options.settings.noise, options.seed)
     processes = options.processes or min(os.cpu_count() or 1, 1 + len(times) // WORTH_A_PROCESS)
     sums: list[Sums] = []
     start, done, idle = float(times[0]), 0, 0
-    with sharded(runs, processes) as everywhere:
+    with sharded(runs, readings, start, processes) as everywhere:
         while done < len(times):
             end = start + model.span if model else math.inf
             due = int(times.searchsorted(end))

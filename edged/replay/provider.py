@@ -1,8 +1,8 @@
-"""All that the provider learns: the batches it served and the sums it decoded."""
+"""All that the provider learns: the batches it served, the sums it decoded, and what its audience watched."""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,12 +12,25 @@ from numpy.typing import NDArray
 from edged.core.arrays import Bools, Floats, Ints
 from edged.core.metadata import CatalogMetadata
 from edged.parsing.text import spreadsheet_safe
+from edged.replay.audience import Audience
 
 
 class Sums(NamedTuple):
     start: float  # Unix seconds
     end: float
     values: NDArray[np.float32]  # for each slot
+
+
+class FetchedAhead(NamedTuple):
+    """What was fetched on public grounds alone, in time order."""
+
+    times: Floats
+    edges: Ints  # positions in edge_ids
+    videos: NDArray[np.int32]  # slots
+
+    @classmethod
+    def nothing(cls) -> "FetchedAhead":
+        return cls(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32))
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,8 @@ class ProviderView:
     metadata: CatalogMetadata
     video_ids: Sequence[str]
     edge_ids: Sequence[str]
+    audience: Audience | None = None
+    ahead: FetchedAhead = field(default_factory=FetchedAhead.nothing)
 
     @property
     def batches(self) -> Ints:
@@ -44,6 +59,7 @@ def write_provider_log(view: ProviderView, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _write(folder / "fetches.csv", ("batch", "time", "edge", "video", "real"), _fetch_rows(view))
     _write(folder / "sums.csv", ("start", "end", "video", "value"), _sum_rows(view))
+    _write(folder / "ahead.csv", ("time", "edge", "video"), _ahead_rows(view))
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -65,6 +81,11 @@ def _fetch_rows(view: ProviderView) -> Iterator[Sequence[object]]:
         for video, real in zip(view.videos[start:end].tolist(), view.real[start:end].tolist(), strict=True):
             yield batch, time, edge, videos[video], int(real)
         start = end
+
+
+def _ahead_rows(view: ProviderView) -> Iterator[Sequence[object]]:
+    for time, edge, video in zip(*(column.tolist() for column in view.ahead), strict=True):
+        yield _seconds(time), spreadsheet_safe(view.edge_ids[edge]), spreadsheet_safe(view.video_ids[video])
 
 
 def _sum_rows(view: ProviderView) -> Iterator[Sequence[object]]:

@@ -1,5 +1,6 @@
 """Some of a replay's edges, run in this process or in one of their own. Edges meet only between windows."""
 
+import math
 import multiprocessing
 import signal
 from array import array
@@ -16,41 +17,81 @@ from edged.core.arrays import Floats
 from edged.core.edge import EdgeCore
 from edged.core.model import Model, Window
 from edged.errors import UserError
+from edged.replay.audience import Readings
+
+MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
 
 
 class EdgeRun:
     """One edge, its requests, and a compact record of what it did with them."""
 
-    def __init__(self, edge: EdgeCore, times: Floats, videos: NDArray[np.int32], start: float) -> None:
-        self.edge, self.times, self.videos = edge, times, videos
-        self._now = start
+    def __init__(
+        self, edge: EdgeCore, times: Floats, videos: NDArray[np.int32], start: float, room: list[int], *, alone: bool
+    ) -> None:
+        """`room` is what each video takes of the cache. An edge that is `alone` closes its own windows."""
+        self.edge, self.times, self.videos, self._room = edge, times, videos, room
+        self._now = self._planned = start
+        self._window_end = start + edge.model.span if alone and edge.model else math.inf
         self.sizes = array("B")  # of each request's batch: 0 for a hit
         self.members = array("i")
         self.charge_counts = array("B")  # for each batch
         self.charged = array("i")
+        self.ahead_times, self.ahead_videos = array("d"), array("i")
 
     def advance(self, until: float) -> None:
         """Play the requests before `until`."""
-        edge, due = self.edge, slice(len(self.sizes), int(self.times.searchsorted(until)))
+        edge, room, due = self.edge, self._room, slice(len(self.sizes), int(self.times.searchsorted(until)))
         for now, video in zip(self.times[due].tolist(), self.videos[due].tolist(), strict=True):
+            if now >= self._window_end:
+                self._learn_alone(now)
+            while (planned := max(edge.ahead.good_until, self._planned)) <= now:
+                self.fetch_ahead(planned)
             edge.ledger.advance(now - self._now)
             self._now = now
             batch = edge.request(video, now)
             if batch is None:
                 self.sizes.append(0)
                 continue
-            edge.admit([(member, 1) for member in batch.members], now)
+            edge.admit([(member, room[member]) for member in batch.members], now)
             self.sizes.append(len(batch.members))
             self.members.extend(batch.members)
             self.charge_counts.append(len(batch.charged))
             self.charged.extend(batch.charged)
+            self.fetch_ahead(now)
+
+    def fetch_ahead(self, now: float) -> None:
+        self._planned = now
+        while (video := self.edge.ahead.take(now)) is not None:
+            self.ahead_times.append(now)
+            self.ahead_videos.append(video)
+            if video not in self.edge.cache:
+                self.edge.admit([(video, self._room[video])], now)
+
+    def _learn_alone(self, now: float) -> None:
+        edge, windows = self.edge, 0
+        assert edge.learner is not None
+        while edge.model and now >= self._window_end:
+            model = edge.learner.alone(edge.model, edge.close_window(self._window_end, edge.model.span))
+            edge.adopt(model)
+            windows += 1
+            self._window_end = (self._window_end if windows <= MOST_IDLE_WINDOWS else now) + model.span
 
 
 class Shard:
-    def __init__(self, runs: Sequence[EdgeRun]) -> None:
-        self._runs = runs
+    def __init__(self, runs: Sequence[EdgeRun], readings: Readings | None, start: float) -> None:
+        self._runs, self._readings, self._start = runs, readings, start
 
     def advance(self, until: float) -> None:
+        while self._readings and (now := self._readings.next_time) < until:
+            for run in self._runs:
+                run.advance(now)
+            counts = self._runs[0].edge.counts  # which all the edges share
+            videos = np.flatnonzero(self._runs[0].edge.metadata.available(now))
+            counts.read(videos, self._readings.take()[videos], now)
+            for run in self._runs:
+                run.edge.follow_counts()
+                if now >= self._start:
+                    run.fetch_ahead(now)
         for run in self._runs:
             run.advance(until)
 
@@ -76,10 +117,12 @@ def _serve(pipe: Connection) -> None:
 
 
 @contextmanager
-def sharded(runs: Sequence[EdgeRun], processes: int) -> Iterator[Callable[..., list[Any]]]:
+def sharded(
+    runs: Sequence[EdgeRun], readings: Readings | None, start: float, processes: int
+) -> Iterator[Callable[..., list[Any]]]:
     """Yields a function that calls a method of Shard on all shards at once, and joins the lists that they return."""
     bounds = np.linspace(0, len(runs), min(processes, len(runs)) + 1).round().astype(int).tolist()
-    *away, home = (Shard(runs[low:high]) for low, high in pairwise(bounds))
+    *away, home = (Shard(runs[low:high], readings, start) for low, high in pairwise(bounds))
     # Plain pipes: an executor's helper threads would wait for this process's own shard before they sent anything.
     pipes: list[Connection] = []
     context = multiprocessing.get_context("spawn")

@@ -86,7 +86,9 @@ def _write_index(index: IndexFile, result: ReplayResult, edge: EdgeCore) -> None
         health.federation = FederationHealth("ready", f"Replayed in a cohort of {len(result.edges)} edges.")
     index.write_health(health)
     cached = zip(slots.tolist(), edge.utility(slots, health.time).tolist(), strict=True)
-    index.add_cached((result.provider.video_ids[slot], 1, health.time, utility) for slot, utility in cached)
+    index.add_cached(
+        (result.provider.video_ids[slot], edge.cache.sizes[slot], health.time, utility) for slot, utility in cached
+    )
     for window in sums[-sums_kept(len(edge.metadata)) :]:
         index.add_sums(*window)
 

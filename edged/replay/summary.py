@@ -8,6 +8,7 @@ import numpy as np
 from edged.federation import noise
 from edged.replay.driver import ReplayResult
 from edged.replay.metrics import budget_left, jaccard, scored_exposure, scored_views
+from edged.units import show_duration, show_size
 
 
 def summarise(result: ReplayResult) -> dict[str, Any]:
@@ -20,7 +21,11 @@ def summarise(result: ReplayResult) -> dict[str, Any]:
         "policy": settings.policy,
         "videos": len(result.trace.video_ids),
         "edges": len(edges),
-        "cache": result.capacity,
+        "cache": None if result.in_bytes else result.capacity,
+        "cache_bytes": result.capacity if result.in_bytes else None,
+        "alone": result.options.alone or len(edges) == 1,
+        "audience": len(result.options.audience or ()),
+        "counts_every": result.options.counts_every if result.options.audience else None,
         "seed": result.options.seed,
         "warm_up": int(np.count_nonzero(~scored)),
         "requests": int(scored.sum()),
@@ -28,11 +33,30 @@ def summarise(result: ReplayResult) -> dict[str, Any]:
         "hit_ratio": result.hit_ratio,
         "decoys_per_miss": result.decoys_per_miss,
         "bare_misses": int(np.count_nonzero(sizes == 1)),
-        "fetches_per_request": float(sizes.sum() / scored.sum()),
+        "fetches_per_request": result.fetches_per_request,
+        "ahead_per_request": float(result.scored_ahead.sum() / scored.sum()),
+        **_byte_costs(result),
         "jaccard": jaccard(scored_views(result), scored_exposure(result)),
         "budget_left": float(budget_left([edge.ledger for edge in edges]).mean()),
         "windows": len(result.provider.sums),
         "epsilon_per_view": epsilon if math.isfinite(epsilon) else None,
+    }
+
+
+def _byte_costs(result: ReplayResult) -> dict[str, float | None]:
+    """All None unless the catalog has the size of every video that was viewed or fetched."""
+    view, scored, size = result.provider, result.scored, result.provider.metadata.size
+    viewed, members, ahead = size[result.slots[scored]], size[view.videos], size[view.ahead.videos[result.scored_ahead]]
+    if not (viewed.all() and members.all() and ahead.all()):
+        return dict.fromkeys(("bytes_viewed", "bytes_fetched", "bytes_per_byte", "byte_hit_ratio", "batch_bytes_p90"))
+    batches = np.bincount(view.batches, members, len(view.sizes))[scored[~result.hits]]
+    fetched, times_real = int(batches.sum() + ahead.sum()), batches / viewed[~result.hits[scored]]
+    return {
+        "bytes_viewed": int(viewed.sum()),
+        "bytes_fetched": fetched,
+        "bytes_per_byte": float(fetched / viewed.sum()),
+        "byte_hit_ratio": float(viewed[result.hits[scored]].sum() / viewed.sum()),
+        "batch_bytes_p90": float(np.percentile(times_real, 90)) if len(batches) else None,
     }
 
 
@@ -43,13 +67,27 @@ def render(figures: dict[str, Any]) -> str:
         federation = "{windows:,} windows of exact sums, which show the provider what the cohort watched"
     else:
         federation = f"{{windows:,}} windows; each view costs epsilon {{epsilon_per_view:.2f}} at delta {noise.DELTA:g}"
+    room = show_size(figures["cache_bytes"]) if figures["cache_bytes"] else "{cache:,} of the videos"
+    audience = []
+    if figures["audience"]:
+        read = f"every {show_duration(figures['counts_every'])}" if figures["counts_every"] else "never"
+        audience = [f"Audience    {{audience:,}} views, whose totals the edges read {read}"]
+    in_bytes = []
+    if figures["bytes_viewed"]:
+        in_bytes = [
+            f"Bytes       {show_size(figures['bytes_fetched'])} fetched, {{bytes_per_byte:.2f}} for each one viewed"
+        ]
+        if figures["batch_bytes_p90"]:
+            in_bytes[0] += "; nine batches in ten are at most {batch_bytes_p90:.1f} times the real video"
     lines = (
         "Policy      {policy}",
         "Trace       {videos:,} videos; {requests:,} requests scored after {warm_up:,} of warm-up",
-        "Edges       {edges:,}, each with room for {cache:,} of the videos",
+        f"Edges       {{edges:,}}, each with room for {room}",
+        *audience,
         "Hit ratio   {hit_ratio:.2%} ({hits:,} hits)",
         "Decoys      {decoys_per_miss:.2f} a miss; {bare_misses:,} misses had none",
-        "Traffic     {fetches_per_request:.2f} videos fetched for each request",
+        "Traffic     {fetches_per_request:.2f} videos fetched for each request, {ahead_per_request:.2f} of them ahead",
+        *in_bytes,
         "Jaccard     {jaccard:.4f} between what a viewer watched and what their edge fetched",
         "Budgets     {budget_left:.1%} left",
         f"Federation  {federation}",

@@ -2,32 +2,63 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
+
+import numpy as np
 
 from edged.core.metadata import CatalogMetadata
 from edged.sources.entry import Entry
+from edged.sources.series import groupings
+
+FEWEST_ON_A_HOST = 5  # the hosts that cannot fill a batch of the usual size share one pool in their source
 
 
 def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> CatalogMetadata:
     """What the core needs to know, for the videos `ids` in slot order. One without an entry is not listed.
 
-    Replay passes `all_listed`: each video of a trace exists, whether or not its catalog describes it.
+    `entries` is read twice. Replay passes `all_listed`: each video of a trace exists, whether or not its catalog
+    describes it, and its id may say which series it belongs to.
     """
+    if all_listed:
+        described = {entry.id: entry for entry in entries}
+        entries = [*described.values(), *(Entry(video) for video in ids if video not in described)]
     slots = {video: slot for slot, video in enumerate(ids)}
     metadata = CatalogMetadata.plain(len(ids))
-    metadata.listed[:] = all_listed
+    metadata.listed[:] = False
+    sources = {"": 0}
+    hosts: dict[tuple[int, str], int] = {(0, ""): 0}
+    series: dict[tuple[int, str], int] = {}
+    channels: dict[tuple[int, str], int] = {}
     episodes = []
-    for entry in entries:
-        slot = slots.get(entry.id, -1)
-        if slot >= 0:
-            metadata.listed[slot] = True
-            metadata.released[slot] = -math.inf if entry.released is None else entry.released
-        if entry.series and entry.episode is not None:
-            episodes.append((entry.series, entry.episode, entry.id, slot))
+    for entry, grouping in groupings(entries):
+        slot, source = slots.get(entry.id, -1), sources.setdefault(entry.source, len(sources))
+        show = series.setdefault((source, grouping.series), len(series)) if grouping.series else -1
+        if show >= 0 and grouping.episode is not None:
+            episodes.append((show, grouping.episode, entry.id, slot))
+        if slot < 0:
+            continue
+        metadata.listed[slot] = True
+        metadata.released[slot] = -math.inf if entry.released is None else entry.released
+        metadata.duration[slot], metadata.size[slot] = entry.duration or 0, entry.size or 0
+        metadata.series[slot], metadata.source[slot] = show, source
+        metadata.pool[slot] = hosts.setdefault((source, _host(entry.url)), len(hosts))
+        if grouping.channel:
+            metadata.channel[slot] = channels.setdefault((source, grouping.channel), len(channels))
+    _link_episodes(metadata, episodes)
+    small = np.bincount(metadata.pool[metadata.listed], minlength=len(hosts))[metadata.pool] < FEWEST_ON_A_HOST
+    metadata.pool[:] = np.unique(np.where(small, -1 - metadata.source, metadata.pool), return_inverse=True)[1]
+    return replace(metadata, source_names=tuple(sources))
+
+
+def _host(url: str) -> str:
+    return url.partition("://")[2].partition("/")[0].lower()
+
+
+def _link_episodes(metadata: CatalogMetadata, episodes: list[tuple[int, int, str, int]]) -> None:
     following = -1
     for later, (series, episode, _, slot) in pairwise(sorted(episodes, reverse=True)):
         if later[:2] != (series, episode):  # two cuts of one episode lead to the same next one
             following = later[3] if later[0] == series else -1
         if slot >= 0:
             metadata.next_episode[slot] = following
-    return metadata

@@ -1,0 +1,125 @@
+"""Series and channels where the catalog names none, read from titles, file names and folders.
+
+The provider can read them there too, so cover that ignored them would send a binge out among unrelated decoys.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from edged.parsing.naming import NAMELESS_MANIFEST, SEASON, as_words, split_episode
+from edged.sources.entry import Entry
+
+FEWEST_EPISODES = 3  # two names that merely begin alike are no series
+LONGEST_NAME = 300  # characters that are looked at
+
+_SEASONS = "season|series|part|volume|vol|book|collection|staffel|teil|temporada|parte|saison|partie|stagione|seizoen"
+_EPISODES = "episode|episodio|épisode|episódio|ep|chapter|folge|kapitel|capítulo|chapitre|aflevering|part|pt|teil"
+_SEASON = re.compile(rf"(?<!\w)(?:{_SEASONS}|s)[ ._-]*(\d{{1,4}})(?!\w)", re.IGNORECASE)
+_EPISODE = re.compile(rf"(?:(?<!\w)(?:{_EPISODES}|lecture|lesson|e)[ ._-]*|#)(\d{{1,3}})(?!\w)", re.IGNORECASE)
+_SEPARATOR = re.compile(r": | [-\u2013\u2014|] ")
+_LAST_NUMBER = re.compile(r"(.*[^\W\d_][)\]]?)[ ._-]+(\d{1,3})")
+_FIRST_NUMBER = re.compile(r"(\d{1,3})(?:[ ._-]|$)")
+_EXTENSION = re.compile(r"\.(?:mp[34d]|m4[av]|mkv|webm|mov|avi|og[gv]|opus|ts|m3u8)$", re.IGNORECASE)
+_PUNCTUATION = " -\u2013\u2014|:([,._"
+
+
+class Grouping(NamedTuple):
+    series: str = ""
+    episode: int | None = None  # None where a series' order is unknown, as in "Show: Season 1: The Pilot"
+    channel: str = ""
+
+
+class _Guess(NamedTuple):
+    series: str
+    episode: int | None
+    certain: bool  # the name says that it is an episode, so no other video need bear that out
+
+
+def groupings(entries: Iterable[Entry]) -> Iterator[tuple[Entry, Grouping]]:
+    """Each entry with its series, episode and channel. What an entry states is kept, and the rest is inferred.
+
+    `entries` is read twice, since a name counts as a series or a channel only if other videos share it. Names are
+    distinct only within a source.
+    """
+    sharing: Counter[int] = Counter()  # by hash: the names of a large catalog would take megabytes
+    for entry in entries:
+        folder = _folder(entry)
+        sharing.update(hash((entry.source, guess.series)) for guess in _guesses(entry, folder))
+        sharing.update((hash(entry.source), hash((entry.source, "/", folder))))
+
+    for entry in entries:
+        folder = _folder(entry)
+        # A folder that holds most of its source is where the files are kept, and not something that one follows.
+        if not FEWEST_EPISODES <= sharing[hash((entry.source, "/", folder))] <= sharing[hash(entry.source)] / 2:
+            folder = ""
+        series, episode = entry.series, entry.episode
+        for guess in _guesses(entry, folder):
+            count = sharing[hash((entry.source, guess.series))]
+            if guess.certain or FEWEST_EPISODES <= count <= sharing[hash(entry.source)] / 2:
+                series, episode = guess.series, guess.episode if episode is None else episode
+                break
+        yield entry, Grouping(series, episode, entry.channel or folder)
+
+
+def _parts(path: str) -> list[str]:
+    """The folders and the name of a file, or of a stream whose manifest has no name of its own."""
+    path = path.partition("?")[0]
+    parts = unquote(path.split("/", 3)[-1] if "://" in path else path)[-LONGEST_NAME:].split("/")
+    return parts[:-1] if len(parts) > 1 and NAMELESS_MANIFEST.fullmatch(parts[-1]) else parts
+
+
+def _path(entry: Entry) -> list[str]:
+    """An id is a path where it has a slash and is no sentence, as "Show: Season 1: Either/Or" is."""
+    if "/" in entry.id and ": " not in entry.id.partition("/")[0]:
+        return _parts(entry.id)
+    return _parts(entry.url) if entry.url else [entry.id]
+
+
+def _folder(entry: Entry) -> str:
+    """The path of the nearest folder that is not a season's."""
+    folders = [] if entry.channel else _path(entry)[:-1]
+    while folders and (_SEASON.fullmatch(folders[-1]) or folders[-1].lower() == "specials"):
+        folders.pop()
+    return "/".join(folders).strip("/")
+
+
+def _guesses(entry: Entry, folder: str) -> list[_Guess]:
+    """What its title and its file's name suggest, the better first, and each series once."""
+    if entry.series:
+        return []
+    path = _path(entry)
+    name = as_words(_EXTENSION.sub("", path[-1][:LONGEST_NAME]))
+    title = name if entry.title in ("", entry.id) and len(path) > 1 and "/" in entry.id else entry.title or entry.id
+    season = _SEASON.fullmatch(path[-2]) if len(path) > 1 else None
+    guesses: dict[str, _Guess] = {}
+    for text in dict.fromkeys((title[:LONGEST_NAME], name)):
+        guess = _read_name(text, int(season[1]) if season else 0)
+        if guess and (series := guess.series or folder):
+            guesses.setdefault(series, guess._replace(series=series))
+    return sorted(guesses.values(), key=lambda guess: (not guess.certain, guess.episode is None))
+
+
+def _read_name(name: str, season: int) -> _Guess | None:
+    """The series is empty where the name is only a number, which leaves the series to the folder."""
+    series, episode = split_episode(name)
+    if episode is not None:
+        return _Guess(series, episode, certain=True)
+    in_season, numbered, separator = _SEASON.search(name), _EPISODE.search(name), _SEPARATOR.search(name)
+    if in_season and numbered and in_season.start() == numbered.start():  # "Part 2" may be either
+        later = _EPISODE.search(name, in_season.end())
+        is_season = later or name[in_season.end() :].startswith(": ")
+        in_season, numbered = (in_season, later) if is_season else (None, numbered)
+    if marks := [mark.start() for mark in (in_season, numbered) if mark]:
+        episode = (int(in_season[1]) if in_season else season) * SEASON + int(numbered[1]) if numbered else None
+        certain = bool(in_season and (numbered or name[in_season.end() :].startswith(": ")))
+        end = min(marks) if certain or not separator else min(*marks, separator.start())
+        return _Guess(name[:end].strip(_PUNCTUATION), episode, certain)
+    if first := _FIRST_NUMBER.match(name):
+        return _Guess("", season * SEASON + int(first[1]), certain=False)
+    head = name[: separator.start()] if separator else name
+    if last := _LAST_NUMBER.fullmatch(head):
+        return _Guess(last[1], season * SEASON + int(last[2]), certain=False)
+    return _Guess(head, None, certain=False) if separator else None
