@@ -1,6 +1,7 @@
 """The arguments of every command that reads a trace."""
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -9,11 +10,25 @@ from typing import Any
 import click
 
 from edged.parsing.values import DATE_ORDERS, SPREADSHEET, TIME_UNITS
-from edged.replay.readers.layouts import parse_columns
-from edged.replay.readers.trace import DEFAULT_EDGES, Trace, TraceOptions, read_traces
+from edged.replay.readers.recognise import parse_columns
+from edged.replay.readers.trace import DEFAULT_EDGES, Trace, TraceOptions, read_traces, warm_up_count
 
 date_order_option = click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2024.")
 encoding_option = click.option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode.")
+
+
+def _pattern(_context: click.Context, _option: click.Parameter, text: str | None) -> re.Pattern[str] | None:
+    try:
+        return re.compile(text) if text else None
+    except (re.error, OverflowError, RecursionError) as error:
+        raise click.BadParameter(f"not a regular expression ({error})") from None
+
+
+def _warm_up(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    if text is not None:
+        warm_up_count(text, 0)  # refuse a bad amount before a long trace is read
+    return text
+
 
 _OPTIONS = (
     click.option(
@@ -32,6 +47,23 @@ _OPTIONS = (
     date_order_option,
     encoding_option,
     click.option("--skip-bad-rows", is_flag=True, help="Count unreadable rows and go on, instead of stopping."),
+    click.option(
+        "--resumed",
+        type=click.Choice(["join", "keep"]),
+        help="Join the rows of a resumed play into one view, or keep the rows as they are.  [default: by layout]",
+    ),
+    click.option(
+        "--video-urls",
+        metavar="REGEX",
+        callback=_pattern,
+        help="Which URLs of an access log are videos. A group in it is the video's id.",
+    ),
+    click.option(
+        "--warm-up",
+        metavar="N|N%",
+        callback=_warm_up,
+        help="Leave so many of the first requests unscored.  [default: those in the first third of the time]",
+    ),
 )
 
 

@@ -20,7 +20,8 @@ HEAD_LINES = 50  # how far down a header is looked for
 
 _JSON_PREFACE = r"(?:\s++|```.*+|//.*+)*+"  # a code fence or a comment, as when it was pasted
 _JSON_START = re.compile(_JSON_PREFACE + r'(?=\[\s*(?:[\[\]{"]|$)|\{)')
-_JSON_OPENING = re.compile(_JSON_PREFACE + r'(?:(\{\s*"(?:videos|items|entries|catalog|rows)"\s*:\s*)?(\[))?')
+_JSON_LISTS = "videos|items|entries|catalog|rows|history|data|records|events"
+_JSON_OPENING = re.compile(_JSON_PREFACE + rf'(?:(\{{\s*"(?:{_JSON_LISTS})"\s*:\s*)?(\[))?')
 _JSON_GAP = re.compile(r"[\s,]*")
 # Numbers stay text, so that they take the same path as a CSV cell and long ids keep every digit.
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
@@ -33,6 +34,7 @@ class RowReport:
         self.name = name
         self.skipped: Counter[str] = Counter()
         self.assumed = ""  # how a file without a header was read
+        self.notes: list[str] = []  # what else was assumed
         self.separator = ","
         self._skip_bad_rows = skip_bad_rows
         self._row_cure = row_cure

@@ -9,12 +9,13 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
+from datetime import datetime
 
 import numpy as np
 
 from edged.core.arrays import Floats
+from edged.parsing.dates import read_date as read_date
+from edged.parsing.dates import unix
 from edged.parsing.table import RowReport
 from edged.parsing.text import quoted
 
@@ -27,14 +28,8 @@ TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "minutes": 60, "hours"
 SPREADSHEET = "spreadsheet"  # a time unit too: days since 1899-12-30
 EARLIEST, LATEST = -3.2e9, 7.3e9  # Unix seconds: about 1870 and 2200
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WITH_POINT = re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[, ']\d{3})+|\d+)(?:\.\d*)?(?:[eE][+-]?\d+)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")
-_DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})"
-    r"(?:(?:[t:]|,? (?:at )?)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?)?"
-    r" ?(?:z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?"
-)
 
 
 def either(readings: Sequence[float]) -> float:
@@ -50,30 +45,6 @@ def read_number(cell: str) -> Readings:
         return (float(cell),) * 2
     cell = unicodedata.normalize("NFKC", cell).strip()
     return _with_point(cell), _with_point(cell.translate(_SWAP_MARKS))
-
-
-def read_date(cell: str) -> Readings:
-    """Unix seconds of a written date. One without a zone is UTC, so the machine's zone changes nothing."""
-    cell = cell.strip()
-    try:
-        return (_unix(datetime.fromisoformat(cell)),) * 2
-    except ValueError:
-        pass
-    if match := _DATE.fullmatch(" ".join(unicodedata.normalize("NFKC", cell).lower().split())):
-        first, second, third, *clock = match.groups()
-        offset = _clock_seconds(*clock)
-        if len(first) == 4 and first.isdigit():
-            return (_midnight(first, second, third) + offset,) * 2
-        day_first, month_first = _midnight(third, second, first) + offset, _midnight(third, first, second) + offset
-        if first.isalpha() or second.isalpha() or cell.startswith(first + "."):  # no one writes 12.31.2024
-            return (month_first if first.isalpha() else day_first,) * 2
-        return day_first, month_first
-    if re.fullmatch(r"\w{3}, \d\d? \w{3} \d{4} [\d:]+ [ECMP][SD]T", cell):
-        try:
-            return (_unix(parsedate_to_datetime(cell)),) * 2
-        except ValueError:
-            pass
-    return UNREADABLE
 
 
 class Column:
@@ -136,12 +107,22 @@ class NumberColumn(Column):
         return 0 if separator == "," or (separator != ";" and "," not in cell) else None
 
 
+class _NewestFirstColumn(Column):
+    def _usual(self, cell: str) -> int | None:
+        """The one reading, if there is only one, under which the dates never rise."""
+        readings = np.tile(np.frombuffer(self._values, np.float64), (2, 1))
+        readings[1, np.frombuffer(self._others[0], np.int64)] = self._others[1]
+        falling = np.flatnonzero((np.diff(readings) <= 0).all(axis=1))
+        return int(falling[0]) if len(falling) == 1 else None
+
+
 class TimeColumn:
     """A column of written dates, of numbers in some unit, or of both."""
 
-    def __init__(self, source: RowReport, date_order: str | None, cure: str) -> None:
+    def __init__(self, source: RowReport, date_order: str | None, cure: str, *, newest_first: bool = False) -> None:
         forced = DATE_ORDERS.index(date_order) if date_order else None
-        self._dates = Column(source, f"could be day-first or month-first: {cure}", forced=forced)
+        kind = _NewestFirstColumn if newest_first else Column
+        self._dates = kind(source, f"could be day-first or month-first: {cure}", forced=forced)
         self._numbers = NumberColumn(source, "could have a decimal mark or thousands: write the times without them")
         self._source = source
         self._is_date = bytearray()
@@ -216,7 +197,7 @@ def _compact_dates(numbers: Floats) -> Floats | None:
             distinct, positions = np.unique(numbers.astype(np.int64), return_inverse=True)
             digits = (str(number).ljust(14, "0") for number in distinct.tolist())
             try:
-                return np.array([_unix(datetime.fromisoformat(f"{text[:8]}T{text[8:]}")) for text in digits])[positions]
+                return np.array([unix(datetime.fromisoformat(f"{text[:8]}T{text[8:]}")) for text in digits])[positions]
             except ValueError:
                 return None
     return None
@@ -227,28 +208,3 @@ def _with_point(cell: str) -> float:
         return NAN
     number = float(re.sub("[, ']", "", cell))
     return number if math.isfinite(number) else NAN
-
-
-def _unix(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def _midnight(year: str, month: str, day: str) -> float:
-    try:
-        full_year = int(year) + ((2000 if int(year) < 69 else 1900) if len(year) == 2 else 0)
-        month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        return datetime(full_year, month_number, int(day), tzinfo=UTC).timestamp() if full_year >= 1000 else NAN
-    except ValueError:
-        return NAN
-
-
-def _clock_seconds(*parts: str | None) -> float:
-    """Seconds from midnight UTC, from the groups of `_DATE` after the date."""
-    hour, minute, second, half, sign, zone_hours, zone_minutes = parts
-    hours, minutes, seconds = int(hour or 0), int(minute or 0), float((second or "0")[:9].replace(",", "."))
-    if hours > (12 if half else 23) or minutes > 59 or seconds >= 61:
-        return NAN
-    if half:
-        hours = hours % 12 + (12 if half == "pm" else 0)
-    zone = int(zone_hours or 0) * 3600 + int(zone_minutes or 0) * 60
-    return hours * 3600 + minutes * 60 + seconds + (zone if sign == "-" else -zone)

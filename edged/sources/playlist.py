@@ -15,6 +15,10 @@ FIELDS = ("id", "url", "title", "duration", "series", "episode")
 
 _INFO = re.compile(r'#EXTINF:\s*([^\s,]*+)((?:"[^"]*+"|[^,])*+),?(.*)', re.IGNORECASE)
 _GIVEN_ID = re.compile(r'\btvg-id="([^"]+)"')
+# Lists of videos borrow other HLS tags, such as ENDLIST and VERSION. These only a manifest has.
+_MANIFEST_TAG = re.compile(r"#EXT-X-(?:TARGETDURATION|STREAM-INF|I-FRAME|MEDIA:|MAP|KEY|BYTERANGE|PART)", re.IGNORECASE)
+_SEGMENT = re.compile(r"\.(?:ts|m4s)(?:\?|$)", re.IGNORECASE)
+_OTHER_SCHEME = re.compile(r"(?!https?:)([a-z][a-z0-9+.-]{1,15})://", re.IGNORECASE)
 _PATH = re.compile(r"(?:[^/?#]*//[^/?#]*)?/*([^?#]*)")
 
 
@@ -35,17 +39,21 @@ def playlist_rows(source: TextFile, most: int) -> Iterator[Row]:
 
 def _items(source: TextFile) -> Iterator[Row]:
     seen: set[str] = set()
-    info, info_line = None, 0
+    info: re.Match[str] | None = None
+    info_line, borrows = 0, False
     for number, raw in enumerate(source.lines(), 1):
         line = raw.strip()
-        if line.startswith("#EXT-X-"):
-            raise source.error(number, "this is the HLS manifest of one title, not a list of titles")
+        borrows = borrows or line.startswith("#EXT-X-")
+        if _MANIFEST_TAG.match(line) or (borrows and info and not info[3].strip() and _SEGMENT.search(line)):
+            raise source.error(number, "this is the HLS manifest of one video, not a list of videos")
         if found := _INFO.match(line):
             if info:
                 break
             info, info_line = found, number
         elif line and not line.startswith(("#", "```")):
-            if line in seen:
+            if scheme := _OTHER_SCHEME.match(line):
+                source.skipped[f"at {scheme[1].lower()}:// addresses, which an edge cannot fetch"] += 1
+            elif line in seen:
                 source.skipped["repeating an earlier URL"] += 1
             else:
                 seen.add(line)

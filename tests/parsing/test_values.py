@@ -31,6 +31,12 @@ def times(folder, *cells, separator="\t", name="time", **options):
             "31/Jan/2024:16:05:09 -0500",
         ),
         *("Wed, 31 Jan 2024 21:05:09 GMT", "Wed, 31 Jan 2024 16:05:09 EST"),
+        *("Wed Jan 31 21:05:09 2024", "Jan. 31, 2024, 1:05:09 p.m. PST", "31st January 2024 23:05:09 GMT+02:00"),
+        *("31.01.2024, 22:05:09 MEZ", "31 janv. 2024 à 22:05:09 UTC+1", "31 de jan. de 2024, 18:05:09 BRT"),
+        *("31 ene 2024 3:05:09 p. m. CST", "1 февр. 2024 \u0433., 00:05:09 MSK", "1 Şub 2024 00:05:09 GMT+03:00"),
+        *("2024/02/01 6:05:09 JST", "2024. 2. 1. 오전 6:05:09 KST", "2024年2月1日 CST 上午5:05:09"),
+        *("31.1.2024 klo 23.05.09 EET", "1 Feb 2024, 04.05.09 WIB", "04:05:09 1 thg 2, 2024 ICT"),
+        *("31. 1. 2024 22:05:09 SEČ", "24. 1. 31. 21:05:09", "31/Jan/2024:21:05:09.000"),
     ],
 )
 def test_each_spelling_of_a_time_is_the_same_instant(tmp_path, cell):
@@ -38,7 +44,20 @@ def test_each_spelling_of_a_time_is_the_same_instant(tmp_path, cell):
 
 
 @pytest.mark.parametrize(
-    "cell", ["", "soon", "nan", "inf", "1e999", "31/31/2024", "2024-02-30", "1/2/2024 25:00", "10:30"]
+    "cell",
+    [
+        "",
+        "soon",
+        "nan",
+        "inf",
+        "1e999",
+        "31/31/2024",
+        "2024-02-30",
+        "1/2/2024 25:00",
+        "10:30",
+        "1 Foo 2024",
+        "1 May June 2024",
+    ],
 )
 def test_what_is_no_time_is_refused_with_its_line(tmp_path, cell):
     with pytest.raises(UserError, match=r"line 3: the time .* is not a date or a number"):

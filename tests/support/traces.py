@@ -4,6 +4,8 @@ import numpy as np
 
 from edged.replay.readers.trace import TraceOptions, read_traces
 
+NOON = 1704196800  # 2024-01-02 12:00 UTC
+
 
 def read(folder, content, name="trace.csv", **options):
     path = folder / name

@@ -1,24 +1,29 @@
 """Reads one trace file into columns of numbers, a few thousand rows at a time."""
 
 import io
+import math
+import re
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.arrays import Floats
+from edged.core.arrays import Bools, Floats, Ints
 from edged.errors import UserError
 from edged.parsing import values
+from edged.parsing.packing import unpack
 from edged.parsing.table import Row, RowReport, TextFile, reasons
-from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
-from edged.replay.readers import access_log
-from edged.replay.readers.layouts import TraceLayout, find_layout
+from edged.parsing.text import MIB, decode_blocks, quoted, tidy, too_large
+from edged.replay.readers import libcachesim, plays
+from edged.replay.readers.layout import TraceLayout
+from edged.replay.readers.recognise import find_layout
 from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
 from edged.sources.catalog import MAX_ID
+from edged.sources.entry import Entry
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
 MAX_ROWS = 50_000_000  # all files together
@@ -26,6 +31,9 @@ MAX_NAMES = 5_000_000  # distinct videos, users or edges in a file
 CHUNK_ROWS = 512  # few enough to stay in the processor's cache and out of the garbage collector's way
 
 Codes = NDArray[np.int32]
+
+_ROW_CURE = " (mend it, or pass --skip-bad-rows)"
+_LENGTH = re.compile(r"(\d{1,4}):(\d\d):(\d\d)")
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,9 @@ class TraceOptions:
     date_order: str | None = None
     encoding: str | None = None
     skip_bad_rows: bool = False
+    resumed: str | None = None  # "join" or "keep" the rows of a resumed play; None leaves it to the kind of file
+    video_urls: re.Pattern[str] | None = None  # which URLs of an access log are videos
+    warm_up: str | None = None  # a number or a share of the requests; None is the first third of the time
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,9 @@ class Labels:
     def constant(cls, name: str, length: int) -> "Labels":
         return cls(np.zeros(length, np.int32), [name])
 
+    def at(self, rows: Bools | Ints | slice) -> "Labels":
+        return Labels(self.codes[rows], self.names)
+
 
 @dataclass(frozen=True)
 class Requests:
@@ -58,7 +72,15 @@ class Requests:
     edges: Labels
     notes: Sequence[str] = ()
     is_access_log: bool = False  # its rows are requests for files, still to be joined into plays
-    is_one_edge: bool = False  # its users are known to share an edge
+    is_one_edge: bool = False  # an edge's own log
+    is_household: bool = False  # the history of one account
+    is_joined: bool = False  # each row is known to be a play of its own
+    is_newest_first: bool = False  # as far as the kind of file tells
+    described: Sequence[Entry] = ()
+
+    def at(self, rows: Bools | Ints | slice) -> "Requests":
+        videos, users, edges = (labels.at(rows) for labels in (self.videos, self.users, self.edges))
+        return replace(self, times=self.times[rows], videos=videos, users=users, edges=edges)
 
 
 def read_file(path: Path, options: TraceOptions, max_rows: int) -> Requests:
@@ -68,26 +90,51 @@ def read_file(path: Path, options: TraceOptions, max_rows: int) -> Requests:
             raise UserError(f"{path} is a folder, and no edge's state directory: name the trace files in it")
         path = path / LOG_FILE
     with path.open("rb") as stream:
-        source, layout = _open(path, stream, options)
-        collector = _Collector(source, layout, options)
-        while chunk := list(islice(layout.rows, CHUNK_ROWS)):
-            collector.add(chunk)
-            if collector.count > max_rows:
-                raise UserError(f"{path}: more than the limit of {MAX_ROWS:,} rows in a trace")
-    return collector.finish()
+        requests = _read(path, stream, options, max_rows)
+    if len(requests.times) > max_rows:
+        raise _too_many_rows(path)
+    return requests
 
 
-def _open(path: Path, stream: io.BufferedReader, options: TraceOptions) -> tuple[RowReport, TraceLayout]:
-    name, row_cure = str(path), " (mend it, or pass --skip-bad-rows)"
+def _too_many_rows(name: object) -> UserError:
+    return UserError(f"{name}: more than the limit of {MAX_ROWS:,} rows in a trace")
+
+
+def _read(path: Path, stream: io.BufferedReader, options: TraceOptions, max_rows: int) -> Requests:
+    name = str(path)
+    source = RowReport(name, skip_bad_rows=options.skip_bad_rows, row_cure=_ROW_CURE)
     if stream.peek(len(SQLITE_MARK)).startswith(SQLITE_MARK):
         layout = TraceLayout(logged_rows(path), {"time": 0, "video": 1, "user": 2}, "s", is_one_edge=True)
-        return RowReport(name, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure), layout
+        return _Collector(source, layout, options).collect(max_rows)
     if path.stat().st_size > MAX_BYTES:
         raise too_large(name, MAX_BYTES)
-    cure = "name it with --encoding, such as --encoding cp1252"
-    blocks = read_blocks(stream, name, limit=MAX_BYTES, encoding=options.encoding, cure=cure)
-    source = TextFile(name, blocks, skip_bad_rows=options.skip_bad_rows, row_cure=row_cure)
-    return source, find_layout(source, options.columns)
+    rest = unpack(stream, name, MAX_BYTES)
+    start = next(rest, b"")
+    blocks = chain([start], rest)
+    if form := libcachesim.binary_format(start, name):
+        return _from_records(source, *libcachesim.read_records(blocks, form, source, max_rows), options)
+    text = decode_blocks(blocks, name, options.encoding, "name it with --encoding, such as --encoding cp1252")
+    source = TextFile(name, text, skip_bad_rows=options.skip_bad_rows, row_cure=_ROW_CURE)
+    return _Collector(source, find_layout(source, options.columns, options.video_urls), options).collect(max_rows)
+
+
+def _from_records(source: RowReport, times: plays.Numbers, ids: plays.Numbers, options: TraceOptions) -> Requests:
+    distinct = np.unique(ids)
+    if len(distinct) > MAX_NAMES:
+        raise UserError(f"{source.name}: more than the limit of {MAX_NAMES:,} distinct videos")
+    videos = Labels(distinct.searchsorted(ids).astype(np.int32), list(map(str, distinct.tolist())))
+    seconds, nobody = (
+        values.in_seconds(times.astype(np.float64), options.time_unit or "s"),
+        Labels.constant("", len(ids)),
+    )
+    return Requests(seconds, videos, nobody, nobody, _notes(source))
+
+
+def _notes(source: RowReport) -> list[str]:
+    notes = [f"no header; read as {source.assumed}. If not, pass --columns"] if source.assumed else []
+    if skipped := +source.skipped:
+        notes.append(f"left out {skipped.total():,} of its rows: {reasons(skipped)}")
+    return [f"{source.name}: {note}" for note in (*notes, *source.notes)]
 
 
 def join_labels(parts: Iterable[Labels]) -> Labels:
@@ -98,17 +145,6 @@ def join_labels(parts: Iterable[Labels]) -> Labels:
     position = {name: index for index, name in enumerate(names)}
     tables = (np.array([position.get(name, -1) for name in part.names], np.int32) for part in parts)
     return Labels(np.concatenate([table[part.codes] for table, part in zip(tables, parts, strict=True)]), names)
-
-
-def join_plays(requests: Requests) -> Requests:
-    """An access log's lines as plays: the first request of a client for a title, and the first after each pause."""
-    videos = join_labels([Labels(requests.videos.codes, access_log.title_of_each(requests.videos.names))])
-    viewers = requests.users.codes.astype(np.int64) * len(requests.edges.names) + requests.edges.codes
-    starts = access_log.play_starts(requests.times, videos.codes, viewers)
-    columns = (Labels(labels.codes[starts], labels.names) for labels in (videos, requests.users, requests.edges))
-    videos, users, edges = columns
-    note = f"joined the log's {len(viewers):,} requests for video files into {len(starts):,} plays"
-    return Requests(requests.times[starts], videos, users, edges, [note])
 
 
 class _Names(dict[str, int]):
@@ -133,15 +169,37 @@ class _Collector:
     def __init__(self, source: RowReport, layout: TraceLayout, options: TraceOptions) -> None:
         self._source, self._layout = source, layout
         self._unit = options.time_unit or layout.time_unit
-        self._times = values.TimeColumn(source, options.date_order, "pass --date-order day-first or month-first")
+        self._joins = layout.has_sittings and options.resumed != "keep"
+        cure = "pass --date-order day-first or month-first"
+        self._times = values.TimeColumn(source, options.date_order, cure, newest_first=layout.is_newest_first)
         self._names = {name: _Names(source, name) for name in ("video", "user", "edge") if name in layout.columns}
+        self._lengths = {name: array("d") for name in ("played", "bookmark") if name in layout.columns}
         self._lines = array("q")
 
-    @property
-    def count(self) -> int:
-        return len(self._lines)
+    def collect(self, max_rows: int) -> Requests:
+        while chunk := list(islice(self._layout.rows, CHUNK_ROWS)):
+            self._add(chunk)
+            if len(self._lines) > max_rows:
+                raise _too_many_rows(self._source.name)
+        layout = self._layout
+        requests = Requests(
+            self._times.settle(self._to_seconds),
+            self._labels("video"),
+            self._labels("user"),
+            self._labels("edge"),
+            is_access_log=layout.is_access_log,
+            is_one_edge=layout.is_one_edge,
+            is_household=layout.is_household,
+            is_joined=self._joins or layout.is_one_edge,
+            is_newest_first=layout.is_newest_first,
+            described=list(layout.described.values()),
+        )
+        keep = self._sound(requests)
+        if self._joins:
+            keep &= ~self._resumed(requests)
+        return replace(requests if keep.all() else requests.at(keep), notes=_notes(self._source))
 
-    def add(self, chunk: list[Row]) -> None:
+    def _add(self, chunk: list[Row]) -> None:
         time, video, videos = self._layout.columns["time"], self._layout.columns["video"], self._names["video"]
         plain = all(videos[cells[video]] for _, cells in chunk)
         if not (plain and self._times.add_plain_numbers([cells[time] for _, cells in chunk])):
@@ -150,35 +208,35 @@ class _Collector:
         for name, names in self._names.items():
             position = self._layout.columns[name]
             names.codes.extend([names[cells[position]] for _, cells in chunk])
+        for name, lengths in self._lengths.items():
+            lengths.extend([_seconds(cells[self._layout.columns[name]]) for _, cells in chunk])
 
-    def finish(self) -> Requests:
-        times = self._times.settle(self._to_seconds)
-        videos, users, edges = (self._labels(name) for name in ("video", "user", "edge"))
+    def _sound(self, requests: Requests) -> Bools:
+        times, edges = requests.times, requests.edges.codes
         keep = np.ones(len(times), np.bool_)
         faults = {
             "the time is not between 1870 and 2200; --time-unit sets the unit of numbers": (
                 (times < values.EARLIEST) | (times > values.LATEST)
             ),
-            "the edge is empty, though other rows have one": (edges.codes == 0) & edges.codes.any(),
+            "the edge is empty, though other rows have one": (edges == 0) & edges.any(),
         }
         for problem, faulty in faults.items():
             for row in np.flatnonzero(faulty & keep).tolist():
                 self._source.reject(self._lines[row], problem)
             keep &= ~faulty
-        if not keep.all():
-            times = times[keep]
-            videos, users, edges = (Labels(labels.codes[keep], labels.names) for labels in (videos, users, edges))
-        layout = self._layout
-        return Requests(times, videos, users, edges, self._notes(), layout.is_access_log, layout.is_one_edge)
+        return keep
 
-    def _notes(self) -> list[str]:
-        source = self._source
-        notes = (
-            [f"{source.name}: no header; read as {source.assumed}. If not, pass --columns"] if source.assumed else []
-        )
-        if source.skipped:
-            notes.append(f"{source.name}: left out {source.skipped.total():,} of its rows: {reasons(source.skipped)}")
-        return notes
+    def _resumed(self, requests: Requests) -> Bools:
+        columns = requests.times, requests.videos.codes, requests.users.codes
+        if self._lengths:
+            resumed = plays.resumes(*columns, *(np.array(self._lengths[name]) for name in ("played", "bookmark")))
+        else:
+            resumed = plays.repeats(*columns, plays.SITTING_GAP)
+        if resumed.any():
+            self._source.notes.append(
+                f"{resumed.sum():,} of its rows resume a play, and are no new views; --resumed keep counts every row"
+            )
+        return resumed
 
     def _add_time(self, line: int, cell: str, video: int) -> bool:
         if not video:
@@ -191,7 +249,7 @@ class _Collector:
 
     def _labels(self, name: str) -> Labels:
         if name not in self._names:
-            return Labels.constant("", self.count)
+            return Labels.constant("", len(self._lines))
         return Labels(np.frombuffer(self._names[name].codes, np.int32), list(self._names[name].numbers))
 
     def _to_seconds(self, numbers: Floats) -> Floats:
@@ -201,3 +259,8 @@ class _Collector:
                 "pass --time-unit s or --time-unit spreadsheet"
             )
         return values.in_seconds(numbers, self._unit)
+
+
+def _seconds(cell: str) -> float:
+    length = _LENGTH.fullmatch(cell)
+    return int(length[1]) * 3600 + int(length[2]) * 60 + int(length[3]) if length else math.nan

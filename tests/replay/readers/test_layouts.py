@@ -5,26 +5,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edged.errors import UserError
-from edged.replay.readers.access_log import title_of_each
+from edged.replay.readers.plays import video_of_each
 from edged.replay.readers.trace import read_traces
+from tests.support import exports
 from tests.support.live_edge import START, Bench
-from tests.support.traces import read, rows
-
-NOON = 1704196800  # 2024-01-02 12:00 UTC
+from tests.support.traces import NOON, read, rows
 
 PAPER = "31,900,0,2,7,5\n32,901,1,2,8,1500\n"
 MOVIELENS = f"2::0054890::9::{NOON + 5}\n1::0000007::3.5::{NOON}\n"
-NETFLIX = """Profile Name,Start Time,Duration,Attributes,Title,Supplemental Video Type,Device Type,Country
-Ana,2024-01-02 12:30:00,00:41:02,,"Tide Pools: Season 1: Crabs, Mostly (Episode 2)",,TV,NO (Norway)
-Bo,2024-01-02 12:10:00,00:00:20,Autoplayed: user action: None; ,Kelp (Trailer),TRAILER,TV,NO (Norway)
-Bo,2024-01-02 12:00:00,01:30:00,,Kelp,,Phone,NO (Norway)
-"""
 TAKEOUT = json.dumps(
     [
         {"header": "YouTube", "title": "Watched a video that has been removed", "time": "2024-01-02T12:09:00Z"},
         {"titleUrl": "https://tube.example/watch?v=ad", "details": [{"name": "Ads"}], "time": "2024-01-02T12:08:00Z"},
         {"titleUrl": "https://tube.example/post/Ugk", "time": "2024-01-02T12:07:00Z"},
-        {"titleUrl": "https://tube.example/watch?v=-aB_1&t=3", "subtitles": [{}], "time": "2024-01-02T12:00:00.500Z"},
+        {"titleUrl": "https://tube.example/watch?v=-aB_1&t=3", "subvideos": [{}], "time": "2024-01-02T12:00:00.500Z"},
     ]
 )
 JELLYFIN = (
@@ -63,13 +57,6 @@ def test_ratings_are_views_and_ids_keep_their_zeros(tmp_path, content):
     assert rows(read(tmp_path, content)) == [(NOON, "0000007", "1", "e0"), (NOON + 5, "0054890", "2", "e1")]
 
 
-def test_netflix_previews_are_not_views(tmp_path):
-    trace = read(tmp_path, NETFLIX, edges=1)
-    episode = "Tide Pools: Season 1: Crabs, Mostly (Episode 2)"
-    assert rows(trace) == [(NOON, "Kelp", "Bo", "e0"), (NOON + 1800, episode, "Ana", "e0")]
-    assert trace.notes[0].endswith("previews and trailers (1)")
-
-
 def test_takeout_says_how_many_ads_posts_and_removed_videos_it_left_out(tmp_path):
     trace = read(tmp_path, TAKEOUT)
     assert rows(trace) == [(NOON + 0.5, "-aB_1", "", "e0")]
@@ -78,7 +65,7 @@ def test_takeout_says_how_many_ads_posts_and_removed_videos_it_left_out(tmp_path
 
 def test_a_jellyfin_report_has_no_header_and_no_quoting(tmp_path):
     trace = read(tmp_path, JELLYFIN)
-    assert rows(trace) == [(NOON, "i1", "u1", "e0"), (NOON + 60.5, "i2", "u2", "e1")]
+    assert rows(trace) == [(NOON, "i1", "u1", "e0"), (NOON + 60.5, "i2", "u2", "e0")]
     assert trace.notes[1].endswith("not video (1)")
 
 
@@ -101,7 +88,7 @@ def test_the_many_lines_of_a_play_are_one_view_and_keys_are_dropped(tmp_path, li
         (3, "/a b.mp4", "10.0.0.2"),
         (120, "/a b.mp4", "10.0.0.1"),
     ]
-    assert trace.notes[0].endswith("not a successful GET (2); pages, images and scripts (1)")
+    assert trace.notes[0].endswith("not a successful GET (2); pages, images and other files (1)")
     assert trace.notes[1] == "joined the log's 56 requests for video files into 4 plays"
 
 
@@ -113,8 +100,8 @@ def test_a_scanners_junk_request_is_counted_and_a_torn_line_is_refused(tmp_path)
     assert "SECRET" not in str(refusal.value)
 
 
-def test_the_files_of_a_streamed_title_belong_to_it():
-    titles = {
+def test_the_files_of_a_streamed_video_belong_to_it():
+    videos = {
         "/hls/ebb.m3u8": [
             "/hls/ebb.m3u8",
             "/hls/ebb_720p.m3u8",
@@ -127,9 +114,10 @@ def test_the_files_of_a_streamed_title_belong_to_it():
         "/hls/plain.mp4": ["/hls/plain.mp4"],
         "/unlisted": ["/unlisted/1.ts", "/unlisted/2.ts"],
         "/v/film": ["/v/film"],
+        "": ["/subtitles/film.vtt"],
     }
-    paths = [path for files in titles.values() for path in files]
-    assert title_of_each(paths) == [title for title, files in titles.items() for _ in files]
+    paths = [path for files in videos.values() for path in files]
+    assert video_of_each(paths) == [video for video, files in videos.items() for _ in files]
 
 
 async def test_an_edges_own_log_replays_as_one_edge(tmp_path):
@@ -147,7 +135,8 @@ async def test_an_edges_own_log_replays_as_one_edge(tmp_path):
         read_traces([tmp_path])
 
 
-SAMPLES = [PAPER, MOVIELENS, NETFLIX, TAKEOUT, JELLYFIN, nginx(0, "a", "/b/c.ts"), squid(0, "a", "/b.mp4")]
+SAMPLES = [PAPER, MOVIELENS, TAKEOUT, JELLYFIN, nginx(0, "a", "/b/c.ts"), squid(0, "a", "/b.mp4")]
+SAMPLES += [*exports.HISTORIES.values(), *exports.LOGS.values()]
 SPLICES = st.one_of(st.binary(max_size=3), st.text('"\n\t,:[]{}0 -e/', max_size=4).map(str.encode))
 
 

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.errors import UserError
-from edged.parsing import text
+from edged.parsing import packing, text
 from edged.replay.readers import trace, trace_file
-from edged.replay.readers.layouts import parse_columns
+from edged.replay.readers.recognise import parse_columns
 from edged.replay.readers.trace import TraceOptions, read_traces
 from tests.support.traces import read, rows
 
@@ -104,6 +104,13 @@ def test_line_numbers_count_the_lines_inside_a_quoted_cell(tmp_path):
         ("time,video,video\n1,a,b\n", "two columns are named 'video'"),
         ('[{"time": 1, "video": "a"},\n{"time": 2, "video": "b"}', "line 2: not valid JSON, cut short"),
         ('[{"time": 1, "video": ["a"]}]', "'video' must be a text or a number"),
+        ("a,2024-01-02,7\nb,2024-01-03,7\n", "as in --columns time=2,video=NUMBER"),
+        ("Dear diary\n", "no cell is a time"),
+        ("1\n2\n", "no table"),
+        ("<!DOCTYPE html>\n<html><body>time, video</body></html>", "a web page"),
+        ('<?xml version="1.0"?><rss/>', "is XML"),
+        ("#EXTM3U\n", "a playlist"),
+        ('{"films": [], "shows": []}', "no list of views"),
         ("[" * 100_000, "nested too deeply"),
     ],
     ids=lambda value: value[:30],
@@ -199,7 +206,7 @@ def test_whatever_a_csv_writer_wrote_reads_back(tmp_path, table, separator):
 @given(st.integers(8, 90), st.sampled_from([None, 1]))
 def test_json_reads_alike_wherever_blocks_are_cut(tmp_path, size, indent):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "BLOCK_BYTES", size)
+        patch.setattr(packing, "BLOCK_BYTES", size)
         assert rows(read(tmp_path, json.dumps(OBJECTS, indent=indent))) == ROWS
 
 
@@ -209,3 +216,12 @@ def test_every_row_is_read_or_counted(tmp_path, table):
     result = read(tmp_path, content, skip_bad_rows=True)
     left_out = sum(int(note.split("left out ")[1].split()[0]) for note in result.notes if "left out" in note)
     assert len(result) + left_out == 1 + sum(bool("".join(row).strip()) for row in table)
+
+
+def test_the_warm_up_is_a_third_of_the_time_unless_it_is_given_by_count(tmp_path):
+    content = "time,video\n1,a\n2,a\n3,a\n100,a\n"
+    scored = [read(tmp_path, content, warm_up=amount).scored.tolist().count(True) for amount in (None, "0", "1", "50%")]
+    assert scored == [1, 4, 3, 2]
+    for amount, problem in (("4", "leaves none"), ("100%", "neither a number"), ("-1", "neither a number")):
+        with pytest.raises(UserError, match=problem):
+            read(tmp_path, content, warm_up=amount).scored.any()

@@ -3,48 +3,42 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 from edged.errors import UserError
 from edged.parsing import table, values
 from edged.parsing.table import Header, Row, TextFile
 from edged.parsing.text import quoted
-from edged.replay.readers import access_log
+from edged.replay.readers import access_log, histories, takeout, trakt
+from edged.replay.readers.layout import TraceLayout
 
 _UNIT_NAMES = {"ms": "ms", "millis": "ms", "minute": "minutes", "hour": "hours", "day": "days"}
 ALIASES = {
     "time": (
         *("time", "timestamp", "ts", "datetime", "starttime", "unixtime", "epoch", "eventtime", "requesttime"),
         *("timestampms", "timems", "times", "timeutc", "timestamputc", "watchedat", "viewedat", "playedat"),
-        *("startedat", "createdat", "datecreated", "date", "when", "t"),
+        *("startedat", "datewatched", "watcheddate", "createdat", "datecreated", "date", "when", "t"),
+        *("timestampfloat", "relativeunix", "clocktime", "realtime"),
     ),
     "video": (
         *("video", "videoid", "itemid", "item", "movieid", "movie", "contentid", "content", "objectid", "objid"),
         *("object", "mediaid", "assetid", "vid", "imdbid", "title", "url", "uri", "path"),
+        *("itemidtoken", "hashedpathquery", "obj", "lbn"),
     ),
     "user": (
         *("user", "userid", "username", "uid", "viewer", "viewerid", "profilename", "profile", "clientid"),
-        *("client", "clientip", "ip"),
+        *("client", "clientip", "ip", "useridtoken"),
     ),
     "edge": ("edge", "edgeid", "location", "locationid", "site", "siteid", "node", "nodeid", "server", "serverid"),
 }
 REQUIRED = ("time", "video")
 
-_WATCHED = re.compile(r"(?:[?&]v=|youtu\.be/|/shorts/)([\w-]+)")
+_MARKUP = re.compile(r"\s*(?:```.*\s*)?<(?:[!?]|(?:html|head|body|div|meta|rss|feed)\b)", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
 _JELLYFIN_METHOD = re.compile("Direct|Transcode")
 _JELLYFIN_TYPES = ("Movie", "Episode")
 _MUSIC_AND_BOOKS = ("Audio", "AudioBook", "Book", "Photo")
-
-
-@dataclass(frozen=True)
-class TraceLayout:
-    rows: Iterator[Row]
-    columns: Mapping[str, int]  # field to position in a row
-    time_unit: str | None = None
-    is_access_log: bool = False
-    is_one_edge: bool = False
 
 
 def parse_columns(text: str) -> dict[str, str]:
@@ -60,22 +54,50 @@ def parse_columns(text: str) -> dict[str, str]:
     return chosen
 
 
-def find_layout(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
+def find_layout(source: TextFile, chosen: Mapping[str, str], video_urls: re.Pattern[str] | None) -> TraceLayout:
     if source.is_json:
-        return _json(source, chosen)
+        return _json(source, chosen, video_urls)
+    if _MARKUP.match(source.start):
+        if not re.search("<html|<div", source.start, re.IGNORECASE):
+            raise UserError(f"{source.name}: this file is XML, such as a feed, and no trace: export the views as CSV")
+        return takeout.page_layout(source)
+    if source.start.lstrip().startswith("#EXTM3U"):
+        raise UserError(f"{source.name}: this file is a playlist, which has no views: pass it as --catalog")
+    if requests := access_log.text_requests(source, chosen):
+        return access_log.log_layout(source, requests, video_urls)
     if chosen:
         return _chosen(source, chosen)
-    if access_log.is_access_log(source):
-        return TraceLayout(access_log.log_rows(source), table.in_order("time", "video", "user"), is_access_log=True)
-    if header := table.find_header(source, ALIASES, REQUIRED):
+    log = table.find_header(source, access_log.ALIASES, access_log.REQUIRED)
+    if log and access_log.is_log(log.columns, _row_below(source, log)):
+        return access_log.log_layout(source, access_log.table_requests(source, log), video_urls)
+    header = table.find_header(source, ALIASES, REQUIRED)
+    if layout := histories.history_layout(source, header):
+        return layout
+    if header:
         return _with_header(source, header)
     for first in _first_rows(source):
         if layout := _known_without_header(source, first):
             return layout
-    raise UserError(
-        f"{source.name}: no time and video columns among {table.describe_columns(source)}: "
-        "name them, as in --columns time=when,video=3"
-    )
+    raise _unrecognised(source)
+
+
+def _unrecognised(source: TextFile) -> UserError:
+    """Says which flag would work, from the first row that has a time."""
+    first = next(_first_rows(source), None)
+    if not first:
+        return UserError(f"{source.name}: this is no table: a trace needs a time and a video on each line")
+    found = table.describe_columns(source) if first.separator != " " else ", ".join(map(quoted, first.names[:12]))
+    problem = f"{source.name}: no time and video columns among {found}"
+    cells = _row_below(source, first) or first.names
+    dated = [at for at, cell in enumerate(cells) if _is_date(cell) or _has_unix_time([_number(cell)])]
+    if not dated and not any(map(_is_time, cells)):
+        return UserError(f"{problem}, and no cell is a time: if this is a trace, name them with --columns")
+    time = dated[0] + 1 if dated else "NUMBER"
+    return UserError(f"{problem}: give their names or numbers, as in --columns time={time},video=NUMBER")
+
+
+def _row_below(source: TextFile, header: Header) -> list[str]:
+    return next((table.split_line(line, header.separator) for line in source.head[header.line :] if line.strip()), [])
 
 
 def _without(source: TextFile, rows: Iterator[Row], unwanted: Callable[[list[str]], object], why: str) -> Iterator[Row]:
@@ -92,8 +114,11 @@ def _with_header(source: TextFile, header: Header) -> TraceLayout:
     if "supplementalvideotype" in keys:  # Netflix
         extra = keys.index("supplementalvideotype")
         rows = _without(source, rows, lambda cells: cells[extra].strip(), "previews and trailers")
-    if "date" in keys and keys[columns["time"]] == "time":
-        rows = _join_date(rows, keys.index("date"), columns["time"])
+    if "date" in keys and "time" in keys and keys[columns["time"]] in ("date", "time"):
+        rows = _join_date(rows, keys.index("date"), keys.index("time"), columns["time"])
+    elif _is_beside_its_time(_row_below(source, header), columns["time"]):
+        beside = quoted(header.names[min(columns["time"] + 1, len(keys) - 1)])
+        source.notes.append(f"its times are whole days; if {beside} is the time of day, name the two date and time")
     return TraceLayout(rows, columns, _unit_in(header.names[columns["time"]]))
 
 
@@ -103,16 +128,30 @@ def _unit_in(name: str) -> str | None:
     return _UNIT_NAMES.get(last) or _UNIT_NAMES.get(last.removesuffix("s"))
 
 
-def _join_date(rows: Iterator[Row], date: int, time: int) -> Iterator[Row]:
-    time_of_day = re.compile(r"\s*\d\d?:\d\d")
+def _join_date(rows: Iterator[Row], date: int, time: int, into: int) -> Iterator[Row]:
     for line, cells in rows:
-        if time_of_day.match(cells[time]):
-            cells[time] = f"{cells[date].strip()} {cells[time].strip()}"
+        if _TIME_OF_DAY.match(cells[time]):
+            cells[into] = f"{cells[date].strip()} {cells[time].strip()}"
         yield line, cells
 
 
+def _is_beside_its_time(cells: list[str], at: int) -> bool:
+    """Whether a cell is a bare date, and the next could be its time of day."""
+    return (
+        at + 1 < len(cells) and ":" not in cells[at] and _is_date(cells[at]) and bool(_TIME_OF_DAY.match(cells[at + 1]))
+    )
+
+
+def _number(cell: str) -> float:
+    return values.either(values.read_number(cell))
+
+
+def _is_date(cell: str) -> bool:
+    return math.isnan(_number(cell)) and not math.isnan(values.either(values.read_date(cell)))
+
+
 def _is_time(cell: str) -> bool:
-    return not math.isnan(values.either((*values.read_number(cell), *values.read_date(cell))))
+    return _is_date(cell) or not math.isnan(_number(cell))
 
 
 def _first_rows(source: TextFile) -> Iterator[Header]:
@@ -127,8 +166,7 @@ def _first_rows(source: TextFile) -> Iterator[Header]:
 
 def _known_without_header(source: TextFile, first: Header) -> TraceLayout | None:
     cells = first.names[: max(at for at, cell in enumerate(first.names) if cell) + 1]
-    numbers = [values.either(values.read_number(cell)) for cell in cells]
-    dated = not math.isnan(values.either(values.read_date(cells[0]))) and math.isnan(numbers[0])
+    numbers, dated = list(map(_number, cells)), _is_date(cells[0])
     if len(cells) == 4 and numbers[3] > (0 if first.separator == "::" else 1e8) and 0 <= numbers[2] <= 10 and not dated:
         source.assumed = "MovieLens ratings (user, video, rating, time)"
         return TraceLayout(table.read_rows(source, first), {"user": 0, "video": 1, "time": 3})
@@ -144,7 +182,7 @@ def _known_without_header(source: TextFile, first: Header) -> TraceLayout | None
         bare = first.separator == "\t" and not source.head[first.line - 1].startswith('"')  # it quotes nothing
         rows = table.read_rows(source, first, quotes=not bare)
         rows = _without(source, rows, lambda cells: cells[3].strip() in _MUSIC_AND_BOOKS, "not video")
-        return TraceLayout(rows, table.in_order("time", "user", "video"))
+        return TraceLayout(rows, table.in_order("time", "user", "video"), is_household=True)
     return None
 
 
@@ -170,7 +208,12 @@ def _chosen(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
     if any(field not in columns for field in needed) or len(set(columns.values())) < len(columns):
         raise UserError("--columns: two fields cannot share a column")
     if header.is_data:
-        return TraceLayout(table.read_rows(source, header), columns)
+        rows, time = table.read_rows(source, header), columns["time"]
+        for date in (time, time - 1):
+            if date >= 0 and _is_beside_its_time(header.names, date):
+                source.notes.append(f"columns {date + 1} and {date + 2} are read together, as the date and the time")
+                return TraceLayout(_join_date(rows, date, date + 1, time), columns)
+        return TraceLayout(rows, columns)
     return _with_header(source, replace(header, columns=columns))
 
 
@@ -178,36 +221,32 @@ def _by_number(source: TextFile, numbered: Mapping[str, int]) -> Header | None:
     """The first row is a header unless it has a time."""
     for first in _first_rows(source):
         if len(first.names) > max(numbered.values()):
-            if _is_time(first.names[numbered["time"]]):
+            if _is_time(cell := first.names[numbered["time"]]) or _TIME_OF_DAY.match(cell):
                 return first
             source.skipped["taken for the header"] += 1
             return replace(first, is_data=False)
     return None
 
 
-def _json(source: TextFile, chosen: Mapping[str, str]) -> TraceLayout:
+def _json(source: TextFile, chosen: Mapping[str, str], video_urls: re.Pattern[str] | None) -> TraceLayout:
     objects = table.read_objects(source)
     first = next(objects, None)
     if first is None:
         return TraceLayout(iter(()), table.in_order(*REQUIRED))
     objects = chain([first], objects)
-    if not chosen and ("titleUrl" in first[1] or '"titleUrl"' in source.start or {"header", "time"} <= first[1].keys()):
-        return TraceLayout(_takeout_rows(source, objects), table.in_order(*REQUIRED))
+    if not chosen:
+        if takeout.is_takeout(source, first[1]):
+            return takeout.json_layout(source, objects)
+        if trakt.is_trakt(first[1]):
+            return trakt.trakt_layout(source, objects)
+        flat = access_log.flattened(first[1])
+        if access_log.is_log(table.match_columns(list(flat), access_log.ALIASES), list(flat.values())):
+            return access_log.log_layout(source, access_log.object_requests(objects), video_urls)
     aliases = _aliases(chosen)
     if not {*REQUIRED, *chosen} <= table.match_columns(list(first[1]), aliases).keys():
         found = ", ".join(map(quoted, list(first[1])[:12]))
+        if sum(isinstance(value, str) for value in first[1].values()) < len(REQUIRED):
+            problem = f"this JSON has the keys {found}, and is no list of views: cut the list out of it, as jq can"
+            raise source.error(first[0], problem)
         raise source.error(first[0], f"name the time and video keys with --columns, choosing among {found}")
     return TraceLayout(table.object_rows(source, objects, aliases), table.in_order(*aliases))
-
-
-def _takeout_rows(source: TextFile, objects: Iterator[tuple[int, dict[str, Any]]]) -> Iterator[Row]:
-    for line, item in objects:
-        url = item.get("titleUrl")
-        if item.get("details"):
-            source.skipped["ads"] += 1
-        elif not url:
-            source.skipped["without a URL"] += 1
-        elif watched := _WATCHED.search(str(url)):
-            yield line, [str(item.get("time") or ""), watched[1]]
-        else:
-            source.skipped["posts and other pages"] += 1
