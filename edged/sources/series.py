@@ -30,6 +30,7 @@ class Grouping(NamedTuple):
     series: str = ""
     episode: int | None = None  # None where a series' order is unknown, as in "Show: Season 1: The Pilot"
     channel: str = ""
+    certain: bool = False  # the series is stated, or the name says that the video is an episode
 
 
 class _Guess(NamedTuple):
@@ -38,30 +39,42 @@ class _Guess(NamedTuple):
     certain: bool  # the name says that it is an episode, so no other video need bear that out
 
 
-def groupings(entries: Iterable[Entry]) -> Iterator[tuple[Entry, Grouping]]:
-    """Each entry with its series, episode and channel. What an entry states is kept, and the rest is inferred.
+class Grouper:
+    """`count` every entry before asking for any `grouping`: a name is a series or a channel only if videos share it.
 
-    `entries` is read twice, since a name counts as a series or a channel only if other videos share it. Names are
-    distinct only within a source.
+    Names are distinct only within a source.
     """
-    sharing: Counter[int] = Counter()  # by hash: the names of a large catalog would take megabytes
-    for entry in entries:
-        folder = _folder(entry)
-        sharing.update(hash((entry.source, guess.series)) for guess in _guesses(entry, folder))
-        sharing.update((hash(entry.source), hash((entry.source, "/", folder))))
 
-    for entry in entries:
+    def __init__(self) -> None:
+        self._sharing: Counter[int] = Counter()  # by hash: the names of a large catalog would take megabytes
+
+    def count(self, entry: Entry) -> None:
         folder = _folder(entry)
-        # A folder that holds most of its source is where the files are kept, and not something that one follows.
-        if not FEWEST_EPISODES <= sharing[hash((entry.source, "/", folder))] <= sharing[hash(entry.source)] / 2:
-            folder = ""
-        series, episode = entry.series, entry.episode
+        self._sharing[hash(entry.source)] += 1
+        self._sharing[hash((entry.source, "/", folder))] += 1
         for guess in _guesses(entry, folder):
-            count = sharing[hash((entry.source, guess.series))]
-            if guess.certain or FEWEST_EPISODES <= count <= sharing[hash(entry.source)] / 2:
-                series, episode = guess.series, guess.episode if episode is None else episode
-                break
-        yield entry, Grouping(series, episode, entry.channel or folder)
+            self._sharing[hash((entry.source, guess.series))] += 1
+
+    def grouping(self, entry: Entry) -> Grouping:
+        """What the entry states is kept, and the rest is inferred."""
+        folder = _folder(entry)
+        channel = entry.channel or (folder if self._is_shared(entry.source, "/", folder) else "")
+        for series, episode, certain in _guesses(entry, folder):
+            if certain or self._is_shared(entry.source, series):
+                return Grouping(series, episode if entry.episode is None else entry.episode, channel, certain)
+        return Grouping(entry.series, entry.episode, channel, bool(entry.series))
+
+    def _is_shared(self, source: str, *name: str) -> bool:
+        """A name that most of a source has, such as "videos/" or "Film 12", says nothing of any one video."""
+        return FEWEST_EPISODES <= self._sharing[hash((source, *name))] <= self._sharing[hash(source)] / 2
+
+
+def groupings(entries: Iterable[Entry]) -> Iterator[tuple[Entry, Grouping]]:
+    """Each entry with its series, episode and channel. `entries` is read twice."""
+    grouper = Grouper()
+    for entry in entries:
+        grouper.count(entry)
+    return ((entry, grouper.grouping(entry)) for entry in entries)
 
 
 def _parts(path: str) -> list[str]:
