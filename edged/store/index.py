@@ -3,14 +3,14 @@
 Nothing here is precious: a damaged index is rebuilt from the catalog, at the price of the cache and the history.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.sources.entry import Entry
+from edged.sources.entry import Caption, Entry
 from edged.store.counts import Reading, add_reading, read_readings
 from edged.store.database import open_or_replace, shrink
 from edged.store.health import Health
@@ -24,6 +24,15 @@ _TABLES_AGREE = """
         AND NOT EXISTS (SELECT 1 FROM cache WHERE video NOT IN (SELECT id FROM videos))
     FROM catalog
 """
+
+_FIELDS = Entry.__struct_fields__
+_COLUMNS = ", ".join(_FIELDS)
+_CAPTIONS = msgspec.json.Decoder(tuple[Caption, ...])
+
+
+def _row(entry: Entry) -> tuple[object, ...]:
+    *row, captions, source = msgspec.structs.astuple(entry)
+    return *row, msgspec.json.encode(captions).decode(), source
 
 
 def sums_kept(slots: int) -> int:
@@ -41,14 +50,13 @@ class IndexFile:
         """In slot order."""
         return [video for (video,) in self._db.execute("SELECT id FROM videos ORDER BY slot")]
 
-    def entries(self, source: str) -> Iterator[Entry]:
-        """The catalog as it was last loaded from `source`; empty if it came from elsewhere."""
-        rows = self._db.execute(
-            "SELECT id, url, title, size, duration, series, episode, released FROM videos"
-            " WHERE listed AND (SELECT source FROM catalog) = ? ORDER BY slot",
-            [source],
-        )
-        return (Entry(*row) for row in rows)
+    def entries(self, catalog: str, sources: Collection[str] = ()) -> Iterator[Entry]:
+        """The listed videos of the named sources, and those of the `catalog` setting if they came from there."""
+        (stored,) = self._db.execute("SELECT source FROM catalog").fetchone()
+        wanted = {*sources, ""} if catalog and catalog == stored else set(sources)
+        for *row, captions, source in self._db.execute(f"SELECT {_COLUMNS} FROM videos WHERE listed ORDER BY slot"):
+            if source in wanted:
+                yield Entry(*(*row, _CAPTIONS.decode(captions), source))
 
     def cached(self) -> dict[str, int]:
         """Sizes, the least useful title first."""
@@ -62,15 +70,14 @@ class IndexFile:
         if stored == (source, digest, len(ids)):
             return
         rows = (
-            (slot, entry is not None, *msgspec.structs.astuple(entry or Entry(ids[slot], title=ids[slot]))[:8])
+            (slot, entry is not None, *_row(entry or Entry(ids[slot], title=ids[slot])))
             for slot, entry in enumerate(map(entry_of, ids))
         )
-        described = "listed, url, title, size, duration, series, episode, released"
-        offered = ", ".join(f"excluded.{column}" for column in described.split(", "))
+        changing = ["listed", *(field for field in _FIELDS if field not in ("id", "views"))]  # readings keep the views
+        described, offered = ", ".join(changing), ", ".join(f"excluded.{column}" for column in changing)
         with self._db.atomic():
             self._db.conn.executemany(
-                "INSERT INTO videos (slot, listed, id, url, title, size, duration, series, episode, released)"
-                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                f"INSERT INTO videos (slot, listed, {_COLUMNS}) VALUES (?, ?{', ?' * len(_FIELDS)})"
                 f" ON CONFLICT (slot) DO UPDATE SET ({described}) = ({offered})"
                 f" WHERE excluded.listed AND ({described}) IS NOT ({offered})",
                 rows,
