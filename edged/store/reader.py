@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from uuid import uuid4
 
 import msgspec
 from sqlite_utils import Database
@@ -30,9 +31,9 @@ def read_state(directory: Path) -> Iterator[sqlite3.Connection]:
     The tables of a database that is missing or unreadable are there too, as a new edge has them.
     """
     require_state(directory)
-    with closing(sqlite3.connect("file::memory:", uri=True, timeout=1)) as connection:
+    with closing(sqlite3.connect("file::memory:", uri=True, timeout=1)) as connection, ExitStack() as copies:
         for schema in (LEDGER, INDEX, LOG):
-            if uri := _readable_uri(directory / schema.file, schema):
+            if uri := _readable_uri(directory / schema.file, schema, copies):
                 connection.execute(f"ATTACH ? AS {schema.migrations.name}_file", [uri])
             else:
                 schema.migrations.apply(Database(connection, execute_plugins=False))
@@ -52,15 +53,18 @@ def read_health(state: sqlite3.Connection) -> Health | None:
         return None
 
 
-def _readable_uri(path: Path, schema: Schema) -> str | None:
+def _readable_uri(path: Path, schema: Schema, copies: ExitStack) -> str | None:
     # SQLite reads a WAL database through side files, which even a read-only connection creates. Without them no
     # writer is at work, and `immutable` reads the file as it is, also on a read-only mount.
     uri = f"{path.absolute().as_uri()}?mode=ro{'' if Path(f'{path}-wal').exists() else '&immutable=1'}"
     try:
         with closing(sqlite3.connect(uri, uri=True, timeout=1)) as probe:
             version = stored_version(Database(probe, execute_plugins=False), schema, path)
+            if 0 < version < schema.version:  # an older edged's file is upgraded in a copy, in memory
+                uri = f"file:{uuid4()}?mode=memory&cache=shared"
+                copy = copies.enter_context(closing(sqlite3.connect(uri, uri=True)))
+                probe.backup(copy)
+                schema.migrations.apply(Database(copy, execute_plugins=False))
     except (sqlite3.Error, UnicodeError):
         return None
-    if 0 < version < schema.version:
-        raise UserError(f"{path} is from an older edged: run edged serve once to upgrade it")
     return uri if version else None
