@@ -53,7 +53,7 @@ class EdgeCollector(Collector):
         edge, cache, gauges = self._edge, self._edge.core.cache, self._gauges()
         for name, meaning, value in (
             ("catalog_videos", "Videos in the catalog.", len(edge.entries())),
-            ("cache_titles", "Titles in the cache or on their way to it.", len(cache.sizes)),
+            ("cache_titles", "Videos in the cache or on their way to it.", len(cache.sizes)),
             ("cache_bytes", "Bytes used or reserved.", cache.used),
             ("cache_capacity_bytes", "The cache's size.", cache.capacity),
             ("decoy_bytes_today", "Decoy bytes since midnight UTC.", edge.decoy_bytes_today()),

@@ -11,6 +11,7 @@ from msgspec import Struct
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
 from edged.errors import UserError
+from edged.sources.health import SourceHealth
 from edged.store.health import HEARTBEAT_SECONDS, FederationHealth, Health, ModelAge
 from edged.store.lock import is_locked
 from edged.store.log import TOTALS
@@ -53,8 +54,9 @@ class Summary(Struct, kw_only=True):
     url: str
     policy: str
     videos: int
+    sources: tuple[SourceHealth, ...]
     cache_titles: int
-    cache_used: int  # bytes, or titles after a replay
+    cache_used: int  # bytes, or videos after a replay
     cache_capacity: int
     total: dict[str, int]  # the columns of the hourly table, over the whole log
     last_day: dict[str, int]
@@ -75,7 +77,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
         if health is None:
             raise UserError(f"the edge in {directory} has not been ready yet: see what edged serve printed")
         now = health.time if health.kind == "replay" else time.time() if now is None else now
-        titles, used = _row(state, "SELECT count(*), coalesce(sum(bytes), 0) FROM cache")
+        cached, used = _row(state, "SELECT count(*), coalesce(sum(bytes), 0) FROM cache")
         total = _totals(state, float("-inf"))
         summary = Summary(
             state=_run_state(directory, health, now),
@@ -83,7 +85,8 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             url=health.url,
             policy=health.policy,
             videos=_row(state, "SELECT count(*) FROM videos WHERE listed")[0],
-            cache_titles=titles,
+            sources=health.sources,
+            cache_titles=cached,
             cache_used=used,
             cache_capacity=health.capacity,
             total=total,
@@ -177,6 +180,10 @@ def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[
         yield f"The daemon {fault}. Check the disk and what else has the file open; a restart replaces a damaged one."
     if health.catalog_error:
         yield f"The catalog could not be refreshed, so the last good one is in use: {health.catalog_error}"
+    for source in health.sources:
+        if source.name and source.error:
+            effect = "so its last good list is in use" if source.videos else "and has no videos yet"
+            yield f"The source {source.name} could not be synced, {effect}: {source.error}"
     if health.origin_failed is not None and health.origin_failed > (health.origin_answered or float("-inf")):
         yield "The origin failed for every video of the latest miss: run edged doctor."
     if summary.last_day["refused"]:

@@ -4,7 +4,9 @@ import time
 from collections.abc import Iterator
 
 from edged.daemon.status import EXACT_SUMS, Summary
+from edged.parsing.table import reasons
 from edged.parsing.text import tidy
+from edged.sources.health import SourceHealth
 from edged.units import show_duration, show_size
 
 
@@ -14,14 +16,30 @@ def render(summary: Summary) -> str:
     return "\n".join(f"{label:<12}{tidy(text)}" for label, text in rows)  # some text comes from the provider
 
 
+def describe_source(source: SourceHealth, is_running: bool) -> str:
+    now, facts = time.time(), [f"{source.videos:,} videos"]
+    if source.state == "syncing" and is_running:
+        facts.append(f"syncing ({source.progress})" if source.progress else "syncing")
+    elif source.synced is not None:
+        facts.append(f"synced {show_duration(max(now - source.synced, 0))} ago")
+    if source.counted is not None:
+        facts.append(f"view counts read {show_duration(max(now - source.counted, 0))} ago")
+    elif source.synced is not None:
+        facts.append("no view counts")
+    return ", ".join(facts) + (f". Left out: {reasons(source.skipped)}" if source.skipped else "")
+
+
 def _service(summary: Summary) -> Iterator[tuple[str, str]]:
     total, used, capacity = summary.total, summary.cache_used, summary.cache_capacity
     states = {"running": f"running at {summary.url}", "replay": "left by a replay"}
     yield "Edge", states.get(summary.state, summary.state)
     yield "Policy", summary.policy
     yield "Catalog", f"{summary.videos:,} videos"
+    for source in summary.sources:
+        if source.name:
+            yield "Source", f"{source.name}: {describe_source(source, summary.state == 'running')}"
     room = f"of {capacity:,}" if summary.state == "replay" else f"in {show_size(used)} of {show_size(capacity)}"
-    yield "Cache", f"{summary.cache_titles:,} titles {room}"
+    yield "Cache", f"{summary.cache_titles:,} videos {room}"
     ratio = "" if summary.hit_ratio is None else f", {summary.hit_ratio:.1%} of them hits"
     yield "Views", f"{total['requests']:,}{ratio}"
 

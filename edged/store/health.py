@@ -29,6 +29,7 @@ class Health(Struct, kw_only=True):
     time: float
     started: float
     url: str = ""
+    config_file: str | None = None  # absolute; the one that the daemon was started with
     policy: str
     prefetch: int  # decoys wanted for each miss
     budget: float

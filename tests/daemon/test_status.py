@@ -5,6 +5,7 @@ import pytest
 from edged.daemon.status import EXACT_SUMS, summarise
 from edged.daemon.status_text import render
 from edged.federation.edge import Release, Status
+from edged.sources.health import SourceHealth
 from tests.support.live_edge import Bench
 from tests.support.system import edged
 
@@ -78,3 +79,15 @@ async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_sil
     assert "Misses without decoys in the last day: 1." in warnings
     assert "allowance is spent: misses go out without decoys" in warnings
     assert "The origin failed" in warnings
+
+
+async def test_each_source_shows_its_progress_what_it_left_out_and_its_failure(bench):
+    async with bench.open() as edge:
+        edge.health.sources = (
+            SourceHealth(name="a.example", address="", step="listing videos", done=100, total=2000),
+            SourceHealth(name="b.example", address="", state="failed", videos=7, skipped={"live": 2}, error="500"),
+        )
+        assert "b.example could not be synced, so its last good list is in use: 500" in await warnings_of(bench, edge)
+        text = render(summarise(bench.directory, bench.now))
+    assert "a.example: 0 videos, syncing (listing videos: 100 of 2,000)" in text
+    assert "b.example: 7 videos. Left out: live (2)" in text
