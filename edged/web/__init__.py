@@ -1,1 +1,1 @@
-"""The library page and the playlist."""
+"""The library: its pages, thumbnails and playlist. Nothing here makes a request to a provider."""

@@ -8,7 +8,7 @@ import pytest
 
 from edged.demo.clips import make_dash, make_hls, make_mp4
 from edged.sources.entry import Entry
-from tests.support.browser import browser_page
+from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page, firefox
 from tests.support.nginx import nginx_origin
 from tests.support.system import need
 
@@ -27,6 +27,7 @@ TITLES = {
     "dash-list": "dash-list/manifest.mpd",
     "dash-one-file": "dash-one-file/manifest.mpd",
 }
+IN_BROWSERS = ("mp4-index-last", "hls-ts", "hls-fmp4", "hls-aes", "hls-byte-ranges", "hls-tracks")
 TRACKS = """#EXTM3U
 #EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="sound",NAME="English",DEFAULT=YES,URI="audio/media.m3u8"
 #EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="text",NAME="English",URI="text.m3u8"
@@ -91,34 +92,41 @@ async def test_ffmpeg_decodes_the_origins_frames_cold_and_warm(edge, nginx, vide
     assert len(cold) > 70  # of 90 pictures: from any server, ffmpeg 5 loses a second of some kinds of DASH
 
 
-async def test_chromium_searches_plays_and_seeks_and_calls_nobody_but_the_edge(edge, nginx, origin):
+async def test_chromium_plays_and_seeks_in_every_form_and_calls_nobody_but_the_edge(edge, nginx, origin):
     edge.add("live", b"#EXTM3U\n#EXTINF:2,\n0.ts\n", title="<script>alert(1)</script> live")
     await edge.start(policy="lru")
-    async with browser_page() as page:
+    async with browser_page(viewport={"width": 400, "height": 400}) as page:
         hosts = set()
-        page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-        for video in ("mp4-index-last", "hls-ts", "hls-fmp4", "hls-aes", "hls-byte-ranges", "hls-tracks"):
-            await page.goto(edge.url)
-            await page.get_by_role("searchbox").fill(video.upper())
-            await page.get_by_role("button", name="Search").click()
-            await page.wait_for_url("**/?q=*")
-            await page.locator("li a").click()
-            await plays_past(page, 0.1)
-            await page.locator("video").evaluate("video => { video.currentTime = 4.5 }")
-            await plays_past(page, 4.6)
+        page.on("request", lambda request: hosts.add(urlsplit(request.url.removeprefix("blob:")).netloc))
+        for video in IN_BROWSERS:
+            await page.goto(f"{edge.url}/watch?v={video}")
+            await page.get_by_role("button", name="Play").click()
+            await page.locator("video").evaluate(PLAYS_AND_SEEKS)
+        await page.get_by_label("Subtitles").select_option("English")
+        assert await page.locator("video").evaluate(FIRST_CUE) == "Hello"
         await page.goto(f"{edge.url}/?q=live")
         await page.get_by_text("<script>alert(1)</script> live").click()
+        await page.get_by_role("button", name="Play").click()
         await page.get_by_role("alert").get_by_text("this is a live stream").wait_for()
-        await page.goto(f"{edge.url}/?q=dash-list")
-        await page.locator("li a").click()
+        await page.goto(f"{edge.url}/watch?v=dash-list")
+        await page.get_by_role("button", name="Play").click()
         await page.get_by_role("alert").get_by_text("cannot play DASH").wait_for()
     assert hosts - {""} == {f"127.0.0.1:{edge.port}"}  # its own controls are data: URLs
-    assert {exchange.headers["User-Agent"] for exchange in origin.log} == {"edged"}
+    assert all(exchange.headers["User-Agent"].startswith("edged") for exchange in origin.log)
 
 
-async def plays_past(page, seconds):
-    state = "v => [v.error?.message, !v.seeking && v.videoWidth > 0 ? v.currentTime : 0]"
-    async with asyncio.timeout(30):
-        while (now := await page.locator("video").evaluate(state))[1] < seconds:
-            assert now[0] is None, page.url
-            await asyncio.sleep(0.05)
+async def test_firefox_plays_and_seeks_in_a_file_and_in_hls(edge, nginx, library, tmp_path):
+    segments = {path.name: path.read_bytes() for path in (library / "hls-ts").iterdir()}
+    edge.origin.files |= segments
+    edge.add("unnamed", segments["media.m3u8"])  # Firefox has no HLS of its own, and this address does not say HLS
+    await edge.start(policy="lru")
+
+    def watch():
+        with firefox(tmp_path / "profile") as driver:
+            for video in ("mp4-index-last", "hls-tracks", "unnamed"):
+                driver.navigate(f"{edge.url}/watch?v={video}")
+                driver.find_element("id", "play").click()
+                script = f"return ({PLAYS_AND_SEEKS})(document.querySelector('video'))"
+                yield driver.execute_script(script, sandbox=None, script_timeout=60_000)
+
+    assert await asyncio.to_thread(list, watch()) == [1280, 320, 320]

@@ -1,0 +1,74 @@
+"""The tiles of a grid: a picture and a few lines for a video, a show or a channel."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import numpy as np
+
+from edged.parsing.naming import SEASON
+from edged.store.thumbnails import ThumbnailStore
+from edged.web import wording
+from edged.web.index import LibraryIndex, Places
+from edged.web.video import LibraryVideo
+
+
+class VideoCard(NamedTuple):
+    video: LibraryVideo
+    picture: str  # empty where the edge holds none
+    is_cached: bool
+
+
+class GroupCard(NamedTuple):
+    name: str
+    link: str
+    picture: str
+    detail: str
+
+
+def link(path: str, **parameters: object) -> str:
+    return f"{path}?{urlencode(parameters, errors='replace')}"
+
+
+def seasons_of(index: LibraryIndex, places: Places) -> Places:
+    """The season of each place; 0 for one that has none."""
+    return np.maximum(index.episodes[places], 0) // SEASON
+
+
+class Cards:
+    """Makes the cards of one page."""
+
+    def __init__(self, index: LibraryIndex, thumbnails: ThumbnailStore, cached: Collection[str]) -> None:
+        self._index, self._thumbnails, self._cached = index, thumbnails, cached
+
+    async def videos(self, places: Iterable[int]) -> list[VideoCard]:
+        entries = [self._index.entry(place) for place in places]
+        held = await self._thumbnails.held([entry.thumbnail for entry in entries if entry.thumbnail])
+        videos = map(LibraryVideo.of, entries)
+        return [
+            VideoCard(video, video.thumbnail if entry.thumbnail in held else "", video.id in self._cached)
+            for entry, video in zip(entries, videos, strict=True)
+        ]
+
+    async def groups(self, kind: str, codes: Sequence[int]) -> list[GroupCard]:
+        """`kind` is `show` or `channel`."""
+        make = self._show if kind == "show" else self._channel
+        return [await make(self._index.facets[kind].names[code]) for code in codes]
+
+    async def _show(self, name: str) -> GroupCard:
+        episodes = self._index.episodes_of(name)
+        seasons = np.count_nonzero(np.unique(seasons_of(self._index, episodes)))
+        detail = wording.counted(len(episodes), "episode")
+        if seasons > 1:
+            detail = f"{seasons} seasons \N{MIDDLE DOT} {detail}"
+        return GroupCard(name, link("/show", name=name), await self._picture(episodes[[0, -1]]), detail)
+
+    async def _channel(self, name: str) -> GroupCard:
+        orders = self._index.orders
+        order = orders.get("popular", orders.get("new", orders["listed"]))
+        places = order[self._index.channels.members(name)[order]]
+        picture = await self._picture(places[:3])
+        return GroupCard(name, link("/", channel=name), picture, wording.counted(len(places), "video"))
+
+    async def _picture(self, places: Places) -> str:
+        return next((card.picture for card in await self.videos(places.tolist()) if card.picture), "")

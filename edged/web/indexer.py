@@ -1,0 +1,47 @@
+"""Keeps the library's index in step with the edge's catalog."""
+
+import asyncio
+from contextlib import suppress
+
+from edged.daemon.live_edge import LiveEdge
+from edged.web.index import LibraryIndex
+
+CHECK_SECONDS = 2.0
+PATIENCE_SECONDS = 0.5  # that a page waits for a new index, before it makes do with the one before
+
+
+class Indexer:
+    def __init__(self, edge: LiveEdge) -> None:
+        self._edge = edge
+        self._index: LibraryIndex | None = None
+        self._building = asyncio.Lock()
+        self._wanted = asyncio.Event()
+
+    async def current(self) -> LibraryIndex:
+        async with self._building:
+            if self._index is None or self._index.catalog is not self._edge.entries():
+                self._index = await LibraryIndex.build(self._edge.entries())
+            await self._index.sort_by_views()
+            return self._index
+
+    async def recent(self) -> LibraryIndex:
+        """The current index if it can be had soon."""
+        if self._index is None:
+            return await self.current()
+        catalog = self._edge.entries()
+        if self._index.catalog is not catalog or self._index.readings != catalog.readings:
+            self._wanted.set()
+            await asyncio.sleep(0)  # `follow` takes the lock first
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PATIENCE_SECONDS), self._building:
+                    pass
+        return self._index
+
+    async def follow(self) -> None:
+        """Build each index ahead of the first visitor. Runs until it is cancelled."""
+        while True:
+            self._wanted.clear()
+            await self.current()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(CHECK_SECONDS):
+                    await self._wanted.wait()
