@@ -7,7 +7,7 @@ import click
 
 BENCHMARKS = (
     *("decision", "replay", "reading"),
-    *("hits", "first_frame", "wire", "footprint", "latency", "federation", "dashboard"),
+    *("hits", "first_frame", "wire", "footprint", "latency", "federation", "library", "dashboard"),
     *("crash", "soak"),
 )
 

@@ -144,7 +144,7 @@ def test_the_daemon_runs_without_extras(plain, catalog, tmp_path):
         "127.0.0.1:0",
     ]
     with service("Serving 9 videos", *serve) as line, urllib.request.urlopen(line.split()[-1]) as page:
-        assert b"<video" in page.read()
+        assert b"/watch?v=" in page.read()
 
 
 def test_replay_runs_without_extras(plain, tmp_path):

@@ -25,6 +25,8 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
     with np.load(bench.directory / "history.npz") as history:
         parts = {key: history[key] for key in history if "." in key}
     bench.now = knew["now"]
+    assert summarise(bench.directory).total["requests"] == knew["views"]  # before any daemon has upgraded it
+    assert bench.query("SELECT count(*), max(views), max(channel) FROM videos") == [(40, None, "")]
     async with bench.open(policy=policy) as edge:
         np.testing.assert_equal(edge.core.snapshot(), parts)
         assert edge.core.ledger.spent.tolist() == knew["spent"]
