@@ -133,6 +133,7 @@ def _read_name(name: str, season: int) -> _Guess | None:
     if first := _FIRST_NUMBER.match(name):
         return _Guess("", season * SEASON + int(first[1]), certain=False)
     head = name[: separator.start()] if separator else name
-    if last := _LAST_NUMBER.fullmatch(head):
+    only_a_number_follows = name[len(head) :].strip(_PUNCTUATION).isdecimal()
+    if last := _LAST_NUMBER.fullmatch(name if only_a_number_follows else head):
         return _Guess(last[1], season * SEASON + int(last[2]), certain=False)
     return _Guess(head, None, certain=False) if separator else None
