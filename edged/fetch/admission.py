@@ -4,30 +4,36 @@ import asyncio
 import logging
 from collections import OrderedDict
 from collections.abc import Sequence
+from pathlib import Path
 
 from edged.daemon.live_edge import LiveEdge
 from edged.fetch.body import Disk, StorageDecision
 from edged.fetch.member import Member
 from edged.store.media import MediaStore, StoredVideo
+from edged.store.unfinished import UnfinishedStore
 
 MAX_OPEN_VIDEOS = 64
+_TRIAL_BYTES = 16 << 20  # free on the disk, for a member to begin its trial there
 _HEADROOM = 1.1  # on an estimate, so that it need not be raised at every segment
 
 logger = logging.getLogger(__name__)
 
 
 class CacheAdmission:
-    def __init__(self, edge: LiveEdge, store: MediaStore) -> None:
+    def __init__(self, edge: LiveEdge, folder: Path) -> None:
         self.disk = Disk()
+        self.unfinished = UnfinishedStore(folder)
+        self.drafts: dict[Member, Path] = {}
         self.watched: set[Member] = set()  # stored for their viewers even if the cache declines them
-        self._edge, self._store = edge, store
+        self._edge, self._store = edge, MediaStore(folder)
+        self._offered: set[Member] = set()
         self._cached: dict[str, int] = {}  # sizes, oldest first
         self._reserved: dict[Member, int] = {}
         self._open: OrderedDict[str, StoredVideo] = OrderedDict()
 
     async def reconcile(self) -> None:
         self._cached = dict(self._edge.cached())
-        for video in await asyncio.to_thread(self._store.reconcile, self._cached):
+        for video in await asyncio.to_thread(self._store.reconcile, self._cached, keep_unfinished=True):
             self._drop(video)
 
     def stored(self, video: str) -> StoredVideo | None:
@@ -51,7 +57,17 @@ class CacheAdmission:
         is_kept = member in self._reserved or member.video in self._cached
         return is_kept and download.is_verified and download.body.storage is StorageDecision.FILE and download.is_whole
 
-    def decide(self, members: Sequence[Member]) -> None:
+    def awaits_offer(self, member: Member) -> bool:
+        is_storable = member.download.body.storage in (StorageDecision.UNDECIDED, StorageDecision.FILE)
+        return is_storable and member not in self._offered
+
+    def keep_on_trial(self, member: Member) -> None:
+        """Keep a member's bytes outside the cache, until its batch commits."""
+        self._open_file(member, _TRIAL_BYTES, in_draft=True)
+        if member.download.body.storage is StorageDecision.WINDOW and member not in self.watched:
+            member.download.body.discard()
+
+    def decide(self, members: Sequence[Member], *, in_drafts: bool = False) -> None:
         """Offer members to the cache together, or offer one again that has outgrown its reservation."""
         sizes = {member: _expected_size(member) for member in members}
         pinned = [member.video for member in self._reserved if member not in sizes]
@@ -63,10 +79,14 @@ class CacheAdmission:
                 self._reserved[member] = size
             else:
                 self.release(member)
-            if member.download.body.storage is StorageDecision.UNDECIDED:
-                self._open_file(member, size)
+            is_wanted = member in self._reserved or member in self.watched
+            if is_wanted and member.download.body.storage is StorageDecision.UNDECIDED:
+                self._open_file(member, size, in_draft=in_drafts)
+            elif is_wanted and member not in self._offered and not self._find_room(member, size - _held(member)):
+                self.release(member)
+            self._offered.add(member)
             if member not in self._reserved and member not in self.watched:
-                member.download.body.discard()
+                self.disown(member)
 
     def follow(self, member: Member) -> None:
         """Keep a decided member's reservation ahead of its bytes."""
@@ -82,25 +102,29 @@ class CacheAdmission:
         if member in self._reserved and file and download.is_verified and not download.failure:
             stored = StoredVideo(file, download.layout())
             try:
-                await asyncio.to_thread(self._store.commit, member.video, stored)
+                await asyncio.to_thread(self._store.commit, member.video, stored, self.drafts.get(member))
             except OSError as error:
                 logger.warning("A video could not be cached: %s", error.strerror)
             else:
-                del self._reserved[member]
+                self._reserved.pop(member, None)
+                self.drafts.pop(member, None)
                 self._cached[member.video] = stored.layout.size
                 await self._edge.complete(member.video, stored.layout.size)
         elif download.body.storage is StorageDecision.WINDOW:
             logger.warning("A video could not be stored: the disk is full or failing")
         self.release(member)
 
-    def _open_file(self, member: Member, size: int) -> None:
+    def _open_file(self, member: Member, size: int, *, in_draft: bool) -> None:
         body = member.download.body
-        if member not in self._reserved and member not in self.watched:
-            return
         try:
             if self._find_room(member, size):
-                reserved = member in self._reserved
-                body.keep_in(self._store.create(member.video) if reserved else self._store.create_nameless())
+                if in_draft:
+                    self.drafts[member], file = self.unfinished.create_draft()
+                else:
+                    file = (
+                        self._store.create(member.video) if member in self._reserved else self._store.create_nameless()
+                    )
+                body.keep_in(file)
                 return
         except OSError as error:
             logger.warning("A media file could not be created: %s", error.strerror)
@@ -109,7 +133,7 @@ class CacheAdmission:
 
     def _find_room(self, member: Member, size: int) -> bool:
         """On a disk that is smaller than the cache, a watched video takes the room of the oldest cached ones."""
-        size += sum(room - other.download.received for other, room in self._reserved.items() if other is not member)
+        size += sum(room - _held(other) for other, room in self._reserved.items() if other is not member)
         if self._store.has_room(size):
             return True
         if member not in self.watched or not self._store.has_room(size - sum(self._cached.values())):
@@ -123,6 +147,29 @@ class CacheAdmission:
         if self._reserved.pop(member, None) is not None:
             self._drop(member.video)
 
+    def withdraw(self, member: Member) -> None:
+        """It has failed. Its draft stays, and it is offered anew if it goes on."""
+        self.release(member)
+        self._offered.discard(member)
+
+    def forget(self, member: Member) -> None:
+        """Give up all that is kept of a member."""
+        self.withdraw(member)
+        if draft := self.drafts.pop(member, None):
+            self.unfinished.remove_drafts([draft.name])
+
+    def disown(self, member: Member) -> None:
+        """From now on its bytes are thrown away. Its fetch goes on as before."""
+        self.forget(member)
+        member.download.body.discard()
+
+    def let_go(self, member: Member, *, keeps_draft: bool) -> None:
+        """Its batch has ended."""
+        self.watched.discard(member)
+        if keeps_draft:
+            self.drafts.pop(member, None)
+        self.forget(member)
+
     def _drop(self, video: str) -> None:
         self._cached.pop(video, None)
         self._open.pop(video, None)
@@ -130,11 +177,15 @@ class CacheAdmission:
         self._store.remove(video)
 
 
+def _held(member: Member) -> int:
+    return member.download.body.arrived.count()
+
+
 def _expected_size(member: Member) -> int:
     download = member.download
     end, parts = download.body.end, download.parts.values()
     if download.is_finished or not download.schedule or all(part.size is not None for part in parts):
         return end
-    if len(parts) == 1:  # a file that came without a length
-        return member.catalog_size if member.catalog_size and member.catalog_size >= end else 2 * end
+    if download.is_file:  # a file that came without a length
+        return member.entry.size if member.entry.size and member.entry.size >= end else 2 * end
     return round(_HEADROOM * max(end, download.schedule.estimate_size()))

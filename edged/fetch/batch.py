@@ -1,150 +1,216 @@
-"""A batch on the wire: its members start in their shuffled order, and each runs to its own end.
+"""A batch on the wire: its members start in their shuffled order, and run as far as its life allows.
 
-No member waits for another, or stops with it. They share the link as equals, so a huge decoy takes one share of it
-and no more.
+They share the link as equals. Priority is between batches, and never within one.
 """
 
 import asyncio
 import logging
+import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 
 from edged.daemon.live_edge import LiveEdge
+from edged.fetch import backoff, life
 from edged.fetch.admission import CacheAdmission
 from edged.fetch.body import StorageDecision
-from edged.fetch.failures import Failure
+from edged.fetch.failures import STOPPING, Changed, Failure, Gone, Unsupported
+from edged.fetch.life import BatchLife, BatchState, Priority
+from edged.fetch.link import Link
 from edged.fetch.member import Member
+from edged.fetch.placement import Placement
+from edged.fetch.pulse import Pulse
+from edged.fetch.seeks import SeekGate
 from edged.fetch.steering import Steering
-from edged.fetch.upstream import RateLimit
+from edged.fetch.transfer import fetch_member, touch
 from edged.store.log import Batch
 
-# Members are offered to the cache together, unless waiting for the slowest one's size takes more than this.
-SETTLE_SECONDS = 1.0
-SETTLE_BYTES = 4 << 20
-# A player that resumes seeks as soon as it has read its video's opening, and that moment would point to the video.
-# So a seek waits until every member has its opening and a player could have reacted, or for this long from the start.
-OPENING_SECONDS = 3.0
-REACTION_SECONDS = 0.15
+TICK_SECONDS = 0.25
 
 logger = logging.getLogger(__name__)
 
 
 class BatchFetch:
     def __init__(
-        self, batch: Batch, members: Sequence[Member], edge: LiveEdge, admission: CacheAdmission, rate: RateLimit
+        self,
+        batch: Batch | None,
+        members: Sequence[Member],
+        edge: LiveEdge,
+        admission: CacheAdmission,
+        link: Link,
+        *,
+        is_committed: bool = False,
     ) -> None:
+        """Without `batch`, the member is fetched ahead."""
         self.batch, self.members = batch, members
-        self.steering: Steering | None = Steering(self._move_all)  # None once it has ended
-        self._edge, self._admission, self._rate = edge, admission, rate
-        self._tasks: dict[Member, asyncio.Task[None]] = {}
-        self._unheard = set(members)
-        self._duplicates = {member for member in members if member.download.body.storage is StorageDecision.DISCARDED}
-        self._settled = asyncio.Event()
-        self._timers: list[asyncio.TimerHandle] = []
-        self._have_opened = False
-        self._follows_seeks = False
-        self._early_seek: float | None = None
-        self._fetched: Counter[str] = Counter()
+        self._edge, self._admission, self._link = edge, admission, link
+        self._loop = asyncio.get_running_loop()
+        self.life = BatchLife(self._loop.time(), is_committed=is_committed or batch is None)
+        self.placement = Placement(members, self.life, admission, may_keep=batch is not None, review=self.review)
+        self._seeks = SeekGate(members, self._move_all)
+        self.steering = Steering(self._seeks.move)
+        self.change = Pulse()
+        self.is_stopped = False
+        self.fetched: Counter[str] = Counter()
+        self._tasks: dict[asyncio.Task[None], Member] = {}
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+
+    @property
+    def priority(self) -> Priority:
+        return self.life.priority if self.batch else Priority.AHEAD
 
     async def run(self) -> None:
-        self._call_later(SETTLE_SECONDS, self._settle)
-        self._call_later(OPENING_SECONDS, self._follow_seeks)
+        for member in () if self.is_stopped else self.members:
+            self._spawn(member, self._run(member))
+        self._tick()
         try:
-            async with asyncio.TaskGroup() as group:
-                self._tasks = {member: group.create_task(self._run(member), name="member") for member in self.members}
+            while self._tasks:
+                for task in (await asyncio.wait(self._tasks))[0]:
+                    del self._tasks[task]
+                    if not task.cancelled() and (error := task.exception()):
+                        logger.error("A video could not be put away", exc_info=error)
         finally:
-            for timer in self._timers:
+            self.life.end()
+            self._link.claim(self, None)
+            self.placement.close()
+            self._seeks.close()
+            for timer in self._timers.values():
                 timer.cancel()
-            self.steering, self._tasks = None, {}
-            self._admission.watched.difference_update(self.members)
-            failed = [member.video for member in self.members if member.download.failure]
-            if self.batch.real:
-                self._edge.finish(self.batch, self._fetched, failed)
+            for member in self.members:
+                if not member.download.is_finished:  # it was stopped before it began
+                    member.download.finish(Failure(STOPPING, 503))
+            self.report()
 
     def stop(self) -> None:
-        """Cut the fetches short. A member that is already whole still goes into the cache."""
-        for member, task in self._tasks.items():
-            if not member.download.is_finished and not member.download.is_whole:
+        """Cut the fetches short. A committed member that is already whole still goes into the cache."""
+        self.is_stopped = True
+        self.placement.close()
+        for task, member in self._tasks.items():
+            download = member.download
+            if task.get_name() == "touch" or not (
+                download.is_finished or (download.is_whole and download.has_all_captions)
+            ):
                 task.cancel()
 
+    def retry(self) -> None:
+        """A viewer asks again for what has failed. All that failed are tried again, and all the others show too."""
+        self.report()
+        self.batch, self.fetched = self.batch and self._edge.repeat(self.batch), Counter()
+        for member in self.members:
+            download = member.download
+            if not download.failure:
+                if download.failed_parts():
+                    download.forgive()
+                    member.resume()
+                self._spawn(member, touch(member), "touch")
+                continue
+            is_usable = self.placement.is_kept and not isinstance(download.failure, Changed | Unsupported)
+            if is_usable and download.body.storage is not StorageDecision.WINDOW:
+                download.forgive()
+                member.resume()
+            else:
+                member.renew()
+                self.start_over(member)
+            self._spawn(member, self._run(member))
+        self.review()
+
+    def report(self) -> None:
+        """Bring the request log up to date."""
+        if self.batch:
+            failures = {member.video: member.download.failure for member in self.members}
+            failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
+            self._edge.finish(self.batch, self.fetched, failed)
+
+    def review(self) -> None:
+        if self.life.state is BatchState.ENDED or self.is_stopped:
+            return
+        now, state, was_level = self._loop.time(), self.life.state, self.life.is_level
+        progress = [member.progress() for member in self.members]
+        self.life.review(now, progress, self.steering.viewing(now))
+        if self.life.is_level and not was_level:
+            self._call_later("reaction", life.REACTION_SECONDS + 0.001, self.review)
+        if self.life.state is not state and self.life.state is BatchState.PAUSED:
+            self.report()
+        uses_link = False
+        for member, (reached, _, _, is_silent) in zip(self.members, progress, strict=True):
+            caller = member.client.caller
+            caller.priority = self.priority
+            uses_link |= reached < math.inf and self.life.allows(reached) and not (is_silent or caller.is_queued)
+        self._link.claim(self, self.priority if uses_link else None)
+        if self.life.state is not state and self.life.state is BatchState.COMMITTED:
+            self.placement.place_all()
+        self.change.send()
+
     def make_room(self, member: Member) -> None:
-        if member.download.body.storage is not StorageDecision.UNDECIDED:
-            self._admission.follow(member)
-        elif self._settled.is_set() and _has_size(member):
-            self._admission.decide([member])
-        if not self._settled.is_set():
-            if _has_size(member) or member.download.is_finished:
-                self._unheard.discard(member)
-            if not self._unheard or sum(other.download.body.in_memory for other in self.members) > SETTLE_BYTES:
-                self._settle()
+        self.placement.make_room(member)
 
     def start_over(self, member: Member) -> None:
-        self._admission.release(member)
-        if member in self._duplicates:
-            member.download.body.discard()
+        self._admission.forget(member)
+
+    async def turn(self, member: Member) -> None:
+        self._seeks.check_openings()
+        self.review()
+        while not (self._link.allows(self.priority) and self._is_within_horizon(member)):
+            member.client.caller.quiet_since = None
+            await self.change.wait()
 
     async def pace(self, member: Member, size: int) -> None:
-        self._fetched[member.video] += size
-        if member.video != self.batch.real:
+        self.fetched[member.video] += size
+        if not self.batch or member.video != self.batch.real:
             self._edge.add_decoy_bytes(size)
-        self._check_openings()
-        await self._rate.spend(size)
+        self._seeks.check_openings()
+        member.client.caller.quiet_since = None
+        await self._link.rate.spend(size)
         await self._admission.disk.room()
+        while not self._link.allows(self.priority):
+            await self.change.wait()
+        member.client.caller.quiet_since = self._loop.time()
+
+    def _is_within_horizon(self, member: Member) -> bool:
+        return (reached := member.reached()) == math.inf or self.life.allows(reached)
 
     async def _run(self, member: Member) -> None:
-        failure: Failure | None = Failure("the edge is stopping", 503)
+        failure: Failure | None = Failure(STOPPING, 503)
         try:
-            await member.fetch(self)
+            await self._keep_embargo(member)
+            await fetch_member(member, self)
             failure = None
         except Failure as error:
             failure = error.copy()
+            if failure.retry_after:
+                self._link.set_embargo(member.video, failure.retry_after)
+            if isinstance(failure, Gone):
+                self._edge.report_dead(member.video)
         except Exception:  # a fault in one member must not show in the traffic of the others
             logger.exception("A fetch ended unexpectedly")
             failure = Failure("the edge could not read the origin's answer")
         finally:
             member.download.finish(failure)
-            self._check_openings()
-            self.make_room(member)
-            await self._settled.wait()
-            await self._admission.conclude(member)
+            self._seeks.check_openings()
+            self.review()
+            await self.placement.conclude(member)
 
-    def _settle(self) -> None:
-        if self._settled.is_set():
-            return
-        self._settled.set()
-        undecided = [member for member in self.members if member.download.body.storage is StorageDecision.UNDECIDED]
-        if offers := [member for member in undecided if _has_size(member)]:
-            self._admission.decide(offers)
+    async def _keep_embargo(self, member: Member) -> None:
+        if (wait := self._link.embargo(member.video)) > backoff.MAX_RETRY_AFTER:
+            raise Failure("the origin has asked the edge to wait", 502, wait)
+        if wait:
+            member.client.caller.quiet_since = self._loop.time()
+            await asyncio.sleep(wait)
 
-    def _call_later(self, seconds: float, callback: Callable[[], None]) -> None:
-        self._timers.append(asyncio.get_running_loop().call_later(seconds, callback))
+    def _spawn(self, member: Member, work: Coroutine[None, None, None], name: str = "member") -> None:
+        self._tasks[asyncio.create_task(work, name=name)] = member
 
-    def _check_openings(self) -> None:
-        if not self._have_opened and all(map(_has_opened, self.members)):
-            self._have_opened = True
-            self._call_later(REACTION_SECONDS, self._follow_seeks)
+    def _tick(self) -> None:
+        self._call_later("tick", TICK_SECONDS, self._tick)
+        self.review()
 
-    def _follow_seeks(self) -> None:
-        self._follows_seeks, position, self._early_seek = True, self._early_seek, None
-        if position is not None:
-            self._move_all(position)
+    def _call_later(self, name: str, seconds: float, callback: Callable[[], None]) -> None:
+        if earlier := self._timers.get(name):
+            earlier.cancel()
+        self._timers[name] = self._loop.call_later(seconds, callback)
 
     def _move_all(self, position: float) -> None:
-        if not self._follows_seeks:
-            self._early_seek = position
-            return
-        for member in self.members:
-            member.move(position)
-
-
-def _has_opened(member: Member) -> bool:
-    download = member.download
-    return download.is_finished or bool(download.schedule and download.schedule.has_opened())
-
-
-def _has_size(member: Member) -> bool:
-    """Whether enough has arrived to estimate the video's size."""
-    download = member.download
-    if download.is_finished:
-        return not download.failure
-    return bool(download.schedule and download.schedule.has_begun) or download.body.in_memory > SETTLE_BYTES
+        if self.life.state is not BatchState.ENDED:
+            for member in self.members:
+                member.move(position)
+            self.life.move(self._loop.time(), position)
+            self.review()

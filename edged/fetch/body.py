@@ -95,6 +95,11 @@ class Body:
         for offset, data in self._blocks:
             self._write(offset, data)
 
+    def restore(self, file: MediaFile | None, edges: list[int], end: int) -> None:
+        """Go on from an earlier fetch, whose bytes are in `file` or were thrown away."""
+        self.arrived, self._written, self.end = Spans(edges), Spans(edges), end
+        self.storage, self.file = StorageDecision.FILE if file else StorageDecision.DISCARDED, file
+
     def discard(self) -> None:
         self.storage, self.file, self.in_memory = StorageDecision.DISCARDED, None, 0
         self._blocks.clear()

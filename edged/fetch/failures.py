@@ -1,6 +1,7 @@
 """Why a player cannot have a video. The messages go to the player, and name no URL, since URLs carry keys."""
 
 NO_ROOM = "the edge's disk is full or failing, and the video does not fit in memory"
+STOPPING = "the edge is stopping"
 
 
 class Failure(Exception):
@@ -20,8 +21,16 @@ class Unsupported(Failure):
     """The edge will not fetch or serve this, however often it tries."""
 
 
-class Missing(Failure):
-    """The origin has no such file."""
+class Rejected(Failure):
+    """The origin's answer is of a kind that waiting seldom cures."""
+
+
+class Missing(Rejected):
+    """The origin has no such file, or keeps it from the edge."""
+
+
+class Gone(Missing):
+    """The origin says outright that it has no such file."""
 
 
 class Changed(Failure):

@@ -4,9 +4,11 @@ A schedule is a function of the video and of the positions it was moved to, each
 not know whether anyone is watching.
 """
 
+import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+from edged.fetch import duration
 from edged.fetch.outline import Part
 from edged.fetch.spans import Spans
 
@@ -23,7 +25,8 @@ class Piece(NamedTuple):
 
 
 class FetchSchedule:
-    def __init__(self, tracks: list[list[Part]], have: Spans) -> None:
+    def __init__(self, tracks: list[list[Part]], have: Spans, *, is_file: bool = False) -> None:
+        """A file's one part runs from 0 to 1, since its playing time may be known late or never."""
         self._tracks = [track for track in tracks if track]
         self._have = have  # in offsets of the video's file
         self._duration = max(track[-1].end for track in self._tracks)
@@ -32,10 +35,16 @@ class FetchSchedule:
         self._cursors = [0] * len(self._tracks)
         self._from = 0.0  # seconds
         self._turned = False
+        self._is_file = is_file
+        self._position = 0.0  # that it was last moved to
+        self._has_wrapped = False
+        self.stated_seconds: float | None = None  # of a file
+        self.index_start: int | None = None
         self.has_begun = False  # on the picture itself, past manifests and keys
 
     def fetch_first(self, part: Part, index_start: int) -> None:
         """Put the head of a file and the index at its end before all else."""
+        self.index_start = index_start
         index_start -= index_start % HEAD_BYTES  # Chromium reads it from the start of a block
         if part.size and index_start > CHUNK:
             self._urgent = [Piece(part, 0, HEAD_BYTES), Piece(part, index_start, part.size)]
@@ -52,6 +61,7 @@ class FetchSchedule:
 
     def move(self, position: float) -> None:
         """Go on from the cell that holds `position`, to the end, and then fill the gaps from the start."""
+        self._position, self._has_wrapped = position, False
         self._from = position * self._duration
         entered = self._tracks[0][self._index_at(self._tracks[0])]
         # The other tracks must cover the whole cell. Half a byte keeps rounding from slipping into the one before.
@@ -61,20 +71,47 @@ class FetchSchedule:
 
     def next(self) -> Piece | None:
         """None when there is nothing left to try."""
+        if piece := self._pressing():
+            return piece
+        head = self._first_head()
+        return head and next((gap for needed in head.part.needs if (gap := self._gap(needed, 0))), head)
+
+    @property
+    def length(self) -> float | None:
+        """In seconds of playing time. None for a file of unknown size."""
+        if not self._is_file:
+            return self._duration
+        size = self._tracks[0][0].size
+        return None if size is None else self.stated_seconds or size / duration.NOMINAL_BYTES_A_SECOND
+
+    def playing_time(self, part: Part, byte: int) -> float:
+        length = self.length
+        return byte / duration.NOMINAL_BYTES_A_SECOND if length is None else length * self.position(part, byte)
+
+    def reached(self) -> float:
+        """How much playing time has come in a row from the position moved to, round the end if need be."""
+        pressing, head = self._pressing(), self._first_head()
+        if pressing and self.length is not None:
+            return 0
+        if head is None:
+            return math.inf
+        return self.playing_time(head.part, head.start) + (self._has_wrapped - self._position) * (self.length or 0)
+
+    def _pressing(self) -> Piece | None:
         # A part of unknown size grows at the end of the video's file, so no other can be given a place meanwhile.
         if self._growing and self._growing.size is None and (piece := self._gap(self._growing, 0)):
             return piece
         for urgent in self._urgent:
             if (piece := self._gap(urgent.part, urgent.start)) and piece.start < urgent.stop:
                 return piece
+        return None
+
+    def _first_head(self) -> Piece | None:
         heads = self._heads()
         if not heads and (self._from or any(self._cursors)):
             self._from, self._cursors = 0, [0] * len(self._tracks)
-            heads = self._heads()
-        if not heads:
-            return None
-        piece = min(heads, key=lambda head: self._seconds(head.part, head.start))
-        return next((gap for needed in piece.part.needs if (gap := self._gap(needed, 0))), piece)
+            self._has_wrapped, heads = True, self._heads()
+        return min(heads, key=lambda head: self._seconds(head.part, head.start), default=None)
 
     def begin(self, part: Part) -> None:
         self._growing = part

@@ -1,11 +1,18 @@
 """A set of integers, kept as half-open runs."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 
 
 class Spans:
-    def __init__(self) -> None:
-        self._edges: list[int] = []  # start, stop, start, stop, ... in rising order
+    def __init__(self, edges: Iterable[int] = ()) -> None:
+        self._edges = list(edges)  # start, stop, start, stop, ... in rising order
+
+    def edges(self) -> list[int]:
+        return list(self._edges)
+
+    def count(self) -> int:
+        return sum(self._edges[1::2]) - sum(self._edges[::2])
 
     def add(self, start: int, stop: int) -> None:
         if start >= stop:

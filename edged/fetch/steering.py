@@ -1,15 +1,27 @@
-"""Turns a viewer's seeks into positions for the whole batch. This is all that a viewer can change upstream."""
+"""Turns what players do into positions and playing time for the whole batch. Nothing else of theirs goes upstream."""
 
+import math
 import secrets
 from collections import defaultdict, deque
 from collections.abc import Callable
+from typing import Protocol
 
+from edged.fetch.life import Viewing
 from edged.fetch.outline import Part
 from edged.fetch.schedule import FetchSchedule
 from edged.fetch.spans import Spans
 
+PRESENCE_SECONDS = 12  # after a request; a player of segments makes none while its buffer is full
 _SCALE = 1 << 40  # positions as integers
 _RANDOM = secrets.SystemRandom()
+
+
+class OpenAnswer(Protocol):
+    """A player's request that is being answered."""
+
+    def is_open(self) -> bool: ...
+
+    def is_starved(self) -> bool: ...
 
 
 class Steering:
@@ -17,6 +29,18 @@ class Steering:
         self._move_all = move_all
         self._visited: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)
         self._positions = deque([0.0], maxlen=64)
+        self._read: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)  # milliseconds of playing time
+        self.answers: set[OpenAnswer] = set()
+        self.answered = -math.inf  # when the latest one ended
+
+    @property
+    def has_players(self) -> bool:
+        return any(answer.is_open() for answer in self.answers)
+
+    def viewing(self, now: float) -> Viewing:
+        played = max((spans.count() for spans in self._read.values()), default=0) / 1000
+        is_present = self.has_players or now - self.answered < PRESENCE_SECONDS
+        return Viewing(played, is_present, any(answer.is_starved() for answer in self.answers))
 
     def enter(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         """A player's request starts here. If that is a jump, every member moves.
@@ -40,6 +64,8 @@ class Steering:
     def visit(self, schedule: FetchSchedule, part: Part, start: int, stop: int) -> None:
         if part.track == 0 and not schedule.is_index(part, start):
             self._mark(schedule, schedule.position(part, start), schedule.position(part, stop))
+            first, last = (1000 * schedule.playing_time(part, byte) for byte in (start, stop))
+            self._read[schedule].add(math.floor(first), math.ceil(last))
 
     def rescue(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         """A player has long waited for this byte: it has played into a gap, or another viewer has sought elsewhere.

@@ -1,124 +1,189 @@
-"""Requests to the origin. No function here is given anything of a player's."""
+"""Requests to the origin. Nothing here is given anything of a player's."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Iterator, Mapping
 
 import aiohttp
 
-from edged.fetch.failures import Failure, Missing, Unsupported
-from edged.fetch.ranges import parse_content_range
-from edged.fetch.sniff import SNIFF_BYTES
+from edged.config import Origin
+from edged.fetch import backoff
+from edged.fetch.failures import Failure, Gone, Missing, Rejected, Unsupported
+from edged.fetch.hosts import Caller, HostLimits, Turn
+from edged.fetch.reply import BLOCK, Reply, carried_range, coding_of
 from edged.fetch.urls import AllowedHosts, resolve
+from edged.fetch.versions import OtherMirror
+from edged.sources.access import Access, Forbidden
 
-MAX_REDIRECTS = 5
-_BLOCK = 64 << 10
-_HEADERS = {"User-Agent": "edged", "Accept": "*/*", "Accept-Encoding": "identity"}
-
-
-class Reply:
-    """A successful answer, whose body has yet to be read."""
-
-    def __init__(self, response: aiohttp.ClientResponse, url: str, asked: range) -> None:
-        self._response = response
-        self.url = url  # after redirects
-        self.media_type = response.content_type
-        self.etag = response.headers.get("ETag", "")
-        self.validator = self.etag or response.headers.get("Last-Modified", "")
-        self.is_partial = response.status == 206
-        # A body that ends when the connection does looks the same whole and cut short.
-        self.is_delimited = self.is_partial or response.content_length is not None or _is_chunked(response)
-        self.head = b""
-        self.start, self.stop, self.size = 0, response.content_length, response.content_length
-        if response.status == 416:  # the file ends where the request starts
-            self.start = self.stop = self.size = asked.start
-        elif self.is_partial:
-            parsed = parse_content_range(response.headers.get("Content-Range", ""))
-            if not parsed or parsed[0].start > asked.start or parsed[0].stop <= asked.start:
-                raise Failure("the origin answered with a range that was not asked for")
-            self.start, self.stop, self.size = parsed[0].start, parsed[0].stop, parsed[1]
-        if response.headers.get("Content-Encoding", "identity").lower() != "identity":
-            raise Unsupported("the origin compresses its answer although it was asked not to")
-
-    async def read_head(self) -> None:
-        """Read enough to tell what the file is."""
-        while self.start != self.stop and len(self.head) < SNIFF_BYTES:
-            block = await self._response.content.read(_BLOCK)
-            if not block:
-                break
-            self.head += block
-
-    async def blocks(self) -> AsyncIterator[bytes]:
-        """The whole body, or a Failure."""
-        block, position = self.head, self.start
-        while block:
-            position += len(block)
-            if self.stop is not None and position > self.stop:
-                raise Failure("the origin sent more than it announced")
-            yield block
-            block = await self._response.content.read(_BLOCK)
-        if self.stop is not None and position < self.stop:
-            raise Failure("the origin cut the download short")
+MAX_REDIRECTS = 20
+TARGET_PATIENCE_SECONDS = 5.0  # a link may lead to another cut at each visit, so a short outage is waited out
+_HEADERS = {"Accept": "*/*", "Accept-Encoding": "identity"}
 
 
-def _is_chunked(response: aiohttp.ClientResponse) -> bool:
-    return "chunked" in response.headers.get("Transfer-Encoding", "").lower()
+class OriginClient:
+    """One video's connections, cookies and redirects. Shared between videos, any of them would link their fetches."""
+
+    def __init__(self, access: Access, origin: Origin, limits: HostLimits | None = None) -> None:
+        self.caller = Caller()
+        self.targets: dict[str, str] = {}  # where each file's redirects have led
+        self._access, self.origin, self._limits = access, origin, limits or HostLimits()
+        self._cookies = aiohttp.CookieJar(unsafe=True, quote_cookie=False)  # "unsafe" admits numeric hosts
+        self._failing_since: float | None = None
+        self._users = 0
+
+    @contextlib.asynccontextmanager
+    async def connected(self, url: str) -> AsyncIterator[aiohttp.ClientSession]:
+        """`url` is the video's in the catalog. Requests are made within this block, and such blocks may overlap."""
+        if not self._users:
+            self.hosts = AllowedHosts(url, None if self._access.any_host else self.origin.allowed_hosts)
+            self._session = aiohttp.ClientSession(
+                connector=self._access.connector(),
+                cookie_jar=self._cookies,
+                auto_decompress=False,
+                read_bufsize=BLOCK,
+                timeout=aiohttp.ClientTimeout(total=None, connect=self.origin.timeout, sock_read=self.origin.timeout),
+            )
+        self._users += 1
+        try:
+            yield self._session
+        finally:
+            self._users -= 1
+            if not self._users:
+                await self._session.close()
+
+    @contextlib.asynccontextmanager
+    async def request(
+        self, url: str, asked: range | None, name: str = "", headers: Mapping[str, str] | None = None
+    ) -> AsyncIterator[Reply]:
+        """Ask for a range, or the whole. Whatever goes wrong, now or while the body is read, is raised as a Failure.
+
+        A file that has a `name` is asked for where its redirects led before, for as long as that works.
+        """
+        async with contextlib.AsyncExitStack() as stack:
+            reply = await self._from_target(stack, name, asked, headers or {})
+            if reply is None:
+                reply = await stack.enter_async_context(self._follow(url, asked, headers or {}))
+            if name and reply.url != url:
+                self.targets[name] = reply.url
+            yield reply
+
+    async def _from_target(
+        self, stack: contextlib.AsyncExitStack, name: str, asked: range | None, headers: Mapping[str, str]
+    ) -> Reply | None:
+        if name not in self.targets:
+            return None
+        began, reply = asyncio.get_running_loop().time(), None
+        try:
+            reply = await stack.enter_async_context(self._follow(self.targets[name], asked, headers))
+        except (Rejected, Unsupported):  # as when a signed address has expired
+            self.targets.pop(name, None)
+        except Failure:
+            self._failing_since = self._failing_since or began
+            if asyncio.get_running_loop().time() - self._failing_since >= TARGET_PATIENCE_SECONDS:
+                self.targets.pop(name, None)
+                self._failing_since = None
+            raise
+        self._failing_since = None
+        return reply
+
+    @contextlib.asynccontextmanager
+    async def _follow(self, url: str, asked: range | None, headers: Mapping[str, str]) -> AsyncIterator[Reply]:
+        wanted, redirects = "" if asked is None else f"bytes={asked.start}-{asked.stop - 1}", 0
+        start = asked.start if asked else 0
+        with _as_failures():
+            while redirects <= MAX_REDIRECTS:
+                async with self._get(url, {"Range": wanted, **headers} if wanted else headers) as (response, turn):
+                    if response.status in (301, 302, 303, 307, 308):
+                        url, redirects = resolve(url, response.headers["Location"]), redirects + 1
+                    elif (plainer := _plainer_range(response, wanted, start)) != wanted:
+                        wanted = plainer
+                    else:
+                        reply = Reply(response, url, start, lambda: self._hear(turn))
+                        await reply.read_head()
+                        yield reply
+                        return
+        raise Unsupported(f"the origin redirects more than {MAX_REDIRECTS} times")
+
+    @contextlib.asynccontextmanager
+    async def _get(self, url: str, headers: Mapping[str, str]) -> AsyncIterator[tuple[aiohttp.ClientResponse, Turn]]:
+        target = self.hosts.check(url)
+        self._access.check(target)
+        sent = {**_HEADERS, **self._access.headers(target), **headers}
+        if target.user is not None:
+            sent.pop("Authorization", None)  # aiohttp makes it from the URL, and refuses to have both
+        limit = self._limits.of(target.raw_host, target.port)
+        async with limit.turn(self.caller) as turn:
+            if limit.places:
+                sent["Connection"] = "close"  # an idle connection would keep its place at the host
+            self.caller.quiet_since = self.caller.quiet_since or turn.heard
+            try:
+                response = await self._session.get(target, headers=sent, allow_redirects=False)
+            except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError):
+                limit.refused(turn, 0)
+                raise
+            async with response:
+                failure = _failure_of(response)
+                if failure and response.status in (429, 503):
+                    limit.refused(turn, failure.retry_after or backoff.FIRST_SECONDS)
+                if failure:
+                    raise failure
+                if response.status == 412:
+                    raise OtherMirror
+                limit.accepted(turn)
+                yield response, turn
+                self.caller.quiet_since = None
+
+    def _hear(self, turn: Turn) -> None:
+        turn.heard = self.caller.quiet_since = asyncio.get_running_loop().time()
 
 
-def open_session(timeout: float) -> aiohttp.ClientSession:
-    """Connections for one member. Shared between batches, a connection or a cookie would link them."""
-    return aiohttp.ClientSession(
-        headers=_HEADERS,
-        cookie_jar=aiohttp.DummyCookieJar(),
-        auto_decompress=False,
-        read_bufsize=_BLOCK,
-        timeout=aiohttp.ClientTimeout(total=None, connect=timeout, sock_read=timeout),
-    )
+def _plainer_range(response: aiohttp.ClientResponse, wanted: str, start: int) -> str:
+    """The Range to ask for instead, empty for none, if the origin makes a mess of this one."""
+    if response.status == 416 and response.headers.get("Content-Range") != f"bytes */{start}":
+        return f"bytes={start}-" if start and wanted else ""  # some refuse a range that runs past the file's end
+    if response.status == 206 and (coding_of(response) or not (start or carried_range(response, 0))):
+        return ""
+    return wanted
 
 
-@contextlib.asynccontextmanager
-async def request(session: aiohttp.ClientSession, hosts: AllowedHosts, url: str, asked: range) -> AsyncIterator[Reply]:
-    """Ask for a range. Whatever goes wrong on the network, now or while the body is read, is raised as a Failure."""
-    headers = {"Range": f"bytes={asked.start}-{asked.stop - 1}"}
+def _failure_of(response: aiohttp.ClientResponse) -> Failure | None:
+    status, headers = response.status, response.headers
+    if status in (200, 206, 416) or (status in (301, 302, 303, 307, 308) and "Location" in headers):
+        return None
+    if status == 412 and "If-Match" in response.request_info.headers:
+        return None
+    wait = backoff.parse_retry_after(headers.get("Retry-After", ""), headers.get("Date", ""), time.time())
+    lasting = {403: Missing, 404: Gone, 410: Gone}.get(status, Rejected)  # object stores say 403 for a missing file
+    kind = Failure if wait or status >= 500 or status in (408, 425, 429) else lasting
+    return kind(f"the origin answered {status}", retry_after=wait)
+
+
+@contextlib.contextmanager
+def _as_failures() -> Iterator[None]:
     try:
-        for _ in range(MAX_REDIRECTS + 1):
-            async with session.get(hosts.check(url), headers=headers, allow_redirects=False) as response:
-                if response.status in (301, 302, 303, 307, 308) and "Location" in response.headers:
-                    url = resolve(url, response.headers["Location"])
-                    continue
-                _check_status(response)
-                reply = Reply(response, url, asked)
-                await reply.read_head()
-                yield reply
-                return
+        yield
+    except Forbidden as error:
+        raise Unsupported(str(error)) from None
     except TimeoutError:
         raise Failure("the origin does not answer in time", 504) from None
     except aiohttp.ClientSSLError:
-        raise Failure("the origin's TLS certificate or handshake is not valid") from None
+        raise Rejected("the origin's TLS certificate or handshake is not valid") from None
     except aiohttp.ClientConnectorError:
         raise Failure("the origin cannot be reached") from None
     except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, ConnectionError):
         raise Failure("the origin cut the download short, or does not speak HTTP") from None
-    raise Unsupported(f"the origin redirects more than {MAX_REDIRECTS} times")
 
 
-def _check_status(response: aiohttp.ClientResponse) -> None:
-    if response.status not in (200, 206, 416):
-        wait = response.headers.get("Retry-After", "")
-        kind = Missing if response.status in (403, 404, 410) else Failure  # object stores say 403
-        raise kind(f"the origin answered {response.status}", retry_after=float(wait) if wait.isdecimal() else 0)
+def open_session(timeout: float) -> aiohttp.ClientSession:
+    """For the doctor, until it uses OriginClient."""
+    return aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=None, connect=timeout, sock_read=timeout))
 
 
-class RateLimit:
-    """Shares a number of bytes a second among all fetches, first come first served."""
-
-    def __init__(self, bytes_per_second: int | None, burst_seconds: float = 0.05) -> None:
-        """The burst makes up for timers that fire late."""
-        self._rate, self._burst_seconds = bytes_per_second, burst_seconds
-        self._free_at = 0.0
-
-    async def spend(self, size: int) -> None:
-        if self._rate:
-            now = asyncio.get_running_loop().time()
-            self._free_at = max(self._free_at, now - self._burst_seconds) + size / self._rate
-            await asyncio.sleep(self._free_at - now)
+@contextlib.asynccontextmanager
+async def request(session: aiohttp.ClientSession, hosts: AllowedHosts, url: str, asked: range) -> AsyncIterator[Reply]:
+    """For the doctor, until it uses OriginClient."""
+    client = OriginClient(Access.of_catalog(None), Origin())
+    client.hosts, client._session = hosts, session
+    async with client.request(url, asked) as reply:
+        yield reply

@@ -69,13 +69,17 @@ def _on_the_wire(url: str) -> URL:
 class AllowedHosts:
     """The host of a video's catalog URL, and the owner's patterns: `name`, `name:port` or `*.name`."""
 
-    def __init__(self, catalog_url: str, patterns: Iterable[str]) -> None:
+    def __init__(self, catalog_url: str, patterns: Iterable[str] | None) -> None:
+        """Without `patterns`, any host will do: a site or a feed has its own guard on addresses."""
+        self._allows_all = patterns is None
         self._patterns = {_site(_on_the_wire(catalog_url))}
-        self._patterns.update(re.sub(r":(80|443)\Z", "", pattern.lower()) for pattern in patterns)
+        self._patterns.update(re.sub(r":(80|443)\Z", "", pattern.lower()) for pattern in patterns or ())
 
     def check(self, url: str) -> URL:
         """The URL to request, parsed once so that what was checked is what is sent."""
         target = _on_the_wire(url)
+        if self._allows_all:
+            return target
         site = _site(target)
         if site in self._patterns or any(p.startswith("*.") and site.endswith(p[1:]) for p in self._patterns):
             return target

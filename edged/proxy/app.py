@@ -9,20 +9,22 @@ from aiohttp import hdrs, web
 
 from edged.config import Config, Players
 from edged.daemon.live_edge import LiveEdge
+from edged.fetch.captions import CAPTION_NUMBERS
 from edged.fetch.failures import Failure
 from edged.fetch.member import Member
 from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
 from edged.fetch.urls import TOP, video_of
 from edged.proxy.addresses import entry_at
 from edged.proxy.answers import HIT, MISS, Sender, describe_unfetched, failure_answer, send_stored
+from edged.proxy.captions import send_caption
 from edged.proxy.gate import Gate
 from edged.proxy.guards import Guards
 from edged.proxy.limits import Refusal
 from edged.proxy.proxy import Proxy
-from edged.proxy.reader import send_arriving
+from edged.proxy.reader import Unhurried, send_arriving
 from edged.proxy.views import Playable, Viewer
 from edged.sources.entry import Entry
-from edged.web.pages import Pages
+from edged.web.routes import add_library
 
 PROXY = web.AppKey("proxy", Proxy)
 _PLAYERS = web.AppKey("players", Players)
@@ -46,8 +48,8 @@ def build_app(edge: LiveEdge, config: Config) -> web.Application:
 
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
     app.router.add_get("/s/{key}/{name}", part)
-    Pages(edge).install(app)
-    app.on_startup.append(lambda _: proxy.admission.reconcile())
+    add_library(app, edge, config)
+    app.on_startup.append(lambda _: proxy.start())
     app.on_shutdown.append(lambda _: proxy.stop())
     return app
 
@@ -78,7 +80,11 @@ async def _media(request: web.Request, proxy: Proxy, entry: Entry | None, name: 
         return web.Response(status=404, text="there is no such video in the catalog\n")
     sender = Sender(request)
     try:
-        if request.method == hdrs.METH_HEAD:
+        if name in CAPTION_NUMBERS:
+            await send_caption(
+                sender, proxy, entry, name, _viewer(request), parse_range(request.headers.get(hdrs.RANGE))
+            )
+        elif request.method == hdrs.METH_HEAD:
             await _head(sender, proxy, entry, name)
         else:
             await _get(sender, proxy, entry, name)
@@ -102,7 +108,15 @@ async def _get(sender: Sender, proxy: Proxy, entry: Entry, name: str) -> None:
     view = proxy.views.enter(viewer, entry.id, proxy.edge.clock.uptime(), from_the_top=from_the_top)
     view.failure = ""
     try:
-        await _send(sender, proxy, await proxy.open(entry.id, name, viewer.address, view), name, wanted)
+        source = await proxy.open(entry.id, name, viewer, view)
+        try:
+            await _send(sender, proxy, source, name, wanted)
+        except Unhurried:
+            assert isinstance(source, Member)
+            proxy.admission.disown(source)  # its fetch goes on, and the viewer gets a batch
+            if sender.response:
+                raise
+            await _send(sender, proxy, await proxy.open(entry.id, name, viewer, view), name, wanted)
     except Failure as failure:
         view.failure = str(failure)
         raise

@@ -3,138 +3,120 @@
 import asyncio
 import logging
 from collections import Counter
-from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import partial
 
 from edged.config import Config
 from edged.core.settings import DAY
 from edged.daemon.live_edge import LiveEdge
+from edged.fetch import backoff
 from edged.fetch.admission import CacheAdmission
-from edged.fetch.batch import BatchFetch
-from edged.fetch.body import StorageDecision
-from edged.fetch.failures import NO_ROOM, Failure
+from edged.fetch.failures import STOPPING, Failure
+from edged.fetch.life import BatchState
 from edged.fetch.member import Member
 from edged.fetch.steering import Steering
-from edged.fetch.upstream import RateLimit
 from edged.fetch.urls import TOP
+from edged.proxy.batches import RETRY_SECONDS, Batches, FailedBatch, failure_of
 from edged.proxy.limits import AllowanceSpent, MissLimits
-from edged.proxy.views import Playable, View, Views
-from edged.sources.entry import Entry
+from edged.proxy.views import Playable, View, Viewer, Views
 from edged.store.log import Batch
-from edged.store.media import MediaStore
 from edged.store.state import MEDIA_FOLDER
 from edged.store.writer import WriteFailed
 
 EXPIRY_SECONDS = 10
-MAX_BACK_OFFS = 1024
-RETRY_SECONDS = (0, 5, 15, 60, 300)  # after a video's first, second, ... failed batch
-_LINGER_SECONDS = 2  # that a retry waits for the rest of its failed batch
+REFETCH_SECONDS = (0, 5, 15, 60, 300)  # after the first, second, ... time that the edge could not hold a whole video
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass
-class _BackOff:
-    """A batch whose real video failed. Fresh decoys for a retry would leave that video the only one in both."""
-
-    batch: Batch
-    failure: Failure
-    count: int
-    time: float
 
 
 class Proxy:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
         self.edge = edge
-        self.admission = CacheAdmission(edge, MediaStore(config.state_dir / MEDIA_FOLDER))
+        self.admission = CacheAdmission(edge, config.state_dir / MEDIA_FOLDER)
+        self.batches = Batches(edge, config, self.admission)
         self.connections: Counter[str] = Counter()  # by address
-        self._origin = config.origin
-        self._limits = MissLimits(config.players)
-        self._rate = RateLimit(config.origin.rate_limit)
         self.views = Views()
-        self._tasks: dict[BatchFetch, asyncio.Task[None]] = {}
-        self._arriving: dict[str, tuple[Member, BatchFetch]] = {}
+        self._origin = config.origin
+        self._limits = MissLimits(config.players, self.batches.in_foreground, self.batches.change)
         self._starting: dict[str, asyncio.Future[Failure | None]] = {}
-        self._back_offs: dict[str, _BackOff] = {}
-        self._is_stopping = False
 
     def gauges(self) -> dict[str, int]:
-        return {"batches": len(self._tasks), "connections": self.connections.total()}
+        return {"batches": self.batches.working(), "connections": self.connections.total()}
+
+    async def start(self) -> None:
+        await self.admission.reconcile()
+        await self.batches.start()
 
     async def idle(self) -> None:
-        """Wait until no batch runs."""
-        while self._tasks:
-            await asyncio.wait(self._tasks.values())
+        """Wait until every batch has ended, or rests at its horizon."""
+        await self.batches.idle()
 
     async def expire_views(self) -> None:
         while True:
             await asyncio.sleep(EXPIRY_SECONDS)
             self.views.expire(self.edge.clock.uptime())
+            self.batches.tidy()
 
     async def stop(self) -> None:
-        self._is_stopping = True
-        while self._tasks:  # again and again, since a new batch has no members to stop yet
-            for fetch in self._tasks:
-                fetch.stop()
-            await asyncio.wait(self._tasks.values(), timeout=0.1)
+        await self.batches.stop()
         self.admission.disk.close()
 
     def at_hand(self, video: str) -> Playable | None:
         """A video that can be read without a new batch. One whose batch still runs is read through that batch."""
-        if arriving := self._arriving.get(video):
-            download = arriving[0].download
-            if download.body.storage is not StorageDecision.DISCARDED and not download.failure:
-                return arriving[0]
+        member, live = self.batches.arriving(video) or (None, None)
+        if member and live and not member.download.failure and not live.fetch.is_stopped:
+            return member
         return self.admission.stored(video)
 
     def steering(self, member: Member) -> Steering | None:
-        current, fetch = self._arriving.get(member.video, (None, None))
-        return fetch.steering if fetch and current is member else None
+        """None if its batch has ended, and for a video that is fetched ahead: no viewer may show in that fetch."""
+        current, live = self.batches.arriving(member.video) or (None, None)
+        return live.fetch.steering if live and live.fetch.batch and current is member else None
 
-    async def open(self, video: str, name: str, address: str, view: View) -> Playable:
+    async def open(self, video: str, name: str, viewer: Viewer, view: View) -> Playable:
         """Find the video, and count the view if it is new."""
         source = self.at_hand(video) or (view.source if _can_serve(view.source, name) else None)
+        if isinstance(source, Member) and name in source.download.refused and self.steering(source):
+            source = None  # the player asks again for a segment that was lost
         while source is None:
             if starting := self._starting.get(video):
                 if failure := await asyncio.shield(starting):
                     raise failure.copy()
             else:
-                await self._miss(video, address, view)
+                await self._miss(video, viewer, view)
             source = self.at_hand(video)
+        member, live = self.batches.arriving(video) or (None, None)
+        if member and live and member is source:
+            if live.fetch.life.state is BatchState.PAUSED and not view.is_counted:
+                self._must_go_bare()  # or the trials of a day could all run to their ends on a spent allowance
+            self.admission.watched.add(member)
+            self.batches.attend(live, viewer.address)
         if not view.is_counted:
             view.is_counted = True
-            self.edge.join(video, address)
-        if isinstance(source, Member) and self.steering(source):
-            self.admission.watched.add(source)
+            self.edge.join(video, viewer.address)
         self.views.hold(view, source)
         view.has_segments |= name != TOP
         return source
 
     async def fetch_ahead(self, video: str) -> bool:
         """Fetch a video on public grounds, even if it is cached. False if it failed or the allowance is spent."""
-        entry, allowance = self.edge.entry(video), self._origin.daily_decoy_allowance
-        if not entry or self._is_stopping or (allowance is not None and self.edge.decoy_bytes_today() >= allowance):
+        entry, left = self.edge.entry(video), self._allowance_left()
+        if not entry or self.batches.is_stopping or left <= 0 or left < (entry.size or 0):
             return False
-        member = self._member(entry)
-        fetch = BatchFetch(Batch(0, (video,), "", (), "bare"), [member], self.edge, self.admission, self._rate)
-        task = self._tasks[fetch] = asyncio.create_task(self._run(fetch, ExitStack()), name="batch")
-        await asyncio.shield(task)
-        return not member.download.failure
+        live = self.batches.launch_ahead(entry)
+        while not (await asyncio.wait([live.task], timeout=0.25))[0]:
+            if self._allowance_left() <= 0:
+                live.fetch.stop()
+        return not live.fetch.members[0].download.failure
 
-    async def _miss(self, video: str, address: str, view: View) -> None:
-        """Start a batch. Whoever asks for the same video meanwhile shares the outcome."""
-        self._limits.spend(address, self.edge.clock.uptime())
+    async def _miss(self, video: str, viewer: Viewer, view: View) -> None:
+        """Start a batch, or take one up again. Whoever asks for the same video meanwhile shares the outcome."""
+        self._limits.spend(viewer, self.edge.clock.uptime())
         starting = self._starting[video] = asyncio.get_running_loop().create_future()
         failure = None
         try:
             await self._await_retry(video)
-            await self._limits.acquire(address)
-            with ExitStack() as slot:
-                slot.callback(self._limits.release, address)
-                if not self.at_hand(video) and (batch := await self._draw(video, address)):
-                    view.is_counted, view.began_as_hit = True, False
-                    self._launch(batch, slot)
+            self.batches.move_on(viewer.address)
+            async with self._limits.turn(viewer.address):
+                await self._begin(video, viewer.address, view)
         except Failure as error:
             failure = error.copy()
             raise
@@ -143,20 +125,42 @@ class Proxy:
             starting.set_result(failure)
 
     async def _await_retry(self, video: str) -> None:
-        member, fetch = self._arriving.get(video, (None, None))
-        if member and fetch and member.download.failure and fetch.batch.real == video:
-            _, running = await asyncio.wait([self._tasks[fetch]], timeout=_LINGER_SECONDS)
-            if running:
-                raise member.download.failure.copy()
-        if back_off := self._back_offs.get(video):
-            wait = back_off.time + RETRY_SECONDS[min(back_off.count, len(RETRY_SECONDS)) - 1] - self.edge.clock.uptime()
+        failed, now = self.batches.failed.get(video), self.edge.clock.uptime()
+        if failed and video in failed.whole:
+            wait = failed.time + REFETCH_SECONDS[min(failed.count, len(REFETCH_SECONDS)) - 1] - now
             if wait > 0:
-                raise Failure(str(back_off.failure), back_off.failure.status, wait)
+                raise Failure(str(failed.failure), failed.failure.status, wait)
+        if (failed or self.batches.arriving(video)) and (
+            wait := self.batches.link.embargo(video)
+        ) > backoff.MAX_RETRY_AFTER:
+            raise Failure("the origin has asked the edge to wait", 502, wait)
+        if failed and failed.count > 1:
+            await asyncio.sleep(failed.time + RETRY_SECONDS - now)
+        if found := self.batches.arriving(video):
+            await asyncio.sleep(found[1].retried + RETRY_SECONDS - asyncio.get_running_loop().time())
 
-    async def _draw(self, video: str, address: str) -> Batch | None:
-        bare = self._must_go_bare()
-        if not bare and (back_off := self._back_offs.get(video)):
-            return self.edge.repeat(back_off.batch)
+    async def _begin(self, video: str, address: str, view: View) -> None:
+        while (found := self.batches.arriving(video)) and not found[1].can_retry:
+            if self.at_hand(video):
+                return
+            await asyncio.wait([found[1].task], timeout=0.1)  # it is ending, and may leave a record
+        if self.batches.is_stopping:
+            raise Failure(STOPPING, 503)
+        if found:
+            if found[0].download.failure or found[0].download.refused:
+                found[1].retry()
+        elif not self.at_hand(video):
+            bare = self._must_go_bare()
+            failed = self.batches.failed.get(video)
+            if self.edge.entry(video) and (key := self.batches.records.find(video)) and not bare:
+                self.batches.take_up(key, address)
+            elif batch := await self._draw(video, address, None if bare else failed, bare=bare):
+                view.is_counted, view.began_as_hit = True, False
+                self._launch(video, batch, address, failed.whole if failed and video not in failed.whole else set())
+
+    async def _draw(self, video: str, address: str, failed: FailedBatch | None, *, bare: bool) -> Batch | None:
+        if failed:
+            return self.edge.repeat(failed.batch)
         self.edge.drop(video)
         try:
             batch = await self.edge.view(video, address, bare=bare)
@@ -166,65 +170,34 @@ class Proxy:
             logger.warning("A video is fetched without decoys, because today's decoy allowance is spent")
         return batch
 
-    def _must_go_bare(self) -> bool:
+    def _launch(self, video: str, batch: Batch, address: str, whole: set[str]) -> None:
+        if self.batches.is_stopping or not self.edge.entry(video):
+            if self.batches.is_stopping:
+                raise Failure(STOPPING, 503)
+            raise Failure("this video has just left the catalog", 404)
+        self.batches.launch(batch, address, whole)
+
+    def _allowance_left(self) -> float:
         allowance = self._origin.daily_decoy_allowance
-        if allowance is None or self.edge.decoy_bytes_today() < allowance:
+        return float("inf") if allowance is None else allowance - self.edge.decoy_bytes_today()
+
+    def _must_go_bare(self) -> bool:
+        if self._allowance_left() > 0:
             return False
         if self._origin.when_spent == "refuse":
             message = "today's decoy allowance is spent, so only cached videos play until midnight UTC"
             raise AllowanceSpent(message, 503, DAY - self.edge.clock.now() % DAY)
         return True
 
-    def _launch(self, batch: Batch, slot: ExitStack) -> None:
-        if self._is_stopping:
-            raise Failure("the edge is stopping", 503)
-        members = [self._member(entry) for video in batch.members if (entry := self.edge.entry(video))]
-        if batch.real not in (member.video for member in members):
-            raise Failure("this video has just left the catalog", 404)
-        fetch = BatchFetch(batch, members, self.edge, self.admission, self._rate)
-        for member in members:
-            if member.download.body.storage is not StorageDecision.DISCARDED:
-                self._arriving[member.video] = member, fetch
-        self._tasks[fetch] = asyncio.create_task(self._run(fetch, slot.pop_all()), name="batch")
-
-    def _member(self, entry: Entry) -> Member:
-        member = Member(entry.id, partial(self._latest_url, entry), entry.size, self._origin, self.admission.disk)
-        if self.at_hand(entry.id):  # it is fetched all the same, or the batch would have a gap
-            member.download.body.discard()
-        return member
-
-    def _latest_url(self, entry: Entry) -> str:
-        return (self.edge.entry(entry.id) or entry).url
-
-    async def _run(self, fetch: BatchFetch, slot: ExitStack) -> None:
-        try:
-            await fetch.run()
-        finally:
-            del self._tasks[fetch]
-            slot.close()
-            for member in fetch.members:
-                if self._arriving.get(member.video, (None,))[0] is member:
-                    del self._arriving[member.video]
-                if member.video == fetch.batch.real:
-                    self._remember(fetch.batch, _failure_of(member))
-
-    def _remember(self, batch: Batch, failure: Failure | None) -> None:
-        earlier = self._back_offs.pop(batch.real, None)
-        if failure:
-            count = earlier.count + 1 if earlier else 1
-            self._back_offs[batch.real] = _BackOff(batch, failure, count, self.edge.clock.uptime())
-        if len(self._back_offs) > MAX_BACK_OFFS:
-            del self._back_offs[next(iter(self._back_offs))]
-
-
-def _failure_of(member: Member) -> Failure | None:
-    return member.download.failure or (Failure(NO_ROOM, 507) if member.download.body.has_lost_bytes else None)
-
 
 def _can_serve(source: Playable | None, name: str) -> bool:
     """Of a video that failed, the segments that did arrive still play."""
-    if not isinstance(source, Member) or not _failure_of(source):
+    if not isinstance(source, Member):
         return source is not None
     download = source.download
+    if not failure_of(source):
+        return (download.is_finished and download.body.file is not None) or download.body.in_memory > 0
     part = download.parts.get(name)
-    return bool(part and name != TOP and download.available(part, 0) == part.size and not download.body.has_lost_bytes)
+    is_held = download.body.file is not None or download.body.in_memory > 0
+    has_arrived = bool(part and name != TOP and download.available(part, 0) == part.size)
+    return has_arrived and is_held and not download.body.has_lost_bytes

@@ -1,7 +1,9 @@
-"""Answers a player from a video that is still arriving. A reader only ever waits: the fetch never waits for it."""
+"""Answers a player from a video that is still arriving. What it reads and waits for steers the whole batch."""
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+import socket
+from collections.abc import Callable, Iterator
 
 from aiohttp import hdrs
 
@@ -13,16 +15,23 @@ from edged.fetch.steering import Steering
 from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer, unmet_condition
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
+AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot steer
 _STRIDE = 1 << 20
+_UNSENT_BYTES = 128 << 10
+
+
+class Unhurried(Failure):
+    """The video is being fetched ahead, and the bytes that the player needs are not coming."""
 
 
 async def send_arriving(
     sender: Sender, member: Member, name: str, wanted: Wanted | None, steering: Steering | None, cache_status: str
 ) -> None:
     while True:
-        download = member.download
+        download, reader = member.download, _Reader(sender, member, steering)
         try:
-            return await _Reader(sender, member, steering).answer(name, wanted, cache_status)
+            with reader.attending():
+                return await reader.answer(name, wanted, cache_status)
         except Changed:
             if sender.response or member.download is download:
                 raise
@@ -31,6 +40,36 @@ async def send_arriving(
 class _Reader:
     def __init__(self, sender: Sender, member: Member, steering: Steering | None) -> None:
         self._sender, self._download, self._steering = sender, member.download, steering
+        self._awaited: tuple[Callable[[], bool], Part, int] | None = None
+
+    @contextlib.contextmanager
+    def attending(self) -> Iterator[None]:
+        if self._steering is None:
+            yield
+            return
+        self._steering.answers.add(self)
+        self._limit_unsent(_UNSENT_BYTES)  # or megabytes in the kernel's buffer would count as watched
+        try:
+            yield
+        finally:
+            self._limit_unsent(0)
+            self._steering.answers.discard(self)
+            self._steering.answered = asyncio.get_running_loop().time()
+
+    def is_open(self) -> bool:
+        transport = self._sender.request.transport
+        return transport is not None and not transport.is_closing()
+
+    def is_starved(self) -> bool:
+        if not (self._awaited and self._download.schedule and self.is_open()):
+            return False
+        is_ready, part, byte = self._awaited
+        return not is_ready() and not part.failure and self._download.schedule.approaches(part, byte)
+
+    def _limit_unsent(self, size: int) -> None:
+        with contextlib.suppress(OSError):
+            connection = self._sender.transport().get_extra_info("socket")
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
 
     async def answer(self, name: str, wanted: Wanted | None, cache_status: str) -> None:
         """The headers wait for the first byte, so that an early failure of the origin gets a proper status."""
@@ -99,15 +138,21 @@ class _Reader:
 
     async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:
         download, loop = self._download, asyncio.get_running_loop()
-        deadline = loop.time() + PATIENCE_SECONDS
+        began, deadline = loop.time(), loop.time() + PATIENCE_SECONDS
+        self._awaited = (is_ready, part, byte) if part else None
         while not is_ready():
             self._sender.transport()  # a player that has left steers nothing
-            if failure := (part and part.failure) or download.failure:
-                raise Failure(NO_SUCH_PART, 404) if part and part.failure and part.optional else failure.copy()
+            if part and part.failure:
+                if part.optional:
+                    raise Failure(NO_SUCH_PART, 404)
+                download.refused.add(part.name)
+                raise part.failure.copy()
             if download.is_finished:
-                raise Failure(NO_SUCH_PART, 404)
+                raise download.failure.copy() if download.failure else Failure(NO_SUCH_PART, 404)
             if loop.time() >= deadline:
                 deadline = loop.time() + PATIENCE_SECONDS
                 if part and self._steering and download.schedule:
                     self._steering.rescue(download.schedule, part, byte)
-            await download.news(deadline - loop.time())
+                elif not self._steering and loop.time() - began >= AHEAD_SECONDS:
+                    raise Unhurried("the video is being fetched ahead, and too slowly to play", 503)
+            await download.news.wait(deadline - loop.time())

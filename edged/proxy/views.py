@@ -4,6 +4,7 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from edged.fetch.captions import CAPTION_NUMBERS
 from edged.fetch.member import Member
 from edged.store.media import StoredVideo
 
@@ -35,8 +36,11 @@ class View:
     @property
     def is_read_through(self) -> bool:
         if isinstance(self.source, Member):
-            return self.source.download.is_whole and self.sent >= self.source.download.body.end
-        return self.source is None or self.sent >= self.source.layout.size
+            return self.source.download.is_whole and self.sent >= self.source.download.media_bytes
+        if self.source is None:
+            return True
+        captions = (self.source.layout.parts.get(name) for name in CAPTION_NUMBERS)
+        return self.sent >= self.source.layout.size - sum(extent.size for extent in captions if extent)
 
 
 class Views:
@@ -61,6 +65,10 @@ class Views:
     def last_failure(self, viewer: Viewer, video: str) -> str:
         view = self._views.get((viewer, video))
         return view.failure if view else ""
+
+    def source(self, viewer: Viewer, video: str) -> Playable | None:
+        view = self._views.get((viewer, video))
+        return view.source if view else None
 
     def hold(self, view: View, source: Playable) -> None:
         view.source = source

@@ -18,6 +18,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
+UNFINISHED_FOLDER = "unfinished"  # within the media folder, so that a file can be renamed into the cache
 _OWN_NAME = re.compile(r"[0-9a-f]{32}\.(data|layout|partial)")  # any other file in the folder is left alone
 _RESERVE = 32 << 20  # bytes of the disk left to the ledger
 
@@ -64,8 +65,10 @@ class MediaStore:
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._directory = directory
 
-    def reconcile(self, index: Mapping[str, int]) -> list[str]:
+    def reconcile(self, index: Mapping[str, int], *, keep_unfinished: bool = False) -> list[str]:
         """Delete each file that `index` does not list whole, and return the ids that it lists in vain."""
+        if not keep_unfinished and (self._directory / UNFINISHED_FOLDER).exists():
+            shutil.rmtree(self._directory / UNFINISHED_FOLDER)
         ours = (path for path in self._directory.iterdir() if _OWN_NAME.fullmatch(path.name))
         sizes = {path.name: path.stat().st_size for path in ours}
         lost = []
@@ -105,13 +108,13 @@ class MediaStore:
         with tempfile.TemporaryFile(dir=self._directory) as file:
             return MediaFile(os.dup(file.fileno()))
 
-    def commit(self, video: str, stored: StoredVideo) -> None:
-        """Make a created video durable under its final name. This waits for the disk."""
+    def commit(self, video: str, stored: StoredVideo, draft: Path | None = None) -> None:
+        """Make a created video, or the one at `draft`, durable under its final name. This waits for the disk."""
         os.fsync(stored.file.descriptor)
         layout = MediaFile(os.open(self._path(video, "layout"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
         layout.write(0, msgspec.json.encode(stored.layout))
         os.fsync(layout.descriptor)
-        self._path(video, "partial").rename(self._path(video, "data"))
+        (draft or self._path(video, "partial")).rename(self._path(video, "data"))
         directory = MediaFile(os.open(self._directory, os.O_RDONLY))
         os.fsync(directory.descriptor)
 

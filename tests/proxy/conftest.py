@@ -9,7 +9,7 @@ from yarl import URL
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
 from edged.daemon.live_edge import open_edge
-from edged.fetch import member
+from edged.fetch import backoff
 from edged.proxy.app import PROXY, build_app, listening
 from edged.sources.entry import Entry
 from edged.store.reader import read_state
@@ -39,7 +39,7 @@ class Edge:
         await self.stop()
         enter, config = self._running.enter_async_context, load_config(state_dir=self.state, **keys)
         self.live = await enter(open_edge(config, list(self.entries.values()), rng=RandomGenerator(1)))
-        app = build_app(self.live, config)
+        app = self.app = build_app(self.live, config)
         self.proxy, self.port = app[PROXY], await enter(listening(app, "127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{self.port}"
         self.session = await enter(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
@@ -89,7 +89,8 @@ async def origin():
 
 @pytest.fixture
 async def edge(origin, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(member, "BACKOFF_SECONDS", 0.01)
+    monkeypatch.setattr(backoff, "FIRST_SECONDS", 0.01)
+    monkeypatch.setattr(backoff, "PATIENCE_SECONDS", 0.2)
     edge = Edge(origin, tmp_path)
     yield edge
     await edge.stop()

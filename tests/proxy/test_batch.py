@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from edged.fetch import batch, body
+from edged.fetch import body, placement, seeks
 from edged.fetch.manifests.rules import MAX_MANIFEST_BYTES
 from edged.fetch.schedule import CHUNK
 from edged.fetch.urls import parts_path
@@ -124,8 +124,8 @@ async def test_a_seek_moves_the_decoys_even_when_the_real_video_is_already_whole
 
 
 async def test_a_seek_at_the_start_waits_until_every_member_has_its_opening(edge, origin, monkeypatch):
-    monkeypatch.setattr(batch, "OPENING_SECONDS", 60)
-    monkeypatch.setattr(batch, "REACTION_SECONDS", 0)
+    monkeypatch.setattr(seeks, "OPENING_SECONDS", 60)
+    monkeypatch.setattr(seeks, "REACTION_SECONDS", 0)
     for video in ("real", "slow"):
         add_segmented(edge, video, 10)
         origin.faults[f"{video}/1.ts"] = stall
@@ -164,7 +164,7 @@ async def test_a_decoy_on_its_way_is_watched_without_another_batch(edge, origin)
 
 async def test_a_member_that_answers_late_still_gets_its_place_in_the_cache(edge, origin, monkeypatch):
     edge.add_five(1000)
-    monkeypatch.setattr(batch, "SETTLE_SECONDS", 0.01)
+    monkeypatch.setattr(placement, "SETTLE_SECONDS", 0.01)
     release = asyncio.Event()
     origin.faults["b"] = held_until(release)
     await edge.start()
@@ -209,7 +209,7 @@ async def test_a_manifest_cannot_make_the_edge_fetch_from_a_host_that_is_not_all
     ids=["live", "empty", "huge"],
 )
 async def test_the_first_request_is_refused_for_what_a_nested_playlist_shows(edge, origin, child, cause):
-    edge.add("a", b"#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nchild\n")
+    edge.add("a", b"#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nchild\n", "a.m3u8")
     origin.files["child"], origin.faults["0.ts"] = child, stall
     await edge.start()
     answer = await edge.play("a")

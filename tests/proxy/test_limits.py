@@ -1,9 +1,12 @@
 import asyncio
 import tracemalloc
+from collections import Counter
+from contextlib import suppress
 
 import pytest
 
 from edged.config import Players
+from edged.fetch.pulse import Pulse
 from edged.proxy import gate, limits
 from edged.proxy.limits import MissLimits, TooManyMisses
 from edged.proxy.views import IDLE_SECONDS, MAX_HOLDING, MAX_REPLAYS, Viewer, Views
@@ -21,21 +24,34 @@ async def test_misses_past_a_clients_rate_get_429_and_its_hits_go_on(edge, origi
 
 
 async def test_the_rate_is_each_clients_own_refills_and_spares_loopback():
-    misses = MissLimits(Players(misses_per_minute=1))
+    misses = MissLimits(Players(misses_per_minute=1), Counter, Pulse())
     for address, now in [("192.0.2.1", 0), ("192.0.2.2", 0), ("192.0.2.1", 60), ("127.0.0.1", 0), ("127.0.0.1", 0)]:
-        misses.spend(address, now)
+        misses.spend(Viewer(address, 0), now)
     with pytest.raises(TooManyMisses):
-        misses.spend("192.0.2.1", 119)
+        misses.spend(Viewer("192.0.2.1", 0), 119)
 
 
-async def test_one_client_cannot_take_more_than_half_of_the_batches():
-    misses = MissLimits(Players(max_batches=2))
-    await misses.acquire("192.0.2.1")
-    misses.spend("192.0.2.2", 0)
+@pytest.mark.parametrize(("agents", "served"), [([0] * 80, 60), ([0] * 70 + [1] * 10, 66), (range(80), 60)])
+def test_a_scanner_leaves_a_few_misses_to_a_player_on_its_device_and_changing_names_gains_none(agents, served):
+    misses, count = MissLimits(Players(), Counter, Pulse()), 0
+    for agent in agents:
+        with suppress(TooManyMisses):
+            misses.spend(Viewer("192.0.2.1", agent), 0)
+            count += 1
+    assert count == served
+
+
+async def test_one_client_cannot_take_more_than_half_of_the_batches(monkeypatch):
+    monkeypatch.setattr(limits, "SHARE_SECONDS", 0)
+    running = Counter(["192.0.2.1"])
+    misses = MissLimits(Players(max_batches=2), lambda: running, Pulse())
+    async with misses.turn("192.0.2.2"):
+        pass
     with pytest.raises(TooManyMisses):
-        misses.spend("192.0.2.1", 0)
-    misses.release("192.0.2.1")
-    misses.spend("192.0.2.1", 0)
+        await misses.turn("192.0.2.1").__aenter__()
+    running.clear()
+    async with misses.turn("192.0.2.1"):
+        pass
 
 
 async def test_a_miss_waits_for_a_free_batch_and_then_gets_503(edge, origin, monkeypatch):

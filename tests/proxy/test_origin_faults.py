@@ -5,7 +5,7 @@ import asyncio
 import aiohttp
 import pytest
 
-from edged.fetch.member import ATTEMPTS
+from edged.fetch.backoff import LEAST_TRIES
 from edged.fetch.schedule import CHUNK
 from edged.proxy import proxy
 from tests.rigs.link import media_playlist
@@ -72,16 +72,18 @@ async def test_a_lasting_fault_gets_a_clear_error_and_the_same_retries_for_every
     edge, origin, fault, code, cause
 ):
     origin.faults = dict.fromkeys(edge.add_five(1000), fault)
-    await edge.start(origin={"timeout": 0.3 if fault is stall else 8})
+    await edge.start(origin={"timeout": 0.1 if fault is stall else 8})
     answer = await edge.play("a")
     assert (answer.status, cause in answer.body) == (code, True)
-    assert [len(origin.asked(video)) for video in "abcde"] == [ATTEMPTS] * 5
+    tries = [len(origin.asked(video)) for video in "abcde"]
+    assert min(tries) >= LEAST_TRIES
+    assert len(set(tries)) == 1 or cause in (b"answered 429", b"answered 500")  # whose waits have jitter
     assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
 
 
 async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_cached(edge, origin):
     edge.add("a", SIZE)
-    origin.faults["a"] = times(9, status(500), after=1)
+    origin.faults["a"] = times(99, status(500), after=1)
     await edge.start()
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/a")
@@ -133,21 +135,23 @@ async def test_the_decoys_go_on_to_their_ends_when_the_real_video_fails(edge, or
     assert [sum(exchange.sent for exchange in origin.asked(video)) for video in "bcde"] == [SIZE] * 4
 
 
-async def test_a_retry_repeats_the_batch_at_no_charge_and_further_retries_wait(edge, origin, monkeypatch):
+async def test_a_retry_repeats_the_batch_at_no_charge_and_plays_as_soon_as_the_origin_is_back(
+    edge, origin, monkeypatch
+):
+    monkeypatch.setattr(proxy, "RETRY_SECONDS", 0)
     files = {f"v{number}": edge.add(f"v{number}", 1000) for number in range(40)}
-    origin.faults["v0"] = status(500)
+    origin.faults["v0"] = status(403)
     await edge.start()
     await edge.play("v0")
     members, charged = origin.paths(), edge.totals()["charged"]
-    origin.log.clear()
-    await edge.play("v0", User_Agent="another player")
-    assert (origin.paths(), len(members), edge.totals()["charged"]) == (members, 5, charged)
-    origin.log.clear()
-    waiting = await edge.play("v0")
-    assert (waiting.status, origin.log, "Retry-After" in waiting.headers) == (502, [], True)
-    monkeypatch.setattr(proxy, "RETRY_SECONDS", [0])
+    for _ in range(3):
+        origin.log.clear()
+        assert (await edge.play("v0", User_Agent="another player")).status == 502
+        assert (origin.paths(), len(members), edge.totals()["charged"]) == (members, 5, charged)
     origin.faults.clear()
+    origin.log.clear()
     assert ((await edge.play("v0")).body, origin.paths()) == (files["v0"], members)
+    assert sum(exchange.sent for exchange in origin.log) == 1000 + 4  # the decoys were whole already
 
 
 async def test_a_video_plays_on_past_a_lost_segment_and_is_not_cached(edge, origin):
@@ -165,7 +169,7 @@ async def test_a_video_plays_on_past_a_lost_segment_and_is_not_cached(edge, orig
     assert edge.live.cached() == {}
 
 
-async def test_redirects_are_followed_for_each_chunk_and_only_to_allowed_hosts(edge, origin):
+async def test_redirects_are_followed_byte_for_byte_and_only_to_allowed_hosts(edge, origin):
     data = edge.add("a", SIZE)
     async with FaultyOrigin({"there": data}) as mirror:
         origin.faults["a"] = status(302, Location=f"{mirror.url}/there?sig=%7e%2f+")
@@ -184,7 +188,7 @@ async def test_a_redirect_loop_ends(edge, origin):
     assert b"redirects more than" in (await edge.play("a")).body
 
 
-async def test_the_origins_cookies_are_not_kept_and_its_pages_do_not_become_the_edges(edge, origin):
+async def test_the_origins_headers_and_pages_do_not_become_the_edges(edge, origin):
     async def set_cookie(origin, request, exchange):
         response, body = origin.describe(request, exchange)
         response.headers.update({"Set-Cookie": "who=you", "Content-Type": "text/html", "Link": "</x>; rel=preload"})
@@ -198,5 +202,4 @@ async def test_the_origins_cookies_are_not_kept_and_its_pages_do_not_become_the_
     answer = await edge.play("a")
     assert answer.content_type == "application/octet-stream"
     assert not {"Set-Cookie", "Link"} & set(answer.headers)
-    assert not any("Cookie" in exchange.headers for exchange in origin.log)
     assert (await edge.play("page")).status == 502

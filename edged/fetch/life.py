@@ -1,0 +1,214 @@
+"""The life of a batch: how far its members may run, and when they all run to their ends. It has no I/O and no clock.
+
+On trial, every member is fetched up to the *horizon*, in seconds of playing time, and the horizon steps forward while
+the viewer keeps up. Its steps are all that the provider sees of the viewer, so three rules keep them from pointing to
+the real video:
+
+- The viewer's reading moves the horizon only when every member has reached it. While one lags, the horizon moves by
+  the clock. Otherwise the provider could see, or find out by holding one back, which member the batch keeps pace with.
+- A viewer who plays at a steady pace gets steps on the batch's own beat, and not when the player asks for a segment.
+- The batch commits at a point that the shortest member reaches too, so no trial stops because its video has ended.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple
+
+# Seconds of playing time.
+FIRST_HORIZON = 6.0
+STEP = 10.0
+LEAD = 15.0  # that the horizon keeps ahead of what the player has read
+BEAT_LEAD = 20.0  # more, so that a steady viewer does not reach the horizon between two beats
+COMMIT_AFTER = 180.0
+COMMIT_SHARE = 0.75  # of the shortest member, since viewers skip the credits
+DUE_LEAD, DUE_SPEED = 30.0, 1.5  # a committed batch is urgent unless it is this far ahead of a viewer at this speed
+
+# Seconds on the clock.
+REACTION_SECONDS = 0.05  # for a player to read what has just arrived
+CATCH_UP_SECONDS = 2.0  # after the members reach the horizon, in which a player that fills its buffer gets more at once
+SILENCE_SECONDS = 1.0  # after which a member holds the others back no longer
+PAUSE_SECONDS = 15.0
+
+SMALL_BYTES = 12 << 20  # a member, on average: a trial would fetch much of such a batch anyway
+
+
+class BatchState(Enum):
+    TRIAL = auto()
+    PAUSED = auto()
+    COMMITTED = auto()
+    ENDED = auto()
+
+
+TRANSITIONS = {
+    BatchState.TRIAL: {BatchState.PAUSED, BatchState.COMMITTED, BatchState.ENDED},
+    BatchState.PAUSED: {BatchState.TRIAL, BatchState.COMMITTED, BatchState.ENDED},
+    BatchState.COMMITTED: {BatchState.ENDED},
+    BatchState.ENDED: set[BatchState](),
+}
+
+
+class Priority(IntEnum):
+    """Between batches. The lowest number that has work gets the link."""
+
+    URGENT = 0  # on trial, or committed and not far ahead of its viewer
+    ATTENDED = 1
+    LEFT = 2  # its device has gone on to another video
+    AHEAD = 3
+
+
+class MemberProgress(NamedTuple):
+    """What the provider knows of a member too."""
+
+    reached: float  # seconds of playing time from the batch's position; infinite once it is whole or has failed
+    length: float | None  # seconds; None while unknown
+    size: int | None
+    is_silent: bool = False  # the origin has kept it waiting for SILENCE_SECONDS
+
+
+class Viewing(NamedTuple):
+    played: float = 0  # seconds of playing time that players have read, each counted once
+    is_present: bool = False
+    is_starved: bool = False  # a player waits for bytes that are next in line
+
+
+class BatchLife:
+    def __init__(self, now: float, *, is_committed: bool = False) -> None:
+        self.state = BatchState.COMMITTED if is_committed else BatchState.TRIAL
+        self.has_committed = is_committed  # unlike the state, this outlasts the end
+        self.is_small = False
+        self.is_left = False
+        self.priority = Priority.URGENT
+        self._skipped = 0.0  # playing time that a player waited through, which counts as played
+        self._played = 0.0
+        self.move(now, 0)
+
+    def move(self, now: float, position: float) -> None:
+        """The members go on from this share of their lengths."""
+        self._position, self._played_before = position, self._played
+        self.horizon = DUE_LEAD if self.state is BatchState.COMMITTED else FIRST_HORIZON
+        self._level_since: float | None = None
+        self._stepped(now, needs_reaction=True)
+
+    def allows(self, reached: float) -> bool:
+        return self.state is BatchState.COMMITTED or reached < self.horizon
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it is on trial, with every member at the horizon."""
+        return self._level_since is not None and self.state in (BatchState.TRIAL, BatchState.PAUSED)
+
+    def is_resting(self, now: float) -> bool:
+        """Whether it has been level for so long that only a steady viewer would move it."""
+        return self.is_level and now - (self._level_since or 0) >= CATCH_UP_SECONDS
+
+    def end(self) -> None:
+        self._enter(BatchState.ENDED)
+
+    def review(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> None:
+        """Call it when a member has ended a request, and at a steady tick. Never on a player's account."""
+        self._played = viewing.played + self._skipped
+        if self.state in (BatchState.TRIAL, BatchState.PAUSED):
+            self.is_small = _is_small(members)
+            if self.is_small or all(member.reached == math.inf for member in members):
+                self._commit(now)
+            while not self.has_committed and self._advance(now, members, viewing):
+                viewing = viewing._replace(is_starved=False)
+        self.priority = self._priority(now, members)
+
+    def _advance(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> bool:
+        """Returns whether the horizon has stepped."""
+        lagging = [member for member in members if member.reached < self.horizon]
+        if not lagging:
+            return self._follow_viewer(now, members, viewing)
+        self._level_since = None
+        self._enter(BatchState.TRIAL)
+        is_held_up = any(self.horizon <= member.reached < math.inf for member in members)
+        is_held_up |= len(lagging) < len(members) and now - self._stepped_at >= STEP
+        is_wanted = (viewing.is_present and not self.is_left) or self._played >= self._threshold(members)
+        are_silent = all(member.is_silent for member in lagging)
+        if not (is_held_up and is_wanted and now - self._stepped_at >= (SILENCE_SECONDS if are_silent else STEP)):
+            return False
+        if not are_silent and self._is_at_threshold(members):  # silence ends soon, in bytes or in failure
+            self._commit(now)
+        else:
+            self._step(now, needs_reaction=True)
+        return True
+
+    def _follow_viewer(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> bool:
+        if self._level_since is None:
+            self._level_since = now
+        if self._needs_reaction and now - self._level_since < REACTION_SECONDS:
+            return False
+        if viewing.is_starved:
+            skipped = max(0, self._played_before + self.horizon - self._played)
+            self._skipped, self._played = self._skipped + skipped, self._played + skipped
+        is_beat = now >= self._beat
+        if is_beat:
+            self._beat += STEP * (1 + (now - self._beat) // STEP)
+        has_passed = self._played >= self._threshold(members)
+        read = self._played - self._played_before
+        keeps_up = read >= (max(self.horizon / 4, self.horizon - BEAT_LEAD) if is_beat else self._trigger())
+        is_time = is_beat or now - self._level_since < CATCH_UP_SECONDS
+        if not (viewing.is_starved or (is_time and (has_passed or (keeps_up and not self.is_left)))):
+            if now - self._level_since >= PAUSE_SECONDS:
+                self._enter(BatchState.PAUSED)
+            return False
+        if has_passed and self._is_at_threshold(members):
+            self._commit(now)
+        else:
+            self._step(now, needs_reaction=False)
+        return True
+
+    def _trigger(self) -> float:
+        """The reading that earns a step. It lies within the step before, so the order in which members reach the
+        horizon has no bearing on whether a player has got there."""
+        return max(self.horizon / 2, self.horizon - LEAD)
+
+    def _threshold(self, members: Sequence[MemberProgress]) -> float:
+        """The playing time after which the batch commits. After a seek, the shortest member ends sooner."""
+        shortest = min((member.length for member in members if member.length), default=math.inf)
+        threshold = min(COMMIT_AFTER, COMMIT_SHARE * shortest)
+        if self._position > 0 and shortest < math.inf:  # with a floor, since scanners read a file's last bytes
+            rest = max(FIRST_HORIZON, COMMIT_SHARE * shortest * (1 - self._position))
+            return min(threshold, self._played_before + rest)
+        return threshold
+
+    def _is_at_threshold(self, members: Sequence[MemberProgress]) -> bool:
+        """The horizon must get there too: in a video of low bitrate, one request carries a player far past it."""
+        return self._played_before + self._trigger() >= self._threshold(members)
+
+    def _step(self, now: float, *, needs_reaction: bool) -> None:
+        self.horizon += min(STEP, self.horizon)
+        self._level_since = None
+        self._enter(BatchState.TRIAL)
+        self._stepped(now, needs_reaction=needs_reaction)
+
+    def _stepped(self, now: float, *, needs_reaction: bool) -> None:
+        self._stepped_at, self._needs_reaction = now, needs_reaction
+        self._beat = now + min(STEP, self.horizon / 2)
+
+    def _commit(self, now: float) -> None:
+        self._enter(BatchState.COMMITTED)
+        self.has_committed = True
+        self.horizon += DUE_LEAD
+        self._stepped_at = now
+
+    def _priority(self, now: float, members: Sequence[MemberProgress]) -> Priority:
+        is_committed = self.state is BatchState.COMMITTED
+        if self.is_left:
+            must_reach_cache = self.is_small or (not is_committed and self._played >= self._threshold(members))
+            return Priority.ATTENDED if must_reach_cache else Priority.LEFT
+        due = self.horizon + DUE_SPEED * (now - self._stepped_at)
+        is_urgent = not is_committed or any(member.reached < due and not member.is_silent for member in members)
+        return Priority.URGENT if is_urgent else Priority.ATTENDED
+
+    def _enter(self, state: BatchState) -> None:
+        assert state is self.state or state in TRANSITIONS[self.state], (self.state, state)
+        self.state = state
+
+
+def _is_small(members: Sequence[MemberProgress]) -> bool:
+    sizes = [member.size for member in members if member.size is not None]
+    awaited = any(member.size is None and member.reached < math.inf and not member.is_silent for member in members)
+    return bool(sizes) and not awaited and sum(sizes) <= SMALL_BYTES * len(sizes)

@@ -1,0 +1,67 @@
+"""What all batches share on the way to the provider: the rate limit, the order among them, and the hosts' limits."""
+
+import asyncio
+from typing import Protocol
+
+from edged.fetch.hosts import HostLimits
+from edged.fetch.life import Priority
+from edged.fetch.pulse import Pulse
+
+MAX_EMBARGOES = 1024
+
+
+class RateLimit:
+    """Shares a number of bytes a second among all fetches, first come first served."""
+
+    def __init__(self, bytes_per_second: int | None, burst_seconds: float = 0.05) -> None:
+        """The burst makes up for timers that fire late."""
+        self._rate, self._burst_seconds = bytes_per_second, burst_seconds
+        self._free_at = 0.0
+
+    async def spend(self, size: int) -> None:
+        if self._rate:
+            now = asyncio.get_running_loop().time()
+            self._free_at = max(self._free_at, now - self._burst_seconds) + size / self._rate
+            await asyncio.sleep(self._free_at - now)
+
+
+class Claimant(Protocol):
+    """What the link needs of a batch."""
+
+    change: Pulse
+
+
+class Link:
+    """A batch has the link unless one of higher priority is using it. Then it stops reading, and TCP follows."""
+
+    def __init__(self, bytes_per_second: int | None) -> None:
+        self.rate = RateLimit(bytes_per_second)
+        self.hosts = HostLimits()
+        self._claims: dict[Claimant, Priority] = {}
+        self._first = Priority.AHEAD
+        self._embargoes: dict[str, float] = {}
+
+    def allows(self, priority: Priority) -> bool:
+        return priority <= self._first
+
+    def claim(self, batch: Claimant, priority: Priority | None) -> None:
+        """None says that it has no use for the link at present."""
+        if priority is None:
+            self._claims.pop(batch, None)
+        else:
+            self._claims[batch] = priority
+        before, self._first = self._first, min(self._claims.values(), default=Priority.AHEAD)
+        if self._first > before:
+            for other in self._claims:
+                other.change.send()
+
+    def set_embargo(self, video: str, seconds: float) -> None:
+        """The origin's Retry-After outlasts the fetch that got it, and holds in whichever batch the video is next."""
+        self._embargoes.pop(video, None)
+        self._embargoes[video] = asyncio.get_running_loop().time() + seconds
+        if len(self._embargoes) > MAX_EMBARGOES:
+            del self._embargoes[next(iter(self._embargoes))]
+
+    def embargo(self, video: str) -> float:
+        """The seconds until the origin may be asked for it."""
+        return max(0, self._embargoes.get(video, 0) - asyncio.get_running_loop().time())
