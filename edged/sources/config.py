@@ -9,7 +9,6 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 from yarl import URL
 
-from edged.core.settings import HOUR
 from edged.errors import UserError
 from edged.units import Duration, Size
 
@@ -19,8 +18,8 @@ FetchAhead = Literal["popular", "new", "all", "none"]
 class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     url: str  # or the path of a file
     name: str = ""  # `named` fills it in
-    refresh: Duration = Duration(HOUR)
-    requests_per_second: Annotated[float, Meta(gt=0, le=1e6)] = 4  # PeerTube allows 5 by default
+    refresh: Duration | None = None  # None: as `catalog_refresh`
+    requests_per_second: Annotated[float, Meta(ge=0.001, le=1e6)] | None = None  # None: as the site says, or else 4
     fetch_ahead: FetchAhead | None = None  # None: "new" for feeds, and else "popular"
     headers: dict[str, str] = {}
     headers_file: Path | None = None
@@ -32,14 +31,23 @@ class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     min_duration: Duration | None = None
     max_duration: Duration | None = None
     max_size: Size | None = None
-    max_videos: Annotated[int, Meta(ge=1, le=500_000)] = 100_000
-    max_height: Annotated[int, Meta(ge=1)] = 1080
+    max_videos: Annotated[int, Meta(ge=1)] | None = None  # the newest are kept
+    max_loss: Annotated[float, Meta(ge=0, le=1)] = 0.5  # the share of its videos that a sync may lose and be believed
+    max_height: Annotated[int, Meta(ge=1, le=100_000)] = 1080
     nsfw: bool = False
     download_disabled: bool = False
 
 
 def is_url(location: str | Path) -> bool:
     return str(location).lower().startswith(("http://", "https://"))
+
+
+def require_file(location: str) -> None:
+    """Unless it is a URL."""
+    if not is_url(location) and not Path(location).is_file():
+        if Path(location).is_dir():
+            raise UserError(f"{location} is a folder: make a catalog of it with edged catalog")
+        raise UserError(f"{location}: no such file; the address of a site starts with https://")
 
 
 def without_secrets(location: str) -> str:
@@ -70,7 +78,7 @@ def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[Sourc
             name = "" if any(candidate == other.name for other in sources) else candidate
         if not name.isprintable():
             raise UserError(f"the name of a source cannot be {name!r}")
-        if source.refresh < 1:
+        if source.refresh is not None and source.refresh < 1:
             raise UserError(f"source {name}: refresh must be at least 1s")
         result.append(replace(source, url=url, name=name))
     return tuple(result)

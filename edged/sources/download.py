@@ -8,6 +8,7 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.parsing.text import too_large
+from edged.sources.access import USER_AGENT
 from edged.sources.catalog import MAX_BYTES, absolute_url, parse_catalog, read_catalog
 from edged.sources.config import is_url
 from edged.sources.entry import Entry
@@ -15,7 +16,7 @@ from edged.sources.entry import Entry
 MAX_REDIRECTS = 5
 TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=30)
 # The same for every edge, with no cookie or validator by which a provider could tell one from another.
-_HEADERS = {"User-Agent": "edged", "Accept-Encoding": "gzip"}
+_HEADERS = {"User-Agent": USER_AGENT, "Accept-Encoding": "gzip"}
 
 
 async def load_catalog(location: str | Path, *, need_urls: bool = True) -> list[Entry]:

@@ -1,8 +1,11 @@
 """How each source's sync is going, for `edged status`, `edged doctor` and the dashboard."""
 
+import re
 from typing import Literal
 
 from msgspec import Struct
+
+from edged.sources.config import SourceConfig, is_url, without_secrets
 
 Kind = Literal["", "peertube", "ccc", "feed", "opml", "catalog"]  # empty until the address has answered
 
@@ -26,10 +29,25 @@ class SourceHealth(Struct, frozen=True, kw_only=True):
     synced: float | None = None  # when a sync last ended well
     next_sync: float | None = None
     counted: float | None = None  # when view counts were last read; None for a source that publishes none
+    warnings: tuple[str, ...] = ()  # of a sync that ended well
     error: str | None = None  # why the latest sync failed, or was not believed; the old catalog is then in use
 
     @property
     def progress(self) -> str:
-        """Such as "listing videos: 1,200 of 20,000"."""
-        count = f": {self.done:,}" + (f" of {self.total:,}" if self.total else "") if self.done or self.total else ""
-        return self.step + count
+        return show_progress(self.step, self.done, self.total)
+
+
+def show_progress(step: str, done: int, total: int | None) -> str:
+    """Such as "listing videos: 1,200 of 20,000"."""
+    return step + (f": {done:,}" if done or total else "") + (f" of {total:,}" if total else "")
+
+
+def starting(config: SourceConfig) -> SourceHealth:
+    return SourceHealth(
+        name=config.name,
+        address=without_secrets(config.url),
+        address_is_whole=not (is_url(config.url) and re.search(r"\?|^[^/]*//[^/]*@", config.url)),
+        headers_file=str(config.headers_file.absolute()) if config.headers_file else None,
+        ca_file=str(config.ca_file.absolute()) if config.ca_file else None,
+        private=config.private,
+    )

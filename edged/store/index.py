@@ -56,7 +56,8 @@ class IndexFile:
         wanted = {*sources, ""} if catalog and catalog == stored else set(sources)
         for *row, captions, source in self._db.execute(f"SELECT {_COLUMNS} FROM videos WHERE listed ORDER BY slot"):
             if source in wanted:
-                yield Entry(*(*row, _CAPTIONS.decode(captions), source))
+                row += _CAPTIONS.decode(captions), source
+                yield Entry(*row)
 
     def cached(self) -> dict[str, int]:
         """Sizes, the least useful title first."""

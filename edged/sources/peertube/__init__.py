@@ -1,0 +1,1 @@
+"""PeerTube sites. `sync.py` has the order of the steps."""

@@ -1,0 +1,83 @@
+"""The order in which a PeerTube site is asked, so that a sync takes few requests.
+
+| Route | One request gives | Lacks |
+| The list | 100 videos | Media URLs |
+| An account's outbox | 50 videos, whole | May be dropped by PeerTube |
+| The sitemap | Every media URL | Captions, sizes, the wish not to be downloaded; is absent before version 7 |
+| A video's details | One media URL | Captions, which take another |
+"""
+
+import math
+import time
+
+from edged.sources.client import Client, Unsuited, decoded
+from edged.sources.peertube import details, listing, playlists, sitemap
+from edged.sources.peertube.api import ApiPage
+from edged.sources.peertube.outbox import Outboxes
+from edged.sources.records import Need
+from edged.sources.run import HOURLY_REQUESTS, WHOLE_REQUESTS, SyncRun
+
+SMALL = 800  # videos; up to here the whole list costs no more than its new and trending pages
+LARGE = 10_000  # from here the list and the outboxes together cost too much for a first sync
+FEW = 50  # videos that may as well be asked about one by one
+
+
+async def recognise(client: Client, origin: str) -> str:
+    """The origin of the site's API. Raises Unsuited if there is none."""
+    document = await client.get(listing.list_url(origin, 0, 1))
+    decoded(document, ApiPage)
+    site, found, _ = document.url.partition("/api/v1/videos")
+    if not found:
+        raise Unsuited("it is no PeerTube site")
+    return site
+
+
+async def sync(run: SyncRun) -> None:
+    outboxes, daily = Outboxes(run), run.whole_is_due
+    if not (daily or run.progress.under_way or run.records.count() <= SMALL) and await listing.read_fresh(run):
+        await _resolve(run, outboxes, Need.URL, HOURLY_REQUESTS)
+        await _resolve(run, outboxes, Need.CONFIRMING, HOURLY_REQUESTS)
+        return
+    run.begin_whole()
+    if not await _discover_in_bulk(run, outboxes) and (missing := await listing.read_all(run)):
+        run.warnings.append(f"its list lacked {missing:,} of the {run.progress.steps['total']:,} videos it claims")
+        await details.keep_unless_gone(run)
+    run.records.remove_unlisted()
+    need = Need.RECHECK if daily else Need.EDITED
+    if sum(pages for _, _, pages in outboxes.costs(need)) + run.client.requests <= WHOLE_REQUESTS:
+        await outboxes.resolve(need, math.inf)
+    if run.records.count("need >= ? AND need != ?", Need.CONFIRMING if daily else need, Need.EDITED) > FEW:
+        await sitemap.resolve(run)
+    await _resolve(run, outboxes, need, math.inf)
+    # What a sitemap left open is filled in over the following syncs.
+    budget = WHOLE_REQUESTS if daily else HOURLY_REQUESTS
+    await outboxes.resolve(Need.CONFIRMING, budget)
+    if run.progress.whole_at or run.records.count("need = ?", Need.CONFIRMING) <= FEW:
+        await _resolve(run, outboxes, Need.CONFIRMING, budget)
+    if daily:
+        await playlists.read(run)
+        run.progress.whole_at = time.time()
+    run.progress.under_way = False
+
+
+async def _discover_in_bulk(run: SyncRun, outboxes: Outboxes) -> bool:
+    steps = run.progress.steps
+    if run.progress.whole_at or "list" in steps:
+        return False
+    if "discover" not in steps:
+        page = await run.client.json(listing.list_url(run.progress.site, 0, 1), ApiPage)
+        run.check_size(page.total)
+        steps["discover"] = int(page.total > LARGE and not run.records.count() and not await sitemap.has_media(run))
+    if steps["discover"] == 1 and await outboxes.discover():
+        steps["discover"] = 2
+    elif steps["discover"] == 1:
+        steps["discover"] = 0
+        run.begin_whole(resume=False)  # or the list would seem to repeat itself
+        run.progress.steps["list"] = 0
+    return steps["discover"] == 2
+
+
+async def _resolve(run: SyncRun, outboxes: Outboxes, need: Need, budget: float) -> None:
+    await outboxes.resolve(need, budget)
+    await details.resolve(run, need, budget)
+    await details.read_captions(run, budget)

@@ -1,0 +1,49 @@
+"""Which of a video's files the catalog names. The choice follows from the listing alone, for all videos alike."""
+
+import re
+from typing import NamedTuple
+
+_MANIFEST_TYPES = ("application/x-mpegurl", "application/vnd.apple.mpegurl", "audio/mpegurl", "application/dash+xml")
+_VAGUE_TYPES = ("", "application/octet-stream", "binary/octet-stream", "application/ogg", "application/mp4")
+_MANIFEST = re.compile(r"\.(?:m3u8|mpd)$")
+_VIDEO = re.compile(r"\.(?:mp4|m4v|mov|mkv|webm|ogv|avi|mpe?g|wmv|flv|ts)$")
+_AUDIO = re.compile(r"\.(?:mp3|m4a|m4b|aac|ogg|oga|opus|flac|wav)$")
+_PAGE = re.compile(r"/embed/|\.html?$|//(?:[\w-]+\.)*(?:youtube(?:-nocookie)?\.com|youtu\.be)/|//(?:www\.)?vimeo\.com/")
+
+
+class Rendition(NamedTuple):
+    url: str
+    media_type: str = ""
+    height: int = 0  # 0 if unknown
+    size: int | None = None
+    preferred: bool = False  # by the publisher
+
+    @property
+    def form(self) -> str:
+        """ "manifest", "video", "audio", or empty for what no player can play, such as a page or a torrent."""
+        path, media_type = self.url.partition("?")[0].lower(), self.media_type.partition(";")[0].strip().lower()
+        named = next(
+            (f for f, p in (("manifest", _MANIFEST), ("video", _VIDEO), ("audio", _AUDIO)) if p.search(path)), ""
+        )
+        if not path or re.match(r"(?!https?:)[a-z][\w+.-]*:", path) or (not named and _PAGE.search(path)):
+            return ""
+        if media_type in _MANIFEST_TYPES or named == "manifest":
+            return "manifest"
+        if media_type.startswith(("video/", "audio/")):
+            return media_type[:5]
+        return named if media_type in _VAGUE_TYPES else ""
+
+    def rank(self, max_height: int) -> tuple[int, ...]:
+        """Higher is better: pictures before sound alone, then the tallest that fits, or else the least too tall."""
+        form = self.form
+        fits = self.height <= max_height
+        # PeerTube's files of this name are one track of a stream, and may have no sound.
+        whole = not self.url.endswith("-fragmented.mp4")
+        common = self.media_type in ("video/mp4", "audio/mpeg") or ".mp4" in self.url
+        height = (self.height or max_height * self.preferred) if fits else -self.height
+        return bool(form), form != "audio", whole, fits, height, self.preferred, common
+
+
+def best(renditions: list[Rendition], max_height: int) -> Rendition | None:
+    chosen = max(renditions, key=lambda rendition: rendition.rank(max_height), default=None)
+    return chosen if chosen and chosen.form else None

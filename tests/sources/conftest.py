@@ -1,0 +1,20 @@
+from contextlib import ExitStack, closing
+
+import pytest
+
+from edged.sources import client
+from edged.sources.config import SourceConfig, named
+from edged.sources.load import Loader
+
+
+@pytest.fixture
+def loader(monkeypatch):
+    """Makes loaders that do not pace their requests or pause after a fault."""
+    monkeypatch.setattr(client, "RETRY_SECONDS", (0, 0, 0))
+    with ExitStack() as stack:
+
+        def make(url, folder=None, **options):
+            (config,) = named([SourceConfig(url=str(url), **{"requests_per_second": 1e6} | options)])
+            return stack.enter_context(closing(Loader(config, folder)))
+
+        yield make
