@@ -3,15 +3,11 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from functools import partial
 
 from edged.config import Config
-from edged.daemon.catalog_index import Catalog
 from edged.daemon.live_edge import LiveEdge
 from edged.daemon.status import EXACT_SUMS
-from edged.errors import UserError
-from edged.sources.download import load_catalog
 from edged.store.health import FederationHealth
 
 SAVE_SECONDS = 5.0  # the log's writes are gathered for this long, to spare an SD card
@@ -37,30 +33,6 @@ async def repeat(seconds: float, step: Job) -> None:
     while True:
         await asyncio.sleep(seconds)
         await step()
-
-
-async def fetch_catalog(location: str) -> Catalog:
-    entries = await load_catalog(location)
-    catalog = await asyncio.to_thread(Catalog, entries)
-    entries.clear()  # finished futures still refer to the list, and would keep it while the caller builds its tables
-    return catalog
-
-
-async def refresh_catalog(edge: LiveEdge, location: str, seconds: float, wanted: asyncio.Event) -> None:
-    """On a timer or when `wanted` is set, and never because of a request: the provider sees each download."""
-    while True:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(min(seconds, RETRY_SECONDS) if edge.health.catalog_error else seconds):
-                await wanted.wait()
-        wanted.clear()
-        try:
-            await edge.set_catalog(await fetch_catalog(location))
-        except UserError as error:
-            if edge.health.catalog_error is None:  # the cause may quote an id, so it stays out of the journal
-                logger.warning("The catalog could not be refreshed: edged status says why")
-            edge.health.catalog_error = str(error)
-        else:
-            edge.health.catalog_error = None
 
 
 def learning_job(edge: LiveEdge, config: Config) -> Job | None:

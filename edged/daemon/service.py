@@ -7,6 +7,7 @@ import signal
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
+from pathlib import Path
 
 import msgspec
 from aiohttp import web
@@ -14,13 +15,12 @@ from aiohttp import web
 from edged import notify
 from edged.config import Config
 from edged.daemon import jobs
-from edged.daemon.catalog_index import Catalog
 from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
 from edged.daemon.monitoring import add_routes
 from edged.daemon.status import ledger_lost_advice
+from edged.daemon.sync import Syncs, first_catalog
 from edged.errors import UserError
 from edged.proxy.app import PROXY, build_app, listening
-from edged.sources.config import is_url
 from edged.store import forget
 from edged.store.lock import own_directory
 from edged.store.state import State, open_state
@@ -31,15 +31,15 @@ FORGET_CHECK_SECONDS = 0.5
 logger = logging.getLogger(__name__)
 
 
-async def serve(config: Config) -> None:
-    """Run until SIGTERM or SIGINT. SIGHUP loads the catalog again."""
+async def serve(config: Config, config_file: Path | None = None) -> None:
+    """Run until SIGTERM or SIGINT. SIGHUP syncs every source now."""
     stop, refresh = asyncio.Event(), asyncio.Event()
     for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, refresh)):
         asyncio.get_running_loop().add_signal_handler(number, event.set)
     try:
         async with asyncio.TaskGroup() as tasks:
             watchdog = tasks.create_task(notify.feed_watchdog(), name="watchdog")
-            service = tasks.create_task(_serve_for_good(config, refresh), name="service")
+            service = tasks.create_task(_serve_for_good(config, config_file, refresh), name="service")
             await stop.wait()
             notify.stopping()
             service.cancel()
@@ -65,30 +65,37 @@ async def serving(edge: LiveEdge, config: Config) -> AsyncIterator[tuple[web.App
         yield app, config.listen.with_port(port)
 
 
-async def _serve_for_good(config: Config, refresh: asyncio.Event) -> None:
+async def _serve_for_good(config: Config, config_file: Path | None, refresh: asyncio.Event) -> None:
     """To forget, the whole service closes and opens again, so that nothing in memory can write the history back."""
-    if config.catalog is None:
-        raise UserError("no catalog: give --catalog FILE_OR_URL, or make one from a folder with edged catalog")
+    if config.catalog is None and not config.source:
+        raise UserError("no catalog and no source: give a site or a feed as --source URL, or --catalog FILE_OR_URL")
     with own_directory(config.state_dir):
         while True:
             await asyncio.to_thread(forget.erase_if_asked, config.state_dir)
             with open_state(config.state_dir) as state:
-                address = await _serve_until_asked_to_forget(config, config.catalog, state, refresh)
+                address = await _serve_until_asked_to_forget(config, config_file, state, refresh)
             config = msgspec.structs.replace(config, listen=address)
             logger.info("Erasing the history")
 
 
-async def _serve_until_asked_to_forget(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> Address:
-    edge = await _start_edge(config, catalog, state, refresh)
+async def _serve_until_asked_to_forget(
+    config: Config, config_file: Path | None, state: State, refresh: asyncio.Event
+) -> Address:
+    catalog, loaded = await first_catalog(config, state.index)
+    edge = LiveEdge(config, state, catalog, SYSTEM_CLOCK)
     try:
+        edge.health.config_file = str(config_file.absolute()) if config_file else None
+        syncs = Syncs(edge, config, loaded, refresh)
+        del catalog, loaded  # or they would stay in memory after the next sync has replaced them
         background = {
             "save": partial(jobs.repeat, jobs.SAVE_SECONDS, edge.save),
-            "catalog": partial(jobs.refresh_catalog, edge, catalog, config.catalog_refresh, refresh),
             "learn": jobs.learning_job(edge, config),
+            **syncs.jobs(),
         }
         async with serving(edge, config) as (_, address), asyncio.TaskGroup() as group:
-            await _announce(edge, config, address)
             tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
+            await syncs.first_results()
+            await _announce(edge, config, address)
             while not forget.is_asked(config.state_dir):
                 await asyncio.sleep(FORGET_CHECK_SECONDS)
             for task in tasks:
@@ -96,14 +103,6 @@ async def _serve_until_asked_to_forget(config: Config, catalog: str, state: Stat
     finally:
         await edge.close()
     return address
-
-
-async def _start_edge(config: Config, catalog: str, state: State, refresh: asyncio.Event) -> LiveEdge:
-    """A catalog at a URL starts from its stored copy, so that the cache plays while the network is still down."""
-    if is_url(catalog) and (stored := Catalog(state.index.entries(catalog))):
-        refresh.set()
-        return LiveEdge(config, state, stored, SYSTEM_CLOCK)
-    return LiveEdge(config, state, await jobs.fetch_catalog(catalog), SYSTEM_CLOCK)
 
 
 async def _announce(edge: LiveEdge, config: Config, address: Address) -> None:
