@@ -7,36 +7,40 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
 from edged.daemon.live_edge import Clock, LiveEdge, open_edge
+from edged.demo.site_videos import SiteVideo
+from edged.parsing.naming import split_episode
 from edged.sources.entry import Entry
+from edged.store.counts import Reading
 
 PAST_SECONDS = 2 * DAY
 VIEWS_PER_HOUR = 30  # on average
 CONTINUES_SERIES = 0.6
-POPULARITY_EXPONENT = 0.9
 
 View = tuple[float, Entry]
+Videos = Sequence[tuple[Entry, SiteVideo]]  # as the edge knows each, and as the site does
 
 
 class Household:
-    """The viewers of one edge. All audiences find the same titles popular."""
+    """The viewers of one edge. They like what the site's other viewers like."""
 
-    def __init__(self, entries: Sequence[Entry], seed: int) -> None:
+    def __init__(self, videos: Videos, seed: int) -> None:
         self._random = random.Random(seed)
-        self._ranked = random.Random(0).sample(entries, len(entries))
-        self._weights = list(itertools.accumulate(rank**-POPULARITY_EXPONENT for rank in range(1, len(entries) + 1)))
-        self._following = {
-            one.id: after for one, after in itertools.pairwise(entries) if one.series and one.series == after.series
-        }
+        self._entries = [entry for entry, _ in videos]
+        self._weights = list(itertools.accumulate(video.views_per_hour for _, video in videos))
+        shows = [(split_episode(entry.title)[0], entry) for entry in self._entries]
+        self._following = {one.id: after for (a, one), (b, after) in itertools.pairwise(shows) if a and a == b}
         self._next_episode: Entry | None = None
 
     def choose(self) -> Entry:
         if self._next_episode and self._random.random() < CONTINUES_SERIES:
             entry = self._next_episode
         else:
-            (entry,) = self._random.choices(self._ranked, cum_weights=self._weights)
+            (entry,) = self._random.choices(self._entries, cum_weights=self._weights)
         self._next_episode = self._following.get(entry.id)
         return entry
 
@@ -51,13 +55,20 @@ class Household:
             yield time, self.choose()
 
 
-async def live_through(config: Config, entries: Sequence[Entry], views: Sequence[View]) -> None:
-    """Put the views through a real node on a virtual clock. Sizes are counted, but no media moves."""
-    now = views[0][0]
+async def live_through(config: Config, videos: Videos, views: Sequence[View]) -> None:
+    """Put the views and hourly view counts through a real edge on a virtual clock.
+
+    Sizes are counted, but no media moves.
+    """
+    now, counted, entries = views[0][0], -math.inf, [entry for entry, _ in videos]
     async with open_edge(config, entries, Clock(lambda: now, lambda: now)) as live:
         sizes = {entry.id: entry.size or 0 for entry in entries}
+        slots = np.array([live.catalog_index.slots[entry.id] for entry in entries])
         for time, entry in views:
             now = time
+            if now - counted >= HOUR:
+                counted = now
+                live.set_counts(Reading(now, slots, np.array([video.views_at(now) for _, video in videos])))
             await _watch(live, entry.id, sizes)
             await live.learning.train_if_due()
 

@@ -32,6 +32,7 @@ class Player:
         if response.status != 200:
             raise UserError(f"{url} answered {response.status}: {body[:200].decode(errors='replace')}")
         if body.startswith(b"#EXTM3U"):
-            parts = [url.join(URL(line)) for line in body.decode().splitlines() if line and line[0] != "#"]
+            lines = dict.fromkeys(body.decode().splitlines())  # a file of byte ranges is fetched whole, and once
+            parts = [url.join(URL(line)) for line in lines if line and line[0] != "#"]
             body = b"".join([(await self._fetch(part, headers)).media for part in parts])
         return Played(response.headers.get("Cache-Status", ""), body)

@@ -3,11 +3,10 @@
 import asyncio
 import contextlib
 import itertools
-import json
 import signal
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import aiohttp
@@ -17,15 +16,18 @@ from cp_coordinator.state import CoordinatorState
 from edged.config import load_config
 from edged.core.settings import Settings
 from edged.daemon.status import Summary, summarise
-from edged.demo.audience import Household, live_through, write_trace
+from edged.demo.audience import Household, Videos, live_through, write_trace
+from edged.demo.broker import running_broker
 from edged.demo.children import Children
 from edged.demo.library import make_library
 from edged.demo.player import Player
-from edged.demo.provider import HOST, DemoOrigin, running_broker
+from edged.demo.site import HOST, StandInSite
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalog_export import as_csv
+from edged.sources.config import SourceConfig, named
 from edged.sources.entry import Entry
+from edged.sources.load import load_source
 from edged.store.reader import read_health, read_state
 
 EDGES = ("dormitory", "household", "office")
@@ -33,7 +35,8 @@ REPLAYED = ("lru", "ppvf-plus")
 CACHE_SHARE = 0.15  # of the catalog's bytes
 WINDOW_SECONDS = 30
 VIEW_SECONDS = 4  # between live views, which go to each edge in turn
-NOTE = "Demo: the titles, the viewers and their two days of history are synthetic."
+RATE_LIMIT = (250, 10)  # five times PeerTube's, since the edges, the coordinator and the demo share one address
+NOTE = "Demo: the site is a stand-in, and its videos, the viewers and their two days of history are synthetic."
 
 
 def run_demo(duration: float | None) -> None:
@@ -52,10 +55,10 @@ class Demo:
     def __init__(self, folder: Path) -> None:
         self.is_up = False
         self._folder = folder
-        self._catalog = folder / "origin" / "catalog.csv"
-        for part in ("origin", "edges", "logs"):
+        self._catalog = folder / "catalog.csv"
+        for part in ("edges", "logs"):
             (folder / part).mkdir()
-        self._origin, self._children = DemoOrigin(), Children(folder / "logs")
+        self._site, self._children = StandInSite([], rate_limit=RATE_LIMIT), Children(folder / "logs")
 
     async def run(self, duration: float | None) -> None:
         running = asyncio.current_task()
@@ -63,7 +66,7 @@ class Demo:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, running.cancel)
         async with (
-            self._origin.serving(self._catalog.parent),
+            self._site,
             running_broker() as broker,
             aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=60)) as session,
         ):
@@ -76,14 +79,14 @@ class Demo:
 
     async def _perform(self, broker: str, player: Player, duration: float | None) -> None:
         click.echo("Generating clips, and two days of synthetic viewing for three edges...")
-        entries = await asyncio.to_thread(make_library, self._catalog.parent, self._origin.url)
-        self._catalog.write_bytes(as_csv(entries))
-        audiences = {edge: Household(entries, seed) for seed, edge in enumerate(EDGES)}
-        await self._start_edges(entries, audiences, broker)
+        videos = await self._fill_site()
+        entries = [entry for entry, _ in videos]
+        audiences = {edge: Household(videos, seed) for seed, edge in enumerate(EDGES)}
+        await self._start_edges(videos, audiences, broker)
         urls = {edge: await self._children.address(edge) for edge in EDGES}
         await self._start_dashboard()
         await self._start_coordinator(broker)
-        await self._show_miss_and_hit(player, urls[EDGES[0]], entries)
+        await self._show_miss_and_hit(player, urls[EDGES[0]], videos)
         await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
         click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
         for edge in EDGES:
@@ -96,10 +99,19 @@ class Demo:
                     await self._watch(player, urls[edge], audiences[edge])
         self._children.check()
 
+    async def _fill_site(self) -> Videos:
+        library = await asyncio.to_thread(make_library, self._folder / "clips", time.time())
+        self._site.videos = {video.uuid: video for video in library}
+        entries = (await load_source(named([SourceConfig(url=self._site.url)])[0])).entries
+        self._catalog.write_bytes(as_csv(entries))
+        click.echo(f"A stand-in PeerTube site at {self._site.url} lists {len(entries)} videos with their view counts.")
+        by_uuid = {entry.id.rpartition("~")[2]: entry for entry in entries}
+        return [(by_uuid[video.uuid], video) for video in library]
+
     def _state_dir(self, edge: str) -> Path:
         return self._folder / "edges" / edge
 
-    async def _start_edges(self, entries: Sequence[Entry], audiences: dict[str, Household], broker: str) -> None:
+    async def _start_edges(self, videos: Videos, audiences: dict[str, Household], broker: str) -> None:
         coordinator = CoordinatorState(self._folder / "coordinator")
         coordinator.init()
         cohort = coordinator.enroll("demo", [Trust(self._state_dir(edge)).init(edge) for edge in EDGES])
@@ -108,14 +120,14 @@ class Demo:
         self._start_replays()
         for edge in EDGES:
             Trust(self._state_dir(edge)).join(cohort)
-            config = self._write_config(edge, sum(entry.size or 0 for entry in entries), broker)
-            await live_through(load_config(config), entries, pasts[edge])
+            config = self._write_config(edge, sum(entry.size or 0 for entry, _ in videos), broker)
+            await live_through(load_config(config), videos, pasts[edge])
             self._children.start(edge, "edged", "serve", "--config", config)
 
     def _write_config(self, edge: str, catalog_bytes: int, broker: str) -> Path:
         path = self._folder / f"{edge}.toml"
         path.write_text(
-            f"catalog = {json.dumps(self._origin.url + self._catalog.name)}\n"
+            f'source = "{self._site.url}"\n'
             f'state_dir = "edges/{edge}"\n'
             f'listen = "{HOST}:0"\n'
             f"cache_size = {int(CACHE_SHARE * catalog_bytes)}\n"
@@ -158,17 +170,21 @@ class Demo:
             health = read_health(state)
         return health is not None and health.origin_answered is not None
 
-    async def _show_miss_and_hit(self, player: Player, edge_url: str, entries: Sequence[Entry]) -> None:
-        entry, titles = entries[0], {entry.id: entry.title for entry in entries}
+    def _take_videos_asked(self) -> list[str]:
+        """The titles, in order of first request."""
+        return list(dict.fromkeys(asked.video.name for asked in self._site.take_log() if asked.video))
+
+    async def _show_miss_and_hit(self, player: Player, edge_url: str, videos: Videos) -> None:
+        entry = videos[0][0]
         url, original = f"{edge_url}v/{entry.id}", (await player.play(entry.url)).media
-        self._origin.take_log()
+        self._site.take_log()
         miss = await player.play(url)
         await self._children.until("the decoys", self._batch_has_ended)
-        asked = self._origin.take_log()
+        asked = self._take_videos_asked()
         click.echo(f"\nMiss: playing {entry.title} ({miss.cache_status}). The origin was asked for:")
-        for video in asked:
-            click.echo(f"  {titles[video]:<28}{'watched' if video == entry.id else 'decoy'}")
-        hit, asked_again = await player.play(url), self._origin.take_log()
+        for title in asked:
+            click.echo(f"  {title:<28}{'watched' if title == entry.title else 'decoy'}")
+        hit, asked_again = await player.play(url), self._take_videos_asked()
         click.echo(f"Hit: playing it again ({hit.cache_status}). The origin was asked for {len(asked_again)} videos.")
         if "miss" not in miss.cache_status or len(asked) != 1 + Settings.prefetch:
             raise UserError(f"the demo's first play was not a miss with {Settings.prefetch} decoys")
