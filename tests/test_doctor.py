@@ -1,3 +1,4 @@
+import asyncio
 import re
 import time
 from email.utils import formatdate
@@ -7,9 +8,14 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
 from cp_coordinator.state import CoordinatorState
-from edged.doctor import check_clock, examine
+from edged.daemon.status import summarise
+from edged.demo.site import StandInSite
+from edged.doctor.device import check_clock
+from edged.doctor.examination import examine
 from edged.federation.trust import Trust
 from tests.rigs.brokers import Mosquitto
+from tests.rigs.daemons import launched
+from tests.rigs.sites import site_videos
 from tests.support.live_edge import Bench
 from tests.support.system import edged, free_port, need
 
@@ -155,3 +161,33 @@ def test_a_failure_sets_the_exit_status_and_prints_its_fix(tmp_path):
     result = edged("doctor", "--state-dir", tmp_path)
     assert result.returncode == 1
     assert re.search(r"FAIL +catalog +none is set\n +Fix: +set catalog", result.stdout)
+
+
+async def lines_of(config_file=None, **flags):
+    return [f"{part} {' '.join(finding)}" async for part, finding in examine(config_file, flags)]
+
+
+async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(patient):
+    state = patient.folder / "state"
+    flags = ("--catalog", patient.folder / "catalog.csv", "--state-dir", state, "--cache-size", "5MB")
+    async with StandInSite(site_videos(30)) as site, launched("--source", site.url, *flags) as daemon:
+        await daemon.ready()
+        async with asyncio.timeout(60):
+            while summarise(state).videos < 40 or any(s.state != "ready" for s in summarise(state).sources):
+                await asyncio.sleep(0.1)
+        site.take_log()
+        found = "\n".join(await lines_of(state_dir=state))
+        assert not [asked for asked in site.log if asked.is_listing]
+        unused = "\n".join(await lines_of(state_dir=state, source=[{"url": site.url, "name": "new"}]))
+    assert re.search(rf"config ok .*{daemon.url[7:]}.*\nsource ok .*: 30 videos, synced.*\ncatalog ok 10 videos", found)
+    assert (found.count("\norigin "), "cache of 5" in found) == (3, True)
+    assert "source warn new answers, but the running daemon does not use it" in unused
+
+
+async def test_a_source_that_no_daemon_has_synced_is_only_asked_what_it_is(tmp_path):
+    async with StandInSite(site_videos(300)) as site:
+        sound = await lines_of(state_dir=tmp_path, source=[site.url])
+        assert len(site.log) <= 3
+    assert sound[1].startswith("source ok")
+    (tmp_path / "page.html").write_text("<!DOCTYPE html><p>No feed")
+    assert (await lines_of(state_dir=tmp_path, source=[str(tmp_path / "page.html")]))[1].startswith("source FAIL")

@@ -10,16 +10,17 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red", "skip": None}
 
 @click.command("doctor")
 @config_option
-@click.option("--catalog", metavar="FILE_OR_URL", help="The videos that the edge may fetch.")
+@click.option("--source", "sources", metavar="URL", multiple=True, help="Check this site or feed.")
+@click.option("--catalog", metavar="FILE_OR_URL", help="Check this list of videos.")
 @state_dir_option
-def command(config_file: Path | None, **flags: str | None) -> int:
-    """Check the config, catalog, origin, disk, clock, keys and broker, and say how to fix what is wrong."""
-    from edged.doctor import examine
+def command(config_file: Path | None, sources: tuple[str, ...], **flags: str | None) -> int:
+    """Check the config, sources, origins, disk, clock, keys and broker, and say how to fix what is wrong."""
+    from edged.doctor.examination import examine
     from edged.parsing.text import tidy
 
     async def report() -> int:
         failed = False
-        async for part, finding in examine(config_file, flags):
+        async for part, finding in examine(config_file, {**flags, "source": list(sources) or None}):
             grade = click.style(f"{finding.grade:<4}", COLOURS[finding.grade])
             click.echo(f"{grade}  {part:<7}  {tidy(finding.found)}")
             if finding.fix:

@@ -184,6 +184,7 @@ def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[
         if source.name and source.error:
             effect = "so its last good list is in use" if source.videos else "and has no videos yet"
             yield f"The source {source.name} could not be synced, {effect}: {source.error}"
+        yield from (f"The source {source.name or 'catalog'}: {warning}" for warning in source.warnings)
     if health.origin_failed is not None and health.origin_failed > (health.origin_answered or float("-inf")):
         yield "The origin failed for every video of the latest miss: run edged doctor."
     if summary.last_day["refused"]:

@@ -29,7 +29,6 @@ class Part:
     offset: int | None = None  # in the video's file
     size: int | None = None
     media_type: str = ""
-    validator: str = ""  # its ETag, or else its Last-Modified
     failure: Failure | None = None
 
 

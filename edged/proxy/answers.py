@@ -141,7 +141,7 @@ async def describe_unfetched(sender: Sender, entry: Entry, name: str, failure: s
 
 
 def failure_answer(failure: Failure) -> web.Response:
-    headers = {hdrs.CACHE_CONTROL: "no-store"}
+    headers: dict[str, str] = {hdrs.CACHE_CONTROL: "no-store"}
     if failure.status in (502, 504):  # the edge's own refusals forward nothing
         headers["Cache-Status"] = MISS
     if failure.retry_after:

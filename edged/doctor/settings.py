@@ -1,0 +1,60 @@
+"""The settings to check: those given, or else those that the daemon runs with."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+from yarl import URL
+
+from edged.config import Config, load_config
+from edged.core.policies import build_learner
+from edged.doctor.finding import Finding
+from edged.errors import UserError
+from edged.sources.config import SourceConfig, without_secrets
+from edged.sources.health import SourceHealth
+from edged.store.health import Health
+from edged.store.reader import read_health, read_state
+from edged.units import Address, Size
+
+
+def last_health(state_dir: Path) -> Health | None:
+    """What the daemon last said of itself. The check of the disk reports a state that cannot be read."""
+    with suppress(UserError, OSError), read_state(state_dir) as state:
+        health = read_health(state)
+        return health if health and health.kind == "daemon" else None
+    return None
+
+
+def load_settings(file: Path | None, flags: Mapping[str, Any]) -> tuple[Config, Path | None]:
+    """Also returns the file that was read. A daemon may have been started with flags that no file holds."""
+    config = load_config(file, **flags)
+    health = last_health(config.state_dir)
+    if health is None or config.source or config.catalog:
+        return config, file
+    if file is None and health.config_file:
+        file = Path(health.config_file)
+        config = load_config(file, state_dir=config.state_dir)
+    in_file = {source.name: source for source in config.source}
+    sources = tuple(in_file.get(used.name) or _as_flag(used) for used in health.sources if used.name)
+    catalog = next((used.address for used in health.sources if not used.name), None)
+    if config.catalog and catalog == without_secrets(config.catalog):
+        catalog = config.catalog
+    listen = Address(URL(health.url).raw_authority) if health.url else config.listen
+    flagged = {"policy": health.policy, "cache_size": Size(health.capacity), "listen": listen}
+    return replace(config, source=sources, catalog=catalog, **flagged), file
+
+
+def _as_flag(used: SourceHealth) -> SourceConfig:
+    return SourceConfig(url=used.address, name=used.name)
+
+
+def check_config(config: Config, file: Path | None) -> Finding:
+    if not config.settings.prefetch or config.policy in ("lru", "lfu"):
+        return Finding("warn", "no decoys are fetched", 'set policy = "ppvf-plus" and privacy.prefetch = 4')
+    learner = build_learner(config.settings)
+    if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
+        found = "federation would send exact sums, which expose decoys"
+        return Finding("warn", found, 'set policy = "ppvf-plus" and leave privacy.noise at its default')
+    return Finding("ok", f"{file or 'no config file'}: policy {config.policy}, players connect to {config.listen}")
