@@ -91,3 +91,8 @@ def load_trace(paths: Sequence[Path], options: TraceOptions) -> Trace:
     for note in trace.notes:
         click.echo(f"note: {note}", err=True)
     return trace
+
+
+def warn(cautions: Sequence[str]) -> None:
+    for caution in cautions:
+        click.echo(f"warning: {caution}", err=True)

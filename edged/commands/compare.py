@@ -8,8 +8,9 @@ from typing import Any
 
 import click
 
-from edged.commands._trace_options import load_trace, trace_options
-from edged.core.settings import POLICIES, Settings
+from edged.commands._replay_options import AudienceFlags, audience_options
+from edged.commands._trace_options import trace_options, warn
+from edged.core.settings import AHEAD_MODES, POLICIES, Settings
 from edged.errors import UserError, require_extra
 from edged.replay.compare.results import SWEEP_TITLES, Base, Sweep, dump_comparison
 from edged.replay.readers.trace import TraceOptions
@@ -44,7 +45,7 @@ def _values_option(flag: str, kind: click.ParamType[Any], what: str, sweep: Swee
 @click.command()
 @click.argument("traces", metavar="TRACE...", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option(
-    "--catalog", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="Series and release dates."
+    "--catalog", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="Series, channels and sizes."
 )
 @click.option(
     "--out",
@@ -66,6 +67,8 @@ def _values_option(flag: str, kind: click.ParamType[Any], what: str, sweep: Swee
 @click.option("--cache", default="1%", show_default=True, help="The base cache: a share of the videos, or a number.")
 @click.option("--prefetch", default=Settings.prefetch, show_default=True, help="The base number of pre-fetches.")
 @click.option("--budget", default=Settings.budget, show_default=True, help="The base budget of each video.")
+@click.option("--window", type=float, metavar="HOURS", help="The base update interval.  [default: by policy]")
+@click.option("--fetch-ahead", type=click.Choice(AHEAD_MODES), default=Settings.fetch_ahead, show_default=True)
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N", help="[default: 0]")
 @click.option("--audit/--no-audit", default=True, help="Attack the batches, as edged audit does.  [default: on]")
 @click.option("--ncf/--no-ncf", default=None, help="Train the NCF recommender.  [default: on if PyTorch is installed]")
@@ -73,8 +76,11 @@ def _values_option(flag: str, kind: click.ParamType[Any], what: str, sweep: Swee
     "--jobs", type=click.IntRange(1, 256), metavar="N", help="Replays at a time.  [default: one for each core]"
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the JSON instead of the tables.")
+@audience_options
 @trace_options
-def command(traces: tuple[Path, ...], out: Path, trace_options: TraceOptions, **flags: Any) -> None:
+def command(
+    traces: tuple[Path, ...], out: Path, audience: AudienceFlags, trace_options: TraceOptions, **flags: Any
+) -> None:
     """Compare the policies on a trace, and write tables, JSON and a page of charts."""
     from tqdm import tqdm
 
@@ -83,14 +89,21 @@ def command(traces: tuple[Path, ...], out: Path, trace_options: TraceOptions, **
     from edged.replay.compare.plan import Plan
     from edged.replay.compare.sweep import compare
     from edged.replay.compare.tables import as_text
-    from edged.replay.driver import capacity_of
+    from edged.replay.driver import cache_bytes, capacity_of
 
     sweeps, ncf = _chosen_sweeps(flags), _wants_ncf(flags["ncf"])
-    trace = load_trace(traces, trace_options)
-    catalog = read_catalog(flags["catalog"], need_urls=False) if flags["catalog"] else []
+    if any(map(cache_bytes, (flags["cache"], *sweeps.get("cache", ())))):
+        raise UserError("compare measures caches in videos; edged replay takes one in bytes")
+    # Bad values are refused before a long trace is read.
+    for size in (flags["cache"], *sweeps.get("cache", ())):
+        capacity_of(size, 1)
+    Plan(POLICIES, Base(1, flags["prefetch"], flags["budget"], flags["window"]), {**sweeps, "cache": ()}).runs()
+    trace, options = audience.load(traces, trace_options)
+    catalog = trace.completed(read_catalog(flags["catalog"], need_urls=False) if flags["catalog"] else [])
     if "cache" in sweeps:
         sweeps["cache"] = [capacity_of(size, len(trace.video_ids)) for size in sweeps["cache"]]
-    base = Base(capacity_of(flags["cache"], len(trace.video_ids)), flags["prefetch"], flags["budget"])
+    cache = capacity_of(flags["cache"], len(trace.video_ids))
+    base = Base(cache, flags["prefetch"], flags["budget"], flags["window"], flags["fetch_ahead"])
     plan = Plan(flags["policies"] or POLICIES, base, sweeps, flags["seed"], flags["audit"], ncf)
     runs = len(plan.runs())
     out.mkdir(parents=True, exist_ok=True)
@@ -101,12 +114,14 @@ def command(traces: tuple[Path, ...], out: Path, trace_options: TraceOptions, **
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc=f"{runs} replays", total=runs * len(trace), bar_format=shape, mininterval=1, smoothing=0) as bar:
         comparison = compare(
-            SharedInputs(trace, catalog, plan), names, flags["jobs"] or os.cpu_count() or 1, bar.update
+            SharedInputs(trace, catalog, plan, options), names, flags["jobs"] or os.cpu_count() or 1, bar.update
         )
     data = dump_comparison(comparison)
     (out / "compare.json").write_bytes(data)
     (out / "compare.html").write_text(as_html(comparison), encoding="utf-8")
     click.echo(data.rstrip() if flags["as_json"] else as_text(comparison))
+    if flags["as_json"]:
+        warn(comparison.notes)
     click.echo(f"Wrote {out / 'compare.html'} and {out / 'compare.json'}", err=True)
 
 

@@ -104,5 +104,6 @@ def _opened(packed: Any, packing: str) -> tuple[Any, tuple[type[Exception], ...]
         from backports import zstd
 
     # Published traces are packed with --long. A window takes memory only as far as it fills, which the limit bounds.
-    options = {zstd.DecompressionParameter.window_log_max: zstd.DecompressionParameter.window_log_max.bounds()[1]}
+    window = zstd.DecompressionParameter.window_log_max
+    options: dict[int, int] = {window: window.bounds()[1]}
     return zstd.ZstdFile(packed, options=options), (EOFError, zstd.ZstdError)

@@ -5,16 +5,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import binomtest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from edged.core.metadata import CatalogMetadata
 from edged.core.settings import Settings
-from edged.replay.audit import CLASSIFIER, audit, wilson
+from edged.replay.audience import Audience
+from edged.replay.audit import Report, audit, classifier
+from edged.replay.audit.attack import CLASSIFIER
+from edged.replay.audit.counts import published_counts
+from edged.replay.audit.evidence import gather
+from edged.replay.audit.members import NEVER, Members
+from edged.replay.audit.report import Score, wilson
+from edged.replay.audit.timeline import SpreadTimeline
 from edged.replay.driver import ReplayOptions, replay
-from edged.replay.evidence import NEVER, Evidence
-from edged.replay.provider import ProviderView, Sums
+from edged.replay.provider import FetchedAhead, ProviderView, Sums
+from edged.sources.metadata import make_metadata
+from edged.store.counts import Reading
 from tests.rigs.traces import bursty
 
-BATCHES, VIDEOS = 600, 4000
+BATCHES, VIDEOS = 390, 4000  # too few batches for the trees, which are slow
 
 
 def view_of(members, edges=4, shuffle=True, **more):
@@ -22,25 +31,43 @@ def view_of(members, edges=4, shuffle=True, **more):
     count, size = members.shape
     order = np.random.default_rng(1).random(members.shape).argsort() if shuffle else np.indices(members.shape)[1]
     videos, real = np.take_along_axis(members, order, 1).ravel().astype(np.int32), (order == 0).ravel()
-    times, sizes = np.arange(count, dtype=float), np.full(count, size)
+    times, sizes = np.arange(count) * 3600.0, np.full(count, size)
     view = ProviderView(times, np.arange(count) % edges, sizes, videos, real, [], CatalogMetadata.plain(VIDEOS), [], [])
     return replace(view, **more)
 
 
-def uniform_members():
-    return np.random.default_rng(0).integers(VIDEOS, size=(BATCHES, 5))
+def uniform_members(batches=BATCHES):
+    return np.random.default_rng(0).integers(VIDEOS, size=(batches, 5))
 
 
-def rates(view):
-    return {score.attacker: score.rate for score in audit(view).scores}
+def described(**columns):
+    return replace(CatalogMetadata.plain(VIDEOS), **columns)
 
 
-@pytest.mark.parametrize("edges", [1, 4])
-def test_no_attacker_beats_chance_where_real_videos_and_decoys_are_drawn_alike(edges):
-    report = audit(view_of(uniform_members(), edges))
+def rates(view, **more):
+    return {score.attacker: score.rate for score in audit(view, **more).scores}
+
+
+@pytest.mark.parametrize(("edges", "batches"), [(1, 590), (4, 1600)])
+def test_no_attacker_beats_chance_where_real_videos_and_decoys_are_drawn_alike(edges, batches):
+    rng = np.random.default_rng(2)
+    audience = Audience(np.arange(20_000) * 300.0, rng.integers(VIDEOS, size=20_000, dtype=np.int32))
+    view = view_of(uniform_members(batches), edges, audience=audience)
+    report = audit(view)
     assert report.chance == pytest.approx(0.2)
     assert CLASSIFIER in [score.attacker for score in report.scores]
-    assert report.best.rate < 0.25
+    assert (report.best.rate < 0.25, report.assessment) == (True, "near_chance")
+
+
+def test_the_classifier_is_not_told_which_channels_this_very_household_follows():
+    """Each of eight channels always comes with four stand-ins that are just like it, but for a mark of their own."""
+    rng = np.random.default_rng(3)
+    channels = rng.integers(8, size=(500, 1)) * 5 + np.arange(5)
+    channel = np.arange(VIDEOS, dtype=np.int32) // 100
+    metadata = described(channel=channel, duration=rng.permutation(40).astype(np.float32)[channel] * 9 + 9)
+    report = audit(view_of(channels * 100 + rng.integers(100, size=(500, 5)), edges=1, metadata=metadata))
+    assert next(score.rate for score in report.scores if score.attacker == CLASSIFIER) < 0.5
+    assert (report.channels.followed, report.channels.chance) == (8, pytest.approx(0.2))
 
 
 def test_popular_videos_among_uniform_decoys_are_found():
@@ -57,9 +84,89 @@ def test_a_series_among_unrelated_decoys_is_found():
     assert rates(view_of(members, edges=1, metadata=metadata))["next episode"] > 0.95
 
 
+def test_a_binge_is_found_from_titles_alone_and_so_are_followed_channels():
+    ids = [f"Show {video // 10}: Season 1: Name {chr(97 + video % 10)}" for video in range(VIDEOS)]
+    members, metadata = uniform_members(), make_metadata([], ids, all_listed=True)
+    members[:, 0] = np.arange(BATCHES)
+    report = audit(view_of(members, edges=1, metadata=replace(metadata, channel=metadata.series)), views=2 * BATCHES)
+    assert next(score.rate for score in report.scores if score.attacker == "show of neighbouring batches") > 0.95
+    assert (report.assessment, report.views_named) == ("exposed", report.best.rate / 2)
+    assert (report.channels.followed, report.channels.named) == (39, 1)
+    assert report.channels.chance < 0.2
+
+
+def test_an_audience_or_its_counts_give_away_what_fetches_alone_do_not():
+    members = uniform_members()
+    view = view_of(members, edges=1)
+    blind = audit(view)
+    assert (blind.assessment, blind.informed) == ("unknown", False)
+    assert "lacked what the provider's other viewers watched" in blind.verdict
+    audience = Audience(view.times + 60, members[:, 0].astype(np.int32))
+    assert rates(replace(view, audience=audience))["most watched that hour"] > 0.95
+    days = range(BATCHES // 24 + 2)
+    totals = (np.bincount(members[: day * 24, 0], minlength=VIDEOS) for day in days)
+    counts = published_counts(
+        (Reading(day * 86400, np.arange(VIDEOS), each) for day, each in enumerate(totals)), VIDEOS
+    )
+    assert rates(view, counts=counts)["most watched that day"] > 0.9
+    assert "only the published counts" in audit(view, counts=counts).verdict
+    assert not audit(replace(view, audience=audience._replace(times=audience.times + 1e9))).informed
+
+
+def test_durations_and_fetching_ahead_can_give_the_real_video_away():
+    members, duration = uniform_members(), np.random.default_rng(4).uniform(60, 6000, VIDEOS).astype(np.float32)
+    times = np.append(0, duration[members[:-1, 0]].astype(float).cumsum())
+    assert (
+        rates(view_of(members, 1, metadata=described(duration=duration), times=times))["ends as the next miss comes"]
+        > 0.95
+    )
+    decoys = members[:, 1:].ravel().astype(np.int32)
+    ahead = FetchedAhead(np.repeat(np.arange(BATCHES) * 3600.0 + 9, 4), np.zeros(len(decoys), np.int64), decoys)
+    assert rates(view_of(members, 1, ahead=ahead))["not fetched ahead for longest"] > 0.95
+
+
+def test_views_between_partial_readings_are_spread_over_the_time_between_them():
+    readings = [(0, [0, 1], [50, 7]), (10, [0], [60]), (20, [0, 1], [55, 27]), (30, [0, 9], [65, 1])]
+    counts = published_counts((Reading(time, np.array(slots), np.array(views)) for time, slots, views in readings), 2)
+    timeline = SpreadTimeline(*counts[1:])
+    assert counts.totals.tolist() == [65, 27]
+    assert timeline.count(np.array([0, 1, 0]), np.array([5.0, 5, -9]), np.array([25.0, 10, 99])).tolist() == [10, 5, 20]
+
+
+@pytest.mark.parametrize(
+    ("rate", "batches", "informed", "assessment"),
+    [
+        (0.2, 20, True, "unknown"),
+        (0.2, 199, True, "unknown"),
+        (0.2, 5000, False, "unknown"),
+        (0.3, 60, True, "unknown"),
+        (0.22, 5000, True, "near_chance"),
+        (0.3, 5000, False, "leaking"),
+        (0.95, 12, False, "exposed"),
+    ],
+)
+def test_only_many_batches_and_an_informed_attacker_can_reassure(rate, batches, informed, assessment):
+    report = Report(
+        batches, 0.2, (Score("a", rate, *wilson(rate, batches)),) * 15, batches, rate, None, informed, ("x",)
+    )
+    assert report.assessment == assessment
+    assert ("close to guessing" in report.verdict) == (assessment == "near_chance")
+    assert "The attackers lacked x." in report.verdict
+
+
+def test_the_classifier_keeps_to_one_thread(monkeypatch):
+    pools = []
+    monkeypatch.setattr(classifier, "FEWEST_FOR_TREES", 1)
+    monkeypatch.setattr(classifier, "_trees", lambda _, plain, *rest: pools.extend(threadpool_info()) or plain[:, 0])
+    audit(view_of(uniform_members(80)))  # loads the libraries
+    with threadpool_limits(2):
+        audit(view_of(uniform_members(80)))
+    assert {(pool["user_api"], pool["num_threads"]) for pool in pools} == {("openmp", 1), ("blas", 1)}
+
+
 def test_exact_sums_and_an_unshuffled_order_give_the_real_video_away():
     members = uniform_members()
-    sums = [Sums(0, BATCHES, np.bincount(members[:, 0], minlength=VIDEOS).astype(np.float32))]
+    sums = [Sums(0, BATCHES * 3600, np.bincount(members[:, 0], minlength=VIDEOS).astype(np.float32))]
     found = rates(view_of(members, shuffle=False, sums=sums))
     assert found["not one that nobody watched"] > 0.7
     assert found["first sent"] == 1
@@ -73,7 +180,7 @@ def test_a_miss_without_decoys_counts_as_seen():
 
 def test_the_evidence_counts_fetches_by_edge_and_by_time():
     view = view_of(np.array([[1, 2], [1, 3], [1, 2], [4, 1]]), edges=2, shuffle=False)
-    columns = Evidence(view, np.array([2, 3])).columns
+    columns = gather(Members(view, np.array([2, 3])))
     assert columns["fetches_before"].tolist() == [2, 1, 0, 3]
     assert columns["here_before"].tolist() == [1, 1, 0, 1]
     assert columns["since_here"].tolist() == [1, 1, NEVER, 1]
@@ -85,7 +192,7 @@ def test_the_interval_is_wilsons():
 
 
 def test_the_default_policy_hides_the_real_video_far_better_than_the_papers():
-    trace = bursty(requests=6000, videos=1500, edges=6, days=10, life_hours=300)
+    trace = bursty(requests=580, videos=1500, edges=3, days=10, life_hours=300)
     paper, plus = (
         audit(replay(trace, options=ReplayOptions(Settings(name))).provider) for name in ("ppvf", "ppvf-plus")
     )

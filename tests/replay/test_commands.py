@@ -41,7 +41,9 @@ def test_an_edges_records_are_audited_like_the_replay_that_left_them(trace, tmp_
     trace.write_text(synthetic_csv(users=1, requests=300))
     assert "Hit ratio" in edged("replay", trace, *lone, "--state-dir", tmp_path / "state").stdout
     recorded = json.loads(edged("audit", "--state-dir", tmp_path / "state/edge-u0", "--json").stdout)
-    assert recorded == json.loads(edged("audit", trace, *lone, "--json").stdout)
+    replayed = json.loads(edged("audit", trace, *lone, "--json").stdout)
+    assert [key for key in replayed if recorded[key] != replayed[key]] == ["lacked", "verdict"]
+    assert "what other edges fetched" in recorded["verdict"]
     assert "of 20 batches" in edged("audit", "--state-dir", tmp_path / "state/edge-u0", "--last", 20).stdout
 
 

@@ -1,16 +1,17 @@
 """Replays a trace once, and takes the figures of a comparison."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edged.replay import metrics
-from edged.replay.audit import audit
+from edged.replay.audit import Report, audit_replay
 from edged.replay.compare.plan import Plan, Run
 from edged.replay.compare.results import Attack, Figures
 from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace
+from edged.replay.summary import summarise
 from edged.sources.entry import Entry
 
 
@@ -19,6 +20,7 @@ class Measured:
     figures: Figures  # without ncf_fall, which needs another run's ncf_unprotected
     scored: int
     ncf_unprotected: float | None
+    lacked: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -28,26 +30,27 @@ class SharedInputs:
     trace: Trace
     catalog: Sequence[Entry]
     plan: Plan
+    options: ReplayOptions = field(default_factory=ReplayOptions)  # for the audience, and whether edges are alone
 
     def measure(self, run: Run, thorough: bool, progress: Callable[[int], object]) -> Measured:
-        result = replay(self.trace, self.catalog, ReplayOptions(run.settings, str(run.cache), self.plan.seed), progress)
-        views, exposure = metrics.scored_views(result), metrics.scored_exposure(result)
+        options = replace(self.options, settings=run.settings, cache=str(run.cache), seed=self.plan.seed)
+        result = replay(self.trace, self.catalog, options, progress)
+        summary = summarise(result)
+        report = audit_replay(result, self.catalog) if thorough and self.plan.audit else None
         left = metrics.budget_left([edge.ledger for edge in result.edges]) if run.settings.prefetch else None
         exposed, unprotected = self._recommend(result, run) if thorough and self.plan.ncf else (None, None)
         figures = Figures(
             result.hit_ratio,
             result.decoys_per_miss,
-            metrics.jaccard(views, exposure),
+            summary["jaccard"],
             budget_left=None if left is None else float(left.mean()),
             budget_cdf=None if left is None else metrics.cumulative_shares(left),
-            attack=self._attack(result) if thorough and self.plan.audit else None,
+            attack=_attack(report) if report else None,
             ncf_hit_rate=exposed,
+            fetches_per_request=result.fetches_per_request,
+            bytes_per_byte=summary["bytes_per_byte"],
         )
-        return Measured(figures, len(views.videos), unprotected)
-
-    def _attack(self, result: ReplayResult) -> Attack:
-        report = audit(result.provider, self.plan.seed)
-        return Attack(report.best.rate, report.best.low, report.best.high, report.chance, report.best.attacker)
+        return Measured(figures, summary["requests"], unprotected, report.lacked if report else ())
 
     def _recommend(self, result: ReplayResult, run: Run) -> tuple[float | None, float | None]:
         """The recommender's hit rate on what this run exposed; and, from the first run only, with no protection."""
@@ -61,3 +64,10 @@ class SharedInputs:
         causes = np.repeat(np.flatnonzero(~result.hits[scored]), result.provider.sizes[scored[~result.hits]])
         exposed = ncf.hit_rate_exposed(metrics.scored_exposure(result), causes, quiz, videos, seed)
         return exposed, ncf.hit_rate_unprotected(views, quiz, videos, seed) if run == self.plan.first else None
+
+
+def _attack(report: Report) -> Attack:
+    best, channels = report.best, report.channels.named if report.channels else None
+    return Attack(
+        best.rate, best.low, best.high, report.chance, best.attacker, report.views_named, report.assessment, channels
+    )

@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from edged.replay.compare import charts, tables
 from edged.replay.compare.results import SWEEP_TITLES, Comparison, Sweep
-from edged.replay.compare.tables import HIT_RATIO, JACCARD, NCF_FALL, SPOTTED, Metric, Table
+from edged.replay.compare.tables import HIT_RATIO, JACCARD, NCF_FALL, SPOTTED, TRAFFIC, Metric, Table
 from edged.replay.metrics import CDF_STEPS
 
 _SHORT_TITLES: dict[Sweep, str] = {
@@ -25,16 +25,23 @@ def as_html(comparison: Comparison) -> str:
         for heading, text, figures in _sections(comparison)
         if any(figures)
     )
+    policies = (f"<dt>{policy}</dt><dd>{escape(line)}</dd>" for policy, line in tables.policy_lines(comparison))
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
         f"<title>{title}</title><style>{files(__package__).joinpath('page.css').read_text('utf-8')}</style></head>\n"
-        f"<body><h1>{title}</h1>{''.join(f'<p>{escape(line)}</p>' for line in tables.describe(comparison))}\n"
+        f"<body><h1>{title}</h1>{_paragraphs(tables.describe(comparison))}"
+        f"{_paragraphs(tables.warnings(comparison), 'warning')}\n"
         f'<div class="summary">{_table(tables.summary_table(comparison))}</div>'
+        f'<dl class="policies">{"".join(policies)}</dl>{_paragraphs(tables.legend(comparison))}'
         "<p>Each figure is from one replay. A chart changes one of the base settings and keeps the "
         "others.</p>\n" + "\n".join(sections) + "</body></html>\n"
     )
+
+
+def _paragraphs(lines: list[str], style: str = "") -> str:
+    return "".join(f'<p class="{style}">{escape(line)}</p>' for line in lines)
 
 
 def _sections(comparison: Comparison) -> Iterator[tuple[str, str, list[str]]]:
@@ -42,6 +49,11 @@ def _sections(comparison: Comparison) -> Iterator[tuple[str, str, list[str]]]:
         "Hit ratio",
         "The share of requests served from the cache, of which the provider learns nothing. Higher is better.",
         _along_sweeps(comparison, HIT_RATIO),
+    )
+    yield (
+        "Traffic",
+        "Videos fetched from the provider for each view: what the cover costs. Lower is better.",
+        _along_sweeps(comparison, TRAFFIC),
     )
     yield (
         "Can the provider spot the real video?",

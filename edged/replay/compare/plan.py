@@ -39,7 +39,8 @@ class Plan:
             policy,
             prefetch=int(value) if sweep == "prefetch" else base.prefetch,
             budget=value if sweep == "budget" else base.budget,
-            window_hours=value if sweep == "window" else None,
+            window_hours=value if sweep == "window" else base.window,
+            fetch_ahead=base.fetch_ahead,
         )
         return Run(without_ignored(settings), int(value) if sweep == "cache" else base.cache)
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
+from edged.core.settings import Settings
 from edged.errors import UserError
 from edged.parsing.text import MIB, decode, too_large
 
@@ -30,6 +31,9 @@ class Attack(msgspec.Struct, frozen=True):
     high: Share
     chance: Share
     attacker: str
+    views_named: Share | None = None  # of all views, hits included
+    assessment: str | None = None  # as in `edged audit --json`
+    channels_named: Share | None = None  # of those that the households follow
 
 
 class Figures(msgspec.Struct, frozen=True):
@@ -43,6 +47,8 @@ class Figures(msgspec.Struct, frozen=True):
     attack: Attack | None = None
     ncf_hit_rate: Share | None = None
     ncf_fall: float | None = None  # Comparison.ncf_unprotected less ncf_hit_rate
+    fetches_per_request: float | None = None  # the cost in traffic, where no cache at all is 1
+    bytes_per_byte: float | None = None  # the same in bytes, if the catalog has sizes
 
 
 class Point(msgspec.Struct, frozen=True):
@@ -58,6 +64,13 @@ class Base(msgspec.Struct, frozen=True):
     cache: int  # videos
     prefetch: int
     budget: float
+    window: float | None = None  # hours; None is each policy's own
+    fetch_ahead: str = Settings.fetch_ahead
+
+
+class AudienceFacts(msgspec.Struct, frozen=True):
+    requests: int
+    counts_every: float | None  # seconds
 
 
 class TraceFacts(msgspec.Struct, frozen=True):
@@ -78,6 +91,10 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
     ncf_unprotected: Share | None  # the recommender's hit rate when it knows each viewer's own history
     policies: dict[str, Figures]  # at the base settings
     points: list[Point]
+    audience: AudienceFacts | None = None
+    alone: bool = False
+    notes: list[str] = []  # why a figure may mislead
+    lacked: list[str] = []  # what the audit's attackers did not have
 
     def sweeps(self) -> list[Sweep]:
         return [sweep for sweep in SWEEP_TITLES if any(point.sweep == sweep for point in self.points)]

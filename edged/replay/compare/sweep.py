@@ -15,7 +15,8 @@ import msgspec
 from edged.errors import UserError
 from edged.replay.compare.measure import Measured, SharedInputs
 from edged.replay.compare.plan import Run
-from edged.replay.compare.results import Comparison, Figures, Point, TraceFacts
+from edged.replay.compare.results import AudienceFacts, Comparison, Figures, Point, TraceFacts
+from edged.replay.readers.cautions import cautions
 
 Progress = Callable[[int], object]  # is told how many more requests are done
 
@@ -25,7 +26,7 @@ _worker: list[tuple[SharedInputs, "Synchronized[int]"]] = []  # in a worker proc
 def compare(bench: SharedInputs, files: list[str], jobs: int = 1, progress: Progress = lambda done: None) -> Comparison:
     """The result does not depend on `jobs`."""
     plan, trace = bench.plan, bench.trace
-    runs = plan.runs()
+    runs, notes, audience = plan.runs(), _notes(bench), bench.options.audience
     if min(jobs, len(runs)) > 1:
         measured = _in_workers(bench, runs, jobs, progress)
     else:
@@ -40,7 +41,23 @@ def compare(bench: SharedInputs, files: list[str], jobs: int = 1, progress: Prog
         ncf_unprotected=first.ncf_unprotected,
         policies={policy: figures[plan.run(policy)] for policy in plan.policies},
         points=[Point(sweep, at, policy, figures[plan.run(policy, sweep, at)]) for sweep, at, policy in plan.points()],
+        audience=AudienceFacts(len(audience), bench.options.counts_every) if audience else None,
+        alone=bench.options.alone or len(trace.edge_ids) == 1,
+        notes=notes,
+        lacked=list(measured[max(map(plan.run, plan.policies), key=lambda run: run.settings.prefetch)].lacked),
     )
+
+
+def _notes(bench: SharedInputs) -> list[str]:
+    """What could make one policy look better or worse than it is."""
+    plan, options = bench.plan, bench.options
+    notes = cautions(bench.trace, bench.catalog, options.audience, [plan.run(each).settings for each in plan.policies])
+    has_counts = options.audience or any(entry.views for entry in bench.catalog)
+    if "ppvf-plus" in plan.policies and len(plan.policies) > 1 and options.counts_every and has_counts:
+        notes.append("only ppvf-plus reads the view counts; --counts-every never compares the policies without them")
+    if plan.audit and not options.audience:
+        notes.append("the attackers know no audience, so a provider would spot more: pass --audience or --keep-edges")
+    return notes
 
 
 def _with_fall(figures: Figures, unprotected: float | None) -> Figures:
@@ -76,7 +93,6 @@ def _in_workers(bench: SharedInputs, runs: Mapping[Run, bool], jobs: int, progre
 
 def _start_worker(bench: SharedInputs, done: "Synchronized[int]", lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ["OMP_NUM_THREADS"] = "1"  # for the audit's classifier: the other cores have their own replays
     threading.Thread(target=_exit_with, args=(lifeline,), name="lifeline", daemon=True).start()
     _worker.append((bench, done))
 

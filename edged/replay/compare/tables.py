@@ -3,9 +3,22 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from edged.replay.audit.report import listed
 from edged.replay.compare.results import SWEEP_TITLES, Comparison, Figures, Sweep
+from edged.units import show_duration
 
 Table = list[list[str]]  # the first row is the header
+
+POLICY_LINES = {
+    "ppvf-plus": "edged's default: decoys that resemble the real video, and series and channels covered as a whole",
+    "ppvf": "The paper's method: a federated point process, and decoys by the exponential mechanism",
+    "sage": "The paper's baseline for budgets: ppvf with random candidates while their budgets last",
+    "bestfit": "The paper's other baseline for budgets: ppvf with the most useful candidates while theirs last",
+    "mav": "ppvf with each edge's own moving average of views for its model",
+    "hrs": "ppvf with each edge's own hybrid point process for its model",
+    "lru": "A plain cache that drops the least recently viewed video. No decoys",
+    "lfu": "A plain cache that drops the least often viewed video. No decoys",
+}
 
 
 class Metric(NamedTuple):
@@ -20,6 +33,9 @@ class Metric(NamedTuple):
 
 HIT_RATIO = Metric("Hit ratio", lambda figures: figures.hit_ratio, ".2%")
 DECOYS = Metric("Decoys a miss", lambda figures: figures.decoys_per_miss, ".2f")
+TRAFFIC = Metric("Fetches a view", lambda figures: figures.fetches_per_request, ".2f")
+BYTES = Metric("Bytes a byte", lambda figures: figures.bytes_per_byte, ".2f")
+NAMED = Metric("Views named", lambda figures: figures.attack.views_named if figures.attack else None)
 SPOTTED = Metric("Spotted", lambda figures: figures.attack.rate if figures.attack else None)
 CHANCE = Metric("Chance", lambda figures: figures.attack.chance if figures.attack else None)
 JACCARD = Metric("Jaccard", lambda figures: figures.jaccard, ".4f")
@@ -27,21 +43,46 @@ NCF_FALL = Metric("NCF fall", lambda figures: figures.ncf_fall)
 BUDGET_LEFT = Metric("Budget left", lambda figures: figures.budget_left)
 
 SWEEP_METRICS: dict[Sweep, tuple[Metric, ...]] = {
-    "cache": (HIT_RATIO,),
-    "prefetch": (HIT_RATIO, SPOTTED, JACCARD, NCF_FALL),
+    "cache": (HIT_RATIO, TRAFFIC),
+    "prefetch": (HIT_RATIO, TRAFFIC, SPOTTED, JACCARD, NCF_FALL),
     "budget": (HIT_RATIO, SPOTTED, JACCARD, NCF_FALL),
     "window": (HIT_RATIO,),
 }
 
 
 def describe(comparison: Comparison) -> list[str]:
-    trace, base = comparison.trace, comparison.base
-    return [
-        f"Requests: {trace.requests:,}, of which {trace.scored:,} scored. "
-        f"Videos: {trace.videos:,}. Users: {trace.users:,}. Edges: {trace.edges:,}.",
+    trace, base, audience = comparison.trace, comparison.base, comparison.audience
+    lines = [
+        f"Requests: {trace.requests:,}, of which {trace.scored:,} scored. Videos: {trace.videos:,}. "
+        f"Users: {trace.users:,}. Edges: {trace.edges:,}{', each alone' * (comparison.alone and trace.edges > 1)}.",
         f"Base settings: cache {base.cache:,} ({cache_share(comparison, base.cache)} of the videos), "
-        f"pre-fetches {base.prefetch}, budget {base.budget:g}, seed {comparison.seed}.",
+        f"pre-fetches {base.prefetch}, budget {base.budget:g}, "
+        + (f"window {base.window:g} hours, " if base.window else "")
+        + f"seed {comparison.seed}.",
     ]
+    if audience:
+        read = f"every {show_duration(audience.counts_every)}" if audience.counts_every else "never"
+        lines.append(f"Audience: {audience.requests:,} views, whose totals the edges read {read}.")
+    return lines
+
+
+def warnings(comparison: Comparison) -> list[str]:
+    return [f"Warning: {note}." for note in comparison.notes]
+
+
+def legend(comparison: Comparison) -> list[str]:
+    """What the summary's less obvious columns mean."""
+    lines = ["Fetches a view is the cost in traffic, decoys and fetching ahead included; with no cache at all it is 1."]
+    if comparison.lacked:
+        lines += [
+            "The best attack names the real video in Spotted of the misses, which is Views named of all views.",
+            f"The attackers lacked {listed(comparison.lacked)}.",
+        ]
+    return lines
+
+
+def policy_lines(comparison: Comparison) -> list[tuple[str, str]]:
+    return [(policy, POLICY_LINES[policy]) for policy in comparison.policies if policy in POLICY_LINES]
 
 
 def cache_share(comparison: Comparison, videos: float) -> str:
@@ -53,7 +94,7 @@ def cache_share(comparison: Comparison, videos: float) -> str:
 
 
 def summary_table(comparison: Comparison) -> Table:
-    every = (HIT_RATIO, DECOYS, SPOTTED, CHANCE, JACCARD, NCF_FALL, BUDGET_LEFT)
+    every = (HIT_RATIO, TRAFFIC, BYTES, DECOYS, SPOTTED, CHANCE, NAMED, JACCARD, NCF_FALL, BUDGET_LEFT)
     policies = comparison.policies
     metrics = [metric for metric in every if any(metric.read(figures) is not None for figures in policies.values())]
     rows = ([policy, *(metric.show(figures) for metric in metrics)] for policy, figures in policies.items())
@@ -72,7 +113,12 @@ def sweep_table(comparison: Comparison, sweep: Sweep, metric: Metric) -> Table:
 
 
 def as_text(comparison: Comparison) -> str:
-    parts = ["\n".join(describe(comparison)), _aligned(summary_table(comparison))]
+    parts = [
+        "\n".join(describe(comparison) + warnings(comparison)),
+        _aligned(summary_table(comparison)),
+        "\n".join(f"{policy:9}  {line}" for policy, line in policy_lines(comparison)),
+        "\n".join(legend(comparison)),
+    ]
     if comparison.ncf_unprotected is not None:
         parts.append(f"NCF's hit rate with each viewer's own history: {comparison.ncf_unprotected:.1%}")
     for sweep in comparison.sweeps():

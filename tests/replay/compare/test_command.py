@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -45,6 +46,10 @@ def test_the_figures_are_those_of_a_plain_replay_and_audit(compared):
     assert figures.jaccard == metrics.jaccard(metrics.scored_views(result), metrics.scored_exposure(result))
     assert (figures.attack.rate, figures.attack.chance) == (report.best.rate, report.chance)
     assert f"{result.hit_ratio:.2%}" in done.stdout
+    assert figures.fetches_per_request == result.fetches_per_request > 1
+    assert f"{comparison.policies['ppvf'].fetches_per_request:.2f}" in done.stdout.partition("Fetches a view")[2]
+    assert "ppvf       The paper's method" in done.stdout
+    assert "The attackers lacked what the provider's other viewers watched" in done.stdout
     assert "100%" in done.stderr
     assert comparison.sweeps() == ["cache", "prefetch", "window"]
     assert list(comparison.series("prefetch")["lru"].values()) == [comparison.policies["lru"]] * 2
@@ -64,9 +69,9 @@ def test_the_page_shows_the_figures_loads_nothing_and_keeps_names_as_text(compar
         assert page.locator("h1").inner_text().endswith(NAME)
         shown = page.locator(".summary tbody td:first-of-type").all_inner_texts()
         assert shown == [f"{figures.hit_ratio:.2%}" for figures in comparison.policies.values()]
-        marks = page.locator("figure", has_text="cache size: large").locator(".chart .p6 .mark").all()
+        marks = page.locator("figure", has_text="Hit ratio by cache size: large").locator(".chart .p6 .mark").all()
         assert marks[0].bounding_box()["y"] > marks[-1].bounding_box()["y"]  # more cache, more hits
-        assert page.locator("svg.chart").count() == 8
+        assert page.locator("svg.chart").count() == 11
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
@@ -86,6 +91,35 @@ def test_a_trace_of_one_request_still_makes_a_table_and_a_page(tmp_path):
     assert "nan" not in as_html(comparison)
 
 
+def test_a_trace_shorter_than_the_papers_window_says_so_and_the_advice_helps(tmp_path):
+    read(tmp_path, synthetic_csv(requests=300, days=1))
+
+    def compared(*more):
+        flags = "--policies ppvf,sage,bestfit,lru --sweeps none --no-audit --no-ncf --cache 5 --jobs 1 --json"
+        return json.loads(edged("compare", "trace.csv", *flags.split(), *more, cwd=tmp_path).stdout)
+
+    short = compared()
+    assert "shorter than the 48-hour window of ppvf, sage and bestfit" in short["notes"][0]
+    advised = compared(*short["notes"][0].split()[-2:])
+    assert advised["notes"] == []
+    assert advised["policies"]["ppvf"]["hit_ratio"] > short["policies"]["ppvf"]["hit_ratio"]
+
+
+def test_the_audience_reaches_the_edges_and_the_attackers(tmp_path):
+    read(tmp_path, synthetic_csv(requests=150))
+    flags = ["trace.csv", "--keep-edges=1", "--counts-every=24h", "--alone", "--json"]
+    only = ["--policies=ppvf-plus,lru", "--sweeps=none", "--no-ncf", "--jobs=1"]
+    comparison = json.loads(edged("compare", *flags, *only, cwd=tmp_path).stdout)
+    report, attack = (
+        json.loads(edged("audit", *flags, cwd=tmp_path).stdout),
+        comparison["policies"]["ppvf-plus"]["attack"],
+    )
+    assert (attack["rate"], attack["views_named"]) == (report["scores"][0]["rate"], report["views_named"])
+    assert comparison["audience"] == {"requests": 150 - report["views"], "counts_every": 86400}
+    assert "most watched that day" in [score["attacker"] for score in report["scores"]]
+    assert any("only ppvf-plus reads the view counts" in note for note in comparison["notes"])
+
+
 def test_json_goes_alone_to_standard_output(tmp_path):
     read(tmp_path, synthetic_csv(requests=50))
     flags = "--policies lru --sweeps none --no-audit --no-ncf --json"
@@ -93,7 +127,7 @@ def test_json_goes_alone_to_standard_output(tmp_path):
     assert (printed["format"], printed["version"], printed["points"]) == ("edged-compare", 1, [])
 
 
-@pytest.mark.parametrize("flag", ["--policies=best", "--caches=0%", "--budgets=nan", "--prefetches=99", "--windows=1,"])
+@pytest.mark.parametrize("flag", ["--policies=best", "--caches=0%", "--budgets=nan", "--prefetches=99", "--cache=1GB"])
 def test_a_bad_value_is_refused_in_one_line_before_any_replay(tmp_path, flag):
     read(tmp_path, synthetic_csv(requests=50))
     done = edged("compare", "trace.csv", "--no-ncf", "--policies=lru", flag, cwd=tmp_path)
@@ -104,11 +138,11 @@ def test_a_bad_value_is_refused_in_one_line_before_any_replay(tmp_path, flag):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_stopping_the_command_stops_its_workers(tmp_path, stop):
-    read(tmp_path, synthetic_csv(requests=20_000))
-    command = [sys.executable, "-m", "edged", "compare", "trace.csv", "--no-ncf", "--jobs", "2"]
+    read(tmp_path, synthetic_csv(requests=5000))
+    command = [sys.executable, "-m", "edged", "compare", "trace.csv", "--no-ncf", "--no-audit", "--jobs", "2"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
         shown = b""
-        while b"  1%" not in shown and b"  2%" not in shown and (more := process.stderr.read1()):
+        while not re.search(rb"[1-9]\d*%", shown) and (more := process.stderr.read1()):
             shown += more
         workers = psutil.Process(process.pid).children()
         process.send_signal(stop)

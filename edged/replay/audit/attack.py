@@ -1,0 +1,123 @@
+"""The attackers, and their scores."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edged.core.arrays import Bools, Floats
+from edged.errors import UserError
+from edged.replay.audit.channels import name_channels
+from edged.replay.audit.classifier import classify
+from edged.replay.audit.counts import PublishedCounts, published_counts
+from edged.replay.audit.evidence import gather
+from edged.replay.audit.members import Members
+from edged.replay.audit.report import Report, Score, wilson
+from edged.replay.driver import ReplayResult
+from edged.replay.provider import ProviderView
+from edged.sources.entry import Entry
+from edged.store.counts import Reading
+
+MOST_BATCHES = 60_000  # a sample of this many is trained on and scored; the evidence still comes from all
+FEWEST_TO_LEARN = 60
+CLASSIFIER = "trained classifier"
+RULES = {  # the measure whose largest (1) or smallest (-1) value each rule picks
+    "most popular": ("fetches", 1),
+    "least popular": ("fetches", -1),
+    "fetched before": ("here_before", 1),
+    "never fetched before": ("here_before", -1),
+    "in most batches of this edge": ("here", 1),
+    "not fetched again for longest": ("until_here", 1),
+    "next episode": ("previous_episode_1", -1),
+    "show of neighbouring batches": ("series_3", 1),
+    "channel this edge returns to": ("channel_here", 1),
+    "rising fastest": ("trend", 1),
+    "first sent": ("position", -1),
+    "not one that nobody watched": ("sum", 1),
+    "most watched by the audience": ("audience", 1),
+    "least watched by the audience": ("audience", -1),
+    "most watched that hour": ("audience_hour", 1),
+    "most watched that day": ("audience_day", 1),
+    "most watched that week": ("audience_week", 1),
+    "newest": ("age", -1),
+    "ends as the next miss comes": ("misfit", -1),
+    "in the middle of its batch": ("apart", -1),
+    "not fetched ahead for longest": ("seconds_until_ahead", 1),
+}
+
+
+def audit_replay(result: ReplayResult, catalog: Sequence[Entry] = ()) -> Report:
+    """Without an audience, the attackers have the view counts of the catalog, as the edges had."""
+    view = result.provider
+    stated = {entry.id: entry.views or 0 for entry in catalog}
+    totals = np.array([stated.get(video, 0) for video in view.video_ids])
+    counts = published_counts([Reading(0, np.arange(len(totals)), totals)], len(totals))
+    return audit(view, result.options.seed, views=len(result.trace), counts=counts)
+
+
+def audit(
+    view: ProviderView,
+    seed: int = 0,
+    *,
+    views: int = 0,
+    counts: PublishedCounts | None = None,
+    lacked: Sequence[str] = (),
+) -> Report:
+    """Score every attacker on the same batches. `views` counts the hits too; `lacked` is what the caller left out."""
+    count = len(view.sizes)
+    if not count:
+        raise UserError("there is no batch to audit yet: nothing has missed the cache")
+    members = Members(view, np.sort(np.random.default_rng(seed).choice(count, min(count, MOST_BATCHES), replace=False)))
+    evidence, real = gather(members, counts), view.real[members.rows]
+    picks = {name: _picks(members, sign * evidence[key]) for name, (key, sign) in RULES.items() if key in evidence}
+    beliefs = [*picks.values(), _picks(members, np.zeros(len(real)))]
+    if (members.sizes > 1).sum() >= FEWEST_TO_LEARN:
+        beliefs.append(classify(members, evidence, real, seed))
+        picks[CLASSIFIER] = _picks(members, beliefs[-1])
+    scores = sorted((_score(name, each, real) for name, each in picks.items()), key=lambda score: -score.rate)
+    views = max(views, count)
+    return Report(
+        batches=len(members.sizes),
+        chance=float((1 / members.sizes).mean()),
+        scores=tuple(scores),
+        views=views,
+        views_named=scores[0].rate * count / views,
+        channels=name_channels(members, real, beliefs),
+        informed=_is_informed(members, evidence.get("audience_month")),
+        lacked=(*_lacked(members, evidence.get("audience_month")), *lacked, "the timing of the traffic"),
+    )
+
+
+def _picks(members: Members, guess: NDArray[np.floating]) -> Floats:
+    """An attacker who cannot choose between several members gives each the share that a coin would."""
+    named = (guess == members.batch_max(guess)).astype(np.float64)
+    return np.asarray(named / np.repeat(np.add.reduceat(named, members.starts), members.sizes))
+
+
+def _score(name: str, picks: Floats, real: Bools) -> Score:
+    rate = float(picks[real].mean())
+    return Score(name, rate, *wilson(rate, int(real.sum())))
+
+
+def _is_informed(members: Members, views_near: NDArray[np.float32] | None) -> bool:
+    """An audience from another year or another site is none: it must have watched a member of most batches."""
+    return views_near is not None and bool((members.batch_max(views_near) > 0).mean() > 0.5)
+
+
+def _lacked(members: Members, views_near: NDArray[np.float32] | None) -> Iterator[str]:
+    view, metadata = members.view, members.view.metadata
+    if not _is_informed(members, views_near):
+        yield "what the provider's other viewers watched" + " at the time" * (views_near is not None)
+    elif not view.audience:
+        yield "the other viewers' single views, of which they had only the published counts"
+    else:
+        yield "the tastes of single viewers in the audience"
+    known = {
+        "series or channels": metadata.group[members.videos] >= 0,
+        "release dates": np.isfinite(metadata.released[members.videos]),
+        "durations": metadata.duration[members.videos] > 0,
+    }
+    if unknown := [what for what, given in known.items() if not given.any()]:
+        yield f"the videos' {', '.join(unknown)}"
+    if (members.sizes > 1).sum() < FEWEST_TO_LEARN:
+        yield "enough batches with decoys to train on"
