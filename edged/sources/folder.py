@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from edged.errors import UserError
-from edged.parsing.naming import NAMELESS_MANIFEST, as_words, split_episode
+from edged.parsing.naming import NAMELESS_MANIFEST, SEASON, as_words, split_episode
 from edged.parsing.text import MIB, decode, tidy
 from edged.sources.catalog import MAX_ENTRIES, absolute_url
 from edged.sources.entry import Entry
@@ -22,7 +22,14 @@ MAX_MANIFEST_BYTES = 16 * MIB
 _HLS_URI = re.compile(r'^[ \t]*([^#\s].*)$|URI="([^"]+)"', re.MULTILINE)
 _DASH_URI = re.compile(r'\b(?:media|initialization|sourceURL)="([^"]+)"|BaseURL[^<>]*>([^<]+)<')
 _DASH_DURATION = re.compile(r'mediaPresentationDuration="P(?:0Y)?(?:0M)?(?:0D)?T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?"')
-_SEASON_FOLDER = re.compile(r"(?:season|series|s)[ ._-]*\d+|specials", re.IGNORECASE)
+_SEASON_FOLDER = re.compile(
+    r"(?:season|series|staffel|saison|temporada|stagione|seizoen|s)[ ._-]*(\d{1,4})(?:\W.*)?|specials", re.IGNORECASE
+)
+_NUMBER = re.compile(
+    r"[ -]*(?P<word>(?:episod[eio]+|épisode|episódio|folge|aflevering|ep|e) ?|#)?(?P<number>\d{1,3})(?:v\d)?(?!\w)",
+    re.IGNORECASE,
+)
+_HEIGHTS = ("240", "360", "480", "540", "576", "720")  # Kelp/Kelp-720.mp4 is a rendition
 
 
 class Listing(NamedTuple):
@@ -45,16 +52,16 @@ def scan_folder(root: Path, base_url: str) -> Listing:
     parts = set().union(*(manifest.parts for manifest in manifests.values()))
     tops = _top_manifests(manifests, parts, skipped)
     streamed = {path.parent for path in manifests}
-    titles = []
+    whole = []
     for path in sorted(files.keys() - parts - manifests.keys()):
         suffix = path.suffix.lower()
         if suffix in PROGRESSIVE or (suffix in TRANSPORT_STREAMS and path.parent not in streamed):
-            titles.append(path)
+            whole.append(path)
         else:
             skipped["not videos"] += 1
-    if len(titles) + len(tops) > MAX_ENTRIES:
+    if len(whole) + len(tops) > MAX_ENTRIES:
         raise UserError(f"{root}: more than the limit of {MAX_ENTRIES:,} videos in a catalog")
-    names = {path: _name(path, root) for path in sorted(titles + tops)}
+    names = {path: _name(path, root) for path in sorted(whole + tops)}
     ids = _unique_ids(names, root)
     entries = []
     for path, name in names.items():
@@ -139,7 +146,7 @@ def _beside(manifest: Path, reference: str) -> Path:
 
 
 def _top_manifests(manifests: dict[Path, _Manifest], parts: set[Path], skipped: Counter[str]) -> list[Path]:
-    """The manifests that no other names. Where HLS and DASH describe the same files, the HLS one is the title."""
+    """The manifests that no other names. Where HLS and DASH describe the same files, the HLS one is the video."""
     tops: list[Path] = []
     taken: set[Path] = set()
     for path in sorted(manifests.keys() - parts, key=lambda path: (path.suffix.lower(), path)):
@@ -148,7 +155,7 @@ def _top_manifests(manifests: dict[Path, _Manifest], parts: set[Path], skipped: 
         if fault := next((manifest.fault for manifest in family if manifest.fault), ""):
             skipped[fault] += 1
         elif path.suffix.lower() == ".mpd" and media & taken:
-            skipped["DASH manifests of a title that is listed as HLS"] += 1
+            skipped["DASH manifests of a video that is listed as HLS"] += 1
         else:
             tops.append(path)
             taken |= media if path.suffix.lower() == ".m3u8" else set()
@@ -161,7 +168,7 @@ def _duration(path: Path, manifests: dict[Path, _Manifest]) -> float | None:
 
 
 def _name(path: Path, root: Path) -> tuple[str, ...]:
-    """The folders and the name of a title. `Film/master.m3u8` is named after its folder."""
+    """The folders and the name of a video. `Film/master.m3u8` is named after its folder."""
     folders = path.relative_to(root).parts[:-1]
     if path.suffix.lower() in MANIFESTS and NAMELESS_MANIFEST.fullmatch(path.name):
         return folders or (root.name,)
@@ -169,7 +176,7 @@ def _name(path: Path, root: Path) -> tuple[str, ...]:
 
 
 def _unique_ids(names: dict[Path, tuple[str, ...]], root: Path) -> dict[Path, str]:
-    """Letters, digits and hyphens. Titles that would share an id each get a mark of their own path."""
+    """Letters, digits and hyphens. Videos that would share an id each get a mark of their own path."""
     slugs = {path: "-".join(re.findall(r"[^\W_]+", tidy(" ".join(name).lower())))[:120] for path, name in names.items()}
     uses = Counter(slugs.values())
     for path, slug in slugs.items():
@@ -185,4 +192,18 @@ def _episode(name: tuple[str, ...]) -> tuple[str, int | None]:
         if episode is not None:
             folders = (as_words(folder) for folder in reversed(name[:depth]) if not _SEASON_FOLDER.fullmatch(folder))
             return tidy(series or next(folders, "Untitled")), episode
-    return "", None
+    return _numbered(name)
+
+
+def _numbered(name: tuple[str, ...]) -> tuple[str, int | None]:
+    """A bare number is an episode's in a season's folder, after the word for one, or after the name of its folder."""
+    *folders, file = map(as_words, name)
+    season = _SEASON_FOLDER.fullmatch(folders[-1]) if folders else None
+    show = next((folder for folder in reversed(folders) if not _SEASON_FOLDER.fullmatch(folder)), "")
+    file = re.sub(r"^\[[^]]*\] *", "", file)  # the group that released it
+    prefix = re.sub(r" \(\d{4}\)$", "", show)
+    named = re.match(rf"{re.escape(prefix)}(?: \(\d{{4}}\))?(?=[ -])", file, re.IGNORECASE) if prefix else None
+    found = _NUMBER.match(file, named.end() if named else 0)
+    if not found or not (season or (show and found["word"]) or (named and found["number"] not in _HEIGHTS)):
+        return "", None
+    return tidy(show or "Untitled"), (int(season[1] or 0) if season else 0) * SEASON + int(found["number"])

@@ -20,7 +20,7 @@ def fill(root, *names, content="video"):
     return root
 
 
-def test_a_streamed_title_is_one_entry_however_many_files_it_has(tmp_path):
+def test_a_streamed_video_is_one_entry_however_many_files_it_has(tmp_path):
     clip = make_mp4(tmp_path / "Kelp.mp4", seconds=2, height=72)
     tops = [make_hls(clip, tmp_path / "Ebb", fmp4=True), make_dash(clip, tmp_path / "Flood")]
     entries, skipped = scan_folder(tmp_path, BASE)
@@ -37,12 +37,22 @@ def test_a_streamed_title_is_one_entry_however_many_files_it_has(tmp_path):
         ("shows/Dr. Kelp - s2e10 - Roots.mp4", "Dr. Kelp", 2010),
         ("Tide Pools/Season 03/S03E04.mp4", "Tide Pools", 3004),
         ("Reef 1x07/film.webm", "Reef", 1007),
+        ("Ebb Tide/Season 01/01 - Crabs.mp4", "Ebb Tide", 1001),
+        ("Ebb Tide/Staffel 2/Episode 3.mp4", "Ebb Tide", 2003),
+        ("Ebb Tide/Specials/04.Bloopers.mp4", "Ebb Tide", 4),
+        ("Ebb Tide/Ep.5/master.m3u8", "Ebb Tide", 5),
+        ("Ebb Tide/Ebb Tide - 02.mp4", "Ebb Tide", 2),
+        ("Ebb Tide (2020)/[Subs] ebb tide - 112v2 [1080p].mkv", "Ebb Tide (2020)", 112),
+        ("Films/12 Otters.mp4", "", None),
+        ("Probe 13/Probe 13.mp4", "", None),
+        ("Kelp/Kelp-720.mp4", "", None),
+        ("Kelp/Kelp 2019.mp4", "", None),
         ("Reef 1920x1080.mp4", "", None),
         ("Mass3e4.mp4", "", None),
     ],
 )
 def test_series_and_episode_come_from_the_name(tmp_path, name, series, episode):
-    (entry,) = scan_folder(fill(tmp_path, name), BASE).entries
+    (entry,) = scan_folder(fill(tmp_path, name, content="#EXT-X-ENDLIST"), BASE).entries
     assert (entry.series, entry.episode) == (series, episode)
 
 
