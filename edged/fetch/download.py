@@ -11,6 +11,7 @@ from edged.fetch.pulse import Pulse
 from edged.fetch.reply import CUT_SHORT, EMPTY, Reply
 from edged.fetch.schedule import FetchSchedule
 from edged.fetch.sniff import index_start
+from edged.fetch.spans import Spans
 from edged.fetch.versions import CHANGED, STRONG_ETAG, Version
 from edged.store.media import Extent, MediaLayout
 
@@ -33,6 +34,7 @@ class Download:
         self.is_finished = False
         self.failure: Failure | None = None
         self.refused: set[str] = set()  # failed parts of which a player has been told
+        self.restored = Spans()  # what had arrived when its batch was put away
         self.news = Pulse()
         self._caption_extents: dict[str, Extent] = {}
 

@@ -42,6 +42,6 @@ def _of_mp3(head: bytes, size: int) -> float | None:
     if len(frame) < 64 or frame[:2] not in (b"\xff\xfb", b"\xff\xfa"):
         return None
     samples_a_second, kilobits = (44100, 48000, 32000, 0)[frame[2] >> 2 & 3], _MP3_KILOBITS[frame[2] >> 4]
-    if samples_a_second and (xing := re.search(rb"Xing\0\0\0.(.{4})", frame, re.DOTALL)):
+    if samples_a_second and (xing := re.search(rb"(?:Xing|Info)\0\0\0.(.{4})", frame, re.DOTALL)):
         return int.from_bytes(xing[1]) * 1152 / samples_a_second
     return size / (125 * kilobits) if kilobits else None

@@ -113,7 +113,7 @@ class BatchLife:
             if self.is_small or all(member.reached == math.inf for member in members):
                 self._commit(now)
             while not self.has_committed and self._advance(now, members, viewing):
-                viewing = viewing._replace(is_starved=False)
+                pass  # a step may give no member anything to fetch
         self.priority = self._priority(now, members)
 
     def _advance(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> bool:

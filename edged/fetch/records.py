@@ -53,13 +53,14 @@ class BatchRecords:
         assert fetch.batch
         bodies = [member.download.body for member in fetch.members]
         members = [member.saved or saving.save(member, self._draft_of(member)) for member in fetch.members]
+        positions = list(fetch.steering.positions)
         await self._admission.disk.flush()
         for number, body in enumerate(bodies):
             if body.storage is StorageDecision.UNDECIDED:
                 members[number] = SavedMember(members[number].video)
             elif body.storage is not StorageDecision.FILE:
                 members[number] = msgspec.structs.replace(members[number], draft="")
-        batch = SavedBatch(1, now, fetch.batch.real, members, fetch.life.has_committed, has_ended)
+        batch = SavedBatch(1, now, fetch.batch.real, members, fetch.life.has_committed, has_ended, positions)
         drafts = [body.file for body, member in zip(bodies, members, strict=True) if member.draft and body.file]
         try:
             await asyncio.to_thread(self._store.save, key, batch, drafts)

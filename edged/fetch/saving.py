@@ -2,6 +2,7 @@
 
 from edged.fetch.download import Download
 from edged.fetch.member import Member
+from edged.fetch.spans import Spans
 from edged.fetch.urls import TOP
 from edged.fetch.versions import Version
 from edged.store.unfinished import SavedMember, SavedPart
@@ -33,6 +34,7 @@ def restore(download: Download, saved: SavedMember) -> None:
     schedule = download.schedule
     assert schedule
     download.etag, download.is_verified, schedule.stated_seconds = saved.etag, saved.is_verified, saved.seconds
+    download.restored = Spans(saved.arrived)
     download.versions = {name: Version(*version) for name, version in saved.versions.items()}
     # In the order of the file, so that a part which is still growing is the last.
     for name, known in sorted(saved.parts.items(), key=lambda item: (item[1].offset, item[1].size is None)):

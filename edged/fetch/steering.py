@@ -28,7 +28,7 @@ class Steering:
     def __init__(self, move_all: Callable[[float], None]) -> None:
         self._move_all = move_all
         self._visited: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)
-        self._positions = deque([0.0], maxlen=64)
+        self.positions = deque([0.0], maxlen=64)
         self._read: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)  # milliseconds of playing time
         self.answers: set[OpenAnswer] = set()
         self.answered = -math.inf  # when the latest one ended
@@ -56,7 +56,7 @@ class Steering:
         reach = int((here - (end - start) / 8) * _SCALE)
         stop = int(here * _SCALE) + 1 if part.ranged else int(end * _SCALE)
         is_new = reach > 0 and self._visited[schedule].first_present(reach, stop) == stop
-        is_same_seek = max(0, 2 * start - end) < self._positions[-1] < end  # as when the sound was asked for first
+        is_same_seek = max(0, 2 * start - end) < self.positions[-1] < end  # as when the sound was asked for first
         if is_new and not is_same_seek:
             self._seek(schedule, part, byte)
         self._mark(schedule, here, here if part.ranged else end)
@@ -76,14 +76,14 @@ class Steering:
         if schedule.approaches(part, byte):
             return
         here = schedule.cell(part, byte)[1]
-        self._move_all(max((position for position in self._positions if position < here), default=0))
+        self._move_all(max((position for position in self.positions if position < here), default=0))
         if not schedule.approaches(part, byte):
             self._seek(schedule, part, byte)
 
     def _seek(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         # Drawn evenly from the cell, the position lies on no member's grid of chunks or segments more than another's.
         position = _RANDOM.uniform(*schedule.cell(part, byte))
-        self._positions.append(position)
+        self.positions.append(position)
         self._move_all(position)
 
     def _mark(self, schedule: FetchSchedule, start: float, end: float) -> None:

@@ -173,17 +173,3 @@ def _as_failures() -> Iterator[None]:
         raise Failure("the origin cannot be reached") from None
     except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, ConnectionError):
         raise Failure("the origin cut the download short, or does not speak HTTP") from None
-
-
-def open_session(timeout: float) -> aiohttp.ClientSession:
-    """For the doctor, until it uses OriginClient."""
-    return aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=None, connect=timeout, sock_read=timeout))
-
-
-@contextlib.asynccontextmanager
-async def request(session: aiohttp.ClientSession, hosts: AllowedHosts, url: str, asked: range) -> AsyncIterator[Reply]:
-    """For the doctor, until it uses OriginClient."""
-    client = OriginClient(Access.of_catalog(None), Origin())
-    client.hosts, client._session = hosts, session
-    async with client.request(url, asked) as reply:
-        yield reply

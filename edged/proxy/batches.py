@@ -27,7 +27,7 @@ MAX_FAILED = 1024
 RETRY_SECONDS = 1.0  # between the retries of one batch, so that a looping player floods nobody
 SAVE_SECONDS = 30  # the most fetching that a crash makes a batch repeat
 LEAST_ROOM, ROOM_SHARE = 256 << 20, 0.05  # of the cache's size: for trials in memory, and again for batches put away
-_CHECK_SECONDS = 1.0
+CHECK_SECONDS = 1.0
 
 
 @dataclass(eq=False)
@@ -152,6 +152,7 @@ class Batches:
         batch = self._edge.repeat(Batch(saved.time, tuple(m.video for m in members), saved.real, (), "repeat"))
         fetch = BatchFetch(batch, members, self._edge, self._admission, self.link, is_committed=saved.is_committed)
         fetch.life.is_left = not address
+        fetch.steering.positions.extendleft(saved.positions)
         self._run(fetch, address, key)
 
     def _member(self, entry: Entry) -> Member:
@@ -183,7 +184,7 @@ class Batches:
         running = asyncio.create_task(fetch.run(), name="members")
         saved_at, saved_bytes = clock(), 0
         try:
-            while not (await asyncio.wait([running], timeout=_CHECK_SECONDS))[0]:
+            while not (await asyncio.wait([running], timeout=CHECK_SECONDS))[0]:
                 is_due = fetch.life.is_resting(clock()) or clock() - saved_at >= SAVE_SECONDS
                 if is_due and fetch.placement.is_kept and saved_bytes != fetch.fetched.total():
                     saved_at, saved_bytes = clock(), fetch.fetched.total()

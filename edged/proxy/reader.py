@@ -133,7 +133,10 @@ class _Reader:
         return data
 
     def _enter(self, part: Part, byte: int) -> None:
-        if self._steering and self._download.schedule:
+        """A play that resumes is no seek: its share of the video, beside where the trial stopped, gives the length."""
+        offset = (part.offset or 0) + byte
+        resumes = part.offset is not None and self._download.restored.first_absent(offset) > offset
+        if self._steering and self._download.schedule and not resumes:
             self._steering.enter(self._download.schedule, part, byte)
 
     async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:

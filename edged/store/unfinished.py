@@ -49,6 +49,7 @@ class SavedBatch(msgspec.Struct, frozen=True):
     members: list[SavedMember]  # in the order sent
     is_committed: bool
     has_ended: bool  # in a failure, so that only a viewer takes it up again
+    positions: list[Annotated[float, msgspec.Meta(ge=0, le=1)]]  # of its seeks
 
     @property
     def size(self) -> int:

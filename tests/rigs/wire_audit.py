@@ -1,62 +1,32 @@
-"""Viewers with habits, and the two fetchers whose traffic the wire audit judges."""
+"""The two fetchers whose traffic the wire audit judges, and the audit itself."""
 
 import asyncio
 import random
 import tempfile
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from unittest.mock import patch
 
 import aiohttp
 from aiohttp import web
-from yarl import URL
 
 from edged.config import load_config
 from edged.daemon.catalog_index import Catalog
 from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
-from edged.fetch.schedule import CHUNK
+from edged.fetch import life, schedule
 from edged.proxy.app import PROXY, build_app, listening
 from edged.sources.entry import Entry
 from edged.store.log import Batch
 from edged.store.state import open_state
-from tests.rigs.link import RecordingOrigin, media_playlist
-from tests.rigs.wire_guessers import Observed, WireVerdict, judge, video_of
+from tests.rigs.link import RecordingOrigin
+from tests.rigs.wire_guessers import Observed
+from tests.rigs.wire_viewers import CHUNK, Fetcher, WireScene, WireViewer, video_of
 
-VIDEOS = 40
-HABITS = ("to the end", "leaves early", "pauses", "seeks")
-CHUNKS_A_SECOND = 25  # the link's rate: a batch takes about a second
-PAUSE_SECONDS = 0.2
+MEMBERS = 5
+CHUNKS_A_SECOND = 25  # the link's rate
 
-
-class Fetcher(NamedTuple):
-    url: str
-    idle: Callable[[], Awaitable[object]]
-
-
-class WireReport(NamedTuple):
-    every_viewer: WireVerdict
-    seeking_viewers: WireVerdict  # only they can change the traffic, and the others would dilute what they give away
-
-
-Opener = Callable[[RecordingOrigin], AbstractAsyncContextManager[Fetcher]]
-
-
-def make_videos(chunk: int) -> dict[str, bytes]:
-    """From 2 to 8 chunks each."""
-    rng, files = random.Random(0), {}
-    for number in range(VIDEOS):
-        size, name = int(chunk * rng.uniform(2, 8)), f"video{number}"
-        if number % 2:
-            files[f"{name}.mp4"] = bytes(size)
-        else:
-            segments = [f"{name}.{index}.ts" for index in range(rng.randint(5, 10))]
-            files |= {f"{name}.m3u8": media_playlist(segments)} | dict.fromkeys(segments, bytes(size // len(segments)))
-    return files
-
-
-def _tops(files: Mapping[str, bytes]) -> list[str]:
-    return [path for path in files if not path.endswith(".ts")]
+Opener = Callable[[RecordingOrigin, WireScene, int], AbstractAsyncContextManager[Fetcher]]
 
 
 class EvenDecoys(LiveEdge):
@@ -66,42 +36,58 @@ class EvenDecoys(LiveEdge):
     async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
         batch = await super().view(video, client, bare=bare, avoid=avoid)
         if batch:
-            others = sorted({entry.id for entry in self.entries()} - {video, *self.cached()})
+            copy = video.partition("-")[0]
+            others = [entry.id for entry in self.entries() if entry.id.startswith(f"{copy}-") and entry.id != video]
             random.shuffle(others)
             batch.members = tuple(member if member == video else others.pop() for member in batch.members)
         return batch
 
 
 @asynccontextmanager
-async def edged_fetcher(origin: RecordingOrigin) -> AsyncIterator[Fetcher]:
-    """An edge with room for about four videos, so that some members are stored and some are not."""
-    entries = [Entry(path, f"{origin.url}/{path}") for path in _tops(origin.files)]
+async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -> AsyncIterator[Fetcher]:
+    """An edge with room for about four videos, so that some members are stored and some are not.
+
+    Each view has its own copy of the catalog, so that every view is a miss and the batches are independent.
+    """
+
+    async def put_away(video: str) -> None:
+        if found := app[PROXY].batches.arriving(video):
+            found[1].fetch.stop()
+            await found[1].task
+
+    entries = [
+        Entry(f"{copy}-{top}", f"{origin.url}/{top}", duration=scene.seconds[video_of(top)])
+        for copy in range(views)
+        for top in scene.tops
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        config = load_config(state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // VIDEOS)
+        config = load_config(
+            state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // len(scene.tops)
+        )
         with open_state(config.state_dir) as state:
             edge = EvenDecoys(config, state, Catalog(entries), SYSTEM_CLOCK)
             app = build_app(edge, config)
             async with AsyncExitStack() as stack:
                 stack.push_async_callback(edge.close)
                 port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
-                yield Fetcher(f"http://127.0.0.1:{port}", app[PROXY].idle)
+                yield Fetcher(f"http://127.0.0.1:{port}", app[PROXY].idle, put_away)
 
 
 @asynccontextmanager
-async def naive_fetcher(origin: RecordingOrigin) -> AsyncIterator[Fetcher]:
+async def naive_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -> AsyncIterator[Fetcher]:
     decoys: list[asyncio.Task[None]] = []
 
     async def fetch_decoy(top: str) -> None:
-        for path in (path for path in origin.files if video_of(path) == video_of(top)):
+        for path in scene.sizes[video_of(top)]:
             async with session.get(f"/{path}") as answer:
                 await answer.read()
 
     async def relay(request: web.Request) -> web.StreamResponse:
-        path = request.match_info["path"]
+        path = request.match_info["path"].rpartition("-")[2]
         headers = {name: request.headers[name] for name in ("Range", "User-Agent") if name in request.headers}
         async with session.get(f"/{path}", headers=headers) as answer:
             if not decoys:
-                others = random.sample([top for top in _tops(origin.files) if top != path], 4)
+                others = random.sample([top for top in scene.tops if top != path], MEMBERS - 1)
                 decoys.extend(asyncio.create_task(fetch_decoy(top), name="decoy") for top in others)
             response = web.StreamResponse(status=answer.status)
             with suppress(ConnectionError):
@@ -121,60 +107,34 @@ async def naive_fetcher(origin: RecordingOrigin) -> AsyncIterator[Fetcher]:
     try:
         await web.TCPSite(runner, "127.0.0.1", 0).start()
         async with aiohttp.ClientSession(origin.url) as session:
-            yield Fetcher(f"http://127.0.0.1:{runner.addresses[0][1]}", idle)
+            yield Fetcher(f"http://127.0.0.1:{runner.addresses[0][1]}", idle, lambda _: asyncio.sleep(0))
     finally:
         await runner.cleanup()
 
 
-async def _watch_file(player: aiohttp.ClientSession, url: URL, size: int, habit: str, rng: random.Random) -> None:
-    async with player.get(url, headers={"Range": "bytes=0-"}) as answer:
-        await answer.content.readexactly(size // 20)
-        if habit == "pauses":
-            await asyncio.sleep(PAUSE_SECONDS)
-        if habit in ("pauses", "to the end"):
-            await answer.content.read()
-    if habit == "seeks":
-        async with player.get(url, headers={"Range": f"bytes={int(size * rng.uniform(0.3, 1))}-"}) as answer:
-            await answer.read()
-
-
-async def _watch_segments(player: aiohttp.ClientSession, url: URL, habit: str, rng: random.Random) -> None:
-    async with player.get(url) as answer:
-        first, *rest = [url.join(URL(line)) for line in (await answer.text()).split() if not line.startswith("#")]
-    skipped = {"leaves early": len(rest), "seeks": int(len(rest) * rng.uniform(0.3, 1))}.get(habit, 0)
-    for segment in (first, *rest[skipped:]):
-        async with player.get(segment) as answer:
-            await answer.read()
-        if segment is first and habit == "pauses":
-            await asyncio.sleep(PAUSE_SECONDS)
-
-
-async def _record(
-    opener: Opener, files: Mapping[str, bytes], chunk: int, count: int, first_habit: int
-) -> list[Observed]:
+async def _record(opener: Opener, scene: WireScene, habits: Sequence[str]) -> list[Observed]:
     """One edge and its origin, one view at a time."""
-    rng, batches = random.Random(), list[Observed]()
-    async with RecordingOrigin(files, CHUNKS_A_SECOND * chunk, 0.005, chunk // 4) as origin, opener(origin) as fetcher:
-        while len(batches) < count:
-            top, habit = rng.choice(_tops(files)), HABITS[(first_habit + len(batches)) % len(HABITS)]
-            url, headers = URL(f"{fetcher.url}/v/{top}"), {"User-Agent": f"player/{rng.random()}"}
-            async with aiohttp.ClientSession(headers=headers, raise_for_status=True) as player:
-                if top.endswith(".mp4"):
-                    await _watch_file(player, url, len(files[top]), habit, rng)
-                else:
-                    await _watch_segments(player, url, habit, rng)
+    batches = []
+    async with (
+        RecordingOrigin(scene.files, CHUNKS_A_SECOND * CHUNK, 0.005, CHUNK // 4) as origin,
+        opener(origin, scene, len(habits)) as fetcher,
+    ):
+        for copy, habit in enumerate(habits):
+            top = random.choice(scene.tops)
+            await WireViewer(fetcher, scene, f"{copy}-{top}", top).behave(habit)
             await fetcher.idle()
             while not all(exchange.ended for exchange in origin.log):
                 await asyncio.sleep(0.005)
-            if origin.log:
-                batches.append(Observed(origin.log, video_of(top), habit))
-                origin.log = []
+            members = list(dict.fromkeys(video_of(exchange.path) for exchange in origin.log))[:MEMBERS]
+            log, origin.log = [exchange for exchange in origin.log if video_of(exchange.path) in members], []
+            batches.append(Observed(log, video_of(top), habit))
     return batches
 
 
-async def audit(opener: Opener, batches: int, edges: int, confidence: float, chunk: int = CHUNK) -> WireReport:
-    files = make_videos(chunk)
-    runs = await asyncio.gather(*(_record(opener, files, chunk, -(-batches // edges), n) for n in range(edges)))
-    observed = [batch for run in runs for batch in run]
-    seeks = [batch for batch in observed if batch.habit == "seeks"]
-    return WireReport(judge(observed, files, confidence), judge(seeks, files, confidence))
+async def observe(opener: Opener, scene: WireScene, habits: Sequence[str], batches: int, edges: int) -> list[Observed]:
+    """The origin's log of each batch. Bytes are scaled down, with the size of a request and of a small batch."""
+    turns = [habits[number % len(habits)] for number in range(batches)]
+    random.shuffle(turns)
+    with patch.object(life, "SMALL_BYTES", scene.small_bytes), patch.object(schedule, "CHUNK", CHUNK):
+        runs = await asyncio.gather(*(_record(opener, scene, turns[edge::edges]) for edge in range(edges)))
+    return [batch for run in runs for batch in run]

@@ -12,8 +12,10 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
 from tests.rigs.link import Exchange
+from tests.rigs.wire_viewers import WireScene, video_of
 
 Features = dict[str, float]
+WAIT_SECONDS = 0.02  # between two requests of a member, from which on it is taken to have waited for the horizon
 
 
 class Observed(NamedTuple):
@@ -27,20 +29,16 @@ class WireVerdict(NamedTuple):
     chance: float
     margin: float  # chance alone keeps all the guessers at once within this of it, at the stated confidence
     share_with_jumps: float  # of the batches: an audit in which nobody moved would say nothing of seeks
+    share_stopped: float  # short of their ends: nor would one in which all did, or none, say anything of trials
 
     @property
     def caught_by(self) -> list[str]:
         return [guesser for guesser, rate in self.rates.items() if rate > self.chance + self.margin]
 
 
-def video_of(path: str) -> str:
-    """A video's files are `name.mp4`, or `name.m3u8` and `name.0.ts`, `name.1.ts` and so on."""
-    return path.partition(".")[0]
-
-
-def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: float) -> WireVerdict:
+def judge(batches: Sequence[Observed], scene: WireScene, confidence: float) -> WireVerdict:
     """Each feature gives two guessers, for its least and its greatest value. A random forest tries them together."""
-    tables = [_table(batch.log, files) for batch in batches]
+    tables = [_table(batch.log, scene) for batch in batches]
     names = list(next(iter(tables[0].values())))
     values = [np.array([list(features.values()) for features in table.values()]) for table in tables]
     truths = [np.array([video == batch.real for video in table]) for table, batch in zip(tables, batches, strict=True)]
@@ -55,7 +53,8 @@ def judge(batches: Sequence[Observed], files: Mapping[str, bytes], confidence: f
     deviation = math.sqrt((chances * (1 - chances)).sum()) / len(chances)
     margin = NormalDist().inv_cdf(1 - (1 - confidence) / len(rates)) * deviation
     jumped = [any(features["jumps"] for features in table.values()) for table in tables]
-    return WireVerdict(rates, chances.mean(), margin, sum(jumped) / len(jumped))
+    stopped = [any(features["share fetched"] < 1 for features in table.values()) for table in tables]
+    return WireVerdict(rates, chances.mean(), margin, sum(jumped) / len(jumped), sum(stopped) / len(stopped))
 
 
 def _credit(scores: np.ndarray, truth: np.ndarray) -> float:
@@ -74,14 +73,15 @@ def _forest_scores(values: list[np.ndarray], truths: list[np.ndarray]) -> list[n
     return [odds[groups == group, 1] for group in range(len(values))]
 
 
-def _table(log: Sequence[Exchange], files: Mapping[str, bytes]) -> dict[str, Features]:
+def _table(log: Sequence[Exchange], scene: WireScene) -> dict[str, Features]:
     members: dict[str, list[Exchange]] = {}
     for exchange in log:
         members.setdefault(video_of(exchange.path), []).append(exchange)
     common = Counter(_header_shape(exchanges[0]) for exchanges in members.values())
     return {
         video: _timing(exchanges, log[0].began)
-        | _ranges(exchanges, {path: len(data) for path, data in files.items() if video_of(path) == video})
+        | _ranges(exchanges, scene.sizes[video])
+        | _waits(exchanges, log, sum(scene.sizes[video].values()), scene.seconds[video])
         | {
             "members with the same headers": min(common[_header_shape(exchange)] for exchange in exchanges),
             "connections": len({exchange.connection for exchange in exchanges}),
@@ -102,6 +102,31 @@ def _timing(exchanges: list[Exchange], zero: float) -> Features:
         "time of the last byte": last.ended - zero,
         "pace": sum(exchange.sent for exchange in exchanges) / (last.ended - first.began),
         "longest silence": max((after.began - before.ended for before, after in pairwise(exchanges)), default=0),
+    }
+
+
+def _waits(exchanges: list[Exchange], log: Sequence[Exchange], size: int, seconds: float) -> Features:
+    """What a trial shows: its steps, its pauses, where it stops, and the last wait, which is where it commits."""
+    waits = [n for n in range(1, len(exchanges)) if exchanges[n].began - exchanges[n - 1].ended > WAIT_SECONDS]
+    lengths = [exchanges[n].began - exchanges[n - 1].ended for n in waits] or [0]
+    fetched = sum(exchange.sent for exchange in exchanges)
+    before_last_wait = sum(exchange.sent for exchange in exchanges[: max(waits, default=0)])
+    _, resumption = max((after.began - before.began, after.began) for before, after in pairwise(log))
+    return {
+        "length": seconds,
+        "bitrate": size / seconds,
+        "bytes at the stop": fetched,
+        "playing time at the stop": seconds * fetched / size,
+        "playing time left at the stop": seconds * (1 - fetched / size),
+        "bytes at the last wait": before_last_wait,
+        "share fetched at the last wait": before_last_wait / size,
+        "playing time left at the last wait": seconds * (1 - before_last_wait / size),
+        "waits": len(waits),
+        "shortest wait": min(lengths),
+        "last wait": lengths[-1],
+        "time of the first request after the pause": min(
+            (exchange.began - resumption for exchange in exchanges if exchange.began >= resumption), default=1e6
+        ),
     }
 
 
