@@ -20,12 +20,16 @@ class CatalogMetadata:
     next_episode: Ints  # the slot that follows in the series, or -1
     released: Floats  # Unix seconds, or -inf where unknown
     series: NDArray[np.int32]  # stated or inferred, with its episodes in order or not; or -1
+    is_episode: Bools  # by the catalog's word or its own name; the rest of a series only begin alike
+    episode: Ints  # its number in the series, or -1
     channel: NDArray[np.int32]  # stated or inferred; or -1
     duration: NDArray[np.float32]  # seconds, or 0 where unknown
     size: Ints  # bytes, or 0 where unknown
     pool: NDArray[np.int32]  # decoys come from the real video's pool: its source, and in it its media host
     source: NDArray[np.int32]  # a position in `source_names`
     source_names: tuple[str, ...] = ("",)
+    series_names: tuple[str, ...] = ()  # by number, for the library
+    channel_names: tuple[str, ...] = ()
 
     @classmethod
     def plain(cls, videos: int) -> "CatalogMetadata":
@@ -35,6 +39,8 @@ class CatalogMetadata:
             next_episode=np.full(videos, -1, np.int64),
             released=np.full(videos, -np.inf),
             series=np.full(videos, -1, np.int32),
+            is_episode=np.zeros(videos, np.bool_),
+            episode=np.full(videos, -1, np.int64),
             channel=np.full(videos, -1, np.int32),
             duration=np.zeros(videos, np.float32),
             size=np.zeros(videos, np.int64),

@@ -43,12 +43,16 @@ def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: b
         metadata.duration[slot], metadata.size[slot] = entry.duration or 0, entry.size or 0
         metadata.series[slot], metadata.source[slot] = show, source
         metadata.pool[slot] = hosts.setdefault((source, _host(entry.url)), len(hosts))
+        if show >= 0 and (grouping.certain or grouping.episode is not None):
+            metadata.is_episode[slot] = True
+            metadata.episode[slot] = -1 if grouping.episode is None else min(grouping.episode, 2**62)
         if grouping.channel:
             metadata.channel[slot] = channels.setdefault((source, grouping.channel), len(channels))
     _link_episodes(metadata, episodes)
     small = np.bincount(metadata.pool[metadata.listed], minlength=len(hosts))[metadata.pool] < FEWEST_ON_A_HOST
     metadata.pool[:] = np.unique(np.where(small, -1 - metadata.source, metadata.pool), return_inverse=True)[1]
-    return replace(metadata, source_names=tuple(sources))
+    series_names, channel_names = (tuple(name for _, name in numbers) for numbers in (series, channels))
+    return replace(metadata, source_names=tuple(sources), series_names=series_names, channel_names=channel_names)
 
 
 def _host(url: str) -> str:
