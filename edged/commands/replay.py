@@ -8,10 +8,11 @@ import click
 from click.core import ParameterSource
 
 from edged.commands._replay_options import AudienceFlags, audience_options, progress_bar, replay_options, run_replay
-from edged.commands._trace_options import trace_options
+from edged.commands._trace_options import trace_options, warn
 from edged.errors import UserError
-from edged.replay.driver import ReplayOptions, after_warm_up
+from edged.replay.driver import ReplayOptions
 from edged.replay.provider import write_provider_log
+from edged.replay.readers.cautions import cautions, few_scored
 from edged.replay.readers.trace import Trace, TraceOptions
 from edged.replay.summary import render, summarise
 from edged.sources.catalog import read_catalog
@@ -53,9 +54,12 @@ def command(
         raise UserError("--to plays the whole trace against one daemon, which reads its own view counts")
     if speed is not None and not to:
         raise UserError("--speed needs --to: a replay on the virtual clock never waits")
-    catalog = read_catalog(catalog_file, need_urls=False) if catalog_file else []
+    listed = read_catalog(catalog_file, need_urls=False) if catalog_file else []
     trace, options = audience.load(traces, trace_options, options)
+    catalog = trace.completed(listed)
+    warnings = few_scored(trace) if to else cautions(trace, catalog, options.audience, [options.settings])
     if to:
+        warn(warnings)
         _feed(trace, to, speed, as_json)
         return
     if provider_log:
@@ -71,6 +75,7 @@ def command(
         write_states(result, catalog, state_dir)
     figures = summarise(result)
     click.echo(json.dumps(figures) if as_json else render(figures))
+    warn(warnings)
 
 
 def _feed(trace: Trace, url: str, speed: float | None, as_json: bool) -> None:
@@ -83,7 +88,7 @@ def _feed(trace: Trace, url: str, speed: float | None, as_json: bool) -> None:
         click.echo(f"note: with --to, the daemon's own settings apply instead of {', '.join(ignored)}", err=True)
     with progress_bar(len(trace)) as progress:
         fed = asyncio.run(feed(trace, url, speed, progress))
-    scored = after_warm_up(trace.times)
+    scored = trace.scored
     requests, hits = int(scored.sum()), int(fed.hits[scored].sum())
     figures = {
         "policy": None,  # a player cannot see the daemon's policy or its decoys

@@ -61,7 +61,7 @@ class ReplayResult:
     @property
     def scored_ahead(self) -> Bools:
         """Which of `provider.ahead` came after the warm-up."""
-        return self.provider.ahead.times >= warm_up_end(self.trace.times)
+        return self.provider.ahead.times >= self.trace.times[self.scored.argmax()]
 
     @property
     def fetches_per_request(self) -> float:
@@ -71,7 +71,7 @@ class ReplayResult:
 
     @property
     def scored(self) -> Bools:
-        return after_warm_up(self.trace.times)
+        return self.trace.scored
 
     @property
     def hit_ratio(self) -> float:
@@ -81,15 +81,6 @@ class ReplayResult:
     def decoys_per_miss(self) -> float:
         sizes = self.provider.sizes[self.scored[~self.hits]]
         return float(sizes.mean() - 1) if len(sizes) else 0.0
-
-
-def warm_up_end(times: Floats) -> float:
-    return float(times[0] + (times[-1] - times[0]) / 3)
-
-
-def after_warm_up(times: Floats) -> Bools:
-    """Which requests are scored: the first third of the time span is warm-up."""
-    return times >= warm_up_end(times)
 
 
 def cache_bytes(cache: str) -> int | None:
