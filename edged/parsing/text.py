@@ -93,8 +93,10 @@ def _is_binary(start: bytes, encoding: str) -> bool:
     return len(runs) > max(2, len(sample) / 50) or sum(map(len, runs)) > len(sample) / 2
 
 
-def decode_blocks(blocks: Iterable[bytes], name: str, declared: str | None, cure: str) -> Iterator[str]:
-    """The text of unpacked blocks. `declared` is the encoding that the user named."""
+def decode_blocks(
+    blocks: Iterable[bytes], name: str, declared: str | None, cure: str, errors: str = "strict"
+) -> Iterator[str]:
+    """The text of unpacked blocks. `declared` is the encoding that the user named, and `errors` as in `codecs`."""
     pieces = iter(blocks)
     block = next(pieces, b"")
     encoding = _detect_encoding(block, name, declared)
@@ -102,7 +104,7 @@ def decode_blocks(blocks: Iterable[bytes], name: str, declared: str | None, cure
         raise UserError(f"{name}: this file is binary data of a kind that edged does not read: export it as text")
     if encoding == declared:
         cure = "name another with --encoding, such as cp1251, shift_jis or latin-1, which takes any byte"
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     line = 1
     while True:
         try:

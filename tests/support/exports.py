@@ -46,7 +46,7 @@ HISTORIES = {
     "Netflix activity in Dutch": "Profielnaam,Starttijd,Duur,Kenmerken,Titel,Type,Apparaat,Bladwijzer,Laatste,Land\n"
     + _NETFLIX_ROWS,
     "Netflix history": 'Title,Date\n"Ebb: Season 1: Crabs","1/14/24"\n"","1/9/24"\n" : ","1/8/24"\n"Kelp","1/2/24"\n',
-    "Netflix history in German": 'Titel,Datum\n"Ebb: Staffel 1: Krabben","14.01.24"\n"Kelp","02.01.24"\n',
+    "Netflix history in German": 'Titel,Datum,Nr\n"Ebb: Staffel 1: Krabben","14.01.24",1\n"Kelp","02.01.24",2\n',
     "Prime Video": "Title,Material Type Description,Playback Start Datetime (UTC),Seconds Viewed\n"
     '"""Crabs-Ebb""",Feature,2024-01-14T12:00:00Z,60\n"""Reef""",Trailer,2024-01-09T12:00:00Z,9\n'
     'Not available,Feature,2024-01-08T12:00:00Z,9\n"""Kelp""",Feature,2024-01-02T12:50:00Z,600\n'
@@ -62,7 +62,7 @@ HISTORIES = {
         ]
     ),
     "Trakt as a table": "watched_at,action,type,title,year,url,season_number,episode_number,episode_title\n"
-    "2024-01-14T12:00:00Z,watch,episode,Ebb,2020,x,1,2,Crabs\n2024-01-02T12:00:00Z,watch,movie,Kelp,2019,y,,,\n",
+    "2024-01-14T12:00:00Z,watch,episode,Ebb,2020,x,1.0,2.0,Crabs\n2024-01-02T12:00:00Z,watch,movie,Kelp,2019,y,,,\n",
     "Takeout page": takeout_page(
         [_link("ebb", "Ebb &amp; flow 01.02.2003") + "14.01.2024, 13:00:00 MEZ"],
         [_link("ad", "Soap") + "09.01.2024, 13:00:00 MEZ", "<b>Details:</b><br>&emsp;Von Google Anzeigen<br>"],

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from edged.errors import UserError
-from edged.parsing import table
+from edged.parsing import table, values
 from edged.parsing.table import Header, Row, TextFile
 from edged.parsing.text import MIB, quoted
 from edged.replay.readers.layout import TraceLayout
@@ -74,15 +74,26 @@ def text_requests(source: TextFile, chosen: Mapping[str, str]) -> Iterator[Reque
     """The requests of a log in lines, if the file is one. A log that names its fields heeds `--columns`."""
     if any(line.startswith("#Fields:") for line in source.head):
         return _w3c_requests(source, chosen)
-    if not chosen and any(form.match(line.strip()[:8192]) for line in source.head[:10] for form in _FORMATS):
-        return _line_requests(source)
-    return None
+    return _line_requests(source) if not chosen and has_log_lines(source.head[:10]) else None
+
+
+def has_log_lines(lines: list[str]) -> bool:
+    return any(line.startswith("#Fields:") or _parsed(line) for line in lines)
 
 
 def is_log(columns: Mapping[str, int], cells: list[str]) -> bool:
-    """Whether a table with these of the fields, and this first row, is an access log."""
-    status = cells[columns["status"]] if all(columns.get(field, len(cells)) < len(cells) for field in REQUIRED) else ""
-    return re.fullmatch(r"[0-5]\d\d", status) is not None
+    """Whether a table with these of the fields, and this among its first rows, is an access log."""
+    has_all = all(columns.get(field, len(cells)) < len(cells) for field in REQUIRED)
+    return has_all and 100 <= _status(cells[columns["status"]]) < 600
+
+
+def _status(cell: str) -> float:
+    return values.either(values.read_number(cell))
+
+
+def _parsed(line: str) -> re.Match[str] | None:
+    line = line.strip().lstrip("\0")
+    return next(filter(None, (form.match(line, 0, 16384) for form in _FORMATS)), None)
 
 
 def table_requests(source: TextFile, header: Header) -> Iterator[Request]:
@@ -111,11 +122,10 @@ def _line_requests(source: TextFile) -> Iterator[Request]:
     """A line that a crash or a scanner has torn is counted. Many such lines mean another format, and are refused."""
     torn: list[int] = []
     number = 0
-    for number, raw in enumerate(source.lines(), 1):
-        line = raw.strip().lstrip("\0")
-        if request := next(filter(None, (form.match(line, 0, 16384) for form in _FORMATS)), None):
+    for number, line in enumerate(source.lines(), 1):
+        if request := _parsed(line):
             yield number, request.groupdict()
-        elif line and not line.startswith(("```", "#")):
+        elif line.strip() and not line.startswith(("```", "#")):
             torn.append(number)
     if len(torn) > number / 20:
         for each in torn:
@@ -157,10 +167,10 @@ def _rows(source: TextFile, requests: Iterable[Request], videos: re.Pattern[str]
     """Time, path, client and place of each answered GET. The query goes at once, since it may carry a key."""
     found = False
     for line, request in requests:
-        method, url = request.get("method", "GET"), request.get("url") or ""
+        method, url = (request.get("method") or "GET").strip().upper(), request.get("url") or ""
         if whole := re.fullmatch(rf"{_REQUEST} HTTP/\S+", url) if " " in url else None:
             method, url = whole.groups()
-        if method != "GET" or not url or request.get("status", "200") not in ("200", "206", "304"):
+        if method != "GET" or not url or _status(request.get("status", "200")) not in (200, 206, 304):
             source.skipped["not a successful GET"] += 1
         elif path := _matched(url, request, videos) if videos else _video_path(url, request):
             time, found = request.get("time") or "", True
@@ -186,7 +196,7 @@ def _video_path(url: str, request: Mapping[str, Any]) -> str | None:
     kind, size = request.get("type") or "", request.get("bytes") or ""
     if "/" in kind and "octet-stream" not in kind:
         return path if _VIDEO_TYPE.search(kind) else None
-    return path if request.get("status") == "206" or (size.isdecimal() and float(size) >= MIB) else None
+    return path if _status(request.get("status", "")) == 206 or (size.isdecimal() and float(size) >= MIB) else None
 
 
 def _matched(url: str, request: Mapping[str, Any], videos: re.Pattern[str]) -> str | None:

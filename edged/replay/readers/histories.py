@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from edged.parsing import table
+from edged.parsing import table, values
 from edged.parsing.table import Aliases, Header, Row, TextFile
+from edged.parsing.text import tidy
 from edged.replay.readers.layout import TraceLayout
 
 Cells = Mapping[str, str]  # by field; empty where the file has no such column
@@ -16,18 +17,25 @@ DATES = ("date", "datum", "fecha", "data", "dato", "tarih", "дата", "日付"
 _BLANK = frozenset({"", "n/a", "na", "nan", "none", "null", "not available"})
 _PRIME_PREVIEW = re.compile("promo|trailer|value ?added|bonus", re.IGNORECASE)
 _LENGTH = re.compile(r"\d\d?:\d\d:\d\d")
+_MOMENT = re.compile(r"\d[ T,]+\d\d?:\d\d")
 _NETFLIX_ORDER = {"user": 0, "time": 1, "played": 2, "title": 4, "kind": 5, "bookmark": 7}
 _FIELDS = ("time", "video", "user", "played", "bookmark")
 
 
 def film_id(title: str, year: str) -> str:
     """Remakes share a title."""
-    return f"{title} ({year.removesuffix('.0')})" if title and year else title
+    title = tidy(title)
+    return f"{title} ({_whole(year)})" if title and year.lower() not in _BLANK else title
 
 
 def episode_id(show: str, season: str, number: str) -> str:
-    season, number = season.removesuffix(".0"), number.removesuffix(".0")  # as a table with gaps saves whole numbers
-    return f"{show} S{season or 1:0>2}E{number:0>2}"
+    return show and f"{show} S{_whole(season or '1'):0>2}E{_whole(number):0>2}"
+
+
+def _whole(cell: str) -> str:
+    """One spelling for a number: a table with gaps is often saved with 2.0 for 2."""
+    number = values.either(values.read_number(cell))
+    return f"{number:.0f}" if number.is_integer() else cell
 
 
 def _title(cells: Cells) -> str:
@@ -115,17 +123,20 @@ def history_layout(source: TextFile, plain: Header | None) -> TraceLayout | None
     if header := _translated_activity(source):
         return _layout(source, _NETFLIX_ACTIVITY, header)
     header = table.find_header(source, _NETFLIX_HISTORY.aliases, _NETFLIX_HISTORY.required) if is_bare else None
-    if header and sum(map(bool, header.names)) == 2:
+    if header and not (plain and plain.columns != {"time": header.columns["time"], "video": header.columns["title"]}):
         return _layout(source, _NETFLIX_HISTORY, header)
     return None
 
 
 def _translated_activity(source: TextFile) -> Header | None:
     """Netflix's viewing activity under a header in any language, known by the shape of its first row."""
-    for separator in table.SEPARATORS[:3] if len(source.head) > 1 else ():
-        names, first = (table.split_line(line, separator) for line in source.head[:2])
-        if len(names) == len(first) == 10 and _LENGTH.search(first[1]) and all(map(_LENGTH.fullmatch, first[2:8:5])):
-            return Header(1, separator, names, _NETFLIX_ORDER, is_data=bool(_LENGTH.fullmatch(names[2])))
+    for at, line in enumerate(source.head[1:10], 1):
+        for separator in table.SEPARATORS[:3]:
+            first = table.split_line(line, separator)
+            if len(first) >= 10 and _MOMENT.search(first[1]) and all(map(_LENGTH.fullmatch, first[2:8:5])):
+                names = table.split_line(source.head[at - 1], separator)
+                if len(names) == len(first):
+                    return Header(at, separator, names, _NETFLIX_ORDER, is_data=bool(_LENGTH.fullmatch(names[2])))
     return None
 
 

@@ -68,7 +68,7 @@ def find_layout(source: TextFile, chosen: Mapping[str, str], video_urls: re.Patt
     if chosen:
         return _chosen(source, chosen)
     log = table.find_header(source, access_log.ALIASES, access_log.REQUIRED)
-    if log and access_log.is_log(log.columns, _row_below(source, log)):
+    if log and any(access_log.is_log(log.columns, row) for row in _rows_below(source, log)):
         return access_log.log_layout(source, access_log.table_requests(source, log), video_urls)
     header = table.find_header(source, ALIASES, REQUIRED)
     if layout := histories.history_layout(source, header):
@@ -88,7 +88,7 @@ def _unrecognised(source: TextFile) -> UserError:
         return UserError(f"{source.name}: this is no table: a trace needs a time and a video on each line")
     found = table.describe_columns(source) if first.separator != " " else ", ".join(map(quoted, first.names[:12]))
     problem = f"{source.name}: no time and video columns among {found}"
-    cells = _row_below(source, first) or first.names
+    cells = next(_rows_below(source, first), first.names)
     dated = [at for at, cell in enumerate(cells) if _is_date(cell) or _has_unix_time([_number(cell)])]
     if not dated and not any(map(_is_time, cells)):
         return UserError(f"{problem}, and no cell is a time: if this is a trace, name them with --columns")
@@ -96,8 +96,8 @@ def _unrecognised(source: TextFile) -> UserError:
     return UserError(f"{problem}: give their names or numbers, as in --columns time={time},video=NUMBER")
 
 
-def _row_below(source: TextFile, header: Header) -> list[str]:
-    return next((table.split_line(line, header.separator) for line in source.head[header.line :] if line.strip()), [])
+def _rows_below(source: TextFile, header: Header) -> Iterator[list[str]]:
+    return (table.split_line(line, header.separator) for line in source.head[header.line :] if line.strip())
 
 
 def _without(source: TextFile, rows: Iterator[Row], unwanted: Callable[[list[str]], object], why: str) -> Iterator[Row]:
@@ -116,7 +116,7 @@ def _with_header(source: TextFile, header: Header) -> TraceLayout:
         rows = _without(source, rows, lambda cells: cells[extra].strip(), "previews and trailers")
     if "date" in keys and "time" in keys and keys[columns["time"]] in ("date", "time"):
         rows = _join_date(rows, keys.index("date"), keys.index("time"), columns["time"])
-    elif _is_beside_its_time(_row_below(source, header), columns["time"]):
+    elif _is_beside_its_time(next(_rows_below(source, header), []), columns["time"]):
         beside = quoted(header.names[min(columns["time"] + 1, len(keys) - 1)])
         source.notes.append(f"its times are whole days; if {beside} is the time of day, name the two date and time")
     return TraceLayout(rows, columns, _unit_in(header.names[columns["time"]]))

@@ -33,6 +33,12 @@ class Activity(NamedTuple):
     is_ad: bool
 
 
+def declared_encoding(start: bytes) -> str | None:
+    """That of a web page, which a browser may have saved in its own."""
+    declared = re.search(rb"<meta\s[^<>]{0,200}charset=[\"']?([\w-]{3,20})", start[:2048], re.IGNORECASE)
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
 def is_takeout(source: TextFile, first: dict[str, Any]) -> bool:
     return "titleUrl" in first or '"titleUrl"' in source.start or {"header", "time"} <= first.keys()
 

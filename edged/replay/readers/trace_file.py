@@ -18,7 +18,7 @@ from edged.parsing import values
 from edged.parsing.packing import unpack
 from edged.parsing.table import Row, RowReport, TextFile, reasons
 from edged.parsing.text import MIB, decode_blocks, quoted, tidy, too_large
-from edged.replay.readers import libcachesim, plays
+from edged.replay.readers import access_log, libcachesim, plays, takeout
 from edged.replay.readers.layout import TraceLayout
 from edged.replay.readers.recognise import find_layout
 from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
@@ -113,7 +113,10 @@ def _read(path: Path, stream: io.BufferedReader, options: TraceOptions, max_rows
     blocks = chain([start], rest)
     if form := libcachesim.binary_format(start, name):
         return _from_records(source, *libcachesim.read_records(blocks, form, source, max_rows), options)
-    text = decode_blocks(blocks, name, options.encoding, "name it with --encoding, such as --encoding cp1252")
+    # A log holds whatever bytes its clients sent, and they are no reason to refuse it.
+    errors = "backslashreplace" if access_log.has_log_lines(start.decode("latin-1").split("\n", 10)[:10]) else "strict"
+    cure = "name it with --encoding, such as --encoding cp1252"
+    text = decode_blocks(blocks, name, options.encoding or takeout.declared_encoding(start), cure, errors)
     source = TextFile(name, text, skip_bad_rows=options.skip_bad_rows, row_cure=_ROW_CURE)
     return _Collector(source, find_layout(source, options.columns, options.video_urls), options).collect(max_rows)
 

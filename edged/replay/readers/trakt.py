@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from edged.parsing import table
+from edged.parsing import table, values
 from edged.parsing.table import Row, TextFile
 from edged.replay.readers.histories import episode_id, film_id
 from edged.replay.readers.layout import TraceLayout
 
 _TIMES = ("watched_at", "last_watched_at", "rated_at")
-_UNKNOWN_DATE = "1970-01-01"  # what Trakt writes for "watched, but I do not know when"
 
 
 def is_trakt(first: dict[str, Any]) -> bool:
@@ -27,10 +26,10 @@ def _rows(source: TextFile, objects: Iterable[tuple[int, dict[str, Any]]]) -> It
         if "last_watched_at" in item and not source.notes:
             source.notes.append("it has only the last view of each video; Trakt's watched history has them all")
         for video, view in _views(item):
-            time = next((str(view[key]) for key in _TIMES if view.get(key)), _UNKNOWN_DATE)
+            time = next((str(view[key]) for key in _TIMES if view.get(key)), "")
             if not video:
                 source.skipped["no single film or episode"] += 1
-            elif time.startswith(_UNKNOWN_DATE):
+            elif not time or values.read_date(time)[0] == 0:  # 1970 stands for "I do not know when"
                 source.skipped["without a date"] += 1
             else:
                 yield line, [time, video]

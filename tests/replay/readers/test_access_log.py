@@ -60,3 +60,11 @@ def test_a_log_without_videos_is_refused_with_advice_that_works(tmp_path):
 def test_a_rare_torn_line_is_counted(tmp_path):
     trace = read(tmp_path, log(*[("/kelp.mp4", 200, 9)] * 30) + "p4?key=SECRET HTTP/1.1\n")
     assert trace.notes[0].endswith("not lines of an access log, such as line 31 (1)")
+
+
+def test_a_byte_that_is_no_utf_8_does_not_stop_a_log(tmp_path):
+    assert read(tmp_path, log(("/kelp.mp4", 200, 9), ("/\x81", 404, 9)).encode("latin-1")).video_ids == ["/kelp.mp4"]
+
+
+def test_a_status_that_a_spreadsheet_saved_with_a_point_is_still_a_logs(tmp_path):
+    assert [row[:3] for row in rows(read(tmp_path, LOGS["table"].replace(",200", ",200.0")))] == PLAYS
