@@ -45,7 +45,7 @@ def update_folder(folder: Path, files: Iterable[ExportFile]) -> Counter[str]:
         after = {}
         for name in before.keys() - wanted.keys():
             if (found := _digest_at(folder, name)) in before[name]:
-                _remove(folder, name)
+                _remove(folder, _on_disk(name))
                 outcomes["removed"] += 1
             elif found:
                 outcomes["left"] += 1
@@ -53,7 +53,7 @@ def update_folder(folder: Path, files: Iterable[ExportFile]) -> Counter[str]:
             found = _digest_at(folder, name)
             outcome = "unchanged" if found == digests[name] else "written" if found in (None, *both[name]) else "left"
             if outcome == "written":
-                _write(folder / name, content)
+                _write(folder / _on_disk(name), content)
             if outcome != "left":
                 after[name] = [digests[name]]
             outcomes[outcome] += 1
@@ -77,13 +77,18 @@ def _locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
+def _on_disk(name: str) -> str:
+    """Media centres read names as UTF-8, whatever the locale of the cron job that exports."""
+    return os.fsdecode(name.encode())
+
+
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _digest_at(folder: Path, name: str) -> str | None:
     """None where a file can be made. What is no plain file, or lies behind a link, has a digest that nothing has."""
-    path, parts = folder, name.split("/")
+    path, parts = folder, _on_disk(name).split("/")
     for depth, part in enumerate(parts, 1):
         path /= part
         try:

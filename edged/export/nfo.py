@@ -20,7 +20,7 @@ def film(video: LibraryVideo, site: str) -> bytes:
 
 
 def episode(video: LibraryVideo, site: str) -> bytes:
-    root = _described("episodedetails", video.title, video.id, video, "aired")
+    root = _described("episodedetails", video.own_title, video.id, video, "aired")
     _add(root, "showtitle", video.show)
     _add(root, "season", video.season)
     _add(root, "episode", video.episode)

@@ -6,7 +6,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from edged.daemon.catalog_index import MAX_SLOTS, Catalog
+from edged.daemon.catalog_index import MAX_SLOTS, Catalog, CatalogIndex
 from edged.errors import UserError
 from edged.parsing.text import quoted
 from edged.sources.download import load_catalog
@@ -29,7 +29,7 @@ def checked_site(base_url: str) -> str:
 
 
 async def videos_in_catalog(location: str) -> list[LibraryVideo]:
-    index = await LibraryIndex.build(Catalog(await load_catalog(location)))
+    index = await LibraryIndex.build(CatalogIndex([], Catalog(await load_catalog(location))))
     return [index.video(place) for place in range(len(index))]
 
 

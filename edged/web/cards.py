@@ -9,7 +9,8 @@ import numpy as np
 from edged.parsing.naming import SEASON
 from edged.store.thumbnails import ThumbnailStore
 from edged.web import wording
-from edged.web.index import LibraryIndex, Places
+from edged.web.facet import Places
+from edged.web.index import LibraryIndex
 from edged.web.video import LibraryVideo
 
 
@@ -64,10 +65,8 @@ class Cards:
         return GroupCard(name, link("/show", name=name), await self._picture(episodes[[0, -1]]), detail)
 
     async def _channel(self, name: str) -> GroupCard:
-        orders = self._index.orders
-        order = orders.get("popular", orders.get("new", orders["listed"]))
-        places = order[self._index.channels.members(name)[order]]
-        picture = await self._picture(places[:3])
+        places = np.flatnonzero(self._index.channels.members(name)).astype(np.int32)
+        picture = await self._picture(places[[self._index.catalog.views[places].argmax(), 0, -1]])
         return GroupCard(name, link("/", channel=name), picture, wording.counted(len(places), "video"))
 
     async def _picture(self, places: Places) -> str:

@@ -4,103 +4,77 @@ import asyncio
 from array import array
 from collections.abc import Iterable
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from edged.daemon.catalog_index import Catalog
-from edged.parsing.naming import SEASON
+from edged.daemon.catalog_index import CatalogIndex
+from edged.parsing.naming import SEASON, as_words
 from edged.slices import in_slices
 from edged.sources.entry import Entry
-from edged.web.grouping import DisplayGrouper
-from edged.web.search import SearchText, natural_key
-from edged.web.video import LibraryVideo, episode_marker, shortened
-
-UNKNOWN = -1
-_NEVER = -1e18  # stands for a missing date, and sorts before any real one
-_KEY_BYTES = 64  # of a name decide its order
-
-Places = NDArray[np.int32]
-
-
-class Facet:
-    """A way to group videos, such as by channel. Each name has a code, and each place the code of its group."""
-
-    def __init__(self) -> None:
-        self.code_of: dict[str, int] = {}
-        self.text = SearchText()  # a line for each code
-        self._added, self._keys = array("i"), bytearray()
-
-    def add(self, name: str) -> None:
-        name = shortened(name)
-        if name and name not in self.code_of:
-            self.code_of[name] = len(self.code_of)
-            self.text.add(name)
-            self._keys += _sort_key(name)
-        self._added.append(self.code_of[name] if name else UNKNOWN)
-
-    def finish(self) -> None:
-        self.names = list(self.code_of)
-        self.codes = np.frombuffer(self._added, np.int32)
-        self.sizes = np.bincount(self.codes[self.codes != UNKNOWN], minlength=len(self.names))
-        self.by_name = _order_of_keys(self._keys)
-        del self._keys
-
-    def name_at(self, place: int) -> str:
-        code = self._added[place]
-        return "" if code == UNKNOWN else self.names[code]
-
-    def members(self, name: str) -> NDArray[np.bool_]:
-        """Whether each place is in the group."""
-        members: NDArray[np.bool_] = self.codes == self.code_of.get(name, len(self.names))
-        return members
-
-    def in_order_of(self, places: Places) -> Places:
-        """The codes, each where its first video comes among `places`, which must be all of them."""
-        first = np.full(len(self.names) + 1, len(places))  # the last is for videos in no group
-        np.minimum.at(first, self.codes[places], np.arange(len(places)))
-        return _order(first[:-1])
+from edged.web.facet import UNKNOWN, Facet, Places
+from edged.web.search import SearchText, order_of_names
+from edged.web.video import MAX_TITLE, LibraryVideo, episode_marker
 
 
 class LibraryIndex:
-    """Made by `build`. Afterwards only its order by views changes."""
+    """Made by `build`. An order is worked out when it is first asked for."""
 
-    def __init__(self, catalog: Catalog) -> None:
-        self.catalog = catalog
-        self.readings = -1  # the catalog's, when it was last sorted by views
+    facets: dict[str, Facet]
+    shows: Facet
+    channels: Facet
+    episodes: NDArray[np.int64]
+    durations: NDArray[np.float32]
+    _released: NDArray[np.float64]
+    _slot_at: NDArray[np.int32]
+
+    def __init__(self, catalog_index: CatalogIndex) -> None:
+        self.catalog, self._slots = catalog_index.catalog, catalog_index.slots
         self.text = SearchText()
-        self.facets = {name: Facet() for name in ("show", "channel", "category", "language", "source")}
-        self.shows, self.channels = self.facets["show"], self.facets["channel"]
-        self.orders: dict[str, Places] = {}  # only those that this catalog has the facts for
-        self._hashes, self._episodes = array("q"), array("q")
-        self._released, self._durations = array("d"), array("f")
-        self._keys = bytearray()
+        self._orders: dict[str, Places] = {}
+        self._readings = self.catalog.readings  # when the order by views was worked out
+        self._sorting = asyncio.Lock()
 
     @classmethod
-    async def build(cls, catalog: Catalog) -> "LibraryIndex":
-        index, grouper = cls(catalog), DisplayGrouper()
-        async for entry in in_slices(catalog):
-            grouper.count(entry)
-        async for entry in in_slices(catalog):
-            index._add(grouper.grouped(entry))
-        await asyncio.to_thread(index._finish)  # numpy sorts without the interpreter's lock
-        await index.sort_by_views()
+    async def build(cls, catalog_index: CatalogIndex) -> "LibraryIndex":
+        index, metadata = cls(catalog_index), catalog_index.metadata
+        shows, channels = _GroupNames(metadata.series_names), _GroupNames(metadata.channel_names)
+        categories, languages = dict[str, int](), dict[str, int]()
+        columns = array("i")
+        async for entry in in_slices(index.catalog):
+            slot, show, channel, marker = catalog_index.slots[entry.id], UNKNOWN, UNKNOWN, ""
+            if metadata.is_episode.item(slot):
+                show = shows.named(metadata.series.item(slot), entry.series, entry)
+                episode = metadata.episode.item(slot)
+                marker = "" if episode == UNKNOWN else episode_marker(*divmod(episode, SEASON))
+            if entry.channel or show == UNKNOWN:  # a show's own folder is no channel
+                channel = channels.named(metadata.channel.item(slot), entry.channel, entry)
+            category = categories.setdefault(entry.category, len(categories))
+            columns.extend((slot, show, channel, category, languages.setdefault(entry.language, len(languages))))
+            # A site's ids are random, and would match words such as "face" by chance.
+            more = f"{shows[show]} {marker} {channels[channel]} {entry.category}"[:MAX_TITLE]
+            index.text.add((entry.title or entry.id)[:MAX_TITLE], more if entry.source else f"{more} {entry.id}")
+        slots, *numbers = np.frombuffer(columns, np.int32).reshape(-1, 5).T
+        index._slot_at = slots.copy()
+        index.episodes, index.durations = metadata.episode[slots], metadata.duration[slots]
+        index._released = metadata.released[slots]
+        index.facets = {
+            "show": await Facet.build(shows, numbers[0]),
+            "channel": await Facet.build(channels, numbers[1]),
+            "category": await Facet.build(list(categories), numbers[2]),
+            "language": await Facet.build(list(languages), numbers[3]),
+            "source": await Facet.build(metadata.source_names, metadata.source[slots]),
+        }
+        index.shows, index.channels = index.facets["show"], index.facets["channel"]
         return index
-
-    async def sort_by_views(self) -> None:
-        """The catalog's view counts change in place, at each reading."""
-        readings, views = self.catalog.readings, self.catalog.views
-        if readings != self.readings and (views > 0).any():
-            self.orders["popular"] = await asyncio.to_thread(_order, -views)
-        self.readings = readings
 
     def __len__(self) -> int:
         return len(self.catalog)
 
     def entry(self, place: int) -> Entry:
         """With its show, episode and channel, also where those were inferred."""
-        episode = self._episodes[place]
-        return msgspec.structs.replace(
+        episode = self.episodes.item(place)
+        return replace(
             self.catalog[place],
             series=self.shows.name_at(place),
             channel=self.channels.name_at(place),
@@ -111,56 +85,71 @@ class LibraryIndex:
         return LibraryVideo.of(self.entry(place))
 
     def place_of(self, video: str) -> int | None:
-        alike = np.flatnonzero(np.frombuffer(self._hashes, np.int64) == hash(video)).tolist()
-        return next((place for place in alike if self.catalog[place].id == video), None)
+        return next(iter(np.flatnonzero(self._slot_at == self._slots.get(video, UNKNOWN)).tolist()), None)
 
     def among(self, videos: Iterable[str]) -> NDArray[np.bool_]:
         """Whether each place holds one of `videos`."""
-        return np.isin(np.frombuffer(self._hashes, np.int64), np.fromiter(map(hash, videos), np.int64))
+        return np.isin(self._slot_at, [self._slots.get(video, UNKNOWN) for video in videos])
 
     def episodes_of(self, show: str) -> Places:
         """In the order of watching. Those without a number come last, by date."""
         places = np.flatnonzero(self.shows.members(show)).astype(np.int32)
         numbers = self.episodes[places]
-        return places[np.lexsort((np.frombuffer(self._released)[places], numbers, numbers == UNKNOWN))]
+        return places[np.lexsort((self._released[places], numbers, numbers == UNKNOWN))]
 
-    def _add(self, entry: Entry) -> None:
-        facets, title = self.facets, shortened(entry.title or entry.id)
-        facets["show"].add(entry.series)
-        facets["channel"].add(entry.channel)
-        facets["category"].add(entry.category)
-        facets["language"].add(entry.language)
-        facets["source"].add(entry.source)
-        marker = episode_marker(*divmod(entry.episode, SEASON)) if entry.series and entry.episode is not None else ""
-        self.text.add(title, shortened(f"{entry.series} {marker} {entry.channel} {entry.category}") + f" {entry.id}")
-        self._keys += _sort_key(f"{entry.series} {marker} {title}" if entry.series else title)
-        self._hashes.append(hash(entry.id))
-        self._episodes.append(UNKNOWN if entry.episode is None else min(entry.episode, 2**62))
-        self._released.append(_NEVER if entry.released is None else entry.released)
-        self._durations.append(min(entry.duration or 0, 1e12))
+    def has(self, sort: str) -> bool:
+        """Whether the catalog has the facts for this order."""
+        if sort == "new":
+            return bool(self._released.max(initial=-np.inf) > -np.inf)
+        if sort == "popular":
+            return bool(self.catalog.views.max(initial=0) > 0)
+        return bool(self.durations.any()) if sort in ("longest", "shortest") else sort in ("title", "listed")
 
-    def _finish(self) -> None:
-        for facet in self.facets.values():
-            facet.finish()
-        self.episodes, self.durations = np.frombuffer(self._episodes, np.int64), np.frombuffer(self._durations, "f")
-        released = np.frombuffer(self._released)
-        if (released != _NEVER).any():
-            self.orders["new"] = _order(-released)
-        self.orders["title"] = _order_of_keys(self._keys)
-        if self.durations.any():
-            self.orders["longest"] = _order(-self.durations)
-            self.orders["shortest"] = _order(np.where(self.durations > 0, self.durations, np.inf))
-        self.orders["listed"] = np.arange(len(self), dtype=np.int32)
-        del self._keys
+    async def order(self, *sorts: str) -> Places:
+        """Every place, by the first of `sorts` that the catalog has the facts for, or else as listed."""
+        sort = next(filter(self.has, sorts), "listed")
+        if self._readings != self.catalog.readings:  # view counts change in place
+            self._readings = self.catalog.readings
+            self._orders.pop("popular", None)
+        if (order := self._orders.get(sort)) is None:
+            async with self._sorting:
+                if (order := self._orders.get(sort)) is None:
+                    order = self._orders[sort] = await self._sorted(sort)
+        return order
 
+    async def _sorted(self, sort: str) -> Places:
+        if sort == "listed":
+            return np.arange(len(self), dtype=np.int32)
+        if sort == "title":
+            return await order_of_names(map(self._sorting_name, range(len(self))))
+        if sort == "shortest":
+            keys = np.where(self.durations > 0, self.durations, np.inf)
+        else:
+            keys = np.negative({"new": self._released, "popular": self.catalog.views}.get(sort, self.durations))
+        return (await asyncio.to_thread(np.argsort, keys, kind="stable")).astype(np.int32)
 
-def _order(keys: NDArray[np.generic]) -> Places:
-    return np.argsort(keys, kind="stable").astype(np.int32)
-
-
-def _sort_key(name: str) -> bytes:
-    return natural_key(name[:_KEY_BYTES])[:_KEY_BYTES].ljust(_KEY_BYTES, b"\0")
+    def _sorting_name(self, place: int) -> str:
+        entry, show = self.catalog[place], self.shows.name_at(place)
+        return f"{show} {self.episodes.item(place)} {entry.title}" if show else entry.title or entry.id
 
 
-def _order_of_keys(keys: bytearray) -> Places:
-    return _order(np.frombuffer(keys, f"S{_KEY_BYTES}"))
+class _GroupNames(list[str]):
+    """The names of the core's series or channels as people would write them, by number. The last, empty, is for -1."""
+
+    def __init__(self, inferred: tuple[str, ...]) -> None:
+        super().__init__([""] * (len(inferred) + 1))
+        self._inferred = inferred
+        self._paths: dict[str, str] = {}  # the first folder to have each name
+
+    def named(self, number: int, stated: str, entry: Entry) -> int:
+        """Gives the group its name, if this is its first video, and returns `number`."""
+        if number != UNKNOWN and not self[number]:
+            self[number] = stated or self._readable(self._inferred[number], entry)
+        return number
+
+    def _readable(self, name: str, entry: Entry) -> str:
+        """A folder goes by its own name. Another of the same name takes its parent's too, so the two stay apart."""
+        if name in entry.title and entry.title != entry.id:
+            return name
+        parts = [as_words(part) or part for part in name.split("/")]
+        return parts[-1] if self._paths.setdefault(parts[-1], name) == name else " / ".join(parts[-2:])

@@ -20,16 +20,14 @@ class Indexer:
     async def current(self) -> LibraryIndex:
         async with self._building:
             if self._index is None or self._index.catalog is not self._edge.entries():
-                self._index = await LibraryIndex.build(self._edge.entries())
-            await self._index.sort_by_views()
+                self._index = await LibraryIndex.build(self._edge.catalog_index)
             return self._index
 
     async def recent(self) -> LibraryIndex:
         """The current index if it can be had soon."""
         if self._index is None:
             return await self.current()
-        catalog = self._edge.entries()
-        if self._index.catalog is not catalog or self._index.readings != catalog.readings:
+        if self._index.catalog is not self._edge.entries():
             self._wanted.set()
             await asyncio.sleep(0)  # `follow` takes the lock first
             with suppress(TimeoutError):

@@ -18,7 +18,8 @@ from edged.slices import in_slices
 from edged.store.thumbnails import ThumbnailStore
 from edged.web import wording
 from edged.web.cards import Cards, link, seasons_of
-from edged.web.index import LibraryIndex, Places
+from edged.web.facet import Places
+from edged.web.index import LibraryIndex
 from edged.web.indexer import Indexer
 from edged.web.selection import LENGTHS, PAGE_SIZE, SORTS, Selection
 
@@ -97,11 +98,11 @@ async def _videos(visit: Visit) -> Filled:
     rows, groups = [], []
     if is_front and len(index) > ROW_SIZE:
         for heading, order in (("New", "new"), ("Popular", "popular")):
-            if order in index.orders:
-                rows.append((heading, order, await visit.cards.videos(index.orders[order][:ROW_SIZE].tolist())))
+            if index.has(order):
+                rows.append((heading, order, await visit.cards.videos((await index.order(order))[:ROW_SIZE].tolist())))
     if is_front or (is_plain and selection.query):
         for kind in ("show", "channel"):
-            if len(codes := await _find_groups(visit, kind, "popular" if "popular" in index.orders else "new")):
+            if len(codes := await _find_groups(visit, kind, "popular" if index.has("popular") else "new")):
                 groups.append((kind, await visit.cards.groups(kind, codes[:ROW_SIZE].tolist())))
     return "videos", {
         **_paging(places),
@@ -117,7 +118,7 @@ async def _videos(visit: Visit) -> Filled:
 
 async def _groups(visit: Visit) -> Filled:
     kind, selection = visit.request.path.strip("/").removesuffix("s"), visit.selection
-    sorts = {sort: SORTS[sort] for sort in ("title", "new", "popular") if sort in visit.index.orders}
+    sorts = {sort: SORTS[sort] for sort in ("title", "new", "popular") if visit.index.has(sort)}
     sort = selection.sort if selection.sort in sorts else "title"
     codes = await _find_groups(visit, kind, sort)
     cards = await visit.cards.groups(kind, selection.this_page(codes))
@@ -159,7 +160,7 @@ async def _watch(visit: Visit) -> Filled:
     if following:
         heading, others = "Next episodes", later
     else:
-        order = index.orders.get("new", index.orders["listed"])
+        order = await index.order("new")
         others = order[index.channels.members(video.channel)[order] & (order != place)]
         heading = f"More from {video.channel}"
         if not len(others):
@@ -177,8 +178,8 @@ async def _watch(visit: Visit) -> Filled:
 
 async def _find_groups(visit: Visit, kind: str, sort: str) -> Places:
     """The codes of the shows or channels that match the search. By date or views, each goes by its foremost video."""
-    facet, orders = visit.index.facets[kind], visit.index.orders
-    codes = facet.in_order_of(orders[sort]) if sort != "title" and sort in orders else facet.by_name
+    index, facet = visit.index, visit.index.facets[kind]
+    codes = facet.in_order_of(await index.order(sort)) if sort != "title" and index.has(sort) else await facet.by_name()
     return codes[(await facet.text.scores(visit.selection.query))[codes] > 0] if visit.selection.query else codes
 
 
@@ -196,21 +197,8 @@ def _menus(visit: Visit) -> dict[str, dict[str, str]]:
             values.add(chosen)
         if chosen or (values and facet.sizes.max() < len(visit.index)):
             menus[name] = {value: value for value in sorted(values, key=str.casefold)}
-    if "longest" in visit.index.orders:
+    if visit.index.has("longest"):
         menus["length"] = {value: label for value, (label, _, _) in LENGTHS.items()}
     if visit.cached is not None:
         menus["cached"] = {"yes": "Cached only"}
     return menus
-
-
-class Pages:
-    """Until `edged.proxy.app` calls `add_library` itself."""
-
-    def __init__(self, edge: LiveEdge) -> None:
-        self._edge = edge
-
-    def install(self, app: web.Application) -> None:
-        from edged.config import Config
-        from edged.web.routes import add_library
-
-        add_library(app, self._edge, Config(state_dir=self._edge._state.directory))

@@ -7,7 +7,8 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from edged.web.index import LibraryIndex, Places
+from edged.web.facet import Places
+from edged.web.index import LibraryIndex
 from edged.web.video import MAX_TITLE
 
 PAGE_SIZE = 50
@@ -59,10 +60,10 @@ class Selection:
 
     def sorts(self, index: LibraryIndex) -> list[str]:
         """Those on offer."""
-        return [sort for sort in SORTS if sort in index.orders or (sort == "match" and self.query)]
+        return [sort for sort in SORTS if index.has(sort) or (sort == "match" and self.query)]
 
     def sort_in(self, index: LibraryIndex) -> str:
-        return next(sort for sort in (self.sort, "match", "new", "listed") if sort in self.sorts(index))
+        return next(filter(self.sorts(index).__contains__, (self.sort, "match", "new", "listed")))
 
     async def places(self, index: LibraryIndex, sort: str, cached: Iterable[str] | None = None) -> Places:
         """`cached` is None unless the owner lets the household see what is cached."""
@@ -75,7 +76,7 @@ class Selection:
                 wanted &= (index.durations > 0) & (index.durations >= least) & (index.durations < most)
             elif name == "cached" and cached is not None:
                 wanted &= index.among(cached)
-        order = index.orders.get("popular" if sort == "match" else sort, index.orders["listed"])
+        order = await index.order("popular" if sort == "match" else sort)
         places = order[wanted[order]]
         if not self.query:
             return places

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 
 import msgspec
 
@@ -11,6 +12,7 @@ from edged.sources.entry import Entry
 
 MAX_TITLE = 300  # characters shown
 MAX_DESCRIPTION = 5000
+_SHOW_AND_EPISODE = re.compile(r"(.*?)[ :,-]+S\d+E\d+[ :.\u2013\u2014-]+(?=\w)", re.IGNORECASE)
 
 
 class LibraryVideo(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
@@ -55,6 +57,12 @@ class LibraryVideo(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     @property
     def marker(self) -> str:
         return episode_marker(self.season, self.episode) if self.show and self.episode is not None else ""
+
+    @property
+    def own_title(self) -> str:
+        """`Crabs` for `Tide Pools S01E03 - Crabs`, for where the show and the episode are shown anyway."""
+        lead = _SHOW_AND_EPISODE.match(self.title)
+        return self.title[lead.end() :] if lead and lead[1].casefold() == self.show.casefold() else self.title
 
 
 def episode_marker(season: int, episode: int) -> str:

@@ -21,7 +21,7 @@ __all__ = ["edge", "origin"]
 SITE = "http://edge.home:8080"
 CATALOG = """id,url,title,series,season,episode,released,duration,thumbnail
 film,http://tube.example/film.mp4?key=secret,Dune: Part 2,,,,2024-03-01,9960,http://tube.example/film.jpg
-e3,http://tube.example/a/master.m3u8,Crabs,Tide Pools,1,3,2020-05-02,1500,
+e3,http://tube.example/a/master.m3u8,Tide Pools S01E03 - Crabs,Tide Pools,1,3,2020-05-02,1500,
 extra,http://tube.example/extra.mp4,Making of,Tide Pools,,,,,
 r2,http://tube.example/r2.mp4,Old Roads S02E05,,,,,,
 """
