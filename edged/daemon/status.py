@@ -12,7 +12,7 @@ from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
 from edged.errors import UserError
 from edged.sources.health import SourceHealth
-from edged.store.health import HEARTBEAT_SECONDS, FederationHealth, Health, ModelAge
+from edged.store.health import HEARTBEAT_SECONDS, CoverGap, FederationHealth, Health, ModelAge
 from edged.store.lock import is_locked
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
@@ -55,6 +55,7 @@ class Summary(Struct, kw_only=True):
     policy: str
     videos: int
     sources: tuple[SourceHealth, ...]
+    cover: tuple[CoverGap, ...]
     cache_titles: int
     cache_used: int  # bytes, or videos after a replay
     cache_capacity: int
@@ -86,6 +87,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             policy=health.policy,
             videos=_row(state, "SELECT count(*) FROM videos WHERE listed")[0],
             sources=health.sources,
+            cover=health.cover,
             cache_titles=cached,
             cache_used=used,
             cache_capacity=health.capacity,
@@ -160,6 +162,7 @@ def _privacy_warnings(summary: Summary, health: Health, directory: Path) -> Iter
     if not health.prefetch:
         yield "This edge fetches no decoys, so the provider sees every miss. Use the policy ppvf-plus with prefetch 4."
     else:
+        yield from (gap.text for gap in health.cover)
         if day["bare"]:
             yield f"Misses without decoys in the last day: {day['bare']:,}. The provider saw what was watched."
         if day["partial_cover"]:

@@ -42,6 +42,8 @@ async def examine(config_file: Path | None, flags: Mapping[str, Any]) -> AsyncIt
         yield "catalog", finding
     elif not config.source:
         yield "catalog", NO_SOURCE
+    for gap in health.cover if health else ():
+        yield "cover", Finding("warn", gap.text)
     if not samples:
         yield "origin", Finding("skip", "no video is known yet to ask for")
     origin_time = None

@@ -22,6 +22,14 @@ class FederationHealth(Struct, frozen=True):
     refusals: dict[str, int] = {}
 
 
+class CoverGap(Struct, frozen=True):
+    """Something that good cover needs and a source lacks: view counts, series, or enough videos."""
+
+    kind: str
+    source: str  # as in `SourceHealth.name`
+    text: str  # a sentence or two, with what would help
+
+
 class Health(Struct, kw_only=True):
     """A stored format: add fields only with a default. Times are Unix seconds."""
 
@@ -43,6 +51,7 @@ class Health(Struct, kw_only=True):
     origin_failed: float | None = None  # and when one last ended with none
     catalog_error: str | None = None  # why the latest refresh failed
     sources: tuple[SourceHealth, ...] = ()  # all that the daemon was started with, the `catalog` setting too
+    cover: tuple[CoverGap, ...] = ()
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None
     faults: dict[str, str] = {}  # by file, why it cannot be written
