@@ -10,6 +10,7 @@ from typing import Literal
 
 from sqlite_utils import Database
 
+from edged.errors import UserError
 from edged.store.database import PAGE_BYTES, damaged_copy, is_damage, open_database, set_aside, shrink
 from edged.store.schema import LOG
 
@@ -22,6 +23,7 @@ TOTALS = (
 MOST_UNWRITTEN = 20_000  # views, and batches, that wait while the file cannot be written
 HOURS_KEPT = 366 * 24
 PRUNED_TO = 0.9  # of the size limit, so that pruning is rare
+WAL_SHARE = 0.1  # of the size limit
 
 
 @dataclass(eq=False, slots=True)
@@ -92,6 +94,7 @@ class LogFile:
 
     def write(self, records: Records) -> None:
         with self._replacing_damage() as db:
+            self._bound_wal(db)
             with db.atomic():
                 _add_totals(db, records)
                 rows = _add_rows(db, records) if self._keep_seconds else {}
@@ -101,6 +104,7 @@ class LogFile:
     def prune(self, now: float | None = None) -> None:
         """Keep to the size limit, which is cheap to check. Given the time, also to the age limit."""
         with self._replacing_damage() as db:
+            self._bound_wal(db)
             before = db.conn.total_changes
             if now is not None:
                 self._prune_by_age(db, now)
@@ -114,6 +118,12 @@ class LogFile:
         with self._replacing_damage() as db:
             if db.execute("UPDATE requests SET client = NULL WHERE client IS NOT NULL").rowcount:
                 shrink(db)
+
+    def _bound_wal(self, db: Database) -> None:
+        """While another program keeps a query open, SQLite can only add to the write-ahead log. So add nothing."""
+        size = (self._directory / f"{LOG.file}-wal").stat().st_size
+        if size > WAL_SHARE * self._max_bytes and db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+            raise UserError("another program has a query open on it; records wait in memory until that ends")
 
     def _prune_by_age(self, db: Database, now: float) -> None:
         oldest = now - self._keep_seconds

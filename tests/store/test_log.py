@@ -1,3 +1,4 @@
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -75,6 +76,23 @@ async def test_a_log_past_its_size_loses_its_oldest_rows_and_the_file_shrinks(be
     ((views, newest),) = bench.query("SELECT count(*), max(id) FROM requests")
     assert newest == 30_000
     assert bench.query("SELECT count(*), (SELECT count(*) FROM members) FROM batches") == [(views, 2 * views)]
+
+
+async def test_a_query_that_another_program_leaves_open_does_not_grow_the_log_past_its_size(bench, monkeypatch):
+    monkeypatch.setattr("edged.store.database.BUSY_SECONDS", 0)
+    async with bench.open(log={"max_size": "1MB"}) as edge:
+        await bench.watch(edge, 1)
+        await edge.save()
+        with closing(sqlite3.connect(bench.directory / "log.db")) as outsider:
+            outsider.execute("BEGIN").execute("SELECT * FROM requests").fetchall()
+            for _ in range(200):
+                await bench.watch(edge, 1)
+                await edge.save()
+            assert len(log_bytes(bench.directory)) < 1_000_000
+            assert "another program has a query open" in edge.faults()["log.db"]
+        await edge.save()
+        assert not edge.faults()
+    assert bench.query("SELECT count(*) FROM requests") == [(201,)]
 
 
 def test_a_log_that_cannot_be_written_takes_bounded_memory():
