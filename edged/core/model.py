@@ -77,6 +77,18 @@ class Learner(ABC):
         """The noise that its sums really get when the owner asks for `wanted`. At 0 they are exact."""
         return 0.0 if self.clip is None else float(wanted)
 
+    def fetches(self, vector: Floats) -> Floats:
+        """The part of a vector that counts fetches, as a view into it. Empty if it has none."""
+        return vector[:0]
+
+    def fetch_shares(self, model: Model) -> Floats:
+        """The share of the next window's fetches that each of those counts should have."""
+        return np.zeros(0)
+
+    def with_own(self, model: Model, earlier: Model, fetched: Ints) -> Model:
+        """The cohort's `model` for an edge that had `earlier`, in the same slots, and has since fetched `fetched`."""
+        return model
+
     @abstractmethod
     def contribute(self, model: Model, window: Window, into: Floats) -> None:
         """Add one edge's vector to `into`. The window must be in the model's slots."""

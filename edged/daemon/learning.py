@@ -1,25 +1,26 @@
 """The core's history and model: kept across restarts, and learned alone or through federation."""
 
 import asyncio
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from edged.core.arrays import Ints
+from edged.core.arrays import Bools, Ints, Snapshot
 from edged.core.edge import EdgeCore
-from edged.core.model import LONGEST_SPAN, Model, Window
+from edged.core.model import LONGEST_SPAN, Learner, Model, Window
 from edged.daemon.catalog_index import CatalogIndex
 from edged.federation.edge import Release, Status
-from edged.store import history
+from edged.store import history, history_stamp
 from edged.store.health import FederationHealth, ModelAge
 from edged.store.ledger import RoundRecord
 from edged.store.state import State
-from edged.store.writer import WriterThread
+from edged.store.writer import WriteFailed, WriterThread
 
 
 class Learning:
-    """It is the federation client's `Host`."""
+    """It is the federation client's `FederatedEdge`."""
 
     def __init__(
         self,
@@ -40,13 +41,13 @@ class Learning:
         self._ledger_writer, self._index_writer = ledger_writer, index_writer
         self._last_release = state.ledger.last_release()
         self._released: tuple[float, float] | None = None  # the start and end of the window whose sum is awaited
+        self._fetched: Ints = np.zeros(0, np.int64)  # in the last window, until the cohort's next model comes
         self._restore()
 
     async def save(self) -> None:
         """Return once the history is on disk as it is now, or raise WriteFailed."""
-        snapshot, directory = self._core.snapshot(), self._state.directory
         await self.writer.write(
-            partial(history.write_history, directory, self.catalog_index.ids, snapshot, self.window_start)
+            partial(self._write_history, self.catalog_index.ids, self._core.snapshot(), self.window_start)
         )
 
     async def train_if_due(self) -> None:
@@ -63,25 +64,43 @@ class Learning:
         slots = self.catalog_index.slots
         return np.fromiter((slots.get(video, -1) for video in videos), np.int64, len(videos))
 
+    def listed(self) -> Bools:
+        return self._core.metadata.listed
+
+    def model_signed_at(self) -> float | None:
+        return self.model_age.time if self.model_age and self.model_age.source == "cohort" else None
+
+    async def fault(self) -> str:
+        if self.writer.fault:  # it lasts until a write succeeds
+            with suppress(WriteFailed):
+                await self.save()
+        return self.writer.fault or self._ledger_writer.fault or ""
+
     def last_release(self) -> tuple[int, float] | None:
         return self._last_release
 
     async def take_window(self, release: Release) -> Window:
         window, now = self._close_window(release.span), self.window_start
-        self._last_release, self._released = (release.window, now), (now - release.span, now)
+        self._fetched = window.fetched
         await self.save()
         record = RoundRecord(release.window, now, release.span, release.roster, release.epsilon, release.delta)
         await self._ledger_writer.write(partial(self._state.ledger.add_rounds, [record]))
+        self._last_release, self._released = (release.window, now), (now - release.span, now)
         return window
 
-    async def adopt(self, model: Model) -> None:
-        current = self._core.model
-        if current and model.windows == current.windows and np.array_equal(model.rows, current.rows):
-            return  # the broker hands out its retained model at each connection, which makes it no younger
-        if self._released and current and not np.array_equal(model.sums, current.sums):
-            self._index_writer.write_soon(partial(self._state.index.add_sums, *self._released, model.sums))
+    async def adopt(self, model: Model, signed_at: float | None = None) -> None:
+        learner, current = self._core.learner, self._core.model
+        assert learner and current, "only a policy with a model federates"
+        again, sums = model.windows == current.windows, model.sums
+        fetched = self._fetched[:0] if again else self._fetched
+        self._fetched = self._fetched[len(fetched) :]
+        model = await asyncio.to_thread(_with_own, learner, model, current, fetched)
+        if again and np.array_equal(model.rows, current.rows):
+            return  # the coordinator signs its model again at each connection, which makes it no younger
+        if self._released and not np.array_equal(model.sums, current.sums):
+            self._index_writer.write_soon(partial(self._state.index.add_sums, *self._released, sums))
             self._released = None
-        await self._use(model, ModelAge(self._now(), "cohort"))
+        await self._use(model, ModelAge(self._now() if signed_at is None else signed_at, "cohort"))
 
     def record_outcome(self, window: int, outcome: str) -> None:
         self.rounds["done" if outcome == "done" else "void"] += 1
@@ -104,6 +123,10 @@ class Learning:
             partial(history.write_model, self._state.directory, self.catalog_index.ids, model, age)
         )
 
+    def _write_history(self, ids: Sequence[str], snapshot: Snapshot, window_start: float) -> None:
+        history.write_history(self._state.directory, ids, snapshot, window_start)
+        history_stamp.renew(self._state.directory)
+
     def _restore(self) -> None:
         core, directory = self._core, self._state.directory
         stored = history.read_model(directory, self.catalog_index.ids)
@@ -113,3 +136,14 @@ class Learning:
         if saved := history.read_history(directory, self.catalog_index.ids):
             core.restore(saved[0])
             self.window_start = saved[1]
+            if history_stamp.is_copy(directory):  # the views that wait in it may have been sent since it was made
+                self._close_window(0)
+
+
+def _with_own(learner: Learner, model: Model, current: Model, fetched: Ints) -> Model:
+    slots = np.arange(max(len(model.rows), len(current.rows)))
+    model, current = (
+        one if len(one.rows) == len(slots) else learner.reindexed(one, np.where(slots < len(one.rows), slots, -1))
+        for one in (model, current)
+    )
+    return learner.with_own(model, current, fetched)

@@ -8,6 +8,7 @@ Anything else ends the window as void, and the model stays what it was before it
 """
 
 import math
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,16 +17,17 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from edged.core.model import LONGEST_SPAN, Learner
-from edged.federation import framing
+from edged.core.arrays import Floats
+from edged.core.model import LONGEST_SPAN, Learner, Model
+from edged.federation import dummies, framing, noise
 from edged.federation.aggregation import Aggregator, choose_roster
+from edged.federation.attendance import Attendance
 from edged.federation.framing import MessagePart, Packet, Reason, Refused, RoundId, Topic
 from edged.federation.keys import Card, Cohort, Identity
 from edged.federation.messages import Answer, Call, End, GlobalModel, Outcome, Roster, pack, unpack, vector_words
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 15.0, 900.0  # after a roll call that made no roster
 _LONGEST_ROLL_SECONDS = 30.0
-_STRIKES = 2  # windows in a row that a member may leave void before it sits one out
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Coordinator:
         self._window: _Window | None = None
         self._model_digest = b""
         self._retry: tuple[float, float] | None = None  # when the last roll call failed, and how long to wait
-        self._strikes: Counter[str] = Counter()
+        self.attendance = Attendance()
 
     def connected(self, now: float) -> list[Event]:
         """Start afresh on a new connection: messages were lost, and the broker may have lost the retained model."""
@@ -107,7 +109,7 @@ class Coordinator:
         """Open a window over the last `span` seconds; by default, over the time since the last one."""
         events = self._follow_catalog(now)
         self._window = _Window(RoundId(self._next_number(now)), self.progress.global_model, span, now)
-        return [*events, *self._seal("call", self._window.at, pack(Call(self._model_digest)))]
+        return [*events, *self._seal("call", self._window.at, pack(Call(self._model_digest, dummies=True)))]
 
     def receive(self, packet: Packet, now: float) -> list[Event]:
         """Never raises for what is in the packet."""
@@ -132,7 +134,7 @@ class Coordinator:
         return self._timing.period or self.progress.global_model.model.span
 
     def _next_number(self, now: float) -> int:
-        """Edges ignore numbers that do not rise. Following the clock lets a restored backup catch up at once."""
+        """Edges expect numbers to rise. Following the clock lets a restored backup catch up at once."""
         self.progress.number = max(self.progress.number + 1, math.floor(now * 1000))
         return self.progress.number
 
@@ -168,9 +170,9 @@ class Coordinator:
         return self._close_roll(window, now) if len(window.answers) == len(self.cohort.members) else []
 
     def _close_roll(self, window: _Window, now: float) -> list[Event]:
-        reliable = {card: answer for card, answer in window.answers.items() if self._strikes[card.name] < _STRIKES}
-        self._strikes = Counter({name: min(count, _STRIKES - 1) for name, count in self._strikes.items()})
-        offers = choose_roster(reliable)
+        resting = self.attendance.resting
+        reliable = {card: answer for card, answer in window.answers.items() if card.name not in resting}
+        offers = choose_roster(reliable) or choose_roster(window.answers)
         if not offers:
             return self._finish(Outcome.FEW, now)
         last = self.progress.closed_at
@@ -194,9 +196,8 @@ class Coordinator:
         learner, total = self._learner, aggregator.decode()
         if total is None:
             return self._finish(Outcome.UNCANCELLED, now)
-        terms = total, roster.span / 3600, len(roster.offers), roster.noise
         with np.errstate(all="ignore"):  # `accepts` refuses what overflows
-            model = learner.plausible(*terms) and learner.step(window.global_model.model, *terms, window.at.iteration)
+            model = self._next_model(window, roster, total)
         if not model or not learner.accepts(model):
             return self._finish(Outcome.IMPLAUSIBLE, now)
         window.global_model = GlobalModel(model, window.global_model.videos)
@@ -207,15 +208,29 @@ class Coordinator:
         packets = self._publish(window.global_model, window.at)
         return [*packets, *self._ask(window, replace(roster, model=self._model_digest), now)]
 
+    def _next_model(self, window: _Window, roster: Roster, total: Floats) -> Model | None:
+        learner, model, members = self._learner, window.global_model.model, len(roster.offers)
+        terms = total, roster.span / 3600, members, noise.deviation(roster.noise, members)
+        if not learner.plausible(*terms):
+            return None
+        if roster.noise and learner.clip:
+            senders, videos = roster.dummy_senders, len(model.rows)
+            added = senders * dummies.share(roster.noise, videos, senders)
+            if senders < 2:  # first-release edges add none, and a lone sender knows all of its own
+                dummies.add(learner.fetches(total), dummies.mean(roster.noise, videos), os.urandom)
+                added += dummies.mean(roster.noise, videos)
+            dummies.remove(learner, model, total, added)
+        return learner.step(model, *terms, window.at.iteration)
+
     def _finish(self, outcome: Outcome, now: float) -> list[Event]:
         window, self._window = self._window, None
         if window is None:
             return []
         names = window.roster.names if window.roster else ()
         missing = window.aggregator.missing if window.aggregator and outcome == Outcome.MISSING else []
-        for name in names:
-            self._strikes[name] = self._strikes[name] + 1 if name in missing else 0
-        if not names:
+        if names:
+            self.attendance.record(missing)
+        else:
             self._retry = now, min(2 * self._retry[1], _LAST_RETRY_SECONDS) if self._retry else _FIRST_RETRY_SECONDS
         # Edges hold the last step's model. When none answered, they may hold none.
         model = self._announce(now) if window.at.iteration or not window.answers else []

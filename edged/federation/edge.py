@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edged.core.model import Model, Window
 
-State = Literal["unenrolled", "offline", "withholding", "ready"]
+State = Literal["unenrolled", "offline", "withholding", "mismatched", "ready"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Status:
 
 @dataclass(frozen=True)
 class Release:
-    """One window's views, about to leave under one roster, and the privacy that each of them spends.
+    """One window's views, about to leave under one roster, and the epsilon that hides which video each of them was of.
 
     A view is released once, so epsilon does not add up over windows: the guarantee is the largest recorded.
     """
@@ -41,16 +41,25 @@ class FederatedEdge(Protocol):
     def slots_of(self, videos: Collection[str]) -> NDArray[np.int64]:
         """The slot of each video id, or -1 for an unknown one. Called from a worker thread."""
 
+    def listed(self) -> NDArray[np.bool_]:
+        """Which slots are in the catalog: the same array for as long as that stays the same."""
+
+    def model_signed_at(self) -> float | None:
+        """When the cohort's model that is in use was signed, in Unix seconds."""
+
+    async def fault(self) -> str:
+        """Why a window could not be recorded now; empty if it could."""
+
     def last_release(self) -> tuple[int, float] | None:
         """The window number and Unix time of the newest recorded release."""
 
     async def take_window(self, release: Release) -> Window:
         """Close the window, and return only once the release and the loss of its views are on disk.
 
-        After any crash these views must never be handed out again. If this raises, nothing is sent.
+        After any crash these views must never be handed out again. If this raises, none of them is sent.
         """
 
-    async def adopt(self, model: Model) -> None:
+    async def adopt(self, model: Model, signed_at: float) -> None:
         """Use and keep a model in this edge's slots. It may lack the last ones, and may be one adopted before."""
 
     def record_outcome(self, window: int, outcome: str) -> None:

@@ -143,7 +143,7 @@ class Assembly:
     """Puts together the newest of a series of messages, from parts in any order."""
 
     def __init__(self) -> None:
-        self._round = RoundId(-1)
+        self.round = RoundId(-1)
         self._shape: tuple[int, bytes] | None = None
         self._owed: set[int] = set()
         self._body, self._size = memoryview(b""), 0
@@ -154,11 +154,11 @@ class Assembly:
 
     def add(self, part: MessagePart) -> memoryview | None:
         """The whole body, if this part completes it."""
-        if part.round > self._round:
-            self._round, self._shape, self._owed = part.round, (part.total, part.digest), set(range(part.total))
+        if part.round > self.round:
+            self.round, self._shape, self._owed = part.round, (part.total, part.digest), set(range(part.total))
             # A mapping of its own takes memory only as parts arrive, and gives all of it back.
             self._body, self._size = memoryview(mmap.mmap(-1, part.total * PART_BYTES)), 0
-        if part.round < self._round or self._shape != (part.total, part.digest) or part.number not in self._owed:
+        if part.round < self.round or self._shape != (part.total, part.digest) or part.number not in self._owed:
             raise Refused(Reason.STALE)
         start = part.number * PART_BYTES
         self._body[start : start + len(part.body)] = part.body

@@ -19,6 +19,9 @@ from edged.federation.keys import MAX_MEMBERS, NAME
 MAX_NOISE = 32.0  # a share takes time in proportion to its square
 MAX_VIDEOS = 500_000
 NO_HISTORY = bytes(32)
+# In place of a history, which only exact sums use. Every version signs that field and binds the masks to it, so a
+# coordinator cannot make an edge believe that more of its peers add dummies than do.
+ADDS_DUMMIES = b"adds dummy fetches".ljust(32, b"\0")
 
 _Bytes32 = Annotated[bytes, Meta(min_length=32, max_length=32)]
 _Count = Annotated[int, Meta(ge=0, le=MAX_MEMBERS)]
@@ -36,6 +39,7 @@ class Outcome(enum.StrEnum):
 
 class Call(msgspec.Struct, frozen=True):
     model: _Bytes32
+    dummies: bool = False  # whether the coordinator takes dummy fetches out of the sum
 
 
 class Offer(msgspec.Struct, frozen=True):
@@ -71,6 +75,10 @@ class Roster(msgspec.Struct, frozen=True):
     def noise(self) -> float:
         """The most that any member wants, so that nobody's guarantee rests on a neighbour's setting."""
         return max(offer.noise for offer in self.offers)
+
+    @property
+    def dummy_senders(self) -> int:
+        return sum(offer.history == ADDS_DUMMIES for offer in self.offers)
 
     def digest(self, cohort: str, window: int) -> bytes:
         """Covers all that stays the same through a window's iterations."""

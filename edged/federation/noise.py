@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 STEP = 0.25  # counts per coin; it divides 1, so whole counts lie on the noise's lattice and leave no trace in it
 DELTA = 1e-6
 _BLOCK_BYTES = 1 << 18
+_LARGEST_EPSILON = 64.0
 
 Entropy = Callable[[int], bytes]
 
@@ -22,6 +23,11 @@ Entropy = Callable[[int], bytes]
 def tosses(noise: float, members: int) -> int:
     """The fewest coins per member, an even number, that give the sum a standard deviation of at least `noise`."""
     return 2 * math.ceil(2 * (noise / STEP) ** 2 / members)
+
+
+def deviation(noise: float, members: int) -> float:
+    """The standard deviation that the sum really has. Coins come in pairs, so it can be many times a small `noise`."""
+    return STEP / 2 * math.sqrt(tosses(noise, members) * members)
 
 
 def share(count: int, noise: float, members: int, entropy: Entropy = os.urandom) -> NDArray[np.float64]:
@@ -49,21 +55,41 @@ def simulate_sum(rng: np.random.Generator, count: int, noise: float, members: in
 
 
 @functools.lru_cache(maxsize=256)
-def epsilon(noise: float, members: int, *, views: int = 1, colluders: int = 0, delta: float = DELTA) -> float:
-    """The least epsilon at which one sum hides `views` more or fewer views of one video; infinite if none does.
+def epsilon(
+    noise: float, members: int, *, views: int = 1, moved: bool = True, colluders: int = 0, delta: float = DELTA
+) -> float:
+    """The least epsilon at which one sum hides which of two videos had `views` views; infinite if none does.
 
-    `colluders` members tell the coordinator their shares, which then protect nobody.
+    That is the provider's question about a batch, and it changes two counts. Without `moved`, the question is
+    whether the views happened at all, which changes one. `colluders` members tell the coordinator their shares.
     """
     coins = tosses(noise, members) * (members - colluders)
     shift = round(views / STEP)
     if shift > coins:
         return math.inf
-    # The binomial is symmetric, so adding and removing views cost the same. Its likelihood ratio is monotone, so the
-    # outcomes that tell most are those up to some k, and each k must meet P(X <= k) <= e^eps P(X + shift <= k) + delta.
-    ratios = np.log(np.arange(coins, 0, -1) / np.arange(1, coins + 1))
-    log_below = np.logaddexp.accumulate(np.concatenate(([0.0], np.cumsum(ratios))) - coins * math.log(2))
-    excess = np.exp(log_below) - delta
-    if excess[shift - 1] > 0:
+    # The binomial is symmetric, so a count that rises costs what one that falls does. For heads k, the privacy loss
+    # log P(k) / P(k - shift) falls as k rises, and is infinite below `shift`.
+    log_mass = np.append(0.0, np.log(np.arange(coins, 0, -1) / np.arange(1, coins + 1)).cumsum()) - coins * math.log(2)
+    mass, loss = np.exp(log_mass[shift:]), log_mass[shift:] - log_mass[:-shift]
+    certain = np.exp(log_mass[:shift]).sum()
+    below, shifted_below = np.append(0.0, mass.cumsum()), np.append(0.0, np.exp(log_mass[:-shift]).cumsum())
+
+    def of_one_count(allowed: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Delta at each epsilon: P(loss > epsilon) - e ** epsilon * P'(loss > epsilon)."""
+        past = np.searchsorted(-loss, -allowed)
+        return np.asarray(certain + below[past] - np.exp(allowed.clip(max=700)) * shifted_below[past])
+
+    if moved:  # the second count may use what the first one's loss has left
+        return least_epsilon(lambda tried: certain + mass @ of_one_count(tried - loss), delta)
+    return least_epsilon(lambda tried: of_one_count(np.array([tried]))[0], delta)
+
+
+def least_epsilon(delta_at: Callable[[float], float], delta: float) -> float:
+    """By bisection, and never too low."""
+    low, high = 0.0, _LARGEST_EPSILON
+    if delta_at(high) > delta:
         return math.inf
-    binding = np.flatnonzero(excess > 0)
-    return float(np.max(np.log(excess[binding]) - log_below[binding - shift], initial=0.0))
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        low, high = (middle, high) if delta_at(middle) > delta else (low, middle)
+    return high

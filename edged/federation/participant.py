@@ -16,15 +16,18 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from edged.core.arrays import Ints
-from edged.core.model import Learner, Model, Window
+from edged.core.model import Learner, Window
 from edged.federation import fixedpoint, framing, masks, noise, vectors
 from edged.federation.edge import Release
 from edged.federation.framing import MessagePart, Packet, Reason, Refused, RoundId, Topic
+from edged.federation.held_model import HeldModel, Published
 from edged.federation.keys import Cohort, Identity
-from edged.federation.messages import NO_HISTORY, Answer, Call, End, GlobalModel, Offer, Outcome, Roster, pack, unpack
+from edged.federation.messages import ADDS_DUMMIES, NO_HISTORY, Answer, Call, End, Offer, Outcome, Roster, pack, unpack
+from edged.federation.ordering import WindowOrder
 
 _SLACK = 0.9  # of the minimum window, for a coordinator whose period is the same but whose messages jitter
 
@@ -38,6 +41,11 @@ class Rules:
     min_roster: int = 3
     min_window: float = 600.0  # seconds
 
+    def offered_noise(self, members: int) -> float:
+        """Never far below what the fewest coins give, or a first-release coordinator finds the sum implausible."""
+        wanted = self.learner.applied_noise(self.noise)
+        return wanted and max(wanted, 0.99 * noise.deviation(noise.STEP / 2, members))
+
 
 class Ended(NamedTuple):
     window: int
@@ -48,7 +56,7 @@ class Send(NamedTuple):
     packets: Iterable[Packet]
 
 
-Event = Send | Model | Release | Ended
+Event = Send | Published | Release | Ended
 
 
 class _Answered(NamedTuple):
@@ -77,13 +85,14 @@ class Participant:
         slots_of: Callable[[Collection[str]], Ints],
         last_release: tuple[int, float] | None = None,
         entropy: noise.Entropy = os.urandom,
+        model_signed_at: float | None = None,
     ) -> None:
         self.identity, self.cohort, self._rules = identity, cohort, rules
         self._slots_of, self._entropy = slots_of, entropy
-        self._window, self._released_at = last_release or (-1, -math.inf)
-        self._assembly = framing.Assembly()
-        self._global_model: GlobalModel | None = None
-        self._model_digest = b""
+        window, self._released_at = last_release or (-1, -math.inf)
+        self._order = WindowOrder(window)
+        self.model = HeldModel(rules.learner, slots_of, model_signed_at)
+        self.fault = ""  # why the edge could not record a window now; it answers no call meanwhile
         self._waiting: tuple[str, MessagePart] | None = None  # a message that may have overtaken its model
         self._answered: _Answered | None = None
         self._round_state: _RoundState | None = None
@@ -96,11 +105,7 @@ class Participant:
         """Why this edge is sending nothing; empty if it is taking part."""
         if len(self.cohort.members) < self._rules.min_roster:
             return self._too_few(len(self.cohort.members), "pinned, this one included")
-        return self._trouble
-
-    @property
-    def has_model(self) -> bool:
-        return self._global_model is not None
+        return self.fault or self._trouble
 
     def receive(self, packet: Packet, now: float) -> list[Event]:
         """Never raises for what is in the packet. `now` is in Unix seconds."""
@@ -111,12 +116,12 @@ class Participant:
                 raise Refused(Reason.TOPIC)
             part = framing.unseal(self.cohort.coordinator, packet)
             if address.kind == "model":
-                events += self._on_model(part)
+                events += self.model.add(part, now)
             elif packet.retained:
                 raise Refused(Reason.STALE)
             else:
                 return self._dispatch(address.kind, part, now)
-            if self._waiting and self._assembly.complete:
+            if self._waiting and self.model.complete:
                 waiting, self._waiting = self._waiting, None
                 events += self._dispatch(*waiting, now)
         except Refused as refusal:
@@ -135,6 +140,16 @@ class Participant:
             self._note(refusal)
             return []
 
+    def abstain(self) -> Iterable[Packet]:
+        """In place of `release`, if the window could not be recorded: noise and masks alone, which save the round.
+
+        Exact sums get nothing, since the peers would then hide among fewer households than they agreed to.
+        """
+        if not (self._round_state and self._round_state.roster.noise and self._rules.learner.clip):
+            return []
+        nothing = np.zeros(0, np.int64)
+        return self.release(Window(self._round_state.roster.span / 3600, np.zeros(0), nothing, nothing))
+
     def _note(self, refusal: Refused) -> None:
         self.refusals[refusal.reason.value] += 1
         self._trouble = refusal.detail or self._trouble
@@ -145,50 +160,42 @@ class Participant:
     def _dispatch(self, kind: str, part: MessagePart, now: float) -> list[Event]:
         if part.total != 1:
             raise Refused(Reason.OVERSIZED)
-        if part.round.window < self._window:
-            raise Refused(Reason.STALE)
-        if kind == "end":
-            return self._on_end(part.round.window, unpack(part.body, End))
-        return self._on_call(part, now) if kind == "call" else self._on_roster(part, now)
-
-    def _on_model(self, part: MessagePart) -> list[Event]:
-        body = self._assembly.add(part)
-        if body is None:
-            return []
-        learner = self._rules.learner
-        self._global_model, self._model_digest = None, b""  # so that two large models are never held at once
-        self._global_model, self._model_digest = GlobalModel.unpack(body, learner), part.digest
-        del body
-        if part.round.iteration:
-            return []  # a step within a window, which may yet be void
-        return [vectors.in_slots(learner, self._global_model.model, self._slots_of(self._global_model.videos))]
+        if kind == "call":
+            return self._on_call(part, now)
+        self._order.check(part.round.window, now)
+        return self._on_end(part.round.window, unpack(part.body, End)) if kind == "end" else self._on_roster(part, now)
 
     def _require_model(self, wanted: bytes, kind: str, part: MessagePart) -> None:
-        if wanted != self._model_digest:
+        if wanted != self.model.digest:
             self._waiting = kind, part
             raise Refused(Reason.OTHER_MODEL, self._trouble or "it lacks the model that the coordinator names")
 
     def _on_call(self, part: MessagePart, now: float) -> list[Event]:
-        if part.round.window == self._window:
-            raise Refused(Reason.STALE)
-        self._require_model(unpack(part.body, Call).model, "call", part)
-        self._window, self._answered = part.round.window, None
+        window = part.round.window
+        self._order.check_call(window, now)
+        call = unpack(part.body, Call)
+        self.model.follow(window)
+        self._require_model(call.model, "call", part)
+        self._order.move_to(window)
+        self._answered = None
         if len(self.cohort.members) < self._rules.min_roster:
             raise Refused(Reason.SMALL_ROSTER)
         self._released_at = min(self._released_at, now)  # the clock may have stepped back
-        self._require_length(now - self._released_at)
+        if now - self._released_at < _SLACK * self._rules.min_window:
+            raise Refused(Reason.TOO_SOON, f"it was asked sooner than its minimum window, {self._rules.min_window:g} s")
+        if self.fault:
+            return []
         key = masks.WindowKey(self._entropy(32))
         history = self._round_state.digest if self._round_state and self._round_state.views else NO_HISTORY
-        wanted = self._rules.learner.applied_noise(self._rules.noise)
-        offer = Offer(self.identity.card.name, key.public, wanted, history, b"")
-        offer = replace(offer, signature=self.identity.sign(offer.statement(self.cohort.name, self._window)))
+        if call.dummies and self._rules.learner.clip:
+            history = ADDS_DUMMIES
+        offer = Offer(
+            self.identity.card.name, key.public, self._rules.offered_noise(len(self.cohort.members)), history, b""
+        )
+        offer = replace(offer, signature=self.identity.sign(offer.statement(self.cohort.name, window)))
         self._answered = _Answered(key, offer)
         answer = Answer(offer, self._rules.min_roster, [card.digest for card in self.cohort.members])
-        return [Send(self._seal("here", RoundId(self._window), pack(answer)))]
-
-    def _require_length(self, seconds: float) -> None:
-        if seconds < _SLACK * self._rules.min_window:
-            raise Refused(Reason.TOO_SOON, f"it was asked sooner than its minimum window, {self._rules.min_window:g} s")
+        return [Send(self._seal("here", RoundId(window), pack(answer)))]
 
     def _on_roster(self, part: MessagePart, now: float) -> list[Event]:
         (window, iteration), roster, round_state = part.round, unpack(part.body, Roster), self._round_state
@@ -206,13 +213,15 @@ class Participant:
             self._require_model(roster.model, "roster", part)
             round_state.iteration = iteration
             return [Send(self._vector(round_state, round_state.views))]
-        if self._answered is None or window != self._window or iteration:
+        if self._answered is None or window != self._order.current or iteration:
             return []  # a round that this edge is not in
         if self._answered.offer not in roster.offers:
-            self._trouble = "it was left off the roster: it and the other members may not all have pinned each other"
+            self._trouble = (
+                "it was left off the roster: it failed two rounds, or a member has yet to pin it or be pinned"
+            )
             return []
         self._require_model(roster.model, "roster", part)
-        return [self._take_seat(roster, self._answered.key, now)]
+        return [self._join_roster(roster, window, self._answered.key, now)]
 
     def _require_pinned(self, roster: Roster, window: int) -> None:
         cards = {card.name: card for card in self.cohort.members}
@@ -221,14 +230,13 @@ class Participant:
             if card is None or not card.signed(offer.signature, offer.statement(self.cohort.name, window)):
                 raise Refused(Reason.UNPINNED, f"the roster named {offer.name} with a key that is not pinned")
 
-    def _take_seat(self, roster: Roster, key: masks.WindowKey, now: float) -> Release:
+    def _join_roster(self, roster: Roster, window: int, key: masks.WindowKey, now: float) -> Release:
         names, last = roster.names, self._round_state
         if list(names) != sorted(set(names)):
             raise Refused(Reason.MALFORMED)
         if len(names) < self._rules.min_roster:
             raise Refused(Reason.SMALL_ROSTER, self._too_few(len(names), "were on the roster"))
-        self._require_length(roster.span)
-        self._require_pinned(roster, self._window)
+        self._require_pinned(roster, window)
         try:
             secrets = {peer.name: key.agree(peer.key) for peer in roster.offers if peer.name != self.identity.card.name}
         except ValueError:
@@ -236,19 +244,23 @@ class Participant:
         # All members keep their history or none does: one who alone dropped it would show it by the difference.
         unchanged = last and last.roster.names == names and all(peer.history == last.digest for peer in roster.offers)
         self._earlier = last.views if last and unchanged else None
-        self._round_state = _RoundState(self._window, roster, roster.digest(self.cohort.name, self._window), secrets)
+        self._round_state = _RoundState(window, roster, roster.digest(self.cohort.name, window), secrets)
         self._answered, self._released_at, self._trouble = None, now, ""
+        self.model.trust_numbers()
+        # Refusing a short span would void the window for all. An edge that skips calls has the earlier views to give.
+        short = roster.span < _SLACK * self._rules.min_window
+        span = roster.span + self._rules.min_window * short
         epsilon = noise.epsilon(roster.noise, len(names)) if self._rules.learner.clip else math.inf
         if epsilon == math.inf:
-            return Release(self._window, roster.span, names, None, None)
-        return Release(self._window, roster.span, names, epsilon, noise.DELTA)
+            return Release(window, span, names, None, None)
+        return Release(window, span, names, epsilon, noise.DELTA)
 
     def _vector(self, round_state: _RoundState, views: Window) -> Iterable[Packet]:
-        assert self._global_model, "a roster is accepted only with its model"
-        learner, global_model = self._rules.learner, self._global_model
+        learner, global_model, roster = self._rules.learner, self.model.global_model, round_state.roster
+        assert global_model, "a roster is accepted only with its model"
         vector = vectors.exact_vector(learner, global_model.model, views, self._slots_of(global_model.videos))
-        noised = learner.noised(len(global_model.videos))
-        vector[:noised] += noise.share(noised, round_state.roster.noise, len(round_state.roster.offers), self._entropy)
+        pledged = roster.offers[roster.names.index(self.identity.card.name)].history == ADDS_DUMMIES
+        vectors.add_noise(learner, vector, len(global_model.videos), roster, pledged, self._entropy)
         try:
             words = fixedpoint.encode(vector)
         except ValueError:
@@ -257,7 +269,7 @@ class Participant:
             f"{framing.ROOT} mask\0".encode()
             + round_state.digest
             + struct.pack(">H", round_state.iteration)
-            + self._model_digest
+            + self.model.digest
         )
         masks.apply(words, self.identity.card.name, round_state.secrets, context)
         return self._seal(
@@ -265,11 +277,12 @@ class Participant:
         )
 
     def _on_end(self, window: int, end: End) -> list[Event]:
-        if self._answered and window == self._window and end.outcome == Outcome.FEW:
+        if self._answered and window == self._order.current and end.outcome == Outcome.FEW:
             enough = end.answered >= self._rules.min_roster
             too_few = self._too_few(end.answered, "answered the roll call")
             self._trouble = "too few of the edges that answered accept each other" if enough else too_few
-        self._window, self._answered, self._waiting = window, None, None
+        self._order.move_to(window)
+        self._answered, self._waiting = None, None
         if not (self._round_state and self._round_state.window == window and self._round_state.secrets):
             return []
         self._round_state.secrets = {}

@@ -7,7 +7,8 @@ import numpy as np
 from edged.core.arrays import Floats, Ints
 from edged.core.model import Learner, Model, Window
 from edged.core.paper.fit import DECAY_PER_HOUR
-from edged.federation.messages import vector_words
+from edged.federation import dummies, noise
+from edged.federation.messages import Roster, vector_words
 
 
 def _rows_by_slot(slots: Ints, size: int) -> Ints:
@@ -29,6 +30,21 @@ def exact_vector(learner: Learner, model: Model, window: Window, slots: Ints) ->
     with np.errstate(all="ignore"):  # the model is the adversary's; encoding refuses what overflows
         learner.contribute(model, window.reindexed(_rows_by_slot(slots, size)), vector[:-1])
     return vector
+
+
+def add_noise(
+    learner: Learner, vector: Floats, videos: int, roster: Roster, pledged: bool, entropy: noise.Entropy
+) -> None:
+    """Add this edge's share of the roster's noise. Unless it has `pledged` dummies, it reports no fetches at all."""
+    noised = learner.noised(videos)
+    if not (noised and roster.noise):
+        return
+    vector[:noised] += noise.share(noised, roster.noise, len(roster.offers), entropy)
+    fetches = learner.fetches(vector[:-1])
+    if pledged:
+        dummies.disguise(fetches, dummies.share(roster.noise, videos, roster.dummy_senders), entropy)
+    else:
+        fetches[:] = 0
 
 
 def with_history(window: Window, previous: Window | None) -> Window:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from edged.core.arrays import Ints
+from edged.core.arrays import Bools, Ints
 from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
 from edged.errors import UserError
@@ -40,9 +40,19 @@ class SimulatedEdge:
         self.model: Model | None = None
         self.status: Status | None = None
         self.warm = asyncio.Event()
+        self.catalog: Bools = np.zeros(0, np.bool_)
 
     def slots_of(self, videos: Collection[str]) -> Ints:
         return np.arange(len(videos))
+
+    def listed(self) -> Bools:
+        return self.catalog
+
+    def model_signed_at(self) -> None:
+        return None
+
+    async def fault(self) -> str:
+        return ""
 
     def last_release(self) -> None:
         return None
@@ -53,7 +63,7 @@ class SimulatedEdge:
             raise UserError("no window was set")
         return window
 
-    async def adopt(self, model: Model) -> None:
+    async def adopt(self, model: Model, signed_at: float) -> None:
         self.model = model
         self.warm.set()
 

@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from edged.core.model import Learner, Model, Window
-from edged.federation.noise import simulate_sum
+from edged.federation import dummies
+from edged.federation.noise import deviation, simulate_sum
 
 
 class CohortRunner(Protocol):
@@ -15,7 +16,7 @@ class CohortRunner(Protocol):
 
 
 class InProcess:
-    """The coordinator's arithmetic with clipping and noise. The masks would cancel exactly, so they are left out."""
+    """The coordinator's arithmetic with clipping, noise and dummies. The masks would cancel, so they are left out."""
 
     def __init__(self, learner: Learner, videos: int, noise: float, seed: int) -> None:
         self._learner, self._videos = learner, videos
@@ -34,5 +35,10 @@ class InProcess:
             for window in windows:
                 learner.contribute(self._model, window, total)
             total[:noised] += simulate_sum(self._rng, noised, self._noise, members)
-            self._model = learner.step(self._model, total, windows[0].hours, members, self._noise, iteration)
+            if self._noise:
+                mean = members * dummies.share(self._noise, self._videos, members)
+                dummies.disguise(learner.fetches(total), mean, self._rng.bytes)
+                dummies.remove(learner, self._model, total, mean)
+            noise = deviation(self._noise, members)
+            self._model = learner.step(self._model, total, windows[0].hours, members, noise, iteration)
         return self._model

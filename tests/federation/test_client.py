@@ -24,6 +24,11 @@ from tests.support.system import free_port
 VIDEOS = 10_000  # enough for a model and a vector in several parts
 
 
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr("edged.federation.client._RELOAD_SECONDS", 0.1)
+
+
 class Site:
     """Edges with keys on disk, and a coordinator that calls the roll when told to."""
 
@@ -103,22 +108,41 @@ async def test_junk_is_counted_in_the_status_and_a_round_still_finishes(tmp_path
     assert site.service.refusals == {"unexpected-topic": 1}
 
 
-async def test_nothing_is_sent_when_the_window_cannot_be_recorded(tmp_path, mosquitto):
-    site, statuses = Site(tmp_path, mosquitto.url).join(), []
+async def test_an_edge_that_cannot_record_a_window_sends_no_view_saves_the_round_and_sits_out(tmp_path, mosquitto):
+    site = Site(tmp_path, mosquitto.url, "abcd").join()
+    edge, failed = site.edges["a"], []
 
-    async def full_disk(release):
-        raise OSError("No space left on device")
+    async def full_card(release):
+        failed.append("No space left on device")
+        raise OSError(failed[0])
 
-    def report(status):
-        statuses.append(status)
-        site.edges["a"].status = status
+    async def fault():
+        return "".join(failed)
 
-    site.edges["a"].take_window, site.edges["a"].report = full_disk, report
+    edge.take_window, edge.fault = full_card, fault
     async with site.running():
+        assert (await site.window())[1:3] == (Outcome.DONE, tuple("abcd"))
+        await until(lambda: (edge.status.state, "No space left" in edge.status.detail) == ("withholding", True))
         await site.call()
-        await until(lambda: any("No space left" in status.detail for status in statuses))
+        await until(lambda: len(site.coordinator._window.answers) == 3)
+        site.service.dispatch(site.coordinator, site.coordinator.tick(time.time() + 60))
+        await until(lambda: site.ends[1:])
+    assert (site.ends[1][1:3], len(failed)) == ((Outcome.DONE, tuple("bcd")), 1)
+
+
+async def test_an_edge_that_shares_few_videos_with_the_coordinator_says_so_until_its_catalog_changes(
+    tmp_path, mosquitto
+):
+    site = Site(tmp_path, mosquitto.url).join()
+    edge = site.edges["a"]
+    slots = np.where(np.arange(VIDEOS) < 3, np.arange(VIDEOS), -1)
+    edge.catalog, edge.slots_of = np.ones(500, bool), lambda videos: slots
+    async with site.running():
+        await until(lambda: edge.status and edge.status.state == "mismatched")
+        assert "has 3 of this edge's 500 videos" in edge.status.detail
+        edge.catalog, slots = np.ones(VIDEOS, bool), np.arange(VIDEOS)
         await site.all_are("ready")
-        assert "a" in site.coordinator.tick(time.time() + 60)[0].missing
+        assert len(edge.model.rows) == VIDEOS
 
 
 @pytest.mark.parametrize(("settings", "cause"), [(Settings("lru"), "does not federate"), (Settings(noise=99), "noise")])

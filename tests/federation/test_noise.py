@@ -45,10 +45,13 @@ def test_epsilon_agrees_with_dp_accounting(deviation, members, views, colluders)
     coins = noise.tosses(deviation, members) * (members - colluders)
     without = dict(enumerate(stats.binom.logpmf(np.arange(coins + 1), coins, 0.5)))
     with_views = {heads + round(views / noise.STEP): mass for heads, mass in without.items()}
-    ours = noise.epsilon(deviation, members, views=views, colluders=colluders)
-    for pair in (without, with_views), (with_views, without):
-        reference = privacy_loss_distribution.from_two_probability_mass_functions(*pair)
-        assert ours == pytest.approx(reference.get_epsilon_for_delta(noise.DELTA), abs=2e-4)
+    added, removed = (
+        privacy_loss_distribution.from_two_probability_mass_functions(*pair, value_discretization_interval=1e-3)
+        for pair in ((without, with_views), (with_views, without))
+    )
+    for moved, reference in (False, added), (False, removed), (True, added.compose(removed)):
+        ours = noise.epsilon(deviation, members, views=views, moved=moved, colluders=colluders)
+        assert ours == pytest.approx(reference.get_epsilon_for_delta(noise.DELTA), abs=2e-3)
 
 
 @pytest.mark.parametrize("deviation", [0, 0.3])

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from edged.core.settings import Settings
-from edged.federation import framing, noise
+from edged.federation import dummies, framing, noise
 from edged.federation.framing import Packet
 from edged.federation.messages import Outcome
 from tests.rigs.windows import learner_of, synthetic_window
@@ -90,11 +90,14 @@ def test_the_page_lists_every_outcome_and_refusal_and_the_real_limits():
 def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
     page, clip = (DOCS / "household/federation.md").read_text(), learner_of("ppvf-plus").clip
 
-    def row(views=1, colluders=lambda members: 0):
-        figures = (noise.epsilon(Settings.noise, n, views=views, colluders=colluders(n)) for n in (3, 25))
+    def row(colluders=lambda members: 0, **change):
+        figures = (noise.epsilon(Settings.noise, n, colluders=colluders(n), **change) for n in (3, 25))
         return "| {:.2f} | {:.2f} |".format(*figures)
 
-    wanted = [row(), row(3), row(clip), row(1, lambda n: 1), row(1, lambda n: n - 1)]
+    wanted = [row(), row(moved=False), row(views=clip), row(lambda n: 1), row(lambda n: n - 1)]
+    for videos in 20, 1000, 12_000:
+        mean = dummies.mean(Settings.noise, videos)
+        wanted.append(f"| {mean:g} | {mean * videos:.0f} | {dummies.epsilon(mean):.1f} |")
     wanted += [
         f"at most {clip} views",
         f"With a noise of {Settings.noise:g} ",

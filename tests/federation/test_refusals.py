@@ -94,7 +94,6 @@ ROSTERS = {
     "too small": (Reason.SMALL_ROSTER, lambda r, w: {"offers": r.offers[:2]}),
     "one peer twice": (Reason.MALFORMED, lambda r, w: {"offers": [*r.offers[:2], r.offers[1]]}),
     "a key of low order": (Reason.MALFORMED, lambda r, w: {"offers": [*r.offers[:3], low_order(r, w)]}),
-    "a span of a second": (Reason.TOO_SOON, lambda r, w: {"span": 1.0}),
     "a span that is not finite": (Reason.MALFORMED, lambda r, w: {"span": float("nan")}),
     "an unknown model": (Reason.OTHER_MODEL, lambda r, w: {"model": bytes(32)}),
 }
@@ -156,6 +155,12 @@ def test_an_edge_is_not_drawn_into_windows_shorter_than_its_minimum():
     net.run(net.coordinator.call(net.now, span=3600))
     assert len(net.taken["a"]) == 1
     assert "minimum window" in net.members["a"].trouble
+
+
+def test_a_roster_that_asks_for_one_second_gets_no_less_than_the_minimum_window():
+    net = Net()
+    net.run(net.coordinator.call(net.now, span=1.0))
+    assert net.releases["a"][0].span >= net.rules.min_window
 
 
 def test_different_models_for_different_edges_leave_the_masks_on():

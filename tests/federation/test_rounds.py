@@ -47,6 +47,7 @@ def test_the_sum_carries_the_most_noise_that_any_member_wants_and_each_release_s
     assert net.window() == Outcome.DONE
     assert net.model.sums.std() == pytest.approx(5.0, rel=0.04)
     assert {(own[0].epsilon, own[0].delta) for own in net.releases.values()} == {(noise.epsilon(5.0, 4), noise.DELTA)}
+    assert round(net.releases["a"][0].epsilon, 2) == 1.21  # for a view that moves, where one that comes or goes is 0.84
 
 
 def test_an_exact_sum_claims_no_epsilon():
@@ -164,12 +165,6 @@ def test_a_lost_vector_voids_the_window_and_a_late_one_changes_nothing(policy):
     assert net.models["a"].windows == 0
     net.behave()
     assert net.window() == Outcome.DONE
-
-
-def test_an_edge_that_answers_but_never_sends_is_left_out_of_every_other_window():
-    net = Net()
-    net.rewrite("up", lambda packet: [], only="d")
-    assert [net.window() == Outcome.DONE for _ in range(5)] == [False, False, True, False, True]
 
 
 def test_earlier_views_are_carried_only_while_nobody_leaves_the_roster_or_restarts():

@@ -5,11 +5,11 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from edged.core.model import Model
 from edged.federation import framing
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.edge import Release
 from edged.federation.framing import Topic
+from edged.federation.held_model import Published
 from edged.federation.keys import Cohort, Identity
 from edged.federation.messages import GlobalModel, pack
 from edged.federation.participant import Ended, Participant, Rules, Send
@@ -35,7 +35,7 @@ class Net:
         progress = Progress(GlobalModel(self.learner.initial(videos), self.videos))
         self.coordinator = Coordinator(self.boss, self.cohort, self.learner, progress, Timing(PERIOD))
         self.now, self.rng = 1e9, np.random.default_rng(1)
-        self.members, self.models, self.next_views = {}, {}, {}
+        self.members, self.models, self.signed_at, self.next_views = {}, {}, {}, {}
         self.releases, self.taken, self.ended = defaultdict(list), defaultdict(list), defaultdict(list)
         self.finished, self.sent, self.retained = [], [], {}
         self.tamper = lambda packet, to: [packet]  # what `to`, a name or "coordinator", gets in place of `packet`
@@ -48,10 +48,16 @@ class Net:
         return self.coordinator.progress.global_model.model
 
     def start(self, name, *, rules=None, cohort=None, slots_of=lambda videos: np.arange(len(videos))):
-        """Start or restart an edge, which keeps only its last release and then gets the retained model."""
+        """Start or restart an edge, which keeps its last release and its model's date, and gets the retained model."""
         last = (self.releases[name][-1].window, self.now - PERIOD) if self.releases[name] else None
         self.members[name] = Participant(
-            identity(name), cohort or self.cohort, rules or self.rules, slots_of, last, self.rng.bytes
+            identity(name),
+            cohort or self.cohort,
+            rules or self.rules,
+            slots_of,
+            last,
+            self.rng.bytes,
+            self.signed_at.get(name),
         )
         for packet in self.retained.values():
             self.give(name, packet)
@@ -63,8 +69,8 @@ class Net:
             match event:
                 case Send():
                     sent += event.packets
-                case Model():
-                    self.models[name] = event
+                case Published():
+                    self.models[name], self.signed_at[name] = event.model, event.signed_at
                 case Ended():
                     self.ended[name].append(event.outcome)
                 case Release():

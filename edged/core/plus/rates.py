@@ -1,17 +1,21 @@
 """The federated model of ppvf-plus: how often the cohort views each video, and how often it fetches it.
 
 An edge's vector is its clipped view counts, which are the data term of a Poisson base rate's gradient and get noise,
-and then its fetch counts. Those get none: the provider served every one of the fetches.
+and then its fetch counts. The provider served those fetches, but neighbours must not read them: see federation's
+`dummies`. So a cohort's model holds estimates of fetches, and a lone edge's holds its own exactly.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from edged.core.arrays import Floats
+from edged.core.arrays import Floats, Ints
 from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
 
 KEEP = np.array([0.3, 0.8, 0.96, 0.995])  # what each memory keeps from one window to the next
 VIEWS, FETCHES = slice(0, 4), slice(4, 8)  # the model's columns
+FORECAST = np.array([0.1, 0.25, 0.3, 0.25])  # each memory's weight in the next window's fetches; the rest is uniform
 CLIP = 3
 FETCHES_PER_WINDOW = 1500
 SHORTEST_SPAN, FIRST_SPAN, LONGEST_SPAN = HOUR / 4, HOUR, 48 * HOUR
@@ -37,6 +41,24 @@ class RateLearner(Learner):
 
     def accepts(self, model: Model) -> bool:
         return super().accepts(model) and bool(np.all(model.rows[:, FETCHES] >= 0)) and min(model.scalars) >= 0
+
+    def fetches(self, vector: Floats) -> Floats:
+        return vector[len(vector) // 2 :]
+
+    def fetch_shares(self, model: Model) -> Floats:
+        fetches = model.rows[:, FETCHES]
+        totals = fetches.sum(axis=0, dtype=np.float64)
+        shares: Floats = fetches @ (FORECAST / np.maximum(totals, 1e-9))
+        return shares + (1 - shares.sum()) / len(shares)
+
+    def with_own(self, model: Model, earlier: Model, fetched: Ints) -> Model:
+        """The cohort fetched at least what this edge did, also where dummies hide that or its catalog lacks a video."""
+        windows = model.windows - earlier.windows
+        known = earlier.rows[:, FETCHES] * (KEEP ** (1 if windows < 0 else windows)).astype(np.float32)
+        np.add.at(known, fetched, 1)
+        rows = model.rows.copy()
+        np.maximum(rows[:, FETCHES], known, out=rows[:, FETCHES])
+        return replace(model, rows=rows)
 
     def contribute(self, model: Model, window: Window, into: Floats) -> None:
         videos, counts = np.unique(window.videos, return_counts=True)
