@@ -1,24 +1,27 @@
-"""`cp-coordinator serve`: keeps the service in step with the state directory and the catalog."""
+"""`cp-coordinator serve`: keeps the service in step with the state directory and the sources."""
 
 import asyncio
 import logging
 import signal
 import time
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from cp_coordinator.state import CoordinatorState
+from cp_coordinator.videos import CoveredVideos
 from edged import notify
 from edged.core.model import Learner
 from edged.errors import UserError
-from edged.federation import files, framing
+from edged.federation import files
 from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.keys import Cohort
 from edged.federation.link import Broker, keep_trying
-from edged.federation.messages import GlobalModel, vector_words
+from edged.federation.messages import GlobalModel
 from edged.federation.service import Service
-from edged.sources.download import load_catalog
+from edged.sources.config import SourceConfig
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +31,9 @@ _RESCAN_SECONDS = 1.0
 @dataclass(frozen=True)
 class ServerOptions:
     broker: Broker
-    catalog: str
-    refresh: float  # seconds between readings of the catalog
+    catalog: str | None
+    sources: Sequence[SourceConfig]
+    refresh: float  # seconds between readings of the catalog and the sources
     learner: Learner
     timing: Timing
 
@@ -42,44 +46,49 @@ class Server:
         self._read: dict[Path, tuple[int, int]] = {}  # each cohort file's inode and time when it was last read
 
     async def run(self) -> None:
-        """Serve until SIGTERM or SIGINT. What is wrong at the start is an error; later it is only logged."""
-        self._options.broker.check_files()
-        self._videos = await self._load_videos()
+        """Serve until SIGTERM or SIGINT; SIGHUP reads the sources again. Only a fault at the start is an error."""
+        options, stop, refresh = self._options, asyncio.Event(), asyncio.Event()
+        options.broker.check_files()
+        for number, event in (signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, refresh):
+            asyncio.get_running_loop().add_signal_handler(number, event.set)
+        covered = CoveredVideos(options.catalog, options.sources, self._state.folder / "sources", options.learner)
+        try:
+            with closing(covered):
+                async with asyncio.TaskGroup() as group:
+                    serving = group.create_task(self._serve_cohorts(covered, refresh), name="serve")
+                    await stop.wait()
+                    notify.stopping()
+                    serving.cancel()
+        except ExceptionGroup as failures:
+            raise _first(failures) from None
+
+    async def _serve_cohorts(self, covered: CoveredVideos, refresh: asyncio.Event) -> None:
+        async with asyncio.TaskGroup() as group:
+            if not self._options.sources:  # a site's first sync can take longer than systemd waits
+                await self._start(covered)
+            notify.ready()
+            group.create_task(notify.feed_watchdog(), name="watchdog")
+            if self._options.sources:
+                await self._start(covered)
+            group.create_task(keep_trying(self._service.session, self._on_offline), name="rounds")
+            group.create_task(self._watch_cohorts(), name="cohorts")
+            await self._watch_videos(covered, refresh)
+
+    async def _start(self, covered: CoveredVideos) -> None:
+        self._videos = await covered.load()
+        log.info("The model covers %s videos", f"{len(self._videos):,}")
         self._follow_cohorts()
         if not self._service.cohorts:
             log.warning("There is no cohort yet: add edges with `cp-coordinator enroll`")
-        stop = asyncio.Event()
-        for number in signal.SIGTERM, signal.SIGINT:
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        async with asyncio.TaskGroup() as group:
-            tasks = [
-                group.create_task(keep_trying(self._service.session, self._on_offline), name="rounds"),
-                group.create_task(self._watch_cohorts(), name="cohorts"),
-                group.create_task(self._watch_catalog(), name="catalog"),
-                group.create_task(notify.feed_watchdog(), name="watchdog"),
-            ]
-            notify.ready()
-            await stop.wait()
-            notify.stopping()
-            for task in tasks:
-                task.cancel()
 
-    async def _load_videos(self) -> list[str]:
-        videos = sorted(entry.id for entry in await load_catalog(self._options.catalog, need_urls=False))
-        learner = self._options.learner
-        model_bytes = sum(len(video.encode()) + 3 + 4 * (learner.columns + 1) for video in videos) + 4096
-        if not videos:
-            raise UserError("the catalog lists no video")
-        if max(model_bytes, 8 * vector_words(learner, len(videos))) > framing.MAX_MESSAGE_BYTES:
-            limit = framing.MAX_MESSAGE_BYTES >> 20
-            raise UserError(f"under this policy {len(videos):,} videos make messages past the limit of {limit} MiB")
-        return videos
-
-    async def _watch_catalog(self) -> None:
+    async def _watch_videos(self, covered: CoveredVideos, refresh: asyncio.Event) -> None:
         while True:
-            await asyncio.sleep(self._options.refresh)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._options.refresh):
+                    await refresh.wait()
+            refresh.clear()
             try:
-                self._videos = await self._load_videos()
+                self._videos = await covered.load()
             except UserError as error:
                 log.warning("Keeping the last catalog: %s", error)
             for coordinator in self._service.cohorts.values():
@@ -127,6 +136,8 @@ class Server:
         except OSError as error:
             log.error("Cohort %s: the model is not saved: %s", name, error)
         missing = f"; no vector from {', '.join(finished.missing)}" if finished.missing else ""
+        if resting := coordinator.attendance.resting:
+            missing += f"; resting: {', '.join(resting)}"
         refusals: Counter[str] = coordinator.refusals + self._service.refusals
         refused = ", ".join(f"{count} {reason}" for reason, count in sorted(refusals.items())) or "nothing"
         size = f"{len(finished.roster)} of {len(coordinator.cohort.members)} edges"
@@ -134,3 +145,7 @@ class Server:
 
     def _on_offline(self, error: str) -> None:
         log.warning("Trying again: %s", error)
+
+
+def _first(error: Exception) -> Exception:
+    return _first(error.exceptions[0]) if isinstance(error, ExceptionGroup) else error

@@ -73,8 +73,15 @@ def sample_config(tmp_path, comment_to_remove):
 
 
 def test_the_sample_config_keeps_state_where_the_units_may_write():
-    for unit in ("edged.service", "edged-dashboard.service"):
-        assert load_config(FOLDER / "edged.toml").state_dir == Path("/var/lib", setting(unit, "StateDirectory"))
+    state_dir = load_config(FOLDER / "edged.toml").state_dir
+    assert state_dir == Path("/var/lib", setting("edged.service", "StateDirectory").split()[0])
+    assert state_dir == Path(setting("edged-dashboard.service", "ReadOnlyPaths"))
+
+
+def test_the_dashboard_is_given_nowhere_to_write_and_the_folder_that_it_hides_always_exists():
+    assert not re.search(r"(?m)^(StateDirectory|ReadWritePaths)=", (FOLDER / "edged-dashboard.service").read_text())
+    made = [Path("/var/lib", name) for name in setting("edged.service", "StateDirectory").split()]
+    assert Path(setting("edged-dashboard.service", "InaccessiblePaths")) in made
 
 
 def test_the_defaults_in_the_sample_config_are_the_real_ones(tmp_path):

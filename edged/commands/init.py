@@ -11,9 +11,12 @@ from edged.commands._config_options import config_option, state_dir_option
 @state_dir_option
 def command(name: str | None, config_file: Path | None, state_dir: str | None) -> None:
     """Make this edge's key for federation, if it has none, and show its card."""
-    from edged.config import load_config
+    from edged.commands._enrolment import find_edge
+    from edged.federation.owner import as_owner
     from edged.federation.trust import Trust
 
-    card = Trust(load_config(config_file, state_dir=state_dir).state_dir).init(name)
+    folder = find_edge(config_file, state_dir)[0].state_dir
+    with as_owner(folder):
+        card = Trust(folder).init(name)
     click.echo(f"Card:        {card}\nFingerprint: {card.fingerprint}")
-    click.echo("Give the card to the coordinator, and the fingerprint to the other owners by another route.")
+    click.echo("Give the card to whoever runs the coordinator. It holds no secret.")

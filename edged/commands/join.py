@@ -9,27 +9,41 @@ from edged.errors import UserError
 
 @click.command()
 @click.argument("cohort_file", type=click.Path(path_type=Path))
-@click.option("--yes", is_flag=True, help="Pin new keys without asking: you have compared their fingerprints.")
+@click.option("--fingerprint", metavar="HEX", help="The cohort's, as the other owners see it. Nothing is asked then.")
+@click.option("--yes", is_flag=True, help="Pin new keys without asking: you have compared the fingerprint.")
 @config_option
 @state_dir_option
-def command(cohort_file: Path, yes: bool, config_file: Path | None, state_dir: str | None) -> None:
+def command(
+    cohort_file: Path, fingerprint: str | None, yes: bool, config_file: Path | None, state_dir: str | None
+) -> None:
     """Pin the coordinator and the peers in COHORT_FILE, which `cp-coordinator enroll` wrote."""
-    from edged.config import load_config
+    from edged.commands._enrolment import find_edge
     from edged.federation.files import read_cohort
+    from edged.federation.owner import as_owner
     from edged.federation.trust import Trust
 
-    config = load_config(config_file, state_dir=state_dir)
+    config, config_file = find_edge(config_file, state_dir)
     trust, cohort = Trust(config.state_dir), read_cohort(cohort_file)
-    standings = trust.review(cohort)
+    with as_owner(config.state_dir):
+        standings = trust.review(cohort)
     for card, standing in standings.items():
         click.echo(f"{card.fingerprint}  {card.name}  ({standing})")
-    if not yes and {"new", "changed"} & set(standings.values()):
-        if not sys.stdin.isatty():
-            raise UserError("nothing was pinned: compare the new fingerprints with their owners, then add --yes")
-        click.echo("The provider wrote this file, and a peer that it invented would unmask you.")
-        if not click.confirm("Has the owner of each new or changed key confirmed its fingerprint?"):
-            raise UserError("nothing was pinned")
-    trust.join(cohort)
+    click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.members)} edges)")
+    if fingerprint is not None:
+        if "".join(fingerprint.lower().replace(":", "").split()) != cohort.fingerprint.replace(" ", ""):
+            raise UserError(f"nothing was pinned: {cohort_file} has another fingerprint, so it is not the others' file")
+    elif not yes and {"new", "changed"} & set(standings.values()):
+        _ask(len(cohort.members))
+    with as_owner(config.state_dir):
+        trust.join(cohort)
     click.echo(f"Joined cohort {cohort.name}.")
     if config_file and not config.federation.broker:
         click.echo(f"To take part, set broker under [federation] in {config_file}.")
+
+
+def _ask(edges: int) -> None:
+    if not sys.stdin.isatty():
+        raise UserError("nothing was pinned: add --fingerprint with the cohort fingerprint that the other owners see")
+    click.echo("The coordinator wrote this file, and peers that it invented could unmask you.")
+    if not click.confirm(f"Are there {edges} households, and do the others see this same cohort fingerprint?"):
+        raise UserError("nothing was pinned")

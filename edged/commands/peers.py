@@ -11,13 +11,17 @@ from edged.commands._config_options import config_option, state_dir_option
 @state_dir_option
 def command(revoke: str | None, config_file: Path | None, state_dir: str | None) -> None:
     """List the keys that this edge has pinned, or revoke one."""
-    from edged.config import load_config
+    from edged.commands._enrolment import find_edge
+    from edged.federation.owner import as_owner
     from edged.federation.trust import Trust
 
-    trust = Trust(load_config(config_file, state_dir=state_dir).state_dir)
-    if revoke is not None:
-        click.echo(f"Revoked {trust.revoke(revoke).name}.")
-    identity, cohort = trust.load()
+    folder = find_edge(config_file, state_dir)[0].state_dir
+    trust = Trust(folder)
+    with as_owner(folder):
+        if revoke is not None:
+            click.echo(f"Revoked {trust.revoke(revoke).name}.")
+        (identity, cohort), joined = trust.load(), trust.joined()
     click.echo(f"Cohort {cohort.name}:")
     for card in cohort.coordinator, *cohort.members:
         click.echo(f"{card.fingerprint}  {card.name}{'  (this edge)' if card == identity.card else ''}")
+    click.echo(f"Cohort fingerprint: {joined.fingerprint} ({len(joined.members)} edges)")

@@ -9,6 +9,7 @@ import msgspec
 from edged.atomic import replacing
 from edged.errors import UserError
 from edged.federation.keys import Card, Cohort, Identity
+from edged.federation.owner import owner_name
 from edged.parsing.text import decode
 
 MAX_FILE_BYTES = 1 << 20
@@ -41,6 +42,13 @@ def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
+    except PermissionError:
+        whose = (
+            f"it belongs to {owner_name(path)}"
+            if os.access(path, os.F_OK, effective_ids=True)
+            else "its folder is closed"
+        )
+        raise UserError(f"{path}: Permission denied: {whose}") from None
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
@@ -63,7 +71,9 @@ def load_identity(folder: Path, command: str) -> Identity:
     """The key in a folder. `command` is the one that would make it."""
     path = folder / KEY_FILE
     if not path.exists():
-        raise UserError(f"there is no key in {folder}: run `{command}`")
+        raise UserError(
+            f"there is no key in {folder}: give the --state-dir that has it, or if there is none yet, run `{command}`"
+        )
     record = read_record(path, _KeyFile, "a key file")
     return Identity(record.name, record.secret)
 

@@ -87,3 +87,9 @@ class Cohort:
         # One key under two names would count twice toward an edge's minimum roster.
         if len({card.key for card in everyone}) < len(everyone):
             raise UserError(f"cohort {self.name} would have one key under two names")
+
+    @property
+    def fingerprint(self) -> str:
+        """Covers every name and key, so owners who see the same one have pinned the same cohort."""
+        lines = ["edged1 cohort", self.name, str(self.coordinator), *sorted(map(str, self.members))]
+        return hashlib.sha256("\n".join(lines).encode()).digest()[:16].hex(" ", 2)

@@ -36,14 +36,18 @@ class Trust:
         identity = self.identity()
         if not self._cohort_file.exists():
             raise UserError("this edge is in no cohort: run `edged join` on the file from `cp-coordinator enroll`")
-        cohort, revoked = files.read_cohort(self._cohort_file), self._revoked_keys()
+        cohort, revoked = self.joined(), self._revoked_keys()
         self._check_member(cohort)
         return identity, replace(cohort, members=[card for card in cohort.members if card.key not in revoked])
+
+    def joined(self) -> Cohort:
+        """The cohort as its file came, revoked keys included."""
+        return files.read_cohort(self._cohort_file)
 
     def review(self, cohort: Cohort) -> dict[Card, str]:
         """What joining would mean for each card: "this edge", "pinned", "revoked", "new" or "changed"."""
         own, revoked = self._check_member(cohort), self._revoked_keys()
-        old = files.read_cohort(self._cohort_file) if self._cohort_file.exists() else None
+        old = self.joined() if self._cohort_file.exists() else None
 
         def standing(card: Card, known: list[Card]) -> str:
             if card == own:

@@ -51,6 +51,37 @@ def test_three_commands_take_an_edge_into_a_cohort_and_each_shows_its_fingerprin
     assert pinned(tmp_path, "cat") == ["ann", "bob", "cat"]
 
 
+def test_one_fingerprint_vouches_for_the_whole_cohort(tmp_path):
+    line = enroll("ann", "bob", "cat").splitlines()[-2]
+    fingerprint = line.removeprefix("Cohort fingerprint: ").removesuffix(" (3 edges)")
+    file = json.loads((tmp_path / "cohort.json").read_text())
+    ann, bob, _ = file["members"]
+    invented, other_boss = str(identity("cat").card), str(identity("coordinator").card)
+    for change in (
+        {"members": [ann, bob, invented]},
+        {"members": [ann, bob]},
+        {"coordinator": other_boss},
+        {"cohort": "x"},
+    ):
+        (tmp_path / "forged.json").write_text(json.dumps(file | change))
+        with pytest.raises(UserError, match="another fingerprint"):
+            edge("ann", "join", "forged.json", "--fingerprint", fingerprint, "--yes")
+    assert not (tmp_path / "ann/federation/cohort.json").exists()
+    assert line in edge("ann", "join", "cohort.json", "--fingerprint", fingerprint.upper().replace(" ", ":"))
+    assert line in edge("ann", "peers", "--revoke", "bob")
+
+
+def test_without_a_flag_the_commands_find_the_services_state_and_make_no_second_key(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
+    monkeypatch.setattr("cp_coordinator.cli.SERVICE_STATE", tmp_path / "boss")
+    monkeypatch.setattr("edged.commands._enrolment.SERVICE_CONFIG", tmp_path / "edged.toml")
+    (tmp_path / "edged.toml").write_text('state_dir = "ann"')
+    assert edge("ann", "init") == CliRunner().invoke(edged_cli, ["init"]).output
+    assert coordinator("init") == CliRunner().invoke(coordinator_cli, ["init"]).output
+    assert not (tmp_path / "home").exists()
+
+
 def test_keys_are_private_and_never_replaced(tmp_path):
     first = edge("ann", "init")
     assert edge("ann", "init") == first

@@ -1,18 +1,22 @@
 import asyncio
 import os
 import socket
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from cp_coordinator.cli import cli
 from cp_coordinator.state import CoordinatorState
+from cp_coordinator.videos import CoveredVideos
 from edged.core.settings import Settings
 from edged.errors import run_command
 from edged.federation.client import federate
 from edged.federation.link import Broker
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
+from edged.sources.config import SourceConfig, named
+from edged.sources.load import load_source
 from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import identity
 from tests.support.coordinator import coordinating
@@ -65,6 +69,20 @@ async def test_cohorts_and_the_catalog_may_change_while_it_runs(state, tmp_path,
         await until(lambda: any("too-few" in line and "not-a-member" in line for line in coordinator.journal))
 
 
+async def test_it_covers_the_ids_that_an_edge_has_of_the_same_sources_and_outlasts_one_that_fails(state, tmp_path):
+    item = '<item><guid>{0}</guid><enclosure url="https://example.org/{0}.mp4" type="video/mp4"/></item>'
+    for name in "ab":
+        (tmp_path / f"{name}.xml").write_text(f'<rss version="2.0"><channel>{item.format(name)}</channel></rss>')
+    sources = named([SourceConfig(url=str(tmp_path / f"{name}.xml")) for name in "ab"])
+    expected = ["one", "two", *[(await load_source(source)).entries[0].id for source in sources]]
+    for _start in range(2):
+        covered = CoveredVideos(str(tmp_path / "catalog.csv"), sources, state.folder / "sources", learner_of("ppvf"))
+        with closing(covered):
+            assert await covered.load() == sorted(expected)
+            (tmp_path / "a.xml").unlink(missing_ok=True)
+            assert await covered.load() == sorted(expected)
+
+
 async def test_it_is_ready_and_feeds_the_watchdog_while_the_broker_is_away_and_stops_cleanly(state, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         name = f"edged-test-{os.getpid()}"
@@ -95,6 +113,9 @@ def refusal(monkeypatch, capsys, state, *flags):
         (["--window", "soon"], "is not a duration"),
         (["--window", "0"], "is not between"),
         (["--catalog", "missing.csv"], "cannot read the catalog"),
+        (["--catalog", ""], "give the edges' --source"),
+        (["--catalog", "", "--source", "missing.xml"], "source missing.xml: "),
+        (["--config", "missing.toml"], "No such file"),
         (["--password-file", "missing"], "No such file"),
         (["--broker", "mqtts://127.0.0.1:1", "--ca-file", __file__], "not a usable CA file"),
         (["--state-dir", "missing"], "cp-coordinator init"),

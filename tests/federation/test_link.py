@@ -1,7 +1,6 @@
 import asyncio
 import datetime
 import ipaddress
-import shutil
 import subprocess
 
 import pytest
@@ -9,11 +8,14 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from cp_coordinator.acl import mosquitto_acl
 from edged.errors import UserError
 from edged.federation import framing
 from edged.federation.framing import Packet
+from edged.federation.keys import Cohort
 from edged.federation.link import Broker, connect
-from tests.rigs.brokers import SAMPLE, Mosquitto
+from tests.rigs.brokers import Mosquitto
+from tests.support.cohort import identity
 from tests.support.system import free_port, need
 
 CONNACK = b"\x20\x02\x00\x00"
@@ -38,7 +40,9 @@ def write_certificate(folder):
 def login(tmp_path):
     """Runs the sample config as it ships, and gives a user's Broker for it."""
     write_certificate(tmp_path / "certs")
-    shutil.copy(SAMPLE.with_name("edged.acl"), tmp_path)
+    homes = [("home", "ann"), ("c" * 32, "ann"), ("other", "bob")]
+    cohorts = [Cohort(cohort, identity("coordinator").card, [identity(name).card]) for cohort, name in homes]
+    (tmp_path / "edged.acl").write_text(mosquitto_acl(cohorts, "coordinator"))
     (tmp_path / "edged.passwd").write_text("coordinator:pass coordinator\nann:pass ann\nbob:pass bob\n")
     subprocess.run([need("mosquitto_passwd"), "-U", tmp_path / "edged.passwd"], check=True)
 
@@ -56,11 +60,15 @@ async def test_under_the_sample_config_each_user_writes_and_reads_only_its_own_t
     async with connect(login("coordinator"), "coordinator") as boss, connect(login("ann"), "ann") as ann:
         await boss.subscribe("ppvf/v1/+/here/+", "ppvf/v1/+/up/+")
         await ann.subscribe("#")
-        forbidden = [Packet("ppvf/v1/home/up/bob", b"x"), Packet("ppvf/v1/home/down/call", b"x")]
+        forbidden = [
+            Packet("ppvf/v1/home/up/bob", b"x"),
+            Packet("ppvf/v1/home/down/call", b"x"),
+            Packet("ppvf/v1/other/up/ann", b"x"),
+        ]
         allowed = [Packet("ppvf/v1/home/here/ann", b"here"), Packet(f"ppvf/v1/{'c' * 32}/up/ann", largest)]
         await ann.send(forbidden + allowed)
         assert [await boss.receive(30), await boss.receive(30)] == allowed
-        await boss.send([Packet("ppvf/v1/home/down/model/0", largest)])
+        await boss.send([Packet("ppvf/v1/other/down/model/0", b"x"), Packet("ppvf/v1/home/down/model/0", largest)])
         assert await ann.receive(30) == Packet("ppvf/v1/home/down/model/0", largest)
 
 
