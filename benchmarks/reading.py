@@ -1,4 +1,7 @@
-"""Time and memory of reading a synthetic trace and catalog, beside a bare pass of Python's csv module."""
+"""Time and memory of reading a synthetic trace and catalog, beside a bare pass of Python's csv module.
+
+With --tenfold, a trace of ten times the rows shows whether both grow in step with the input.
+"""
 
 import csv
 import multiprocessing
@@ -53,14 +56,18 @@ def measure(path: Path) -> str:
     )
 
 
-@click.command()
+@click.command(help=__doc__)
 @click.option("--rows", default=933_541, show_default=True, help="Of the trace.")
 @click.option("--videos", default=100_000, show_default=True, help="Of the catalog.")
-def main(rows: int, videos: int) -> None:
+@click.option("--tenfold", is_flag=True, help="Also read a trace of ten times the rows.")
+def main(rows: int, videos: int, tenfold: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        paths = Path(folder, "trace.csv"), Path(folder, "catalog.csv")
+        paths = [Path(folder, "trace.csv"), Path(folder, "catalog.csv")]
         write_trace(paths[0], rows)
         write_catalog(paths[1], videos)
+        if tenfold:
+            paths.append(Path(folder, "tenfold.csv"))
+            write_trace(paths[2], 10 * rows)
         # A new process for each, since a peak of memory never falls.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
             for line in pool.map(measure, paths):

@@ -15,13 +15,16 @@ from edged.replay.audit.attack import CLASSIFIER
 from edged.replay.audit.counts import published_counts
 from edged.replay.audit.evidence import gather
 from edged.replay.audit.members import NEVER, Members
+from edged.replay.audit.records import audit_records
 from edged.replay.audit.report import Score, wilson
 from edged.replay.audit.timeline import SpreadTimeline
 from edged.replay.driver import ReplayOptions, replay
 from edged.replay.provider import FetchedAhead, ProviderView, Sums
+from edged.replay.state import write_states
 from edged.sources.metadata import make_metadata
 from edged.store.counts import Reading
-from tests.rigs.traces import bursty
+from edged.store.state import open_state
+from tests.rigs.traces import START, bursty
 
 BATCHES, VIDEOS = 390, 4000  # too few batches for the trees, which are slow
 
@@ -93,6 +96,28 @@ def test_a_binge_is_found_from_titles_alone_and_so_are_followed_channels():
     assert (report.assessment, report.views_named) == ("exposed", report.best.rate / 2)
     assert (report.channels.followed, report.channels.named) == (39, 1)
     assert report.channels.chance < 0.2
+
+
+def test_a_show_that_the_edge_did_not_recognise_is_still_read_from_its_titles():
+    members = uniform_members()
+    members[:, 0] = np.arange(BATCHES)
+    for form in ("{}: {}", "https://videos.example/{}/{}.mp4"):
+        view = view_of(members, edges=1, video_ids=[form.format(*divmod(video, 10)) for video in range(VIDEOS)])
+        assert rates(view)["show of neighbouring batches"] > 0.95
+
+
+def test_an_edges_own_audit_has_the_counts_that_it_stored(tmp_path):
+    trace = bursty(requests=300, videos=3000, edges=1, days=10)
+    (folder,) = write_states(replay(trace, options=ReplayOptions(Settings("mav"))), [], tmp_path)
+    assert not audit_records(folder).informed
+    with open_state(folder) as state:
+        for day in range(11):
+            views = np.bincount(trace.videos[trace.times < START + day * 86400], minlength=len(trace.video_ids))
+            state.index.add_reading(Reading(START + day * 86400, np.arange(len(views)), views))
+    report = audit_records(folder)
+    assert (report.informed, report.views, report.assessment) == (True, 300, "exposed")
+    assert next(score.rate for score in report.scores if score.attacker == "most watched that day") > 0.7
+    assert 20 <= audit_records(folder, last=20).views < 100
 
 
 def test_an_audience_or_its_counts_give_away_what_fetches_alone_do_not():

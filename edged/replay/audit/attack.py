@@ -49,10 +49,11 @@ RULES = {  # the measure whose largest (1) or smallest (-1) value each rule pick
 def audit_replay(result: ReplayResult, catalog: Sequence[Entry] = ()) -> Report:
     """Without an audience, the attackers have the view counts of the catalog, as the edges had."""
     view = result.provider
-    stated = {entry.id: entry.views or 0 for entry in catalog}
-    totals = np.array([stated.get(video, 0) for video in view.video_ids])
+    described = {entry.id: entry for entry in catalog}
+    entries = [described.get(video) or Entry(video) for video in view.video_ids]
+    totals = np.array([entry.views or 0 for entry in entries])
     counts = published_counts([Reading(0, np.arange(len(totals)), totals)], len(totals))
-    return audit(view, result.options.seed, views=len(result.trace), counts=counts)
+    return audit(view, result.options.seed, views=len(result.trace), counts=counts, entries=entries)
 
 
 def audit(
@@ -61,13 +62,18 @@ def audit(
     *,
     views: int = 0,
     counts: PublishedCounts | None = None,
+    entries: Sequence[Entry] = (),
     lacked: Sequence[str] = (),
 ) -> Report:
-    """Score every attacker on the same batches. `views` counts the hits too; `lacked` is what the caller left out."""
+    """Score every attacker on the same batches.
+
+    `views` counts the hits too, `entries` are by slot, and `lacked` is what the caller had to leave out.
+    """
     count = len(view.sizes)
     if not count:
         raise UserError("there is no batch to audit yet: nothing has missed the cache")
-    members = Members(view, np.sort(np.random.default_rng(seed).choice(count, min(count, MOST_BATCHES), replace=False)))
+    chosen = np.sort(np.random.default_rng(seed).choice(count, min(count, MOST_BATCHES), replace=False))
+    members = Members(view, chosen, [entry.title or entry.id for entry in entries])
     evidence, real = gather(members, counts), view.real[members.rows]
     picks = {name: _picks(members, sign * evidence[key]) for name, (key, sign) in RULES.items() if key in evidence}
     beliefs = [*picks.values(), _picks(members, np.zeros(len(real)))]
@@ -113,7 +119,7 @@ def _lacked(members: Members, views_near: NDArray[np.float32] | None) -> Iterato
     else:
         yield "the tastes of single viewers in the audience"
     known = {
-        "series or channels": metadata.group[members.videos] >= 0,
+        "series or channels": np.array([groups[members.videos] >= 0 for groups in members.groups.values()]),
         "release dates": np.isfinite(metadata.released[members.videos]),
         "durations": metadata.duration[members.videos] > 0,
     }

@@ -47,20 +47,19 @@ def from_audience(members: Members, counts: PublishedCounts | None) -> Iterator[
         yield {f"audience_trend_{name}": (after + 1) / (before + 1)}
         yield {f"views_a_fetch_{name}": (near[name] + 1) / fetched.count(videos, now - reach, now + reach)}
     yield {"audience_burst": (near["day"] + 1) / (near["month"] + 1)}
-    for kind, groups in (("series", metadata.series.astype(np.int64)), ("channel", metadata.channel.astype(np.int64))):
-        if groups.max() >= 0:
-            own, theirs = groups[videos], views_of(groups)
-            all_keys = members.at_edge(groups[members.all_videos], members.all_edges)
-            ours = Timeline(all_keys, members.view.times[members.all_batches])
-            yield {f"{kind}_audience": np.bincount(groups + 1, totals)[own + 1] * (own >= 0)}
-            for name in ("day", "week", "month"):
-                start, stop = now - REACHES[name], now + REACHES[name]
-                views = theirs.count(own, start, stop)
-                yield {
-                    f"{kind}_audience_{name}": views,
-                    f"share_of_{kind}_{name}": 100 * (near[name] + 1) / (views + 1),
-                }
-                yield {f"{kind}_loyalty_{name}": 1000 * ours.count(members.at_edge(own), start, stop) / (views + 10)}
+    for kind, groups in members.groups.items():
+        own, theirs = groups[videos], views_of(groups)
+        all_keys = members.at_edge(groups[members.all_videos], members.all_edges)
+        ours = Timeline(all_keys, members.view.times[members.all_batches])
+        yield {f"{kind}_audience": np.bincount(groups + 1, totals)[own + 1] * (own >= 0)}
+        for name in ("day", "week", "month"):
+            start, stop = now - REACHES[name], now + REACHES[name]
+            views = theirs.count(own, start, stop)
+            yield {
+                f"{kind}_audience_{name}": views,
+                f"share_of_{kind}_{name}": 100 * (near[name] + 1) / (views + 1),
+            }
+            yield {f"{kind}_loyalty_{name}": 1000 * ours.count(members.at_edge(own), start, stop) / (views + 10)}
 
 
 def from_sums(members: Members, anywhere: Timeline) -> Iterator[Columns]:

@@ -41,11 +41,10 @@ def _folds(members: Members, real: Bools) -> Ints:
     """
     units = members.edges[real]
     if np.bincount(units).max() > 0.6 * len(units):
-        videos = members.videos[real]
-        group = members.view.metadata.group[videos]
-        units = np.where(group >= 0, -1 - group, videos)
-        if np.unique(units, return_counts=True)[1].max() > 0.6 * len(units):
-            units = videos
+        units = videos = members.videos[real]
+        for kind, groups in enumerate(members.groups.values()):
+            grouped = np.where(groups[videos] >= 0, -1 - 2 * groups[videos] - kind, units)
+            units = grouped if np.unique(grouped, return_counts=True)[1].max() <= 0.6 * len(units) else units
     _, units, sizes = np.unique(units, return_inverse=True, return_counts=True)
     fold_of = np.empty_like(sizes)
     fold_of[np.argsort(-sizes, kind="stable")] = np.arange(len(sizes)) % (2 if len(units) > PLENTY else 4)
@@ -142,10 +141,9 @@ def _pooled(members: Members, odds: list[Floats]) -> Matrix:
 
     Decoys that accompany a series hide each episode about as well as the first, but small hints add up.
     """
-    metadata = members.view.metadata
     columns = [np.log(_softmax(each, members.sizes) + 1e-6) for each in odds]
     lead = sum(column - members.batch_mean(column) for column in columns) / len(columns)
-    for groups in (members.videos, metadata.series[members.videos], metadata.channel[members.videos]):
+    for groups in (members.videos, *(each[members.videos] for each in members.groups.values())):
         keys, key, count = np.unique(members.at_edge(groups), return_inverse=True, return_counts=True)
         others = (np.bincount(key, lead)[key] - lead) * (keys[key] >= 0)
         columns += [others / count[key], others / np.sqrt(count[key])]

@@ -36,7 +36,7 @@ def gather(members: Members, counts: PublishedCounts | None = None) -> Evidence:
 
 
 def _parts(members: Members, counts: PublishedCounts | None) -> Iterator[Columns]:
-    view, metadata = members.view, members.view.metadata
+    view = members.view
     anywhere = Timeline(members.all_videos, members.all_batches)
     here = Timeline(members.at_edge(members.all_videos, members.all_edges), members.turn_of[members.all_batches])
     yield {"position": members.rows - (view.sizes.cumsum() - view.sizes)[members.batches]}
@@ -45,9 +45,8 @@ def _parts(members: Members, counts: PublishedCounts | None) -> Iterator[Columns
     yield from _episodes(members, here)
     yield from _lengths(members)
     yield from _ahead(members)
-    for name, groups in (("series", metadata.series), ("channel", metadata.channel)):
-        if groups.max() >= 0:
-            yield from _group(members, name, groups.astype(np.int64))
+    for name, groups in members.groups.items():
+        yield from _group(members, name, groups)
     yield from from_sums(members, anywhere)
     yield from from_audience(members, counts)
 

@@ -1,5 +1,9 @@
 """The members of the batches under attack, and where each stands among all that the provider served."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -7,6 +11,7 @@ from edged.core.arrays import Floats, Ints
 from edged.replay.provider import ProviderView
 
 NEVER = 2.0**40  # stands for the distance to something that did not happen
+_HEAD = re.compile(r"(.{1,200}?)(?::| [-|\u2013] )(?!//)|(.{1,400})/")
 
 Columns = dict[str, ArrayLike]  # by name, each with a value for each member
 
@@ -14,9 +19,14 @@ Columns = dict[str, ArrayLike]  # by name, each with a value for each member
 class Members:
     """Nothing here reads which member was real."""
 
-    def __init__(self, view: ProviderView, chosen: Ints) -> None:
+    def __init__(self, view: ProviderView, chosen: Ints, titles: Sequence[str] = ()) -> None:
         self.view, self.sizes = view, view.sizes[chosen]
         self.starts = self.sizes.cumsum() - self.sizes
+        self.groups = {
+            "series": _shows(view, titles or view.video_ids),
+            "channel": view.metadata.channel.astype(np.int64),
+        }
+        self.groups = {kind: groups for kind, groups in self.groups.items() if groups.max() >= 0}  # each slot's, or -1
         # Of every member of every batch:
         self.all_batches, self.all_videos = view.batches, view.videos.astype(np.int64)
         self.all_edges = view.edges[self.all_batches]
@@ -48,3 +58,16 @@ class Members:
 
     def batch_max(self, values: NDArray[np.floating]) -> Floats:
         return np.repeat(np.maximum.reduceat(values, self.starts), self.sizes)
+
+
+def _shows(view: ProviderView, titles: Sequence[str]) -> Ints:
+    """The series that the edge saw too, and for other videos what their titles or paths begin with.
+
+    The second reading is cruder than the edge's on purpose: an audit that shared its blind spots could not find them.
+    """
+    shows = view.metadata.series.astype(np.int64)
+    heads = {slot: head[0] for slot, title in enumerate(titles) if shows[slot] < 0 and (head := _HEAD.match(title))}
+    shared = [head for head, count in Counter(heads.values()).items() if count > 1]
+    numbers = {head: number for number, head in enumerate(shared, shows.max() + 1)}
+    shows[list(heads)] = [numbers.get(head, -1) for head in heads.values()]
+    return np.unique(np.append(-1, shows), return_inverse=True)[1][1:] - 1

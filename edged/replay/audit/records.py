@@ -37,7 +37,9 @@ def audit_records(state_dir: Path, last: int | None = None, seed: int = 0) -> Re
     view = _provider_view(
         members, entries, [Sums(start, end, np.frombuffer(sums, "<f4")) for start, end, sums in windows]
     )
-    return audit(view, seed, views=views, counts=counts, lacked=["what other edges fetched, and this one ahead"])
+    return audit(
+        view, seed, views=views, counts=counts, entries=entries, lacked=["what other edges fetched, and this one ahead"]
+    )
 
 
 def _provider_view(members: Floats, entries: list[Entry], sums: list[Sums]) -> ProviderView:
