@@ -75,7 +75,7 @@ def legend(comparison: Comparison) -> list[str]:
     lines = ["Fetches a view is the cost in traffic, decoys and fetching ahead included; with no cache at all it is 1."]
     if comparison.lacked:
         lines += [
-            "The best attack names the real video in Spotted of the misses, which is Views named of all views.",
+            "Spotted is how often the best attack names the real video of a miss; Views named counts the hits too.",
             f"The attackers lacked {listed(comparison.lacked)}.",
         ]
     return lines
