@@ -1,8 +1,10 @@
 """The catalog in the core's terms: every video that the edge has known, each in a slot that is its for good."""
 
 import hashlib
+import zlib
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import msgspec
 import numpy as np
@@ -15,38 +17,54 @@ from edged.sources.entry import Entry
 from edged.sources.metadata import make_metadata
 
 MAX_SLOTS = 2 * MAX_ENTRIES  # or a provider that renames its videos at each refresh could use up the memory
-_DECODER = msgspec.msgpack.Decoder(Entry)
+BLOCK = 16  # entries that are compressed together
+OPEN_BLOCKS = 64  # kept unpacked, for the videos that are being played
+_ENTRY = msgspec.msgpack.Decoder(Entry)
+_ENTRIES = msgspec.msgpack.Decoder(list[Entry])
+_PARTS = msgspec.msgpack.Decoder(list[msgspec.Raw])
 
 
 class Catalog:
-    """Entries packed end to end, in a quarter of the memory that they take as objects.
+    """Entries compressed in small blocks: a site's URLs repeat much, and a sync holds two catalogs at once.
 
     The view counts lie apart and are left out of the digest, so that a reading changes them in place.
     """
 
     def __init__(self, entries: Iterable[Entry]) -> None:
-        packed, encoder = bytearray(), msgspec.msgpack.Encoder()
-        self._bounds = array("I", [0])
-        views = array("q")
-        for entry in entries:
-            views.append(-1 if entry.views is None else entry.views)
-            encoder.encode_into(entry if entry.views is None else replace(entry, views=None), packed, -1)
-            self._bounds.append(len(packed))
-        self._packed = packed
+        self._blocks: list[bytes] = []
+        self._open: dict[int, list[msgspec.Raw]] = {}
+        views, digest, remaining = array("q"), hashlib.sha256(), iter(entries)
+        while block := list(islice(remaining, BLOCK)):
+            views.extend(-1 if entry.views is None else entry.views for entry in block)
+            packed = msgspec.msgpack.encode([replace(entry, views=None) for entry in block])
+            digest.update(packed)
+            self._blocks.append(zlib.compress(packed, 1, -zlib.MAX_WBITS))
         self.views = np.array(views, np.int64)  # by place; -1 where unknown
         self.readings = 0  # how often `views` has changed
-        self.digest = hashlib.sha256(packed).hexdigest()
+        self.digest = digest.hexdigest()
 
     def __len__(self) -> int:
-        return len(self._bounds) - 1
+        return len(self.views)
 
     def __getitem__(self, place: int) -> Entry:
-        entry = _DECODER.decode(self._packed[self._bounds[place] : self._bounds[place + 1]])
-        views = self.views.item(place)
-        return entry if views < 0 else replace(entry, views=views)
+        number = place // BLOCK
+        if (block := self._open.get(number)) is None:
+            if len(self._open) >= OPEN_BLOCKS:
+                self._open = {}  # any thread may be reading the old one
+            block = self._open[number] = _PARTS.decode(self._unpack(number))
+        return _with_views(_ENTRY.decode(block[place % BLOCK]), self.views.item(place))
 
     def __iter__(self) -> Iterator[Entry]:
-        return map(self.__getitem__, range(len(self)))
+        for number in range(len(self._blocks)):
+            views = self.views[number * BLOCK : (number + 1) * BLOCK].tolist()
+            yield from map(_with_views, _ENTRIES.decode(self._unpack(number)), views)
+
+    def _unpack(self, number: int) -> bytes:
+        return zlib.decompress(self._blocks[number], -zlib.MAX_WBITS)
+
+
+def _with_views(entry: Entry, views: int) -> Entry:
+    return entry if views < 0 else replace(entry, views=views)
 
 
 class CatalogIndex:

@@ -139,10 +139,8 @@ class SourceSync:
     async def _count(self, loader: Loader) -> bool:
         """Hand over the view counts that were read since the last time. False if there are none."""
         last = loader.records.progress.counted or 0
-        counts = loader.records.select(
-            "SELECT id, views FROM records WHERE views IS NOT NULL AND counted > ?", last if last <= time.time() else 0
-        )
-        await self._on_edge(self._merger.set_counts(self._config.name, counts))
+        counts = loader.records.counts(last if last <= time.time() else 0)
+        await self._on_edge(self._merger.set_counts(self._config.name, counts.items()))
         return bool(counts)
 
     async def _on_edge(self, work: Coroutine[None, None, _T]) -> _T:

@@ -132,6 +132,9 @@ class Records:
     def count(self, condition: str = "1", *values: object) -> int:
         return int(self._db.execute(f"SELECT count(*) FROM records WHERE {condition}", values).fetchone()[0])
 
+    def counts(self, since: float) -> dict[str, int]:
+        return dict(self._db.execute("SELECT id, views FROM records WHERE views NOT NULL AND counted > ?", [since]))
+
     def select(self, query: str, *values: object) -> list[Any]:
         return self._db.execute(query, values).fetchall()
 

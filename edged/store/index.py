@@ -3,6 +3,7 @@
 Nothing here is precious: a damaged index is rebuilt from the catalog, at the price of the cache and the history.
 """
 
+from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -70,10 +71,14 @@ class IndexFile:
         stored = self._db.execute("SELECT source, digest, (SELECT count(*) FROM videos) FROM catalog").fetchone()
         if stored == (source, digest, len(ids)):
             return
-        rows = (
-            (slot, entry is not None, *_row(entry or Entry(ids[slot], title=ids[slot])))
-            for slot, entry in enumerate(map(entry_of, ids))
-        )
+        gone = array("q")
+
+        def rows() -> Iterator[tuple[object, ...]]:
+            for slot, entry in enumerate(map(entry_of, ids)):
+                if entry is None:
+                    gone.append(slot)
+                yield slot, entry is not None, *_row(entry or Entry(ids[slot], title=ids[slot]))
+
         changing = ["listed", *(field for field in _FIELDS if field not in ("id", "views"))]  # readings keep the views
         described, offered = ", ".join(changing), ", ".join(f"excluded.{column}" for column in changing)
         with self._db.atomic():
@@ -81,10 +86,9 @@ class IndexFile:
                 f"INSERT INTO videos (slot, listed, {_COLUMNS}) VALUES (?, ?{', ?' * len(_FIELDS)})"
                 f" ON CONFLICT (slot) DO UPDATE SET ({described}) = ({offered})"
                 f" WHERE excluded.listed AND ({described}) IS NOT ({offered})",
-                rows,
+                rows(),
             )
-            gone = ([slot] for slot, video in enumerate(ids) if entry_of(video) is None)
-            self._db.conn.executemany("UPDATE videos SET listed = 0 WHERE slot = ? AND listed", gone)
+            self._db.conn.executemany("UPDATE videos SET listed = 0 WHERE slot = ? AND listed", zip(gone))
             self._db.execute("UPDATE catalog SET source = ?, digest = ?", (source, digest))
 
     def add_cached(self, titles: Iterable[tuple[str, int, float, float]]) -> None:
