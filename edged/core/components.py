@@ -69,3 +69,6 @@ class Chooser(Component):
     @abstractmethod
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
         """Decoys that are listed, not cached, not `real` and not in `avoid`. `now` is in Unix seconds."""
+
+    def remember(self, real: int, decoys: list[int]) -> None:
+        """Take in a batch that `choose` made before a crash."""

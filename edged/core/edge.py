@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.ahead import AheadPlan
+from edged.core.ahead import FAVOUR, AheadPlan
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
 from edged.core.components import Chooser, Component, Context, Predictor
@@ -66,7 +66,7 @@ class EdgeCore(Saved):
             self.adopt(self.model)
 
     def set_counts(self, videos: Ints, totals: Ints, now: float) -> None:
-        """Take a reading of the provider's running totals, for any distinct videos. One taken before is passed over."""
+        """Take a reading of the provider's running totals, which may be of only some videos, each once."""
         self.counts.read(videos, totals, now)
         self.follow_counts()
 
@@ -124,6 +124,11 @@ class EdgeCore(Saved):
             del self.fetch_videos[-len(members) :], self.fetch_hours[-len(members) :]
         self.ahead.earn(-len(members))
 
+    def remember(self, real: int, decoys: list[int]) -> None:
+        """Take in a batch that was sent after the snapshot was made, so that later ones agree with it."""
+        if self._chooser:
+            self._chooser.remember(real, decoys)
+
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""
         self.predictor.observe(video, self._tick(now), video in self.cache)
@@ -132,7 +137,10 @@ class EdgeCore(Saved):
     def admit(self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = ()) -> Admission:
         """Offer fetched (video, size) pairs, none of them cached, to the cache. No video in `pinned` is evicted."""
         held = len(self.cache.sizes)
-        utility = self.utility(self.cache.slots_and([video for video, _ in offers]), now)
+        videos = self.cache.slots_and([video for video, _ in offers])
+        utility = self.utility(videos, now)
+        if self.ahead.is_by_popularity:
+            utility[self.ahead.fetched.take(videos)] *= FAVOUR
         worth = [np.inf] * len(offers) if self.predictor.admits_all else utility[held:].tolist()
         if promised := self.ahead.promised:
             worth = [np.inf if video in promised else each for (video, _), each in zip(offers, worth, strict=True)]
@@ -160,8 +168,8 @@ class EdgeCore(Saved):
         return self.predictor.with_history(window, self.hours)
 
     def snapshot(self) -> Snapshot:
-        """A copy of all viewing history in the core. The ledger, the cache index and the model are not in it."""
-        snapshot = self.save("edge")
+        """A copy of all viewing history and view counts in the core. The ledger, the cache and the model are not."""
+        snapshot = self.save("edge") | self.counts.save("counts") | self.ahead.save("ahead")
         for part in self._parts:
             snapshot |= part.save(part.name)
         return snapshot
@@ -169,6 +177,8 @@ class EdgeCore(Saved):
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
         """Take over a snapshot, also one made with fewer slots or under another policy."""
         self.load("edge", snapshot)
+        self.counts.load("counts", snapshot)
+        self.ahead.load("ahead", snapshot)
         for part in self._parts:
             part.load(part.name, snapshot)
         self.set_metadata(self.metadata)

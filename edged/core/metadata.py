@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Floats, Ints
 
+USUAL_BYTES_A_SECOND = 400_000  # to guess a size from a duration, or a duration from a size
+
 
 @dataclass(frozen=True, eq=False)
 class CatalogMetadata:

@@ -22,7 +22,7 @@ class RandomGenerator:
         self._draw: Callable[[int], Floats] = _from_system
         if seed is not None:
             self._draw = np.random.default_rng(seed).random
-        self._block = self._gumbel = np.empty(0)
+        self._block = self._normal = self._gumbel = np.empty(0)
         self._used = 0
 
     def uniform(self, count: int) -> Floats:
@@ -36,6 +36,14 @@ class RandomGenerator:
         if len(self._gumbel) < count:
             self._gumbel = -np.log(-np.log(self._draw(max(count, BLOCK)) + 1e-300))
         noise, self._gumbel = self._gumbel[:count], self._gumbel[count:]
+        return noise
+
+    def normal(self, count: int) -> Floats:
+        """Standard normal numbers, by the Box-Muller transform."""
+        if len(self._normal) < count:
+            radius, angle = self._draw(2 * max(count, BLOCK)).reshape(2, -1)
+            self._normal = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle)
+        noise, self._normal = self._normal[:count], self._normal[count:]
         return noise
 
     def shuffled(self, items: Sequence[int]) -> list[int]:

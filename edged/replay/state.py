@@ -12,12 +12,16 @@ from urllib.parse import quote
 import numpy as np
 
 from edged.core.edge import EdgeCore
+from edged.core.gaps import cover_gaps
+from edged.core.settings import DAY
 from edged.errors import UserError
 from edged.federation import noise
+from edged.replay.audience import Readings
 from edged.replay.driver import ReplayResult
 from edged.sources.entry import Entry
 from edged.store import history
-from edged.store.health import FederationHealth, ModelAge, describe
+from edged.store.counts import KEEP_SECONDS, Reading
+from edged.store.health import CoverGap, FederationHealth, ModelAge, describe
 from edged.store.index import IndexFile, sums_kept
 from edged.store.ledger import Account, BudgetPeriod, LedgerFile, RoundRecord
 from edged.store.lock import own_directory
@@ -45,12 +49,15 @@ def write_states(result: ReplayResult, catalog: Sequence[Entry], directory: Path
     folders = state_folders(directory, result.trace.edge_ids)
     described = {entry.id: entry for entry in catalog}
     entries = {video: described.get(video) or Entry(video, title=video) for video in result.provider.video_ids}
+    readings = _daily_readings(result)
     for number, folder in enumerate(folders):
         if folder.exists():
             shutil.rmtree(folder)
         with own_directory(folder), open_state(folder) as state:
             edge = result.edges[number]
             state.index.write_catalog(result.provider.video_ids, entries.get, "", "")
+            for reading in readings:
+                state.index.add_reading(reading)
             _write_index(state.index, result, edge)
             _write_ledger(state.ledger, result, edge)
             _write_core(folder, result, edge)
@@ -73,6 +80,20 @@ def _is_replayed(folder: Path) -> bool:
     return health is not None and health.kind == "replay"
 
 
+def _daily_readings(result: ReplayResult) -> list[Reading]:
+    """For the audit of the state. Hourly ones would be too many to copy to every edge."""
+    audience, every, end = result.provider.audience, result.options.counts_every, result.trace.times.item(-1)
+    if audience is None or every is None:
+        return []
+    slots = np.arange(len(result.provider.video_ids))
+    readings, kept = Readings(audience, max(every, DAY), len(slots)), []
+    while (time := readings.next_time) <= end:
+        totals = readings.take()
+        if time >= end - KEEP_SECONDS:
+            kept.append(Reading(time, slots, totals.copy()))
+    return kept
+
+
 def _model_age(result: ReplayResult, edge: EdgeCore) -> ModelAge | None:
     source: Literal["cohort", "local"] = "cohort" if result.provider.sums else "local"
     return ModelAge(result.trace.times.item(-1), source) if edge.model and edge.model.windows else None
@@ -82,6 +103,7 @@ def _write_index(index: IndexFile, result: ReplayResult, edge: EdgeCore) -> None
     times, sums, slots = result.trace.times, result.provider.sums, edge.cache.slots
     health = describe("replay", result.options.settings, edge, times.item(-1))
     health.started, health.model = times.item(0), _model_age(result, edge)
+    health.cover = tuple(CoverGap(*gap) for gap in cover_gaps(edge, health.prefetch))
     if sums:
         health.federation = FederationHealth("ready", f"Replayed in a cohort of {len(result.edges)} edges.")
     index.write_health(health)

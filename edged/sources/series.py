@@ -23,6 +23,10 @@ _SEPARATOR = re.compile(r": | [-\u2013\u2014|] ")
 _LAST_NUMBER = re.compile(r"(.*[^\W\d_][)\]]?)[ ._-]+(\d{1,3})")
 _FIRST_NUMBER = re.compile(r"(\d{1,3})(?:[ ._-]|$)")
 _EXTENSION = re.compile(r"\.(?:mp[34d]|m4[av]|mkv|webm|mov|avi|og[gv]|opus|ts|m3u8)$", re.IGNORECASE)
+# Most names have neither a number of their own nor a separator, and one search for that saves five.
+_WORTH_READING = re.compile(
+    r"(?<![^\W_])\d{1,4}(?![^\W_])|[elnrstx]\d{1,4}(?![^\W_])|[-:|\u2013\u2014] ", re.IGNORECASE
+)
 _PUNCTUATION = " -\u2013\u2014|:([,._"
 
 
@@ -49,17 +53,17 @@ class Grouper:
         self._sharing: Counter[int] = Counter()  # by hash: the names of a large catalog would take megabytes
 
     def count(self, entry: Entry) -> None:
-        folder = _folder(entry)
+        folder, guesses = _read(entry)
         self._sharing[hash(entry.source)] += 1
         self._sharing[hash((entry.source, "/", folder))] += 1
-        for guess in _guesses(entry, folder):
+        for guess in guesses:
             self._sharing[hash((entry.source, guess.series))] += 1
 
     def grouping(self, entry: Entry) -> Grouping:
         """What the entry states is kept, and the rest is inferred."""
-        folder = _folder(entry)
-        channel = entry.channel or (folder if self._is_shared(entry.source, "/", folder) else "")
-        for series, episode, certain in _guesses(entry, folder):
+        folder, guesses = _read(entry)
+        channel = entry.channel or (folder if folder and self._is_shared(entry.source, "/", folder) else "")
+        for series, episode, certain in guesses:
             if certain or self._is_shared(entry.source, series):
                 return Grouping(series, episode if entry.episode is None else entry.episode, channel, certain)
         return Grouping(entry.series, entry.episode, channel, bool(entry.series))
@@ -85,34 +89,36 @@ def _parts(path: str) -> list[str]:
 
 
 def _path(entry: Entry) -> list[str]:
-    """An id is a path where it has a slash and is no sentence, as "Show: Season 1: Either/Or" is."""
+    """An id is a path where it has a slash and is no sentence, as "Show: Season 1: Either/Or" is.
+
+    A site that gives channels and titles names its files by hashes, which say nothing.
+    """
+    if entry.channel and entry.title not in ("", entry.id):
+        return [""]
     if "/" in entry.id and ": " not in entry.id.partition("/")[0]:
         return _parts(entry.id)
     return _parts(entry.url) if entry.url else [entry.id]
 
 
-def _folder(entry: Entry) -> str:
-    """The path of the nearest folder that is not a season's."""
-    folders = [] if entry.channel else _path(entry)[:-1]
-    while folders and (_SEASON.fullmatch(folders[-1]) or folders[-1].lower() == "specials"):
+def _read(entry: Entry) -> tuple[str, list[_Guess]]:
+    """Its nearest folder that is not a season's, and the series that its names suggest, the best first."""
+    *folders, file = _path(entry)
+    title, season = entry.title or entry.id, 0
+    if folders and title == entry.id and "/" in title:
+        title = ""
+    while folders and ((match := _SEASON.fullmatch(folders[-1])) or folders[-1].lower() == "specials"):
+        season = season or (int(match[1]) if match else 0)
         folders.pop()
-    return "/".join(folders).strip("/")
-
-
-def _guesses(entry: Entry, folder: str) -> list[_Guess]:
-    """What its title and its file's name suggest, the better first, and each series once."""
+    folder = "/".join(folders).strip("/")
     if entry.series:
-        return []
-    path = _path(entry)
-    name = as_words(_EXTENSION.sub("", path[-1][:LONGEST_NAME]))
-    title = name if entry.title in ("", entry.id) and len(path) > 1 and "/" in entry.id else entry.title or entry.id
-    season = _SEASON.fullmatch(path[-2]) if len(path) > 1 else None
+        return folder, []
     guesses: dict[str, _Guess] = {}
-    for text in dict.fromkeys((title[:LONGEST_NAME], name)):
-        guess = _read_name(text, int(season[1]) if season else 0)
-        if guess and (series := guess.series or folder):
-            guesses.setdefault(series, guess._replace(series=series))
-    return sorted(guesses.values(), key=lambda guess: (not guess.certain, guess.episode is None))
+    for name in (title[:LONGEST_NAME], "" if file == title else _EXTENSION.sub("", file[:LONGEST_NAME])):
+        if _WORTH_READING.search(name):
+            guess = _read_name(name if " " in name else as_words(name), season)
+            if guess and (series := guess.series or folder):
+                guesses.setdefault(series, guess._replace(series=series))
+    return folder, sorted(guesses.values(), key=lambda guess: (not guess.certain, guess.episode is None))
 
 
 def _read_name(name: str, season: int) -> _Guess | None:

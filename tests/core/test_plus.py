@@ -98,7 +98,7 @@ def first_is_picked(viewed, trials=6000):
         part.set_metadata(metadata)
         part.adopt(LEARNER.initial(500))
     mixture.observe(viewed, 0, hit=False)
-    choices = [chooser.select([0, 1], 1, 0) for _ in range(trials)]
+    choices = [chooser.select([[0, 1]], 0) for _ in range(trials)]
     assert all(choice.charged == [0, 1] for choice in choices)
     return binomtest(sum(choice.decoys == [0] for choice in choices), trials).proportion_ci(0.999)
 

@@ -15,6 +15,7 @@ from edged.core.model import Model
 
 SENSITIVITY_FLOOR = 0.1  # as a share of the catalog's range of utilities
 HEADROOM = 1.25  # how far a utility may rise between surveys and still be looked at
+NONE = np.zeros(0, np.int64)
 
 
 class SensitivePredictor(Predictor):
@@ -26,8 +27,9 @@ class SensitivePredictor(Predictor):
 class PaperChooser(Chooser):
     """Draws candidates at random and admits them by the threshold.
 
-    A miss looks only at a few videos from a pool of those that could be admitted. The pool and the range of utilities
-    come from a survey of the catalog, made so seldom that its cost for each miss does not grow with the catalog.
+    A miss looks only at a few videos from a shortlist of those in its pool that could be admitted. That and the range
+    of utilities come from a survey of the catalog, made so seldom that its cost for each miss does not grow with
+    the catalog.
     """
 
     name = "paper"
@@ -35,7 +37,7 @@ class PaperChooser(Chooser):
     def __init__(self, context: Context, predictor: SensitivePredictor) -> None:
         self._context, self._predictor = context, predictor
         self._metadata = CatalogMetadata.plain(0)
-        self._pool = np.zeros(0, np.int64)
+        self._shortlists: dict[int, Ints] = {}  # by pool
         self._least = self._most = 0.0
         self._misses_to_survey = 0
 
@@ -51,7 +53,7 @@ class PaperChooser(Chooser):
             self._survey(now, hours)
         self._misses_to_survey -= 1
         admitted: dict[int, float] = {}
-        for video, utility in self._offers(hours):
+        for video, utility in self._offers(self._metadata.pool.item(real), hours):
             if video != real and video not in context.cache and video not in avoid and self._admits(video, utility):
                 admitted[video] = utility
                 if len(admitted) == context.count:
@@ -71,7 +73,10 @@ class PaperChooser(Chooser):
         utility = self._predictor.utility(np.arange(len(metadata)), hours)
         self._least, self._most = float(utility.min()), float(utility.max())
         payable = metadata.available(now) & ledger.payable(slice(None))
-        self._pool = self._shortlist(payable, utility)
+        shortlist = self._shortlist(payable, utility)
+        shortlist = shortlist[metadata.pool[shortlist].argsort(kind="stable")]
+        pools, starts = np.unique(metadata.pool[shortlist], return_index=True)
+        self._shortlists = dict(zip(pools.tolist(), np.split(shortlist, starts)[1:], strict=True))
         self._misses_to_survey = max(8, len(metadata) // (16 * self._context.count))
 
     def _shortlist(self, payable: Bools, utility: Floats) -> Ints:
@@ -82,13 +87,15 @@ class PaperChooser(Chooser):
     def _admits(self, video: int, utility: float) -> bool:
         return scheduler.admits(self._context.ledger, video, utility, self._least, self._most)
 
-    def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
-        """Videos of the pool with their utilities, in the order in which to try them."""
-        pool, rng = self._pool, self._context.rng
+    def _offers(self, pool: int, hours: float) -> Iterator[tuple[int, float]]:
+        """Videos of the pool's shortlist with their utilities, in the order in which to try them."""
+        shortlist, rng = self._shortlists.get(pool, NONE), self._context.rng
         for size in (2 * self._context.count, 32 * self._context.count):
-            whole = len(pool) <= size
-            places = rng.uniform(len(pool)).argsort() if whole else (rng.uniform(size) * len(pool)).astype(int)
-            videos = pool[places]
+            whole = len(shortlist) <= size
+            places = (
+                rng.uniform(len(shortlist)).argsort() if whole else (rng.uniform(size) * len(shortlist)).astype(int)
+            )
+            videos = shortlist[places]
             yield from zip(videos.tolist(), self._predictor.utility(videos, hours).tolist(), strict=True)
             if whole:
                 return
@@ -108,18 +115,18 @@ class BestFitChooser(SageChooser):
     """Spends budgets on the most useful uncached videos until they are gone."""
 
     def _shortlist(self, payable: Bools, utility: Floats) -> Ints:
-        pool = self._context.rng.uniform(len(payable)).argsort()  # ties must not go by name
-        pool = pool[payable[pool]]
-        return pool[np.argsort(-utility[pool], kind="stable")]
+        videos = self._context.rng.uniform(len(payable)).argsort()  # ties must not go by name
+        videos = videos[payable[videos]]
+        return videos[np.argsort(-utility[videos], kind="stable")]
 
-    def _offers(self, hours: float) -> Iterator[tuple[int, float]]:
-        context = self._context
-        head = self._pool[: len(context.cache.sizes) + 16 * context.count]
+    def _offers(self, pool: int, hours: float) -> Iterator[tuple[int, float]]:
+        context, shortlist = self._context, self._shortlists.get(pool, NONE)
+        head = shortlist[: len(context.cache.sizes) + 16 * context.count]
         payable = context.ledger.payable(head)
         if not payable.all():
             head = head[payable]
-            self._pool = self._pool[len(payable) - len(head) :]
-            self._pool[: len(head)] = head
+            shortlist = self._shortlists[pool] = shortlist[len(payable) - len(head) :]
+            shortlist[: len(head)] = head
         head = head[~context.cache.holds[head]]
         utility = self._predictor.utility(head, hours)
         order = np.argsort(-utility, kind="stable")

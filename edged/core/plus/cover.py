@@ -1,143 +1,175 @@
 """Cover: videos that the provider should take for real misses of this edge. It costs no budget."""
 
-from collections.abc import Collection, Iterable, Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Iterator
 
-import numpy as np
-
-from edged.core.arrays import Floats, Ints, Saved, grown
 from edged.core.components import Context
-from edged.core.metadata import CatalogMetadata
-from edged.core.model import Model
-from edged.core.plus.density_ratio import NEVER, DensityRatio, public_cells
-from edged.core.plus.public import popularity
-from edged.core.plus.strata import Strata, cumulative_weights, strata_of
+from edged.core.plus.learned import LearnedMatcher
+from edged.core.plus.matching import Matcher, Ranking
+from edged.core.plus.memory import BatchMemory
+from edged.core.plus.strata import Strata
+from edged.core.plus.traits import GROUP_SHARE, GROUP_SIZE
 
-HISTORY = 1 << 15  # fetched videos remembered
-FROM_SHELF, FROM_HISTORY, FROM_EPISODES = 8, 2, 16  # proposals for each decoy; few of the last kind are usable
-RECALL_HANDICAP = 1.0  # in log-weight: a new edge should seldom repeat itself
-FRESH_IN_MIND = 12  # batches: going on from a video watched so lately is no coincidence
-COINCIDENCE = (0.0, 0.004, 0.04)  # nor is a return, after 0, 1 or more watches, that popularity makes less likely
-
-
-class Draw(NamedTuple):
-    companions: list[int]  # decoys that must come along
-    candidates: dict[int, int]  # for the other decoys, in the order drawn, each with its row of `cells` or else -1
-    cells: Ints  # of the real video and then of the proposals
+# When a return to a video or a series is meant, and no coincidence of popularity:
+FRESH_IN_MIND = 12  # it comes within this many batches,
+COINCIDENCE = 0.1  # or the view counts make it less likely than this,
+UNCOUNTED_COINCIDENCE = (0.0, 0.004, 0.04)  # or without counts the fetches do, after 0, 1 or more watches,
+FEW_VIDEOS, FEW_BATCHES = 500, 500  # or the pool is so small, or the edge so quiet, that all returns count as meant
+LOYAL = 2  # a return to a group is also meant if the edge watches it this many times as often as the audience does
+MOST_SKIPPED = 4  # cached episodes that a companion passes over, as the viewer does with hits
+RIVAL = 1.0  # the log-weights of two candidates for one place differ by no more than this
 
 
-class Cover(Saved):
-    SAVED = ("likeness", "history", "written", "watched_at", "watches")
+class Cover:
+    """The decoys of one miss: `companions`, which must come along, and one or two `candidates` for each other place."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self.likeness = DensityRatio()
-        self.history = np.zeros(HISTORY, np.int32)  # a ring of batches, each with its real video first
-        self.written = 0
-        self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
-        self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
-        self._metadata = CatalogMetadata.plain(0)
-        self._strata = Strata(self._metadata)  # not `strata_of`, whose one entry the edges of a replay share
+    def __init__(
+        self,
+        context: Context,
+        strata: Strata,
+        memory: BatchMemory,
+        real: int,
+        now: float,
+        avoid: Collection[int],
+    ) -> None:
+        self._context, self._strata, self._memory = context, strata, memory
+        self._metadata, self._real, self._now, self._avoid = strata.metadata, real, now, avoid
+        self._taken = {real}
+        self._learned: LearnedMatcher | None = None
+        self.companions = [video for video in self._companions() if self._take(video)]
+        self.candidates: list[list[int]] = []
+        self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
+        for fill in (self._from_stand_ins, self._from_stratum, self._from_anywhere):
+            if needed := context.count - len(self.companions) - len(self.candidates):
+                fill(needed)
 
-    def set_metadata(self, metadata: CatalogMetadata) -> None:
-        self._metadata, self._strata = metadata, strata_of(metadata)
-        self.watched_at, self.watches = grown(self.watched_at, len(metadata), NEVER), grown(self.watches, len(metadata))
-        self.likeness.set_metadata(metadata)
+    def record(self, decoys: list[int]) -> None:
+        if self._learned:
+            self._learned.learn(decoys)
+        if not self._strata.counted.item(self._real):
+            self._memory.likeness.record(self._real, decoys)
+        self._memory.record(self._real, decoys)
 
-    def prepare(self, model: Model) -> None:
-        cumulative_weights(model, self._metadata)
-        public_cells(model, self._metadata)
+    def _take(self, video: int) -> bool:
+        if video in self._context.cache.sizes or video in self._taken or video in self._avoid:
+            return False
+        metadata = self._metadata
+        if not metadata.listed.item(video) or metadata.released.item(video) > self._now:
+            return False
+        self._taken.add(video)
+        return True
 
-    def adopt(self, model: Model) -> None:
-        self._popularity, self._cumulative = popularity(model), cumulative_weights(model, self._metadata)
-        self.likeness.adopt(model)
-
-    def draw(self, real: int, now: float, avoid: Collection[int], per_decoy: int) -> Draw:
-        """Up to `per_decoy` candidates for each decoy that is no companion, and at least one if the catalog has it."""
-        context, listed, released = self._context, self._metadata.listed, self._metadata.released
-        cached, taken = context.cache.sizes, {real}
-
-        def usable(videos: Iterable[int], most: int) -> list[int]:
-            found: list[int] = []
-            for video in videos:
-                if len(found) >= most:
-                    break
-                if video in cached or video in taken or video in avoid:
-                    continue
-                if listed.item(video) and released.item(video) <= now:
-                    found.append(video)
-                    taken.add(video)
-            return found
-
-        companions = usable(self._companions(real), context.count)
-        needed = context.count - len(companions)
-        proposals, handicaps = self._propose(real, now)
-        cells = self.likeness.cells(proposals)
-        handicaps -= self.likeness.of(cells)
-        rows = handicaps.argsort()
-        ranked = proposals.take(rows).tolist()
-        candidates = {video: rows.item(ranked.index(video)) for video in usable(ranked, per_decoy * needed)}
-        if len(candidates) < needed:
-            candidates |= dict.fromkeys(usable(self._anything(now), needed - len(candidates)), -1)
-        return Draw(companions, candidates, cells)
-
-    def record(self, real: int, draw: Draw, decoys: list[int]) -> None:
-        if not draw.companions:
-            rows = [draw.candidates[decoy] for decoy in decoys if draw.candidates[decoy] >= 0]
-            self.likeness.learn(draw.cells[0], draw.cells.take(rows, axis=0))
-        self.likeness.record(real, decoys)
-        self.watched_at[real], self.watches[real] = self.written, min(self.watches.item(real) + 1, 2)
-        for video in (real, *decoys):
-            self.history[self.written % HISTORY] = video
-            self.written += 1
-
-    def _companions(self, real: int) -> list[int]:
-        """When a viewer goes on with a series or back to a favourite, the decoys of the earlier batch do the same.
+    def _companions(self) -> list[int]:
+        """When a viewer goes on with a series or back to a video, the decoys of the earlier batch do the same.
 
         With fresh decoys each time, the real video would be all that the batches have in common.
         """
-        previous = self._metadata.previous_episode.item(real)
-        if previous >= 0 and self._batches_since(previous) <= FRESH_IN_MIND:
-            return [video for video in self._metadata.next_episode[self._decoys_of(previous)].tolist() if video >= 0]
-        by_chance = self._batches_since(real) * self._popularity.item(real)
-        remembered = self.written - self.watched_at.item(real) <= HISTORY
-        return self._decoys_of(real) if remembered and by_chance < COINCIDENCE[self.watches.item(real)] else []
+        memory, metadata, real = self._memory, self._metadata, self._real
+        again, earlier = memory.batches_since(real), metadata.previous_episode.item(real)
+        for _ in range(MOST_SKIPPED):
+            if earlier not in self._context.cache.sizes or memory.batches_since(earlier) <= FRESH_IN_MIND:
+                break
+            earlier = metadata.previous_episode.item(earlier)
+        since, share = memory.batches_since(earlier), self._strata.share.item(real)
+        counted = self._strata.counted.item(real)
+        if since < again and self._is_meant(since, since * share < COINCIDENCE * counted):
+            videos = list(map(self._next_episode, memory.decoys_of(earlier)))
+        elif again < math.inf and self._is_meant(
+            again, again * share < (COINCIDENCE if counted else UNCOUNTED_COINCIDENCE[memory.watches.item(real)])
+        ):
+            videos = memory.decoys_of(real)
+        else:
+            return []
+        source = metadata.source.item(real)
+        return [video for video in videos if video >= 0 and metadata.source.item(video) == source]
 
-    def _batches_since(self, video: int) -> float:
-        return (self.written - self.watched_at.item(video)) / (self._context.count + 1)
+    def _next_episode(self, video: int) -> int:
+        for _ in range(MOST_SKIPPED + 1):
+            if (video := self._metadata.next_episode.item(video)) not in self._context.cache.sizes:
+                break
+        return video
 
-    def _decoys_of(self, video: int) -> list[int]:
-        first = self.watched_at.item(video) + 1
-        return [self.history.item(at % HISTORY) for at in range(first, min(first + self._context.count, self.written))]
+    def _is_meant(self, batches: float, unlikely: bool) -> bool:
+        """At a busy edge most returns are by other viewers, and evidence against a fixed set of decoys would add up."""
+        return unlikely or batches <= FRESH_IN_MIND or self._memory.batches <= FEW_BATCHES or self._pool_is_small()
 
-    def _propose(self, real: int, now: float) -> tuple[Ints, Floats]:
-        """The real video and then videos that might pass for it, each with a random handicap."""
-        rng, strata, count = self._context.rng, self._strata, max(self._context.count, 4)
-        start, stop = strata.around(real, now)
-        fresh = strata.draw(self._cumulative, start, stop, rng.uniform(FROM_SHELF * count))
-        follows = self._metadata.previous_episode.item(real) >= 0
-        recalled = self._recall((FROM_HISTORY + FROM_EPISODES * follows) * count)
-        if follows:
-            earlier = recalled[FROM_HISTORY * count :]
-            earlier[:] = self._metadata.next_episode.take(earlier)
-        # Beside four videos from one shelf, a fifth from another could only be a decoy.
-        places = strata.places.take(recalled)
-        proposals = np.concatenate(([real], fresh, recalled[(places >= start) & (places < stop)]))
-        handicaps = -rng.gumbel(len(proposals))
-        handicaps[1 + len(fresh) :] += RECALL_HANDICAP
-        return proposals, handicaps
+    def _pool_is_small(self) -> bool:
+        start, stop = self._strata.order.pool(self._metadata.pool.item(self._real))
+        return stop - start <= FEW_VIDEOS
 
-    def _recall(self, count: int) -> Ints:
-        """Videos from earlier batches, as many from the last 10 batches as from the 100 or 1,000 before those."""
-        reach = min(self.written, HISTORY)
-        if not reach:
-            return np.zeros(0, np.int64)
-        back = 4 * (reach / 4 + 1) ** self._context.rng.uniform(count)
-        return self.history.take((self.written + 3) % HISTORY - back.astype(np.int64), mode="wrap").astype(np.int64)
+    def _matcher(self) -> Matcher:
+        return Matcher(self._strata, self._memory, self._context.rng, self._real, self._now)
 
-    def _anything(self, now: float) -> Iterator[int]:
-        """For when the proposals were nearly all cached: some videos at random, and then every one that is left."""
-        context, metadata = self._context, self._metadata
-        yield from (context.rng.uniform(16 * context.count) * len(metadata)).astype(np.int64).tolist()
-        free = metadata.available(now) & ~context.cache.holds
-        yield from context.rng.shuffled(np.flatnonzero(free).tolist())
+    def _from_stand_ins(self, needed: int) -> None:
+        """One video from each of the groups that the real video's is tied to."""
+        metadata, group = self._metadata, self._metadata.group.item(self._real)
+        if not self._memory.tied.item(group) or not self._returns_to(group):
+            return
+        groups = [other for other in self._memory.stand_ins(group) if other not in self._groups][:needed]
+        if not groups:
+            return
+        found: dict[int, list[tuple[int, float]]] = {other: [] for other in groups}
+        wanted = 2 * len(groups)
+        for video, weight in self._matcher().in_groups(groups):
+            if len(rivals := found[metadata.group.item(video)]) < 2 and self._take(video):
+                rivals.append((video, weight))
+                if not (wanted := wanted - 1):
+                    break
+        self._groups.update(groups)
+        self.candidates += [_alike(rivals) for rivals in found.values() if rivals]
+
+    def _returns_to(self, group: int) -> bool:
+        """Whether this is a household's return. One that popularity explains is better hidden by a fresh match."""
+        memory, share = self._memory, math.exp(self._strata.traits.item(GROUP_SHARE, self._real))
+        if memory.batches_since_group(group) * share < COINCIDENCE or self._pool_is_small():
+            return True
+        is_loyal = memory.group_watches.item(group) >= LOYAL * share * memory.batches
+        return (is_loyal or memory.batches <= FEW_BATCHES) and self._is_followed()
+
+    def _is_followed(self) -> bool:
+        """Whether the real video is of a channel, or of a series in no known order, which companions cannot cover."""
+        metadata, real = self._metadata, self._real
+        if metadata.channel.item(real) >= 0:
+            return True
+        return not self._strata.order.kinds.item(real) and self._strata.traits.item(GROUP_SIZE, real) > 0
+
+    def _from_stratum(self, needed: int) -> None:
+        group_of, real = self._metadata.group.item, self._real
+        founding = not self._memory.tied.item(group_of(real)) and self._is_followed()
+        ranking: Ranking
+        if founding or self._strata.counted.item(real):
+            ranking = self._matcher().in_stratum(founding=founding)
+        else:
+            learned = LearnedMatcher(self._strata, self._memory, self._context.rng, real, self._now)
+            ranking, self._learned = learned.ranked(needed), learned if needed == self._context.count else None
+        found = []
+        for video, weight in ranking:
+            if ((group := group_of(video)) < 0 or group not in self._groups) and self._take(video):
+                self._groups.add(group)
+                found.append((video, weight))
+                if len(found) == 2 * needed:
+                    break
+        self.candidates += [_alike(found[place::needed]) for place in range(min(needed, len(found)))]
+
+    def _from_anywhere(self, needed: int) -> None:
+        """For when nearly all that was proposed is cached, or the pool is small."""
+        self._taken = {self._real, *self.companions, *(video for rivals in self.candidates for video in rivals)}
+        for video in self._everything():
+            if self._take(video):
+                self.candidates.append([video])
+                if not (needed := needed - 1):
+                    break
+
+    def _everything(self) -> Iterator[int]:
+        """Of the real video's pool and then of its source's others: some videos by popularity, and then every one."""
+        strata, rng, own = self._strata, self._context.rng, self._metadata.pool.item(self._real)
+        pools = strata.order.pools_of.get(self._metadata.source.item(self._real), [])
+        for pool in (own, *rng.shuffled([pool for pool in pools if pool != own])):
+            start, stop = strata.order.pool(pool)
+            yield from strata.videos.draw(start, stop, rng.uniform(16 * self._context.count)).tolist()
+            yield from rng.shuffled(strata.videos.order[start:stop].tolist())
+
+
+def _alike(rivals: list[tuple[int, float]]) -> list[int]:
+    """The first drawn, and the second if it is as good a match: a choice between those two costs no cover."""
+    return [video for video, weight in rivals if abs(weight - rivals[0][1]) <= RIVAL]

@@ -15,7 +15,7 @@ from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.public import popularity
 from edged.core.plus.rates import FETCHES, VIEWS
-from edged.core.plus.strata import strata_of
+from edged.core.plus.strata import order_of
 
 TABLES, LOCAL, CELLS = 10, 3, 256  # the last LOCAL tables depend on this edge's batches
 NEVER = -(1 << 40)
@@ -47,7 +47,7 @@ def public_cells(model: Model, metadata: CatalogMetadata) -> NDArray[np.int16]:
             latest * 16 + settled,
             latest * 16 + recent,
             level * 8 + np.clip(np.floor(surprise), -3, 4).astype(np.int16) + 3,
-            level * 8 + strata_of(metadata).kinds,
+            level * 8 + order_of(metadata).kinds,
             level * ROW,  # and the lag of this video
             level * 0,  # and the lag and number of its fetches
             level // 2 * 2 * ROW,  # and the lag of the episode before, and whether that one was real

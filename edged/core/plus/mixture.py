@@ -1,13 +1,16 @@
 """The private utility of ppvf-plus: the probability that the next view is of this video, as a mixture of guesses.
 
-The guesses are this edge's recent views, the episodes that follow them, and the cohort's shares. Their weights are
-learned online, by expectation-maximisation on the views, and never leave the edge.
+The guesses are this edge's recent views, the episodes that follow them, and the shares of the audience or else of
+the cohort. Their weights are learned online, by expectation-maximisation on the views, and never leave the edge.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
-from edged.core.arrays import Floats, Ints, grown
+from edged.core.arrays import Floats, Ints, Singles, grown
 from edged.core.components import Predictor
+from edged.core.counts import Forecast
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.public import SHARES, shares
@@ -24,6 +27,19 @@ SLOWEST_LEARNING = 0.03
 LEAST_WEIGHT = 1e-4  # a guess that was of no use so far can come back
 
 
+@lru_cache(maxsize=1)
+def _audience_shares(forecast: Forecast, model: Model | None) -> Singles:
+    """Where there are view counts, they take the place of the cohort's shares.
+
+    The first column counts only for a video that this edge has not watched, since people seldom watch one twice.
+    """
+    result = np.empty((len(forecast.share), SHARES), np.float32)
+    result[:, 0] = result[:, 1] = result[:, 2] = forecast.share
+    result[:, 3] = forecast.lasting / max(forecast.lasting.sum(), 1e-9)
+    result[:, 4] = 1 / len(result)
+    return result if model is None else np.where(forecast.counted[:, None], result, shares(model))
+
+
 class Mixture(Predictor):
     name = "mixture"
     SAVED = ("counts", "views", "weights", "lesson")
@@ -35,20 +51,32 @@ class Mixture(Predictor):
         self.lesson = np.zeros((LESSON, PRIVATE + SHARES))  # the probability that each guess gave to each view
         self._shares = np.zeros((0, SHARES), np.float32)
         self._next_episode = np.zeros(0, np.int64)
+        self._model: Model | None = None
+        self._forecast: Forecast | None = None
         self._reweigh()
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
         self.counts, self._next_episode = grown(self.counts, len(metadata)), metadata.next_episode
+        self._model = None
         self._reweigh()
 
     def adopt(self, model: Model) -> None:
-        self._shares = shares(model)
+        self._model = model
+        self.follow(self._forecast)
+
+    def follow(self, forecast: Forecast | None) -> None:
+        self._forecast = forecast
+        if self._model is not None:
+            model = None if forecast and forecast.covers_all else self._model
+            self._shares = _audience_shares(forecast, model) if forecast else shares(self._model)
 
     def observe(self, video: int, hours: float, hit: bool) -> None:
         step, growth = self.views % LESSON, GROWTH[self.views % EPOCH + 1]
         counts, guesses = self.counts[video], self.lesson[step]
         np.multiply(counts, self._to_shares[step], out=guesses[:PRIVATE])
         guesses[PRIVATE:] = self._shares[video]
+        if self._forecast and counts.item(OWN - 1):
+            guesses[PRIVATE] = 0
         counts[:OWN] += growth[:OWN]
         if (following := self._next_episode.item(video)) >= 0:
             self.counts[following, OWN:] += growth[OWN:]
@@ -61,8 +89,11 @@ class Mixture(Predictor):
             self._reweigh()
 
     def utility(self, videos: Ints, hours: float) -> Floats:
-        utility: Floats = self.counts.take(videos, axis=0).dot(self._own_weights[self.views % LESSON])
-        utility += self._shares.take(videos, axis=0).dot(self._public_weights)
+        counts, public = self.counts.take(videos, axis=0), self._shares.take(videos, axis=0)
+        if self._forecast:
+            public[:, 0] *= counts[:, OWN - 1] == 0
+        utility: Floats = counts.dot(self._own_weights[self.views % LESSON])
+        utility += public.dot(self._public_weights)
         return utility
 
     def _learn(self) -> None:

@@ -5,15 +5,17 @@ from collections.abc import Collection
 import numpy as np
 
 from edged.core.components import Choice, Chooser, Context, Predictor
+from edged.core.counts import Forecast
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import odds, pick
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.cover import Cover
-from edged.core.plus.public import popularity
+from edged.core.plus.density_ratio import public_cells
+from edged.core.plus.memory import BatchMemory
+from edged.core.plus.strata import strata_of
 from edged.core.scheduler import admits
 
-CANDIDATES = 2  # for each decoy
 SENSITIVITY = 1.0  # scores lie in [0, 1], so no change of the log moves one further, however correlated the videos
 FULL_SCORE = 0.25  # for a utility of this much of an even share among the cached videos: about where the cache keeps it
 
@@ -24,43 +26,55 @@ class PlusChooser(Chooser):
 
     def __init__(self, context: Context, predictor: Predictor) -> None:
         self._context, self._predictor = context, predictor
-        self.cover = Cover(context)
-        self._public_utility = np.zeros(0, np.float32)
-        self._range = (0.0, 0.0)
+        self.cover = BatchMemory(context.count)
+        self._metadata = CatalogMetadata.plain(0)
+        self._forecast: Forecast | None = None
+        self._model: Model | None = None
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
+        self._metadata, self._model = metadata, None
         self.cover.set_metadata(metadata)
 
     def prepare(self, model: Model) -> None:
-        self.cover.prepare(model)
+        strata_of(self._metadata, self._forecast, model)
+        if not (self._forecast and self._forecast.covers_all):
+            public_cells(model, self._metadata)
 
     def adopt(self, model: Model) -> None:
-        self.cover.adopt(model)
-        self._public_utility = utility = popularity(model)
-        self._range = float(utility.min(initial=1)), float(utility.max(initial=0))
+        self._model = model
+        self.follow(self._forecast)
+
+    def follow(self, forecast: Forecast | None) -> None:
+        self._forecast = forecast
+        if self._model is not None:
+            self._strata = strata_of(self._metadata, forecast, self._model)
+            if not (forecast and forecast.covers_all):
+                self.cover.likeness.adopt(self._model)
 
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
-        draw = self.cover.draw(real, now, avoid, CANDIDATES)
-        chosen, charged = self.select(list(draw.candidates), self._context.count - len(draw.companions), hours)
-        decoys = draw.companions + chosen
-        self.cover.record(real, draw, decoys)
+        cover = Cover(self._context, self._strata, self.cover, real, now, avoid)
+        chosen, charged = self.select(cover.candidates, hours)
+        decoys = cover.companions + chosen
+        cover.record(decoys)
         return Choice(decoys, charged)
 
-    def select(self, candidates: list[int], count: int, hours: float) -> Choice:
-        """`count` decoys, the k-th from among `candidates[k::count]`. All candidates of a private choice pay."""
-        ledger, public, (least, most) = self._context.ledger, self._public_utility.item, self._range
-        decoys, contests = candidates[:count], []
+    def remember(self, real: int, decoys: list[int]) -> None:
+        self.cover.record(real, decoys)
+
+    def select(self, candidates: list[list[int]], hours: float) -> Choice:
+        """One decoy from each list of candidates. All candidates of a private choice pay."""
+        ledger, public, (least, most) = self._context.ledger, self._strata.share.item, self._strata.share_range
+        decoys, contests = [rivals[0] for rivals in candidates], []
         charged: list[int] = []
-        for slot, first in enumerate(decoys):
-            admitted = [each for each in candidates[slot::count] if admits(ledger, each, public(each), least, most)]
+        for place, rivals in enumerate(candidates):
             # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
-            if len(admitted) > 1 and admitted[0] == first:
-                contests.append((slot, slice(len(charged), len(charged) + len(admitted))))
-                charged += admitted
+            if len(rivals) > 1 and all(admits(ledger, each, public(each), least, most) for each in rivals):
+                contests.append((place, slice(len(charged), len(charged) + len(rivals))))
+                charged += rivals
         if contests:
             utility = self._predictor.utility(np.array(charged), hours)
             scores = np.minimum(utility * (max(len(self._context.cache.sizes), 1) / FULL_SCORE), 1.0).tolist()
             epsilon, uniforms = ledger.cost / MILLIONTHS, self._context.rng.uniform(len(contests)).tolist()
-            for (slot, among), uniform in zip(contests, uniforms, strict=True):
-                decoys[slot] = charged[among][pick(odds(scores[among], epsilon, SENSITIVITY), uniform)]
+            for (place, among), uniform in zip(contests, uniforms, strict=True):
+                decoys[place] = charged[among][pick(odds(scores[among], epsilon, SENSITIVITY), uniform)]
         return Choice(decoys, charged)

@@ -1,0 +1,38 @@
+"""What an edge's cover lacks, for each source, and what would help. It names no video."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from edged.core.edge import EdgeCore
+
+ENOUGH_BATCHES = 10  # a pool with fewer batches' worth of videos is soon all fetched
+
+
+def cover_gaps(edge: EdgeCore, decoys: int) -> Iterator[tuple[str, str, str]]:
+    """Each gap's kind, the name of its source, and a sentence for the owner. `decoys` are wanted for each miss."""
+    metadata, forecast = edge.metadata, edge.counts.forecast()
+    for source, name in enumerate(metadata.source_names):
+        own = metadata.listed & (metadata.source == source)
+        videos, subject = int(own.sum()), f"The source {name}" if name else "The catalog"
+        fetch_all = 'fetch_ahead = "all"' if name else 'fetch_ahead = "all" in a [[source]] for it'
+        if name in edge.ahead.unfit:
+            advice = "so only its new videos are fetched ahead. A larger cache_size would help."
+            yield "unfit", name, f"{subject} does not fit the cache, {advice}"
+        if not videos or not decoys or name in edge.ahead.whole:
+            continue
+        if videos < ENOUGH_BATCHES * (decoys + 1):
+            effect = "too small to fill a batch with decoys" if videos <= decoys else "too small to give much cover"
+            count = f"{videos} video{'s' if videos > 1 else ''}"
+            yield "size", name, f"{subject} has {count}, and is {effect}. {fetch_all} would hide every view."
+        elif alone := np.count_nonzero(np.bincount(metadata.pool[own])[metadata.pool[own]] <= decoys):
+            effect = "on media hosts too small to fill a batch, so the host shows which members may be real."
+            yield "size", name, f"{subject} has {alone} of its videos {effect}"
+        if not (forecast and forecast.counted[own].any()):
+            effect = "so cover is weaker: a provider that knows what is popular spots the real video far more often."
+            advice = "A source that publishes them would help, as would a views column in a catalog."
+            yield "counts", name, f"{subject} gives no view counts, {effect} {advice}"
+        if not (metadata.group[own] >= 0).any():
+            effect = "so cover is weaker if it has some: a run of related videos stands out from its decoys."
+            advice = "Columns for series, episode and channel would help, as would names such as Show S01E02."
+            yield "series", name, f"{subject} names no series or channels, {effect} {advice}"

@@ -1,0 +1,83 @@
+"""Candidates for a source that publishes no view counts. The edge then has to learn what its misses look like.
+
+Proposals are of the real video's stratum and band of age. They come from the cohort's popularity, from the edge's
+earlier batches and from the episodes after those, and the density ratio weighs them.
+"""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from edged.core.arrays import Ints, Singles
+from edged.core.plus.matching import Ranking
+from edged.core.plus.memory import HISTORY, BatchMemory
+from edged.core.plus.strata import FEWEST, Strata, Stretch
+from edged.core.plus.traits import DURATION, EPISODES_LEFT
+from edged.core.randomness import RandomGenerator
+from edged.core.settings import DAY
+
+FROM_STRATUM, FROM_HISTORY, FROM_EPISODES = 8, 2, 16  # proposals for each decoy; few of the last kind are usable
+RECALLED = 1.0  # in log-weight, against a video from an earlier batch: a new edge should seldom repeat itself
+AGES = (0.0, *(days * DAY for days in (1, 3, 9, 27, 81)))  # where each band of age begins; the last has no end
+DURATION_BLUR, EPISODES_BLUR = 0.45, 0.5
+
+
+class LearnedMatcher:
+    """For one miss."""
+
+    def __init__(self, strata: Strata, memory: BatchMemory, rng: RandomGenerator, real: int, now: float) -> None:
+        self._strata, self._memory, self._ratio = strata, memory, memory.likeness
+        self._rng, self._real, self._now = rng, real, now
+
+    def ranked(self, decoys: int) -> Ranking:
+        strata, rng, real, count = self._strata, self._rng, self._real, max(decoys, 4)
+        metadata = strata.metadata
+        timed = metadata.duration.item(real) > 0 or metadata.size.item(real) > 0
+        start, stop = self._band()
+        fresh = strata.videos.draw(start, stop, rng.uniform(FROM_STRATUM * count * (4 if timed else 1)))
+        proposals = np.concatenate(([real], fresh, self._recall(count, start, stop)))
+        self._cells = self._ratio.cells(proposals)
+        keys = self._ratio.of(self._cells)
+        keys += rng.gumbel(len(keys))
+        keys[1 + len(fresh) :] -= RECALLED
+        if timed:
+            keys -= self._distance(proposals, DURATION, DURATION_BLUR)
+        if metadata.next_episode.item(real) >= 0:
+            keys -= self._distance(proposals, EPISODES_LEFT, EPISODES_BLUR)
+        self._proposals = proposals.tolist()
+        return ((self._proposals[row], 0.0) for row in keys.argsort()[::-1].tolist())
+
+    def learn(self, decoys: list[int]) -> None:
+        """From a batch whose decoys were all drawn by `ranked`, or at random where it had too few."""
+        rows = [self._proposals.index(decoy) for decoy in decoys if decoy in self._proposals]
+        self._ratio.learn(self._cells[0], self._cells.take(rows, axis=0))
+
+    def _distance(self, proposals: Ints, trait: int, blur: float) -> Singles:
+        """From an anchor, as in `matching`."""
+        values: Singles = self._strata.traits[trait].take(proposals)
+        values -= values.item(0) + blur * self._rng.normal(1).item()
+        return values * values * (0.5 / blur**2)
+
+    def _band(self) -> Stretch:
+        order, real, now = self._strata.order, self._real, self._now
+        band = max(bisect_right(AGES, now - self._strata.metadata.released.item(real)), 1)
+        for reach in range(len(AGES)):
+            earliest = now - AGES[band + reach] if band + reach < len(AGES) else -math.inf
+            start, stop = order.released_between(real, earliest, now - AGES[max(band - 1 - reach, 0)])
+            if stop - start >= FEWEST:
+                return start, stop
+        return (start, stop) if stop - start > 4 else order.pool(self._strata.metadata.pool.item(real))
+
+    def _recall(self, count: int, start: int, stop: int) -> Ints:
+        """Videos from earlier batches, as many from the last 10 batches as from the 100 or 1,000 before those."""
+        metadata, reach = self._strata.metadata, min(self._memory.written, HISTORY)
+        follows = metadata.previous_episode.item(self._real) >= 0
+        uniforms = self._rng.uniform((FROM_HISTORY + FROM_EPISODES * follows) * count)
+        recalled = self._memory.recall(4 * (reach / 4 + 1) ** uniforms - 3)
+        if follows:
+            earlier = recalled[FROM_HISTORY * count :]
+            earlier[:] = metadata.next_episode.take(earlier)
+        # Beside four videos from one stretch, a fifth from another could only be a decoy.
+        places = self._strata.places.take(recalled)
+        return recalled[(places >= start) & (places < stop)]

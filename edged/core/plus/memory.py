@@ -1,0 +1,106 @@
+"""What an edge remembers of its own batches, so that later ones agree with them."""
+
+import math
+
+import numpy as np
+
+from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.metadata import CatalogMetadata
+from edged.core.plus.density_ratio import NEVER, DensityRatio
+
+HISTORY = 1 << 15  # members remembered
+
+
+class BatchMemory(Saved):
+    """A group's first miss *ties* it for good to its decoys' groups, which stand in for each other from then on.
+
+    Ties are stored as the slots of that batch, since groups are numbered afresh for each catalog.
+    """
+
+    SAVED = ("history", "written", "watched_at", "watches", "ties", "likeness")
+
+    def __init__(self, decoys: int) -> None:
+        self._width = decoys + 1
+        self.history = np.zeros(HISTORY, np.int32)  # a ring of batches, each with its real video first
+        self.written = 0
+        self.likeness = DensityRatio()
+        self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
+        self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
+        self.ties: list[int] = []  # the batches that tied groups together, each followed by -1
+        self.fetched_at = np.zeros(0, np.int64)  # where each was last a member; and last NEVER for the slot -1
+        self.fetches = np.zeros(0, np.float32)  # how often each was a member
+        self.tied = np.zeros(1, np.bool_)  # for each group, and last False for a video in none
+        self.group_watches = np.zeros(1)  # the sum of `watches`
+        self._tie_of: dict[int, list[int]] = {}
+        self._group = np.zeros(0, np.int32)
+        self._group_watched_at = np.zeros(1, np.int64)
+
+    def set_metadata(self, metadata: CatalogMetadata) -> None:
+        videos, self._group = len(metadata), metadata.group
+        self.watched_at, self.watches = grown(self.watched_at, videos, NEVER), grown(self.watches, videos)
+        self.likeness.set_metadata(metadata)
+        places = np.arange(max(self.written - HISTORY, 0), self.written)
+        self.fetched_at = np.full(videos + 1, NEVER)
+        np.maximum.at(self.fetched_at, self.history[places % HISTORY], places)
+        self.fetches = np.bincount(self.history[places % HISTORY], minlength=videos).astype(np.float32)
+        self.tied, self._tie_of = np.zeros(self._group.max(initial=-1) + 2, np.bool_), {}
+        self._group_watched_at = np.full(len(self.tied), NEVER)
+        np.maximum.at(self._group_watched_at, self._group, self.watched_at)
+        self.group_watches = np.roll(np.bincount(self._group + 1, self.watches, len(self.tied)), -1)
+        start = 0
+        while start < len(self.ties):
+            stop = self.ties.index(-1, start)
+            self._tie(self.ties[start:stop])
+            start = stop + 1
+
+    def record(self, real: int, decoys: list[int]) -> None:
+        counts = self.watches.item(real) < 2
+        self.watched_at[real] = self.written
+        self.watches[real] += counts
+        if (group := self._group.item(real)) >= 0:
+            self._group_watched_at[group] = self.written
+            self.group_watches[group] += counts
+            if group not in self._tie_of and decoys:
+                self.ties += [real, *decoys, -1]
+                self._tie([real, *decoys])
+        members = [real, *decoys]
+        for video in members + [real] * (self._width - len(members)):  # so that a short batch ends where others do
+            self.history[self.written % HISTORY], self.fetched_at[video] = video, self.written
+            self.fetches[video] += 1
+            self.written += 1
+
+    @property
+    def batches(self) -> int:
+        return self.written // self._width
+
+    def batches_since(self, video: int) -> float:
+        """Since it was last the real video; infinite if that batch is not remembered, and for the slot -1."""
+        members = self.written - self.watched_at.item(video)
+        return members / self._width if members <= HISTORY and video >= 0 else math.inf
+
+    def batches_since_group(self, group: int) -> float:
+        """Since one of its videos was last the real one."""
+        return (self.written - self._group_watched_at.item(group)) / self._width
+
+    def recall(self, lags: Floats) -> Ints:
+        """The members that were fetched so many members ago, or as near to that as the history goes."""
+        if not self.written:
+            return np.zeros(0, np.int64)
+        back = np.minimum(np.maximum(lags, 1), min(self.written, HISTORY)).astype(np.int64)
+        return self.history.take(self.written % HISTORY - back, mode="wrap").astype(np.int64)
+
+    def decoys_of(self, video: int) -> list[int]:
+        """Of the last batch in which it was the real video."""
+        first = self.watched_at.item(video) + 1
+        decoys = (self.history.item(at % HISTORY) for at in range(first, min(first + self._width - 1, self.written)))
+        return [decoy for decoy in decoys if decoy != video]
+
+    def stand_ins(self, group: int) -> list[int]:
+        """The other groups that this one is tied to."""
+        return [other for other in self._tie_of.get(group, ()) if other != group]
+
+    def _tie(self, members: list[int]) -> None:
+        groups = [group for group in dict.fromkeys(map(self._group.item, members)) if group >= 0]
+        for group in groups:
+            self._tie_of.setdefault(group, groups)
+            self.tied[group] = True

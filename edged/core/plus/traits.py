@@ -1,0 +1,61 @@
+"""What decoys are matched on. Each trait is a logarithm, so that a distance is a ratio."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from edged.core.arrays import Bools, Ints, Singles
+from edged.core.counts import Forecast
+from edged.core.metadata import USUAL_BYTES_A_SECOND, CatalogMetadata
+
+# Those that follow from the catalog and the counts, and then those that depend on the moment and on the edge.
+POPULARITY, RECENT, LASTING, BEFORE, DURATION, EPISODES_LEFT = range(6)
+GROUP_SHARE, GROUP_LEVEL, GROUP_SIZE, GROUP_DURATION = range(6, 10)
+AGE, LAG, LAG_BEFORE, FETCHES = range(10, 14)
+TRAITS = 14
+USUAL_SECONDS = 600  # of a video with neither a duration nor a size
+DOUBLINGS = 3  # episodes left are counted up to 2 to this power
+
+
+def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | None) -> Singles:
+    """A row for each trait before AGE, and a column for each video."""
+    traits = np.zeros((AGE, len(metadata)), np.float32)
+    traits[POPULARITY] = level = np.log(share)
+    traits[DURATION] = traits[GROUP_DURATION] = duration = _log_durations(metadata)
+    if forecast:
+        traits[RECENT], traits[LASTING] = np.log1p(forecast.recent), np.log1p(forecast.lasting)
+    out = metadata.available(forecast.time) if forecast else metadata.listed
+    if (later := metadata.previous_episode >= 0).any():
+        # An episode that owes its views to the one before it is seldom where a viewer starts.
+        traits[BEFORE] = (level[metadata.previous_episode] - level) * later
+        traits[EPISODES_LEFT] = np.log1p(_episodes_left(metadata, out))
+    if (grouped := metadata.group >= 0).any():
+        group = metadata.group.astype(np.int64) + 1
+        lasting = forecast.lasting / max(forecast.lasting.sum(), 1e-9) if forecast else share
+        size = np.bincount(group, out)
+        of_groups = {
+            GROUP_SHARE: np.log(np.bincount(group, (share + lasting) * out) / 2 + 1e-12),
+            GROUP_LEVEL: np.bincount(group, level * out) / np.maximum(size, 1),  # one hit moves it little
+            GROUP_SIZE: np.log(np.maximum(size, 1)),
+            GROUP_DURATION: np.bincount(group, duration * out) / np.maximum(size, 1),
+        }
+        for trait, values in of_groups.items():
+            np.copyto(traits[trait], values.take(group), where=grouped)
+    return traits
+
+
+def _episodes_left(metadata: CatalogMetadata, out: Bools) -> Ints:
+    ahead = np.append(np.where(out[metadata.next_episode], metadata.next_episode, -1), -1)
+    left = (ahead >= 0).astype(np.int64)
+    for _ in range(DOUBLINGS):
+        left, ahead = left + left[ahead], ahead[ahead]
+    return left[:-1]
+
+
+@lru_cache(maxsize=1)
+def _log_durations(metadata: CatalogMetadata) -> Singles:
+    """A size stands in for a duration, at the catalog's usual bit rate."""
+    both = (metadata.duration > 0) & (metadata.size > 0)
+    rate = np.median(metadata.size[both] / metadata.duration[both]) if both.any() else USUAL_BYTES_A_SECOND
+    seconds = np.where(metadata.duration > 0, metadata.duration, metadata.size / rate)
+    return np.log(np.where(seconds > 0, seconds, USUAL_SECONDS)).astype(np.float32)

@@ -1,0 +1,46 @@
+"""The job that fetches ahead: one video at a time, as the core's plan names them."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from edged.daemon.live_edge import LiveEdge
+
+CHECK_SECONDS = 2.0
+PAUSE_SECONDS = (2.0, 10.0, 60.0, 600.0)  # after 1, 2, 3 and more fetches in a row that failed or were refused
+
+Fetch = Callable[[str], Awaitable[bool]]
+
+
+async def fetch_ahead(edge: LiveEdge, fetch: Fetch) -> None:
+    """Runs until it is cancelled. `fetch` says whether the video arrived whole."""
+    failures = 0
+    while True:
+        arrived = await fetch_next(edge, fetch)
+        if arrived is None:
+            await asyncio.sleep(CHECK_SECONDS)
+        elif arrived:
+            failures = 0
+            await asyncio.sleep(0)
+        else:
+            failures = min(failures + 1, len(PAUSE_SECONDS))
+            await asyncio.sleep(PAUSE_SECONDS[failures - 1])
+
+
+async def fetch_next(edge: LiveEdge, fetch: Fetch) -> bool | None:
+    """Whether the plan's next video arrived, or None if the plan has none."""
+    core, plan = edge.core, edge.core.ahead
+    plan.set_modes({name: edge.sources.fetch_ahead(name) for name in core.metadata.source_names})
+    slots = edge.catalog_index.slots
+    slot = plan.take(edge.clock.now(), {slots[video] for video in edge.sources.dead(edge.clock.uptime())})
+    if slot is None:
+        return None
+    arrived = False
+    try:
+        arrived = await fetch(edge.catalog_index.ids[slot])
+    finally:
+        if arrived:
+            plan.arrived(slot, core.cache.sizes.get(slot, 0))
+            edge.history_changed = True
+        else:
+            plan.give_back(slot)
+    return arrived
