@@ -19,6 +19,7 @@ from edged.core.policies import build_edge
 from edged.core.randomness import RandomGenerator
 from edged.daemon.accounts import Accounts
 from edged.daemon.catalog_index import Catalog, CatalogIndex
+from edged.daemon.cover import GapReport, keep_batch, restore_cover
 from edged.daemon.learning import Learning
 from edged.daemon.recorder import Recorder
 from edged.daemon.sources import Sources
@@ -68,9 +69,11 @@ class LiveEdge:
         self.recorder = Recorder(state.directory, config.log)
         self._whole = state.index.cached()
         self._saved_health: Health | None = None
-        self._history_saved_at, self._history_changed = clock.uptime(), False
+        self._history_saved_at, self.history_changed = clock.uptime(), False
         self._write_catalog()
         self._restore_cache()
+        restore_cover(self.core, state, self.catalog_index, clock.now())
+        self._gaps = GapReport()
 
     def entry(self, video: str) -> Entry | None:
         return self.catalog_index.entry(video)
@@ -93,6 +96,8 @@ class LiveEdge:
     def set_counts(self, reading: Reading) -> None:
         """Take a reading of the view counts, which may be of a few videos only."""
         self.catalog_index.set_views(reading.slots, reading.views)
+        self.core.set_counts(reading.slots, reading.views, reading.time)
+        self.history_changed = True
         self._index_writer.write_soon(partial(self._state.index.add_reading, reading))
 
     def access(self, entry: Entry) -> Access:
@@ -129,18 +134,28 @@ class LiveEdge:
             members, charged = [catalog_index.slots[video]], []
         else:
             avoid = {*avoid, *self.sources.dead(self.clock.uptime())} - {video}
-            drawn = self.core.request(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
+            drawn = self.core.draw(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
             assert drawn is not None
             members, charged = drawn.members, drawn.charged
+            kept = keep_batch(self.learning.writer, self._state.directory, drawn, catalog_index)
         self._log_view(now, video, client, hit=False)
         if charged:
             await self._accounts.commit(charged, catalog_index)
+        if not bare:
+            await kept
+            self.core.sent(members)
         cover = cover_of(len(members) - 1, self.health.prefetch)
         batch = Batch(
             now, tuple(catalog_index.ids[s] for s in members), video, [catalog_index.ids[s] for s in charged], cover
         )
         self.recorder.records.add_batch(batch, self.core.ledger.cost)
         return batch
+
+    def withdraw(self, batch: Batch) -> None:
+        """Take back a batch that will not leave after all, before anything is awaited. Its charges stay."""
+        self.core.withdraw([self.catalog_index.slots[video] for video in batch.members])
+        with suppress(ValueError):
+            self.recorder.records.batches.remove(batch)
 
     def repeat(self, batch: Batch) -> Batch:
         """The same members again, for a viewer who retries: a new draw would show which one they have in common."""
@@ -215,8 +230,8 @@ class LiveEdge:
         uptime = self.clock.uptime()
         self._accounts.advance(uptime)
         await self._accounts.save(self.catalog_index, fully=fully)
-        if fully or (self._history_changed and uptime - self._history_saved_at >= SAVE_HISTORY_SECONDS):
-            self._history_saved_at, self._history_changed = uptime, False
+        if fully or (self.history_changed and uptime - self._history_saved_at >= SAVE_HISTORY_SECONDS):
+            self._history_saved_at, self.history_changed = uptime, False
             slots = self.core.cache.slots
             utilities = zip(slots.tolist(), self.core.utility(slots, self.clock.now()).tolist(), strict=True)
             named = {self.catalog_index.ids[slot]: utility for slot, utility in utilities}
@@ -245,13 +260,14 @@ class LiveEdge:
             self.learning.model_age,
             self.faults(),
         )
+        health.cover = self._gaps.of(self.core, health.prefetch)
         if regardless or health != self._saved_health or not 0 <= now - health.time < HEARTBEAT_SECONDS:
             health.time = now
             self._saved_health = msgspec.structs.replace(health)
             await self._index_writer.try_write(partial(self._state.index.write_health, self._saved_health))
 
     def _log_view(self, now: float, video: str, client: str, *, hit: bool) -> None:
-        self._history_changed = True
+        self.history_changed = True
         self.recorder.records.add_view(now, video, client if self.recorder.names_clients else None, hit)
 
     def _write_catalog(self) -> None:

@@ -14,6 +14,7 @@ from edged.core.arrays import Snapshot
 from edged.core.model import Model
 from edged.errors import UserError
 from edged.store.health import ModelAge
+from edged.store.recent import clear_batches
 
 VERSION = 1
 HISTORY_FILE = "history.npz"
@@ -24,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 def write_history(directory: Path, ids: Sequence[str], snapshot: Snapshot, window_start: float) -> None:
     _write(directory / HISTORY_FILE, ids, snapshot | {"window_start": np.array(window_start)})
+    clear_batches(directory)
 
 
 def read_history(directory: Path, ids: Sequence[str]) -> tuple[Snapshot, float] | None:

@@ -37,9 +37,10 @@ def test_a_folder_without_an_edge_gets_one_line(tmp_path):
     assert "no edge has run" in result.stderr
 
 
-async def test_a_sound_edge_has_no_warning_until_it_falls_silent(bench):
+async def test_a_sound_edge_warns_only_of_its_cover_until_it_falls_silent(bench):
     async with bench.open() as edge:
-        assert await warnings_of(bench, edge) == ""
+        assert await warnings_of(bench, edge) == " ".join(gap.text for gap in edge.health.cover)
+        assert [gap.kind for gap in edge.health.cover] == ["size", "counts", "series"]
         assert summarise(bench.directory, bench.now).state == "running"
         assert summarise(bench.directory, bench.now + 600).state == "unresponsive"
 

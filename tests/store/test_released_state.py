@@ -28,7 +28,7 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
     assert summarise(bench.directory).total["requests"] == knew["views"]  # before any daemon has upgraded it
     assert bench.query("SELECT count(*), max(views), max(channel) FROM videos") == [(40, None, "")]
     async with bench.open(policy=policy) as edge:
-        np.testing.assert_equal(edge.core.snapshot(), parts)
+        np.testing.assert_equal({key: edge.core.snapshot()[key] for key in parts}, parts)
         assert edge.core.ledger.spent.tolist() == knew["spent"]
         assert edge.core.utility(np.arange(40), bench.now) == pytest.approx(knew["utility"])
         assert sorted(edge.cached()) == knew["cached"]
