@@ -44,16 +44,17 @@ class SourceSync:
         folder: Path,
         merger: Merger,
         access: Callable[[], Access],
-        sites: dict[str, str],
+        sites: "dict[str, SourceSync]",
         changed: Callable[[], None],
     ) -> None:
-        """`sites` is shared by all sources: the name of the one that syncs each site."""
+        """`sites` is shared by all sources: the one that syncs each site."""
         self.health = starting(config)
         self._config, self._refresh, self._folder, self._merger = config, refresh, folder, merger
         self._access, self._sites, self._changed = access, sites, changed
         self._loop = asyncio.get_running_loop()
         self._published = False  # whether the catalog has this source as its records do
         self._failures, self._pause = 0, 0.0
+        self._began = self._logged = self._offered = 0.0  # of the sync under way, on the monotonic clock
 
     async def step(self) -> float:
         """Sync once, and return the seconds until the next time."""
@@ -62,7 +63,7 @@ class SourceSync:
         try:
             await in_own_thread(self._sync, "sync")
         except SameSite as same:
-            self._show(state="ready", step="", warnings=(str(same),))
+            self._show(state="ready", step="", warnings=(str(same),), next_sync=time.time() + self._refresh)
             return self._refresh
         except UserError as fault:
             error = str(fault)
@@ -125,8 +126,11 @@ class SourceSync:
         await asyncio.sleep(0)
 
     def _claim(self, site: str) -> None:
-        if site and (other := self._sites.setdefault(site, self._config.name)) != self._config.name:
-            raise SameSite(f"it is the same site as the source {other}, which has all its videos")
+        """The first source to reach a site syncs it, unless another already has its videos."""
+        if site and (other := self._sites.setdefault(site, self)) is not self:
+            if other.health.videos or not self.health.videos:
+                raise SameSite(f"it is the same site as the source {other.health.name}, whose settings apply")
+            self._sites[site] = self
 
     async def _publish(self, loader: Loader) -> None:
         if loader.records.changed:

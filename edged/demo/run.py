@@ -162,7 +162,7 @@ class Demo:
         self._children.start(
             "coordinator",
             *("cp_coordinator", "serve", "--state-dir", self._folder / "coordinator", "--broker", broker),
-            *("--catalog", self._catalog, "--window", WINDOW_SECONDS),
+            *("--source", self._site.url, "--window", WINDOW_SECONDS),
         )
 
     def _batch_has_ended(self) -> bool:

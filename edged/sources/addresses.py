@@ -2,6 +2,7 @@
 
 import socket
 from enum import IntEnum
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 _LOCAL_SUFFIXES = (".local", ".lan", ".home", ".home.arpa", ".internal", ".localdomain")  # nobody can register these
@@ -19,6 +20,7 @@ class Zone(IntEnum):
     SPECIAL = 3  # link-local, multicast, unspecified or reserved: no source's zone
 
 
+@lru_cache(256)
 def zone_of_host(host: str) -> Zone:
     """Judged by the spelling alone. Whoever owns a public name decides what it resolves to, so that proves nothing."""
     host = host.lower().rstrip(".")
