@@ -15,6 +15,7 @@ from aiohttp import web
 from edged import notify
 from edged.config import Config
 from edged.daemon import jobs
+from edged.daemon.ahead import fetch_ahead
 from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
 from edged.daemon.monitoring import add_routes
 from edged.daemon.status import ledger_lost_advice
@@ -92,7 +93,8 @@ async def _serve_until_asked_to_forget(
             "learn": jobs.learning_job(edge, config),
             **syncs.jobs(),
         }
-        async with serving(edge, config) as (_, address), asyncio.TaskGroup() as group:
+        async with serving(edge, config) as (app, address), asyncio.TaskGroup() as group:
+            background["fetch ahead"] = partial(fetch_ahead, edge, app[PROXY].fetch_ahead)
             tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
             await syncs.first_results()
             await _announce(edge, config, address)
