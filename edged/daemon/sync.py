@@ -24,6 +24,7 @@ from edged.store.index import IndexFile
 FOLDER = "sources"  # of the state directory
 UNUSED_SECONDS = 30 * DAY  # after which the records of a source that is no longer set are deleted
 FIRST_WAIT_SECONDS = 1.0
+POLL_SECONDS = 0.02
 
 
 async def first_catalog(config: Config, index: IndexFile) -> tuple[Catalog, Catalog | None]:
@@ -48,7 +49,7 @@ class Syncs:
         if config.catalog is not None:
             self._syncs.append(CatalogSync(config.catalog, config.catalog_refresh, loaded, merger, self._changed))
         self._in_use = {records_name(source) for source in config.source}
-        sites: dict[str, SourceSync] = {}
+        sites: dict[str, str] = {}
         for source in config.source:
             every, access = source.refresh or config.catalog_refresh, partial(edge.sources.reload, source)
             self._syncs.append(SourceSync(source, every, self._folder, merger, access, sites, self._changed))
@@ -68,10 +69,15 @@ class Syncs:
         while time.monotonic() < deadline:
             if not any(sync.health.state == "syncing" and not sync.health.videos for sync in self._syncs):
                 return
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(POLL_SECONDS)
 
     async def _keep(self, number: int) -> None:
         sync, wanted = self._syncs[number], self._wanted[number]
+        # Of two addresses on one site, the one that has its videos must be first to claim it.
+        while not sync.health.videos and any(
+            one.videos and not one.kind and one.state == "syncing" for one in self._edge.health.sources
+        ):
+            await asyncio.sleep(POLL_SECONDS)
         while True:
             wanted.clear()
             wait = await sync.step()

@@ -44,10 +44,10 @@ class SourceSync:
         folder: Path,
         merger: Merger,
         access: Callable[[], Access],
-        sites: "dict[str, SourceSync]",
+        sites: dict[str, str],
         changed: Callable[[], None],
     ) -> None:
-        """`sites` is shared by all sources: the one that syncs each site."""
+        """`sites` is shared by all sources: the name of the one that syncs each site."""
         self.health = starting(config)
         self._config, self._refresh, self._folder, self._merger = config, refresh, folder, merger
         self._access, self._sites, self._changed = access, sites, changed
@@ -91,9 +91,9 @@ class SourceSync:
         self._folder.mkdir(exist_ok=True)
         with closing(Loader(self._config, self._folder)) as loader:
             progress = loader.records.progress
+            self._claim(progress.site)
             self._tell(kind=progress.kind, synced=progress.synced, counted=progress.counted)
             if progress.accepted and not self._published:  # the filters may have changed, or the index be new
-                self._claim(progress.site)
                 await self._publish(loader)
                 self._published = True
             loader.records.changed, self._published = not self._published, False
@@ -126,11 +126,8 @@ class SourceSync:
         await asyncio.sleep(0)
 
     def _claim(self, site: str) -> None:
-        """The first source to reach a site syncs it, unless another already has its videos."""
-        if site and (other := self._sites.setdefault(site, self)) is not self:
-            if other.health.videos or not self.health.videos:
-                raise SameSite(f"it is the same site as the source {other.health.name}, whose settings apply")
-            self._sites[site] = self
+        if site and (other := self._sites.setdefault(site, self._config.name)) != self._config.name:
+            raise SameSite(f"it is the same site as the source {other}, whose settings apply")
 
     async def _publish(self, loader: Loader) -> None:
         if loader.records.changed:

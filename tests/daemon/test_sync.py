@@ -1,0 +1,271 @@
+"""A daemon with sources: the stand-in site, feeds and catalogs."""
+
+import asyncio
+import signal
+import ssl
+import subprocess
+from collections import defaultdict
+from contextlib import asynccontextmanager, suppress
+
+import aiohttp
+import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer
+
+from edged.config import load_config
+from edged.daemon import service
+from edged.daemon.live_edge import LiveEdge
+from edged.daemon.status import summarise
+from edged.demo.clips import FRAMES_PER_SECOND
+from edged.demo.library import make_clip
+from edged.demo.site import StandInSite
+from edged.sources import client
+from edged.store.counts import read_readings
+from edged.store.reader import read_state
+from tests.rigs.daemons import launched
+from tests.rigs.sites import site_videos
+from tests.support.live_edge import query
+from tests.support.nginx import nginx_origin
+from tests.support.system import need
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    return make_clip(tmp_path_factory.mktemp("clip"), 2)
+
+
+@pytest.fixture
+async def site(clip):
+    async with StandInSite(site_videos(40, clip=clip, seconds=2), rate_limit=(10**6, 10)) as site:
+        yield site
+
+
+@pytest.fixture
+def daemon(tmp_path, monkeypatch):
+    """The daemon's own service, in this process. Yields its edge, whose `sync` stands for SIGHUP."""
+    monkeypatch.setattr(client, "RETRY_SECONDS", ())
+    edges = asyncio.Queue()
+    monkeypatch.setattr(service, "LiveEdge", lambda *parts: edges.put_nowait(edge := LiveEdge(*parts)) or edge)
+
+    @asynccontextmanager
+    async def running(*sources, **keys):
+        quick = {"requests_per_second": 1e6, "fetch_ahead": "none"}
+        tables = [quick | (one if isinstance(one, dict) else {"url": str(one)}) for one in sources]
+        keys |= {"state_dir": tmp_path / "state", "listen": "127.0.0.1:0", "library": {"thumbnails": 0}}
+        refresh = asyncio.Event()
+        task = asyncio.create_task(service._serve_for_good(load_config(source=tables, **keys), None, refresh))
+
+        async def sync():
+            before = [source.next_sync for source in edge.health.sources]
+            refresh.set()
+            await until(
+                lambda: all(s.next_sync not in (None, b) for s, b in zip(edge.health.sources, before, strict=True))
+            )
+            await edge.save_health()
+
+        try:
+            edge = await edges.get()
+            await until(lambda: edge.health.url and all(source.next_sync for source in edge.health.sources))
+            await edge.save_health()
+            edge.sync = sync
+            yield edge
+        finally:
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
+
+    return running
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():
+            await asyncio.sleep(0.01)
+
+
+async def settled(url):
+    """Wait until no batch is under way."""
+    while "\nedged_batches 0" not in (await get(f"{url}metrics"))[1].decode():
+        await asyncio.sleep(0.02)
+
+
+async def get(url):
+    async with aiohttp.request("GET", url) as response:
+        return response.status, await response.read()
+
+
+async def frames(url):
+    command = [need("ffmpeg"), "-nostdin", "-v", "error", "-i", url, "-map", "0:v", "-f", "framecrc", "-"]
+    output = await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, check=True, timeout=60)
+    return sum(not line.startswith("#") for line in output.stdout.splitlines())
+
+
+def id_of(edge, video):
+    return next(entry.id for entry in edge.entries() if entry.id.endswith(video.uuid))
+
+
+def feed(host, count):
+    items = (
+        f'<item><guid>{n}</guid><enclosure url="{host}/video.mp4?{n}" type="video/mp4"/></item>' for n in range(count)
+    )
+    return f'<rss version="2.0"><channel><title>Show</title>{"".join(items)}</channel></rss>'
+
+
+@pytest.mark.parametrize(("bulk", "hls", "number"), [(True, True, 5), (False, False, 6)], ids=["hls", "mp4, no bulk"])
+async def test_ffmpeg_plays_and_the_sites_log_does_not_tell_the_members_apart(bulk, hls, number, clip, daemon):
+    videos = site_videos(40, clip=clip, seconds=2, hls=hls)
+    routes = {} if bulk else {"outbox": False, "sitemap": "absent"}
+    async with StandInSite(videos, rate_limit=(10**6, 10), **routes) as site, daemon(site.url) as edge:
+        site.log.clear()
+        for page in ("", "?q=story", "playlist.m3u"):
+            assert (await get(edge.health.url + page))[0] == 200
+        assert await frames(f"{edge.health.url}v/{id_of(edge, videos[number])}") == 2 * FRAMES_PER_SECOND
+        await settled(edge.health.url)
+    assert not any(asked.is_listing for asked in site.log)
+    traces = defaultdict(list)
+    for asked in site.log:
+        target = asked.target.replace(asked.video.uuid, "").replace(asked.video.file_name, "")
+        traces[asked.video.number].append((asked.host, target, list(asked.headers.items()), asked.status))
+    assert len(traces) == 5
+    assert number in traces
+    # A caption is fetched for each member that has one, watched or not.
+    captioned = {member for member, trace in traces.items() if any(".vtt" in line[1] for line in trace)}
+    assert captioned == {member for member in traces if videos[member].captions}
+    media = [[line for line in trace if ".vtt" not in line[1]] for trace in traces.values()]
+    assert media == [media[0]] * 5
+    assert media[0][0][0] == (site.storage_url if videos[number].on_object_storage else site.url)[7:]
+
+
+async def test_ffmpeg_plays_from_a_feed_under_nginx_with_decoys_of_that_feed_alone(site, clip, daemon, tmp_path):
+    with nginx_origin(clip, tmp_path / "nginx") as nginx:
+        (clip / "show.xml").write_text(feed(nginx.url, 6))
+        async with daemon(site.url, f"{nginx.url}/show.xml") as edge:
+            site.log.clear()
+            episode = next(entry for entry in edge.entries() if entry.channel == "Show")
+            assert await frames(f"{edge.health.url}v/{episode.id}") == 2 * FRAMES_PER_SECOND
+            await settled(edge.health.url)
+    assert not site.log
+    sources = query(tmp_path / "state", "SELECT source FROM members JOIN videos ON id = video")
+    assert sources == [(episode.source,)] * 5
+    (warning,) = (text for text in summarise(tmp_path / "state").cover if "6 videos" in text.text)
+    assert episode.source in warning.text
+
+
+async def test_counts_are_stored_and_rebuild_no_index(site, daemon, tmp_path):
+    (tmp_path / "c.csv").write_text("id,url,views\na,http://127.0.0.1:9/a,5\n")
+    video = next(iter(site.videos.values()))
+    async with daemon(site.url, catalog=str(tmp_path / "c.csv")) as edge:
+        index = edge.catalog_index
+        await edge.sync()
+        video.views = 12345
+        (tmp_path / "c.csv").write_text("id,url,views\na,http://127.0.0.1:9/a,8\n")
+        await edge.sync()
+        assert edge.catalog_index is index
+        assert (edge.entry(id_of(edge, video)).views, edge.entry("a").views) == (12345, 8)
+    with read_state(tmp_path / "state") as state:
+        readings = [reading.views.tolist() for reading in read_readings(state)]
+    assert [views for views in readings if len(views) == 1] == [[5], [8]]
+    assert [12345 in views for views in readings if len(views) == 40] == [False, False, True]
+
+
+async def test_a_renamed_video_is_dead_until_the_next_sync_and_keeps_its_id(site, daemon):
+    video = list(site.videos.values())[1]
+    async with daemon(site.url) as edge:
+        url = f"{edge.health.url}v/{(name := id_of(edge, video))}"
+        video.transcode_again()
+        site.log.clear()
+        assert (await get(url))[0] >= 400
+        await settled(edge.health.url)
+        assert list(edge.sources.dead(edge.clock.uptime())) == [name]
+        assert not any(asked.is_listing for asked in site.log)
+        others = [entry.id for entry in edge.entries() if entry.id != name]
+        assert not any(name in batch.members for batch in [await edge.view(other, "a") for other in others] if batch)
+        await edge.sync()
+        assert not edge.sources.dead(edge.clock.uptime())
+        assert (await get(url))[0] == 200
+
+
+async def test_a_failed_or_shrunken_sync_keeps_the_catalog_also_across_a_restart(site, daemon, tmp_path, caplog):
+    async with daemon(site.url) as edge:
+        before = set(edge.entries())
+        site.videos = dict(list(site.videos.items())[:3])
+        await edge.sync()
+        assert set(edge.entries()) == before
+        assert any("shrank from 40 videos to 3" in warning for warning in summarise(tmp_path / "state").warnings)
+    site.intercept = lambda _: web.Response(status=500)
+    async with daemon(site.url) as edge:
+        assert set(edge.entries()) == before
+        assert [(source.state, source.videos) for source in edge.health.sources] == [("failed", 40)]
+    assert "answered 500" in caplog.text
+    async with daemon(f"{site.url}/another.xml", {"url": f"{site.url}/b.xml", "name": "b"}) as edge:
+        assert [source.videos for source in edge.health.sources] == [40, 0]
+
+
+async def test_new_filters_apply_while_the_site_is_down(site, daemon):
+    async with daemon(site.url):
+        site.intercept = lambda _: web.Response(status=500)
+    async with daemon({"url": site.url, "max_videos": 7}) as edge:
+        assert (len(edge.entries()), edge.health.sources[0].skipped) == (7, {"past max_videos": 33})
+
+
+async def test_two_addresses_of_one_site_sync_it_once(site, daemon):
+    for _ in range(2):
+        async with daemon(f"{site.url}/c/one", f"{site.url}/c/two") as edge:
+            spare, used = sorted(edge.health.sources, key=lambda source: source.videos)
+    assert (spare.videos, used.videos) == (0, 40)
+    assert spare.warnings == (f"it is the same site as the source {used.name}, whose settings apply",)
+    assert sum("outbox" in asked.target for asked in site.log) == 3
+
+
+async def test_two_catalogs_with_one_id_keep_both_videos(daemon, tmp_path):
+    rows = {
+        "a": "1,http://127.0.0.1:9/a\nboth,http://127.0.0.1:9/x",
+        "b": "1,http://127.0.0.1:9/b\nboth,http://127.0.0.1:9/x",
+    }
+    for name, text in rows.items():
+        (tmp_path / name).write_text(f"id,url\n{text}\n")
+    async with daemon(tmp_path / "b", catalog=str(tmp_path / "a")) as edge:
+        assert [(entry.id, entry.url[-1]) for entry in edge.entries()] == [("1", "a"), ("both", "x"), ("b~~1", "b")]
+        (tmp_path / "a").write_text("id,url\n2,http://127.0.0.1:9/c\n")
+        (tmp_path / "b").write_text("id,url,title\n1,http://127.0.0.1:9/b,Renamed\n")
+        await edge.sync()
+        assert [entry.id for entry in edge.entries()] == ["2", "b~~1"]
+
+
+async def test_a_sources_key_and_certificate_serve_for_its_media_and_no_record_shows_the_key(clip, daemon, tmp_path):
+    subject = ("-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", "key", "-out", "ca.pem")
+    curve = ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
+    subprocess.run([need("openssl"), "req", "-x509", "-nodes", *curve, *subject], cwd=tmp_path, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key")
+    (tmp_path / "headers").write_text("X-Key: SECRET\n")
+
+    async def answer(request):
+        if request.headers.get("X-Key") != "SECRET":
+            raise web.HTTPUnauthorized
+        return web.FileResponse(clip / "video.mp4") if "mp4" in request.path else web.Response(text=feed("", 5))
+
+    app = web.Application()
+    app.router.add_get("/{name}", answer)
+    await (server := TestServer(app)).start_server(ssl=context)
+    try:
+        own = {"url": f"{server.make_url('/show.xml')}?key=SECRET", "headers_file": str(tmp_path / "headers")}
+        async with daemon(own) as edge:
+            assert "set ca_file" in edge.health.sources[0].error
+        async with daemon(own | {"ca_file": str(tmp_path / "ca.pem")}) as edge:
+            assert await get(f"{edge.health.url}v/{edge.entries()[0].id}") == (200, (clip / "video.mp4").read_bytes())
+    finally:
+        await server.close()
+    assert not any(b"SECRET" in path.read_bytes() for path in (tmp_path / "state").rglob("*") if path.is_file())
+
+
+async def test_the_command_is_ready_while_a_site_hangs_and_stops_at_once(site, tmp_path):
+    site.intercept = lambda _: web.Response(status=429, headers={"Retry-After": "50"})
+    async with launched("--source", site.url, "--state-dir", tmp_path) as daemon:
+        assert (await get(await daemon.ready()))[0] == 200
+        assert [(source.address, source.state) for source in summarise(tmp_path).sources] == [(site.url, "syncing")]
+        daemon.process.send_signal(signal.SIGHUP)
+        async with asyncio.timeout(30):
+            assert await daemon.stop() == 0
+    assert len(site.log) == 1
+    assert daemon.journal[1:] == ["Stopped"]
