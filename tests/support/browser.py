@@ -51,6 +51,7 @@ PLAYS_AND_SEEKS = """async (video) => {
     };
     await playsPast(0);
     video.currentTime = 3.5;
+    if (video.paused) await video.play();  // on a slow machine, the clip may have ended by now
     await playsPast(3.5);
     video.pause();
     return video.videoWidth;

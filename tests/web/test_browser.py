@@ -5,6 +5,7 @@ import time
 from urllib.parse import urlsplit
 
 import aiohttp
+import pytest
 from playwright.async_api import expect
 
 from edged.demo.library import EPISODES, SEASONS, make_library
@@ -13,6 +14,10 @@ from tests.rigs.daemons import launched
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page
 
 HOSTILE = "<img src=http://127.0.0.1:1/x onerror=alert(1)>"
+PLAYED_FROM = """async (video) => {
+    while (!video.played.length) await new Promise((resolve) => setTimeout(resolve, 20));
+    return video.played.start(0);
+}"""
 expect.set_options(timeout=60_000)
 
 
@@ -70,13 +75,21 @@ async def test_browse_search_play_seek_reload_and_resume(tmp_path):
             await page.locator("#resume").get_by_text(HOSTILE).click()
             await page.wait_for_url("**/watch?v=*")
             await page.reload()
-            await video.evaluate("video => { video.onseeking = () => (window.resumedAt ??= video.currentTime) }")
             await page.get_by_role("button", name="Resume at").click()
-            assert abs(await (await page.wait_for_function("() => window.resumedAt")).json_value() - left_at) < 0.2
+            assert await video.evaluate(PLAYED_FROM) == pytest.approx(left_at, abs=0.3)
             await expect(page.get_by_label("Subtitles")).to_have_value("German")
 
-            await video.evaluate("video => { video.currentTime = video.duration - 0.1 }")
+            await video.evaluate("video => { video.currentTime = video.duration - 0.1; video.play() }")
             await page.get_by_role("link", name="Play S01E02").click()
             await expect(page.get_by_role("heading", level=1)).to_have_text(videos[1].name)
             await page.wait_for_function("() => document.querySelector('video').currentTime > 0")
+
+            assert videos[2].hls
+            await page.keyboard.press("n")
+            await expect(page.get_by_role("heading", level=1)).to_have_text(videos[2].name)
+            await video.evaluate(PLAYS_AND_SEEKS)
+            assert await video.evaluate(FIRST_CUE)
+            await page.reload()
+            await page.get_by_role("button", name="Resume at").click()
+            assert await video.evaluate(PLAYED_FROM) > 3
     assert (hosts - {""}, faults) == ({urlsplit(url).netloc}, [])  # its own controls are data: URLs
