@@ -32,7 +32,7 @@ HIT_RATIO = 0.6
 VIDEO_BYTES = 10_000_000
 ROWS_AT_ONCE = 50_000
 PAGES = {  # the path of each, and how many of which elements it has once it is drawn in full
-    "": {".tile": 5, CHART: 3},
+    "": {".tile": 7, CHART: 3},
     "budget": {"table": 1, CHART: 2},
     "provider": {".batch": 25},
     "cache": {"table": 1},

@@ -17,6 +17,7 @@ RECENT_BATCHES = 5000
 FRESH_SECONDS = 600
 EARLY_FRESH_SECONDS = 10  # while there is no report, or the misses have doubled since it was made
 TIMEOUT_SECONDS = 300
+RUNNING = "The audit is running: its result will appear here."
 
 
 class StoredScore(msgspec.Struct):
@@ -26,6 +27,12 @@ class StoredScore(msgspec.Struct):
     high: float
 
 
+class StoredChannels(msgspec.Struct):
+    followed: int
+    named: float
+    chance: float
+
+
 class StoredAudit(msgspec.Struct):
     """What the dashboard reads of `edged audit --json`."""
 
@@ -33,6 +40,15 @@ class StoredAudit(msgspec.Struct):
     chance: float
     verdict: str
     scores: list[StoredScore]  # the best first
+    views: int
+    views_named: float
+    assessment: str  # only "near_chance" may reassure
+    informed: bool  # whether the attackers had view counts
+    channels: StoredChannels | None = None
+
+    @property
+    def best(self) -> StoredScore:
+        return self.scores[0]
 
 
 class AuditOutcome(NamedTuple):
@@ -62,7 +78,7 @@ class Audits:
             return "There is nothing to audit until a video misses the cache."
         if (result is None or result.is_stale(misses)) and self._running.acquire(blocking=False):
             threading.Thread(target=self._renew, args=(folder, misses), name="audit", daemon=True).start()
-        return result.outcome if result else "The audit is running: its result will appear here."
+        return result.outcome if result else RUNNING
 
     def stop(self) -> None:
         if self._process:

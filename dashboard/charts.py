@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import streamlit as st
 
-TEAL, BLUE, AMBER, RED, GREY = "#0f766e", "#60a5fa", "#d97706", "#b91c1c", "#94a3b8"
+TEAL, BLUE, AMBER, RED, GREY = "#0d9488", "#60a5fa", "#d97706", "#b91c1c", "#94a3b8"
 PALETTE = (TEAL, BLUE, AMBER, "#7c3aed", RED, "#db2777", "#65a30d", GREY)
 HEIGHT = 260
 SWEEP_HEIGHT = 400  # an axis title and a legend of eight policies take much of it
@@ -14,9 +14,9 @@ Unit = Literal["share", "bytes", "number"]
 Points = Mapping[Any, float | None]  # from a position on the horizontal axis to a value, None where there is none
 
 _AXES: dict[Unit, dict[str, Any]] = {
-    "share": {"format": ".0%"},
-    "bytes": {"format": "~s", "labelExpr": "datum.label + 'B'"},
-    "number": {"format": ",~r"},
+    "share": {"format": ".4~%"},  # as many decimals as a tick needs: a fixed few would make small ones read alike
+    "bytes": {"format": ".4~s", "labelExpr": "datum.label + 'B'"},
+    "number": {"format": ",.6~r"},
 }
 _TIPS: dict[Unit, str] = {"share": ".1%", "bytes": ".3~s", "number": ",.4~r"}
 _TIME_AXIS = {
@@ -79,9 +79,14 @@ def _draw(
     labels = list(dict.fromkeys(row["series"] for row in rows))
     legend = {"orient": "bottom", "offset": 4, "title": None, "columns": 4} if len(labels) > 1 else None
     when = {"format": "%d %b %H:%M"} if x["type"] == "temporal" else {}
+    values = [row[y] for row in rows if row[y]]
+    axis = {"tickCount": 4, **_AXES[unit]}
+    if unit != "share" and all(value == int(value) for value in values):
+        axis["tickMinStep"] = 1
+    scale = {} if values else {"domain": [0, 1]}  # with nothing but zeros, every tick would be one
     encoding = {
         "x": {"field": "x", "title": None, **x},
-        "y": {"field": y, "type": "quantitative", "title": None, "axis": {"tickCount": 4, **_AXES[unit]}},
+        "y": {"field": y, "type": "quantitative", "title": None, "axis": axis, "scale": scale},
         "color": {"field": "series", "scale": {"domain": labels, "range": list(colours)}, "legend": legend},
         "tooltip": [
             {"field": "series", "title": "what"},

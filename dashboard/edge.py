@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from yarl import URL
+
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY, HOUR
 from edged.daemon.status import Summary, summarise
@@ -148,6 +150,17 @@ class EdgeState:
         query = "SELECT time, span, roster, epsilon, outcome FROM rounds ORDER BY id DESC LIMIT ?"
         rows = map(RoundRow._make, self._db.execute(query, [limit]))
         return [row._replace(roster=json.loads(str(row.roster))) for row in rows]
+
+
+def library_address(listening_at: str, dashboard_host: str) -> str:
+    """An edge that listens on every address is reached by the name that the browser used for the dashboard."""
+    url = URL(listening_at)
+    if url.host in ("0.0.0.0", "::"):
+        try:
+            return str(url.with_host(URL(f"//{dashboard_host}").host or "localhost"))
+        except ValueError:
+            return str(url.with_host("localhost"))
+    return listening_at
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from dashboard.audits import StoredAudit
 from dashboard.widgets import Tone, count, percent
 from edged.daemon.status import Summary
 from edged.store.health import Health
-from edged.units import show_size
 
 
 class Verdict(NamedTuple):
@@ -20,41 +19,54 @@ def misses_in(totals: Counter[str] | dict[str, int]) -> int:
     return totals["full_cover"] + totals["partial_cover"] + totals["bare"]
 
 
-def judge(summary: Summary, health: Health, totals: Counter[str], audit: StoredAudit | str) -> Verdict:
-    """`totals` are those of the period on show."""
-    misses = misses_in(totals)
-    of_misses = f"of {count(misses, 'miss', 'misses')}"
+def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
+    """The log and the catalog can show that something is wrong. Only the audit can show that the decoys work."""
+    totals = summary.total if summary.state == "replay" else summary.last_day
+    of_misses = f"of {count(misses_in(totals), 'miss', 'misses')}" + " in the last day" * (summary.state != "replay")
     if summary.state in ("stopped", "unresponsive"):
         return Verdict("bad", "The edge is not running", "A player that goes straight to the provider has no cover.")
     if not health.prefetch:
         return Verdict("bad", "Not protected", "This edge fetches no decoys. Only its hits stay private.")
     if totals["bare"]:
         detail = f"{totals['bare']:,} {of_misses} went out with no decoy, so the provider saw what was watched."
-        if totals["bare"] == misses:
+        if totals["bare"] == misses_in(totals):
             return Verdict("bad", "Not protected", detail)
-        return Verdict("warning", "Partly protected", detail)
-    if weakness := _weakness(summary, health, totals, audit):
-        return Verdict("warning", "Partly protected", weakness)
-    if not totals["requests"]:
-        where = f" Open {summary.url} and play a video." if summary.url else ""
-        return Verdict("neutral", "Ready", f"Nothing was watched in this period.{where}")
-    if not misses:
-        return Verdict("good", "Protected", "Every view came from the cache, so the provider saw none of them.")
-    cost = f" That cost {show_size(totals['decoy_bytes'])} of extra downloads." if totals["decoy_bytes"] else ""
-    return Verdict(
-        "good",
-        "Protected",
-        f"{percent(totals['hits'], totals['requests'])} of views never reached the provider, and every miss went out "
-        f"among {count(health.prefetch, 'decoy')}.{cost}",
-    )
-
-
-def _weakness(summary: Summary, health: Health, totals: Counter[str], audit: StoredAudit | str) -> str | None:
+        return Verdict("warning", "Some views were exposed", detail)
+    if isinstance(audit, StoredAudit) and audit.assessment == "exposed":
+        return Verdict("bad", "Not protected", f"{_finding(audit)} The decoys hide little.")
     if totals["partial_cover"]:
-        misses = count(misses_in(totals), "miss", "misses")
-        return f"{totals['partial_cover']:,} of {misses} went out with fewer than {count(health.prefetch, 'decoy')}."
+        detail = f"{totals['partial_cover']:,} {of_misses} went out with fewer than {count(health.prefetch, 'decoy')}."
+        return Verdict("warning", "Weak cover", detail)
     if health.exact_sums and summary.federation.state not in ("alone", "unused"):
-        return "Every miss had its decoys, but federation's exact sums can expose them."
-    if isinstance(audit, StoredAudit) and audit.scores[0].low > 0.5:
-        return f"The audit picks the real video out of {percent(audit.scores[0].rate)} of recent batches."
-    return None
+        return Verdict(
+            "warning", "Weak cover", "Misses have their decoys, but federation's exact sums can expose them."
+        )
+    return _by_the_audit(summary, health, audit)
+
+
+def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
+    lacks = " The edge lacks something that good cover needs: see what to change, below." * bool(health.cover)
+    if isinstance(audit, StoredAudit) and audit.assessment == "leaking":
+        return Verdict("warning", "Partly protected", f"{_finding(audit)} It is wrong more often than right.{lacks}")
+    if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":
+        if lacks:
+            return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")
+        return Verdict("good", "Protected", f"{_finding(audit)} This is a measurement: a provider may do better.")
+    if not summary.total["requests"]:
+        detail = "Nothing has been watched. Play some videos from the library, and the audit will test their cover."
+    elif isinstance(audit, str):
+        detail = audit
+    elif audit.informed:
+        detail = f"{count(audit.batches, 'miss is', 'misses are')} too few to tell whether the decoys work."
+    else:
+        detail = "Without view counts, the audit cannot try the provider's strongest attack."
+    if lacks:
+        return Verdict("warning", "Weak cover", f"{detail}{lacks}")
+    return Verdict("neutral", "Not measured yet", detail)
+
+
+def _finding(audit: StoredAudit) -> str:
+    return (
+        f"Playing the provider, the audit picks the real video from among its decoys in {percent(audit.best.rate)} of"
+        f" {count(audit.batches, 'miss', 'misses')}. A blind guess gets {percent(audit.chance)}."
+    )

@@ -54,6 +54,29 @@ def aside(text: str) -> None:
     st.html(f'<div class="aside">{escape(text)}</div>')
 
 
+def heading(name: str, detail: str) -> None:
+    st.html(f'<div class="heading"><h3>{escape(name)}</h3><div class="aside">{escape(detail)}</div></div>')
+
+
+def link(label: str, address: str) -> None:
+    st.html(f'<a class="link" href="{escape(address)}" target="_blank" rel="noreferrer">{escape(label)}</a>')
+
+
+def points(name: str, lines: Iterable[str]) -> None:
+    st.html(_points(name, lines))
+
+
+def _points(name: str, lines: Iterable[str]) -> str:
+    return (
+        f'<div class="tile points" role="group" aria-label="{escape(name)}"><div class="label">{escape(name)}</div>'
+        f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul></div>"
+    )
+
+
+def answers(*items: Tile, question: str, steps: Iterable[str]) -> None:
+    st.html(f'<div class="tiles answers">{"".join(map(_tile, items))}{_points(question, steps)}</div>')
+
+
 def tiles(*items: Tile) -> None:
     st.html(f'<div class="tiles">{"".join(map(_tile, items))}</div>')
 
@@ -87,7 +110,7 @@ def table(name: str, columns: Sequence[str], rows: Iterable[Sequence[str]], *, t
 
 
 def batches(rows: Iterable[tuple[float, Sequence[tuple[str, bool]]]]) -> None:
-    """Each batch is its time and its members in the order sent, as (title, whether to mark it as watched)."""
+    """Each batch is its time and its members in the order sent, as (its title, whether to mark it as watched)."""
 
     def member(title: str, watched: bool) -> str:
         return f'<span class="member{" watched" if watched else ""}">{"▶ " if watched else ""}{escape(title)}</span>'

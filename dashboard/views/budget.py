@@ -1,4 +1,4 @@
-"""The privacy budget: how fast it goes, where, and when it comes back."""
+"""The privacy budget: what it limits, how fast it goes, where, and when it comes back."""
 
 import math
 from collections import Counter
@@ -16,12 +16,22 @@ from edged.units import show_duration
 
 MOST_ROWS = 50
 MOST_BARS = 20
+NOT_LIMITED = (
+    "How often the provider guesses the real video, which is always among those fetched. The Overview measures that.",
+    "What the provider learns from when you watch, from what the decoys have in common, or from many misses together.",
+    "Watching. Every video plays, whatever its budget.",
+)
 
 
 def show(edge: EdgeState) -> None:
     summary, budgets, spending = edge.summary, edge.summary.budgets, edge.spending()
     if budgets.ledger_lost:
         widgets.notices("bad", ledger_lost_advice(edge.folder, budgets.renews_in))
+    limits, does_not = st.columns(2)
+    with limits:
+        widgets.points("What the budget limits", _limits(edge))
+    with does_not:
+        widgets.points("What it does not limit", NOT_LIMITED)
     whole = budgets.each * summary.videos
     spent = f"{budgets.spent:,.10g} of {whole:,.10g} over all videos; {budgets.lifetime:,.10g} ever"
     widgets.tiles(
@@ -31,22 +41,37 @@ def show(edge: EdgeState) -> None:
         Tile("Budgets renew", "Never", f"under {summary.policy}")
         if budgets.renews_in is None
         else Tile("Budgets renew", f"in {show_duration(budgets.renews_in)}", "of the daemon running"),
-        privacy_tile(summary.rounds),
     )
-    widgets.aside(_explanation(edge))
+    with st.expander("For those who know differential privacy: epsilon and delta"):
+        _guarantees(edge)
     if budgets.lifetime:
         _charts(edge, spending)
     _ledger(edge)
 
 
-def _explanation(edge: EdgeState) -> str:
+def _limits(edge: EdgeState) -> list[str]:
     health = edge.health
     if not health.prefetch:
-        return "This edge fetches no decoys, so it spends no budget."
-    cover = "only as free cover, chosen from public data" if health.policy == "ppvf-plus" else "no more"
-    return (
-        f"Each video has a budget of ε = {health.budget:g}, and pays {health.cost:g} whenever your viewing is used to"
-        f" weigh it as a decoy. At its limit a video serves as a decoy {cover}; it can always be watched."
+        return ["Nothing: this edge fetches no decoys, so it spends no budget."]
+    cover = "can still be a decoy, but is no longer weighed so" if health.policy == "ppvf-plus" else "is no decoy"
+    return [
+        "One step in the choice of decoys. Among videos that would do, the edge prefers those that you may watch"
+        " later. That could show your tastes, so it is rationed.",
+        f"Each video has a budget of {health.budget:g}, and pays {health.cost:g} whenever it is weighed against your"
+        f" viewing. At its limit it {cover}.",
+    ]
+
+
+def _guarantees(edge: EdgeState) -> None:
+    health = edge.health
+    widgets.tiles(
+        Tile("One choice of a decoy", f"ε = {health.cost:g}", "given the candidates, which are not private"),
+        Tile("Each video's budget", f"ε = {health.budget:g}", "the sum over the choices that it was a candidate in"),
+        privacy_tile(edge.summary.rounds),
+    )
+    widgets.aside(
+        "Epsilon (ε) bounds how much likelier your viewing can make any outcome: by a factor of e to the ε. Smaller is"
+        " more private. Delta (δ) is the chance that the bound fails. docs/privacy.md says what each figure assumes."
     )
 
 
@@ -77,7 +102,7 @@ def _charts(edge: EdgeState, spending: dict[float, int]) -> None:
     with over_videos:
         st.subheader("Videos by what they have spent", anchor=False)
         untouched = max(edge.summary.videos - sum(spending.values()), 0)
-        axis = f"ε spent ({count(untouched, 'video')} spent nothing)"
+        axis = f"Spent ({count(untouched, 'video')} spent nothing)"
         charts.bars("Videos", distribution(spending, edge.health.budget, edge.health.cost), "number", axis)
 
 

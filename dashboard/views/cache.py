@@ -1,4 +1,4 @@
-"""What is cached, and how much the edge values each title."""
+"""What is cached, and how much the edge values each video."""
 
 from dashboard import widgets
 from dashboard.edge import EdgeState
@@ -22,8 +22,8 @@ def show(edge: EdgeState) -> None:
     summary = edge.summary
     of_catalog = f"{percent(summary.cache_titles, summary.videos)} of the catalog's {summary.videos:,}"
     widgets.tiles(use_tile(summary), Tile("Videos cached", f"{summary.cache_titles:,}", of_catalog))
-    titles = edge.cached(MOST_ROWS)
-    if not titles:
+    videos = edge.cached(MOST_ROWS)
+    if not videos:
         widgets.notices("neutral", "The cache is empty. Play a video: it and its most useful decoys will be kept.")
         return
     more = f" These are the first {MOST_ROWS}." if summary.cache_titles > MOST_ROWS else ""
@@ -33,11 +33,11 @@ def show(edge: EdgeState) -> None:
     )
     rows = (
         (
-            title.title,
-            widgets.UNKNOWN if title.utility is None else f"{title.utility:.3g}",
-            widgets.UNKNOWN if edge.is_replay else show_size(title.size),
-            widgets.moment(title.added) if title.added and not edge.is_replay else widgets.UNKNOWN,
+            video.title,
+            widgets.UNKNOWN if video.utility is None else f"{video.utility:.3g}",
+            widgets.UNKNOWN if edge.is_replay else show_size(video.size),
+            widgets.moment(video.added) if video.added and not edge.is_replay else widgets.UNKNOWN,
         )
-        for title in titles
+        for video in videos
     )
     widgets.table("Cached videos", ("Video", "Utility", "Size", "Added"), rows)

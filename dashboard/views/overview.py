@@ -1,15 +1,16 @@
-"""Whether the owner is protected, what it costs, and whether everything runs."""
+"""What a householder asks first, and under it the traffic and whether everything runs."""
 
 from collections import Counter
 
 import streamlit as st
 
-from dashboard import charts, widgets
-from dashboard.audits import AUDITS, StoredAudit
+from dashboard import answers, charts, widgets
+from dashboard.audits import AUDITS
 from dashboard.edge import EdgeState, History
 from dashboard.protection import judge, misses_in
 from dashboard.views.cache import use_tile
 from dashboard.views.federation import federation_health
+from dashboard.views.sources import sources_health
 from dashboard.widgets import Tile, Tone, count, percent
 from edged.core.settings import DAY
 from edged.units import show_duration, show_size
@@ -18,16 +19,29 @@ PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
 
 
 def show(edge: EdgeState) -> None:
-    top = st.container()
+    summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
+    widgets.verdict(*judge(summary, edge.health, audit))
+    widgets.answers(
+        answers.views_named(audit),
+        answers.cost(summary, edge.history(None if edge.is_replay else answers.COST_DAYS * DAY).sum()),
+        question="What should I change?",
+        steps=answers.advice(summary, edge.health, audit) or ["Nothing: the audit has found little to gain."],
+    )
+    widgets.health(
+        ("Daemon", *_daemon(edge)),
+        ("Sources", *sources_health(edge)),
+        ("Origin", *_origin(edge)),
+        ("Federation", *federation_health(edge)),
+    )
     default = "All" if edge.is_replay else "24 hours"
-    period = st.segmented_control("Period", list(PERIODS), default=default, required=True, label_visibility="collapsed")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.subheader("Views and traffic", anchor=False)
+        period = st.segmented_control(
+            "Period", list(PERIODS), default=default, required=True, label_visibility="collapsed"
+        )
     history = edge.history(PERIODS[period or default])
-    totals, audit = history.sum(), AUDITS.latest(edge.folder, misses_in(edge.summary.total))
-    with top:
-        widgets.verdict(*judge(edge.summary, edge.health, totals, audit))
-        widgets.notices("warning", *edge.summary.warnings)
-    widgets.tiles(_hits(totals), _cover(edge, totals), audit_tile(audit), _cost(edge, totals), use_tile(edge.summary))
-    widgets.health(("Daemon", *_daemon(edge)), ("Origin", *_origin(edge)), ("Federation", *federation_health(edge)))
+    totals = history.sum()
+    widgets.tiles(_hits(totals), _cover(edge, totals), _decoys(edge, totals), use_tile(summary))
     if totals["requests"]:
         _charts(edge, history)
     else:
@@ -36,8 +50,8 @@ def show(edge: EdgeState) -> None:
 
 def _hits(totals: Counter[str]) -> Tile:
     played = totals["hit_bytes"] + totals["miss_bytes"]
-    by_bytes = f", {percent(totals['hit_bytes'], played)} of bytes" if played else ""
-    note = f"{totals['hits']:,} of {count(totals['requests'], 'view')}{by_bytes}"
+    by_bytes = f", and {percent(totals['hit_bytes'], played)} of bytes" if played else ""
+    note = f"{totals['hits']:,} of {count(totals['requests'], 'view')} came from the cache{by_bytes}"
     return Tile("Hit rate", percent(totals["hits"], totals["requests"]), note)
 
 
@@ -48,25 +62,11 @@ def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
     return Tile("Misses fully covered", percent(full, misses), note, tone=tone)
 
 
-def audit_tile(audit: StoredAudit | str) -> Tile:
-    label = "Real video spotted"
-    if isinstance(audit, str):
-        return Tile(label, widgets.UNKNOWN, audit)
-    best = audit.scores[0]
-    note = f"by the audit, in {count(audit.batches, 'batch', 'batches')}. Chance is {percent(audit.chance)}"
-    return Tile(label, percent(best.rate), note, tone="warning" if best.low > 0.5 else "good")
-
-
-def _cost(edge: EdgeState, totals: Counter[str]) -> Tile:
+def _decoys(edge: EdgeState, totals: Counter[str]) -> Tile:
     if edge.is_replay:
         return Tile("Decoys fetched", f"{totals['decoys']:,}", "a replay counts videos, not bytes")
-    today, allowance = edge.summary.decoy_bytes_today, edge.summary.decoy_allowance
-    value = show_size(totals["decoy_bytes"])
-    note = f"for {show_size(totals['hit_bytes'] + totals['miss_bytes'])} played. Today: {show_size(today)}"
-    if allowance is None:
-        return Tile("Decoy traffic", value, f"{note}, with no limit")
-    used = today / allowance if allowance else 1
-    return Tile("Decoy traffic", value, f"{note} of {show_size(allowance)}", used, "warning" if used > 0.9 else "good")
+    played = show_size(totals["hit_bytes"] + totals["miss_bytes"])
+    return Tile("Decoy traffic", show_size(totals["decoy_bytes"]), f"for {played} played")
 
 
 def _daemon(edge: EdgeState) -> tuple[Tone, str]:

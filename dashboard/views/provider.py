@@ -3,11 +3,11 @@
 import streamlit as st
 
 from dashboard import widgets
+from dashboard.answers import TONES
 from dashboard.audits import AUDITS, StoredAudit
 from dashboard.edge import EdgeState
 from dashboard.protection import misses_in
-from dashboard.views.overview import audit_tile
-from dashboard.widgets import Tile, percent
+from dashboard.widgets import Tile, count, percent
 
 MOST_BATCHES = 25
 
@@ -20,8 +20,8 @@ def show(edge: EdgeState) -> None:
         widgets.notices("neutral", audit)
     st.subheader("Recent batches", anchor=False)
     widgets.aside(
-        "Each line is one miss: the video and its decoys, in the order sent. The provider also learns when it"
-        " happened and that it came from this edge. It sees nothing of a hit."
+        "Each line is one batch: a video that missed the cache and its decoys, in the order sent. The provider"
+        " also learns when it happened and that it came from this edge. It sees nothing of a hit."
     )
     batches = edge.batches(MOST_BATCHES, reveal=st.toggle("Show which one was watched"))
     if batches:
@@ -31,13 +31,14 @@ def show(edge: EdgeState) -> None:
 
 
 def _audit(report: StoredAudit) -> None:
-    best = report.scores[0]
+    best, tone = report.best, TONES.get(report.assessment, "neutral")
+    batches = count(report.batches, "batch", "batches")
     widgets.tiles(
-        audit_tile(report),
+        Tile("Real video spotted", percent(best.rate), f"by the best attack, in {batches}", tone=tone),
         Tile("Chance", percent(report.chance), "what a blind guess gets"),
         Tile("95% interval", f"{best.low:.0%} to {best.high:.0%}", "of the best attack's rate"),
     )
-    widgets.notices("warning" if best.low > 0.5 else "neutral", report.verdict)
+    widgets.notices(tone, report.verdict)
     with st.expander("Every attack tried"):
         rows = (
             (score.attacker, percent(score.rate), f"{score.low:.0%} to {score.high:.0%}") for score in report.scores

@@ -4,25 +4,33 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import fmean
 
 import streamlit as st
 
 from dashboard import charts, widgets
+from dashboard.audits import AUDITS, RUNNING, StoredAudit
 from dashboard.edge import History, open_edge
+from dashboard.inputs import Inputs
 from dashboard.protection import misses_in
-from dashboard.sources import Inputs
 from dashboard.widgets import UNKNOWN, count, percent
 from edged.core.ledger import MILLIONTHS
 from edged.errors import UserError
+from edged.replay.compare import tables
 from edged.replay.compare.results import MAX_BYTES, SWEEP_TITLES, Comparison, Figures, parse_comparison
 
+AUDITED_EDGES = 3  # each takes a process of its own some seconds
+AUDIT_CHECK_SECONDS = 3
 HOW_TO_REPLAY = """\
 edged replay trace.csv --policy lru --state-dir lru
 edged replay trace.csv --policy ppvf-plus --state-dir plus
 edged dashboard --replay lru --replay plus"""
 MEASURES: dict[str, tuple[Callable[[Figures], float | None], charts.Unit]] = {
+    "Spotted": (lambda figures: figures.attack.rate if figures.attack else None, "share"),
+    "Views named": (lambda figures: figures.attack.views_named if figures.attack else None, "share"),
+    "Fetches a view": (lambda figures: figures.fetches_per_request, "number"),
+    "Bytes a byte": (lambda figures: figures.bytes_per_byte, "number"),
     "Hit rate": (lambda figures: figures.hit_ratio, "share"),
-    "Real video spotted": (lambda figures: figures.attack.rate if figures.attack else None, "share"),
     "Decoys a miss": (lambda figures: figures.decoys_per_miss, "number"),
     "Jaccard similarity": (lambda figures: figures.jaccard, "number"),
     "Budget left": (lambda figures: figures.budget_left, "share"),
@@ -30,10 +38,10 @@ MEASURES: dict[str, tuple[Callable[[Figures], float | None], charts.Unit]] = {
 }
 
 
-def show(sources: Inputs) -> None:
-    files = sources.comparisons()
+def show(inputs: Inputs) -> None:
+    files = inputs.comparisons()
     with _showing_refusal():
-        if runs := sources.runs():
+        if runs := inputs.runs():
             _show_runs(runs)
         elif not files:
             widgets.notices("neutral", "Nothing is open. Replay a trace under some policies, and name the results:")
@@ -56,41 +64,66 @@ def _showing_refusal() -> Iterator[None]:
 
 
 @st.cache_data(ttl=60, show_spinner=False)
-def _read_run(edges: list[Path]) -> tuple[str, History]:
-    """The policy, and the totals over all the edges."""
+def _read_run(edges: list[Path]) -> tuple[str, History, list[int]]:
+    """The policy, the totals over all the edges, and each edge's misses."""
+    misses = []
     hours: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for folder in edges:
         with open_edge(folder) as edge:
             policy = edge.health.policy
+            misses.append(misses_in(edge.summary.total))
             for hour, totals in edge.hours().items():
                 hours[hour].update(totals)
-    return policy, History.of(hours, min(hours, default=0), max(hours, default=0))
+    return policy, History.of(hours, min(hours, default=0), max(hours, default=0)), misses
 
 
 def _show_runs(runs: dict[str, list[Path]]) -> None:
     st.subheader("Replays", anchor=False)
-    rows, rates = [], {}
-    for name, edges in runs.items():
-        policy, history = _read_run(edges)
-        totals, rates[name] = history.sum(), history.share("hits", "requests")
-        misses = misses_in(totals)
-        rows.append(
-            (
-                *(name, policy, f"{len(edges):,}", f"{totals['requests']:,}"),
-                percent(totals["hits"], totals["requests"]),
-                percent(totals["full_cover"], misses),
-                f"{totals['decoys'] / misses:.2f}" if misses else UNKNOWN,
-                f"{totals['charged'] / MILLIONTHS:,.0f}",
-            )
-        )
-    columns = ("Replay", "Policy", "Edges", "Views", "Hit rate", "Misses fully covered", "Decoys a miss", "ε spent")
-    widgets.table("Replays", columns, rows, text=(0, 1))
+    _table_of_runs(runs)
     widgets.aside(
-        "These figures include the warm-up, which edged replay leaves out of its own. To look at one edge of a replay,"
-        " choose it at the top of any other page."
+        "Spotted is how often the audit picks the real video out of a miss. Here it knows only what the"
+        f" {AUDITED_EDGES} busiest edges stored, so a provider may do better. Fetches a view is the cost of the misses"
+        " with their decoys; with no edge at all it is 1. These figures include the warm-up, which edged replay leaves"
+        " out. To look at one edge of a replay, choose it at the top of any other page."
     )
     st.subheader("Hit rate over time", anchor=False)
+    rates = {name: _read_run(edges)[1].share("hits", "requests") for name, edges in runs.items()}
     charts.lines_over_time("Hit rate of each replay", rates, "share")
+
+
+@st.fragment(run_every=AUDIT_CHECK_SECONDS)
+def _table_of_runs(runs: dict[str, list[Path]]) -> None:
+    rows = []
+    with _showing_refusal():
+        for name, edges in runs.items():
+            policy, history, misses_of_edges = _read_run(edges)
+            totals, misses = history.sum(), sum(misses_of_edges)
+            rows.append(
+                (
+                    *(name, policy, _spotted(dict(zip(edges, misses_of_edges, strict=True)), totals)),
+                    f"{(misses + totals['decoys']) / totals['requests']:.2f}" if totals["requests"] else UNKNOWN,
+                    percent(totals["hits"], totals["requests"]),
+                    percent(totals["full_cover"], misses),
+                    f"{totals['decoys'] / misses:.2f}" if misses else UNKNOWN,
+                    *(f"{totals['charged'] / MILLIONTHS:,.0f}", f"{len(edges):,}", f"{totals['requests']:,}"),
+                )
+            )
+    columns = ("Replay", "Policy", "Spotted", "Fetches a view", "Hit rate", "Misses fully covered")
+    widgets.table("Replays", (*columns, "Decoys a miss", "Budget spent", "Edges", "Views"), rows, text=(0, 1))
+
+
+def _spotted(misses: dict[Path, int], totals: Counter[str]) -> str:
+    """Over the busiest edges together. A miss without decoys needs no audit."""
+    if not totals["decoys"]:
+        return "100% (no decoys)" if any(misses.values()) else UNKNOWN
+    busiest = sorted(filter(misses.get, misses), key=misses.__getitem__, reverse=True)[:AUDITED_EDGES]
+    outcomes = [AUDITS.latest(edge, misses[edge]) for edge in busiest]
+    reports = [outcome for outcome in outcomes if isinstance(outcome, StoredAudit)]
+    if RUNNING in outcomes or not reports:
+        return "being audited" if RUNNING in outcomes else "no audit"
+    weights = [report.batches for report in reports]
+    rate, chance = fmean((each.best.rate for each in reports), weights), fmean((r.chance for r in reports), weights)
+    return f"{rate:.1%} (chance {chance:.0%})"
 
 
 def _show_comparison(comparison: Comparison, key: str) -> None:
@@ -99,11 +132,13 @@ def _show_comparison(comparison: Comparison, key: str) -> None:
     widgets.aside(
         f"{', '.join(trace.files)}: {count(trace.scored, 'scored request')} for {count(trace.videos, 'video')} at"
         f" {count(trace.edges, 'edge')}, with a cache of {count(base.cache, 'video')},"
-        f" {count(base.prefetch, 'pre-fetch', 'pre-fetches')} and a budget of {base.budget:g}."
+        f" {count(base.prefetch, 'decoy')} and a budget of {base.budget:g}."
     )
+    widgets.notices("warning", *tables.warnings(comparison))
     measured = [name for name, (read, _) in MEASURES.items() if any(read(f) is not None for f in policies.values())]
     rows = ((policy, *(_cell(name, figures) for name in measured)) for policy, figures in policies.items())
     widgets.table("Policies", ("Policy", *measured), rows)
+    widgets.aside(" ".join(tables.legend(comparison)))
     if not measured or not comparison.sweeps():
         return
     read, unit = MEASURES[st.selectbox("Measure", measured, key=f"measure {key}", width=260)]
@@ -122,6 +157,6 @@ def _cell(measure: str, figures: Figures) -> str:
     value = read(figures)
     if value is None:
         return UNKNOWN
-    if measure == "Real video spotted" and figures.attack:
+    if measure == "Spotted" and figures.attack:
         return f"{value:.1%} (chance {figures.attack.chance:.0%})"
     return f"{value:.1%}" if unit == "share" else f"{value:.2f}"

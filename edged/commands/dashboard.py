@@ -34,10 +34,10 @@ def command(
     replays: tuple[Path, ...],
     note: str,
 ) -> None:
-    """Show in a browser how well the edge protects, and what it costs."""
+    """Show in a browser what the provider can name, what it costs, and what to change."""
     require_extra("dashboard", "streamlit", "uvicorn")
+    from dashboard.inputs import comparison_in, edges_in
     from dashboard.server import read_password, serve
-    from dashboard.sources import comparison_in, edges_in
     from edged.config import load_config
 
     config = load_config(config_file, state_dir=state_dir)

@@ -7,10 +7,9 @@ import pytest
 
 from dashboard.server import read_password
 from edged.commands.dashboard import command
-from edged.errors import UserError
+from edged.errors import UserError, run_command
 from edged.units import Address
 from tests.rigs.dashboard import running_dashboard
-from tests.support.system import edged
 
 PASSWORD = "corrèct horse & battery"
 STREAM = "_stcore/stream"  # the WebSocket that carries every page's content
@@ -77,19 +76,29 @@ def test_the_command_asks_for_the_password_before_it_listens(monkeypatch, tmp_pa
     assert served == [("0.0.0.0:8501", PASSWORD)]
 
 
-def test_a_port_in_use_gets_one_line(tmp_path):
+@pytest.fixture
+def refusal(monkeypatch, capsys):
+    """The one line with which the command refuses some flags."""
+
+    def run(*flags):
+        monkeypatch.setattr("sys.argv", ["edged", *map(str, flags)])
+        with pytest.raises(SystemExit, match="1"):
+            run_command(command, "edged")
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return run
+
+
+def test_a_port_in_use_gets_one_line(tmp_path, refusal):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
-        result = edged("dashboard", "--state-dir", tmp_path, "--listen", address)
-    assert result.returncode == 1
-    assert result.stderr.startswith(f"edged: cannot listen on {address}: Address already in use;")
-    assert result.stderr.count("\n") == 1
+        line = refusal("--state-dir", tmp_path, "--listen", address)
+    assert line.startswith(f"edged: cannot listen on {address}: Address already in use;")
 
 
-def test_a_path_with_no_replay_gets_one_line(tmp_path):
-    result = edged("dashboard", "--listen", "127.0.0.1:0", "--replay", tmp_path, timeout=60)
-    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
-    assert "holds neither" in result.stderr
+def test_a_path_with_no_replay_gets_one_line(tmp_path, refusal):
+    assert "holds neither" in refusal("--listen", "127.0.0.1:0", "--replay", tmp_path)
 
 
 async def test_its_own_page_gets_in(client, open_url):

@@ -6,21 +6,24 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
+from dashboard.answers import advice, views_named
 from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, AuditOutcome, Audits, StoredAudit, StoredScore
-from dashboard.edge import MOST_STEPS, History, open_edge
+from dashboard.edge import MOST_STEPS, History, library_address, open_edge
+from dashboard.inputs import Inputs, edges_in
 from dashboard.protection import judge
-from dashboard.sources import Inputs, edges_in
 from dashboard.views.budget import distribution, seconds_to_limit
 from dashboard.widgets import percent
 from edged.core.settings import DAY, HOUR
-from edged.store.health import FederationHealth
+from edged.store.health import CoverGap, FederationHealth
 from tests.support.live_edge import START, Bench
 
-COVERED = Counter(requests=10, hits=6, full_cover=4, decoy_bytes=16_000_000)
+COVERED = Counter(requests=10, hits=6, full_cover=4)
+GAP = CoverGap("counts", "", "The catalog has no view counts.")
 
 
-def report(low):
-    return StoredAudit(500, 0.2, "", [StoredScore("most popular", low + 0.05, low, low + 0.1)])
+def report(assessment="near_chance", rate=0.22, **fields):
+    scores = [StoredScore("most popular", rate, rate - 0.04, rate + 0.04)]
+    return replace(StoredAudit(500, 0.2, "", scores, 1000, rate / 2, assessment, informed=True), **fields)
 
 
 @pytest.fixture
@@ -28,34 +31,64 @@ async def running(tmp_path):
     async with Bench(tmp_path).open():
         pass
     with open_edge(tmp_path) as edge:
-        return replace(edge.summary, state="running"), edge.health
+        summary = replace(edge.summary, state="running", total=COVERED, last_day=COVERED, warnings=[])
+        return summary, replace(edge.health, cover=())
 
 
 @pytest.mark.parametrize(
     ("totals", "audit", "headline", "words"),
     [
-        (COVERED, report(0.3), "Protected", "60.0% of views never reached the provider"),
-        (COVERED, "running", "Protected", "cost 16.0 MB"),
-        (Counter(requests=3, hits=3), "", "Protected", "Every view came from the cache"),
-        (Counter(), "", "Ready", "Nothing was watched"),
-        (COVERED + Counter(bare=1), "", "Partly protected", "1 of 5 misses went out with no decoy"),
-        (COVERED + Counter(partial_cover=2), "", "Partly protected", "2 of 6 misses went out with fewer than 4"),
-        (COVERED, report(0.6), "Partly protected", "out of 65.0% of recent batches"),
+        (COVERED, report(), "Protected", "in 22.0% of 500 misses. A blind guess gets 20.0%"),
+        (COVERED, "The audit is running.", "Not measured yet", "is running"),
+        (COVERED, report("unknown"), "Not measured yet", "500 misses are too few"),
+        (COVERED, report("unknown", informed=False), "Not measured yet", "Without view counts"),
+        (COVERED, report("a word of a later release"), "Not measured yet", ""),
+        (Counter(requests=3, hits=3), "No miss.", "Not measured yet", "No miss"),
+        (Counter(), "", "Not measured yet", "Nothing has been watched"),
+        (COVERED, report("leaking", 0.4), "Partly protected", "40.0% of 500"),
+        (COVERED, report("exposed", 0.95), "Not protected", "95.0% of 500"),
+        (COVERED + Counter(bare=1), report(), "Some views were exposed", "1 of 5 misses in the last day"),
+        (COVERED + Counter(partial_cover=2), report(), "Weak cover", "went out with fewer than 4"),
         (Counter(requests=2, bare=2), "", "Not protected", "2 of 2 misses"),
     ],
 )
 def test_the_verdict_follows_the_log_and_the_audit(running, totals, audit, headline, words):
-    verdict = judge(*running, totals, audit)
-    assert verdict.headline == headline
+    summary, health = running
+    verdict = judge(replace(summary, total=totals, last_day=totals), health, audit)
+    assert (verdict.headline, verdict.tone == "good") == (headline, headline == "Protected")
     assert words in verdict.detail
 
 
-def test_full_cover_is_not_called_protection_where_something_else_undoes_it(running):
+def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(running):
     summary, health = running
-    federating = replace(summary, federation=FederationHealth("ready"))
-    assert judge(federating, replace(health, exact_sums=True), COVERED, "").headline == "Partly protected"
-    assert judge(summary, replace(health, exact_sums=True), COVERED, "").headline == "Protected"
-    assert judge(replace(summary, state="unresponsive"), health, COVERED, "").tone == "bad"
+    federating, lacking = replace(summary, federation=FederationHealth("ready")), replace(health, cover=(GAP,))
+    assert judge(federating, replace(health, exact_sums=True), report()).headline == "Weak cover"
+    assert judge(summary, replace(health, exact_sums=True), report()).headline == "Protected"
+    assert judge(replace(summary, state="unresponsive"), health, report()).tone == "bad"
+    assert [judge(summary, lacking, audit).headline for audit in (report(), "")] == ["Partly protected", "Weak cover"]
+
+
+def test_the_share_of_views_named_is_given_only_once_it_means_something():
+    audits = (report("leaking", 0.4), report(views_named=0.002), report("unknown"), "The audit is running.")
+    assert [views_named(audit).value for audit in audits] == [
+        *("About 20 in 100", "Under 1 in 100", "Not known yet", "Not measured")
+    ]
+
+
+def test_the_advice_has_the_warnings_and_more_decoys_only_where_they_are_needed(running):
+    summary, health = running
+    assert advice(summary, health, report()) == []
+    assert "Look again" in advice(summary, health, report("unknown"))[0]
+    assert advice(replace(summary, warnings=[GAP.text]), health, report("unknown")) == [GAP.text]
+    more, larger = advice(replace(summary, cache_used=summary.cache_capacity), health, report("leaking", 0.4))
+    assert "to 8. A blind guess then gets 11.1% in place of 20.0%" in more and "cache_size" in larger
+
+
+def test_the_link_to_the_library_uses_a_name_that_the_browser_can_reach():
+    assert library_address("http://0.0.0.0:8080/", "pi.local:8501") == "http://pi.local:8080/"
+    assert library_address("http://[::]:8080/", "[fd00::1]:8501") == "http://[fd00::1]:8080/"
+    assert library_address("http://0.0.0.0:8080/", "[") == "http://localhost:8080/"
+    assert library_address("http://127.0.0.1:8080/", "pi.local:8501") == "http://127.0.0.1:8080/"
 
 
 def test_a_share_never_rounds_to_none_or_all():
@@ -106,7 +139,7 @@ def test_edges_are_listed_in_natural_order_and_replays_keep_distinct_names(tmp_p
     ],
 )
 def test_an_audit_is_run_again_only_when_it_would_say_something_new(age, misses, stale):
-    assert AuditOutcome(report(0.3), time.monotonic() - age, misses=100).is_stale(misses) == stale
+    assert AuditOutcome(report(), time.monotonic() - age, misses=100).is_stale(misses) == stale
 
 
 def test_a_failed_audit_says_why_and_no_result_survives_the_erasing_of_history(tmp_path):
