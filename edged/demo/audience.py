@@ -18,7 +18,7 @@ from edged.sources.entry import Entry
 from edged.store.counts import Reading
 
 PAST_SECONDS = 2 * DAY
-VIEWS_PER_HOUR = 30  # on average
+VIEWS_PER_HOUR = 12  # on average
 CONTINUES_SERIES = 0.6
 
 View = tuple[float, Entry]

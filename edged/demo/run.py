@@ -82,11 +82,13 @@ class Demo:
         videos = await self._fill_site()
         entries = [entry for entry, _ in videos]
         audiences = {edge: Household(videos, seed) for seed, edge in enumerate(EDGES)}
-        await self._start_edges(videos, audiences, broker)
-        urls = {edge: await self._children.address(edge) for edge in EDGES}
+        await self._prepare_edges(videos, audiences, broker)
+        await self._show_miss_and_hit(player, await self._children.address(EDGES[0]), videos)
+        for edge in EDGES[1:]:  # only now, or what they fetch ahead would be in the site's log too
+            self._start_edge(edge)
         await self._start_dashboard()
+        urls = {edge: await self._children.address(edge) for edge in EDGES}
         await self._start_coordinator(broker)
-        await self._show_miss_and_hit(player, urls[EDGES[0]], videos)
         await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
         click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
         for edge in EDGES:
@@ -111,7 +113,8 @@ class Demo:
     def _state_dir(self, edge: str) -> Path:
         return self._folder / "edges" / edge
 
-    async def _start_edges(self, videos: Videos, audiences: dict[str, Household], broker: str) -> None:
+    async def _prepare_edges(self, videos: Videos, audiences: dict[str, Household], broker: str) -> None:
+        """The first starts while the others are given their past."""
         coordinator = CoordinatorState(self._folder / "coordinator")
         coordinator.init()
         cohort = coordinator.enroll("demo", [Trust(self._state_dir(edge)).init(edge) for edge in EDGES])
@@ -122,12 +125,17 @@ class Demo:
             Trust(self._state_dir(edge)).join(cohort)
             config = self._write_config(edge, sum(entry.size or 0 for entry, _ in videos), broker)
             await live_through(load_config(config), videos, pasts[edge])
-            self._children.start(edge, "edged", "serve", "--config", config)
+            if edge == EDGES[0]:
+                self._start_edge(edge)
+
+    def _start_edge(self, edge: str) -> None:
+        self._children.start(edge, "edged", "serve", "--config", self._folder / f"{edge}.toml")
 
     def _write_config(self, edge: str, catalog_bytes: int, broker: str) -> Path:
         path = self._folder / f"{edge}.toml"
+        ahead = "none" if edge == EDGES[0] else "popular"  # so that the site's log shows one batch alone
         path.write_text(
-            f'source = "{self._site.url}"\n'
+            f'source = {{ url = "{self._site.url}", fetch_ahead = "{ahead}" }}\n'
             f'state_dir = "edges/{edge}"\n'
             f'listen = "{HOST}:0"\n'
             f"cache_size = {int(CACHE_SHARE * catalog_bytes)}\n"
