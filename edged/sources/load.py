@@ -101,6 +101,7 @@ class Loader:
             if found.document:
                 await sync_document(run, found.document, found.markup)
                 return
+        await run.checkpoint("listing videos", 0)
         await SITES[progress.kind][1](run)
 
     def _check(self, run: SyncRun) -> None:
