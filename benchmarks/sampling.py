@@ -23,10 +23,10 @@ WATCH_SECONDS, AHEAD_SECONDS, START_SECONDS = 10, 30, 2
 SETTLE_SECONDS = 20  # after the last film, so that whatever goes on without a viewer is counted
 
 
-async def sample(url: str, bytes_a_second: float) -> float:
+async def sample(url: str, bytes_a_second: float, agent: str) -> float:
     """Returns the seconds that the film took to start."""
     began = time.perf_counter()
-    async with aiohttp.request("GET", url, headers={"Range": "bytes=0-"}) as answer:
+    async with aiohttp.request("GET", url, headers={"Range": "bytes=0-", "User-Agent": agent}) as answer:
         if not answer.ok:
             raise UserError(f"a film was refused with {answer.status}: {await answer.text()}")
         read = len(await answer.content.readexactly(round(START_SECONDS * bytes_a_second)))
@@ -40,7 +40,7 @@ async def sample(url: str, bytes_a_second: float) -> float:
     return started - began
 
 
-async def measure(folder: Path, films: int, minutes: float, megabits: float, tells_duration: bool) -> None:
+async def measure(folder: Path, films: int, minutes: float, megabits: float, tells_duration: bool, agent: str) -> None:
     files = dict.fromkeys((f"{number}.mp4" for number in range(CATALOG)), bytes(FILM_BYTES))  # untouched, so no memory
     async with RecordingOrigin(files, round(megabits * 125_000), delay=0.03) as origin:
         rows = (f"{path},{origin.url}/{path},{60 * minutes if tells_duration else ''}\n" for path in files)
@@ -50,7 +50,7 @@ async def measure(folder: Path, films: int, minutes: float, megabits: float, tel
             url, starts = await daemon.ready(), []
             for _ in range(films):
                 cold = min(set(files) - {exchange.path for exchange in origin.log})  # or it would not be a new batch
-                starts.append(await sample(f"{url}/v/{cold}", FILM_BYTES / (60 * minutes)))
+                starts.append(await sample(f"{url}/v/{cold}", FILM_BYTES / (60 * minutes), agent))
             await asyncio.sleep(SETTLE_SECONDS)
     total, videos = sum(exchange.sent for exchange in origin.log), len({exchange.path for exchange in origin.log})
     print(f"{films} films of {minutes:g} minutes, a link of {megabits:g} Mbit/s: none refused")
@@ -64,9 +64,10 @@ async def measure(folder: Path, films: int, minutes: float, megabits: float, tel
 @click.option("--minutes", type=click.FloatRange(1), default=60, show_default=True, help="The length of each film.")
 @click.option("--megabits", type=click.FloatRange(1), default=100, show_default=True, help="The link, a second.")
 @click.option("--durations/--no-durations", default=True, help="Whether the catalog tells the films' length.")
-def main(films: int, minutes: float, megabits: float, durations: bool) -> None:
+@click.option("--agent", default="sampler", show_default=True, help="The User-Agent. VLC is that of a known player.")
+def main(films: int, minutes: float, megabits: float, durations: bool, agent: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        asyncio.run(measure(Path(folder), films, minutes, megabits, durations))
+        asyncio.run(measure(Path(folder), films, minutes, megabits, durations, agent))
 
 
 if __name__ == "__main__":

@@ -2,8 +2,9 @@
 
 Synthetic videos, half of them files and half HLS, with bytes scaled down 64 times and the clock as it is. Batches of
 clips commit at once. Those of films, which have unlike lengths and bitrates, go on trial, and their viewers sample,
-leave, resume and seek. The controls are a naive fetcher, which relays the player and adds decoys on the side, and
-viewers whose reading depends on their video.
+leave, resume and seek; one kind is a known player that buffers a number of bytes. The controls are a naive
+fetcher, which relays the player and adds decoys on the side, and unknown programs whose reading depends on their
+video.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ import click
 
 from tests.rigs.wire_audit import edged_fetcher, naive_fetcher, observe
 from tests.rigs.wire_guessers import WireVerdict, judge
-from tests.rigs.wire_viewers import CLIP_HABITS, FILM_HABITS, TELLING_HABITS, clips, films
+from tests.rigs.wire_viewers import CLIP_HABITS, FILM_HABITS, PLAYER_HABIT, TELLING_HABITS, clips, films
 
 CONFIDENCE = 0.95
 
@@ -29,6 +30,7 @@ async def audit(batches: int, edges: int) -> dict[str, WireVerdict]:
         "samples": ([batch for batch in of_films if "samples" in batch.habit], long),
         "resumes": ([batch for batch in of_films if "resumes" in batch.habit], long),
         "stays": ([batch for batch in of_films if batch.habit in ("to the end", "leaves later")], long),
+        "player": (await observe(edged_fetcher, long, [PLAYER_HABIT], batches // 2, 2 * edges), long),
         "bytes": ([batch for batch in telling if batch.habit == TELLING_HABITS[0]], long),
         "fifth": ([batch for batch in telling if batch.habit == TELLING_HABITS[1]], long),
         "naive": (await observe(naive_fetcher, short, CLIP_HABITS, batches, 6), short),

@@ -51,6 +51,9 @@ class CacheAdmission:
             self._drop(video)
         return stored
 
+    def is_cached(self, video: str) -> bool:
+        return video in self._cached
+
     def has_whole(self, member: Member) -> bool:
         """Whether a member is in the cache, or lacks only the wait for the disk."""
         download = member.download

@@ -13,7 +13,7 @@ from edged.daemon.live_edge import LiveEdge
 from edged.fetch import backoff, life
 from edged.fetch.admission import CacheAdmission
 from edged.fetch.body import StorageDecision
-from edged.fetch.failures import STOPPING, Changed, Failure, Gone, Unsupported
+from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Changed, Failure, Gone, Unsupported
 from edged.fetch.life import BatchLife, BatchState, Priority
 from edged.fetch.link import Link
 from edged.fetch.member import Member
@@ -57,6 +57,10 @@ class BatchFetch:
     @property
     def priority(self) -> Priority:
         return self.life.priority if self.batch else Priority.AHEAD
+
+    @property
+    def gives_way(self) -> bool:
+        return self.priority >= Priority.LEFT and not self._link.allows(self.priority)
 
     async def run(self) -> None:
         for member in () if self.is_stopped else self.members:
@@ -131,10 +135,10 @@ class BatchFetch:
         if self.life.state is not state and self.life.state is BatchState.PAUSED:
             self.report()
         uses_link = False
-        for member, (reached, _, _, is_silent) in zip(self.members, progress, strict=True):
-            caller = member.client.caller
-            caller.priority = self.priority
-            uses_link |= reached < math.inf and self.life.allows(reached) and not (is_silent or caller.is_queued)
+        for member, its in zip(self.members, progress, strict=True):
+            member.client.caller.priority = self.priority
+            has_work = its.reached < math.inf and self.life.allows(its.reached)
+            uses_link |= has_work and not (its.is_silent or member.client.caller.is_queued)
         self._link.claim(self, self.priority if uses_link else None)
         if self.life.state is not state and self.life.state is BatchState.COMMITTED:
             self.placement.place_all()
@@ -153,7 +157,7 @@ class BatchFetch:
             member.client.caller.quiet_since = None
             await self.change.wait()
 
-    async def pace(self, member: Member, size: int) -> None:
+    async def pace(self, member: Member, size: int, *, can_drop: bool = False) -> None:
         self.fetched[member.video] += size
         if not self.batch or member.video != self.batch.real:
             self._edge.add_decoy_bytes(size)
@@ -161,7 +165,7 @@ class BatchFetch:
         member.client.caller.quiet_since = None
         await self._link.rate.spend(size)
         await self._admission.disk.room()
-        while not self._link.allows(self.priority):
+        while not (self._link.allows(self.priority) or (can_drop and self.gives_way)):
             await self.change.wait()
         member.client.caller.quiet_since = self._loop.time()
 
@@ -191,7 +195,7 @@ class BatchFetch:
 
     async def _keep_embargo(self, member: Member) -> None:
         if (wait := self._link.embargo(member.video)) > backoff.MAX_RETRY_AFTER:
-            raise Failure("the origin has asked the edge to wait", 502, wait)
+            raise Failure(TOLD_TO_WAIT, 502, wait)
         if wait:
             member.client.caller.quiet_since = self._loop.time()
             await asyncio.sleep(wait)

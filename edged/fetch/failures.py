@@ -1,6 +1,7 @@
 """Why a player cannot have a video. The messages go to the player, and name no URL, since URLs carry keys."""
 
 NO_ROOM = "the edge's disk is full or failing, and the video does not fit in memory"
+TOLD_TO_WAIT = "the origin has asked the edge to wait"
 STOPPING = "the edge is stopping"
 
 

@@ -1,12 +1,15 @@
 """The life of a batch: how far its members may run, and when they all run to their ends. It has no I/O and no clock.
 
 On trial, every member is fetched up to the *horizon*, in seconds of playing time, and the horizon steps forward while
-the viewer keeps up. Its steps are all that the provider sees of the viewer, so three rules keep them from pointing to
+the viewer keeps up. Its steps are all that the provider sees of the viewer, so these rules keep them from pointing to
 the real video:
 
 - The viewer's reading moves the horizon only when every member has reached it. While one lags, the horizon moves by
   the clock. Otherwise the provider could see, or find out by holding one back, which member the batch keeps pace with.
-- A viewer who plays at a steady pace gets steps on the batch's own beat, and not when the player asks for a segment.
+- For a program that is known to play in real time, the horizon moves by the clock alone while the program stays. Many
+  buffer a fixed number of bytes, and how much playing time that makes would give the real video's bitrate.
+- Any other may be downloading, so its reading counts. If it keeps a steady pace, the steps still fall on the batch's
+  own beat, and not when it asks for a segment.
 - The batch commits at a point that the shortest member reaches too, so no trial stops because its video has ended.
 """
 
@@ -20,6 +23,8 @@ FIRST_HORIZON = 6.0
 STEP = 10.0
 LEAD = 15.0  # that the horizon keeps ahead of what the player has read
 BEAT_LEAD = 20.0  # more, so that a steady viewer does not reach the horizon between two beats
+PLAYER_LEAD = 40.0  # that a real-time player gets at once
+PLAYER_SPEED = 2.0  # of its horizon after that, for those who watch faster
 COMMIT_AFTER = 180.0
 COMMIT_SHARE = 0.75  # of the shortest member, since viewers skip the credits
 DUE_LEAD, DUE_SPEED = 30.0, 1.5  # a committed batch is urgent unless it is this far ahead of a viewer at this speed
@@ -64,12 +69,14 @@ class MemberProgress(NamedTuple):
     length: float | None  # seconds; None while unknown
     size: int | None
     is_silent: bool = False  # the origin has kept it waiting for SILENCE_SECONDS
+    is_timed: bool = True  # false if its length is only a guess from its size
 
 
 class Viewing(NamedTuple):
     played: float = 0  # seconds of playing time that players have read, each counted once
     is_present: bool = False
     is_starved: bool = False  # a player waits for bytes that are next in line
+    is_real_time: bool = False
 
 
 class BatchLife:
@@ -80,14 +87,17 @@ class BatchLife:
         self.is_left = False
         self.priority = Priority.URGENT
         self._skipped = 0.0  # playing time that a player waited through, which counts as played
-        self._played = 0.0
+        self._played = self._played_before = 0.0
+        self._is_real_time = False
         self.move(now, 0)
 
     def move(self, now: float, position: float) -> None:
         """The members go on from this share of their lengths."""
-        self._position, self._played_before = position, self._played
+        by_clock = self._played_before + self._trigger() if self._is_real_time else None
+        self._position, self._played_before = position, self._played if by_clock is None else by_clock
         self.horizon = DUE_LEAD if self.state is BatchState.COMMITTED else FIRST_HORIZON
         self._level_since: float | None = None
+        self._lead_until: float | None = None  # where a real-time player's first stretch ends
         self._stepped(now, needs_reaction=True)
 
     def allows(self, reached: float) -> bool:
@@ -108,6 +118,7 @@ class BatchLife:
     def review(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> None:
         """Call it when a member has ended a request, and at a steady tick. Never on a player's account."""
         self._played = viewing.played + self._skipped
+        self._is_real_time = viewing.is_real_time and all(member.is_timed for member in members)
         if self.state in (BatchState.TRIAL, BatchState.PAUSED):
             self.is_small = _is_small(members)
             if self.is_small or all(member.reached == math.inf for member in members):
@@ -125,7 +136,7 @@ class BatchLife:
         self._enter(BatchState.TRIAL)
         is_held_up = any(self.horizon <= member.reached < math.inf for member in members)
         is_held_up |= len(lagging) < len(members) and now - self._stepped_at >= STEP
-        is_wanted = (viewing.is_present and not self.is_left) or self._played >= self._threshold(members)
+        is_wanted = (viewing.is_present and not self.is_left) or self._has_passed(members)
         are_silent = all(member.is_silent for member in lagging)
         if not (is_held_up and is_wanted and now - self._stepped_at >= (SILENCE_SECONDS if are_silent else STEP)):
             return False
@@ -140,25 +151,46 @@ class BatchLife:
             self._level_since = now
         if self._needs_reaction and now - self._level_since < REACTION_SECONDS:
             return False
-        if viewing.is_starved:
-            skipped = max(0, self._played_before + self.horizon - self._played)
-            self._skipped, self._played = self._skipped + skipped, self._played + skipped
         is_beat = now >= self._beat
         if is_beat:
             self._beat += STEP * (1 + (now - self._beat) // STEP)
-        has_passed = self._played >= self._threshold(members)
-        read = self._played - self._played_before
-        keeps_up = read >= (max(self.horizon / 4, self.horizon - BEAT_LEAD) if is_beat else self._trigger())
         is_time = is_beat or now - self._level_since < CATCH_UP_SECONDS
-        if not (viewing.is_starved or (is_time and (has_passed or (keeps_up and not self.is_left)))):
+        if self._is_real_time:
+            is_wanted = self._is_player_due(now, members, viewing, is_time=is_time)
+        else:
+            is_wanted = self._is_reader_due(members, viewing, is_beat=is_beat, is_time=is_time)
+        if not is_wanted:
             if now - self._level_since >= PAUSE_SECONDS:
                 self._enter(BatchState.PAUSED)
             return False
-        if has_passed and self._is_at_threshold(members):
+        if self._is_at_threshold(members) and (self._is_real_time or self._has_passed(members)):
             self._commit(now)
         else:
             self._step(now, needs_reaction=False)
         return True
+
+    def _is_player_due(self, now: float, members: Sequence[MemberProgress], viewing: Viewing, *, is_time: bool) -> bool:
+        is_watching = (viewing.is_present and not self.is_left) or self._has_passed(members)
+        if self._lead_until is None:
+            if not (viewing.is_starved or (is_time and is_watching and viewing.played >= FIRST_HORIZON / 2)):
+                return False  # it may only have probed the video
+            self._lead_until = min(member.reached for member in members) - FIRST_HORIZON + PLAYER_LEAD
+        return is_watching and (self.horizon < self._lead_until or now - self._stepped_at >= STEP / PLAYER_SPEED)
+
+    def _is_reader_due(
+        self, members: Sequence[MemberProgress], viewing: Viewing, *, is_beat: bool, is_time: bool
+    ) -> bool:
+        if viewing.is_starved:
+            skipped = max(0, self._played_before + self.horizon - self._played)
+            self._skipped, self._played = self._skipped + skipped, self._played + skipped
+            return True
+        needed = max(self.horizon / 4, self.horizon - BEAT_LEAD) if is_beat else self._trigger()
+        keeps_up = self._played - self._played_before >= needed and not self.is_left
+        return is_time and (keeps_up or self._has_passed(members))
+
+    def _has_passed(self, members: Sequence[MemberProgress]) -> bool:
+        """From then on the viewer counts as staying, since the real video may have ended."""
+        return self._played >= self._threshold(members)
 
     def _trigger(self) -> float:
         """The reading that earns a step. It lies within the step before, so the order in which members reach the
@@ -197,7 +229,7 @@ class BatchLife:
     def _priority(self, now: float, members: Sequence[MemberProgress]) -> Priority:
         is_committed = self.state is BatchState.COMMITTED
         if self.is_left:
-            must_reach_cache = self.is_small or (not is_committed and self._played >= self._threshold(members))
+            must_reach_cache = self.is_small or (not is_committed and self._has_passed(members))
             return Priority.ATTENDED if must_reach_cache else Priority.LEFT
         due = self.horizon + DUE_SPEED * (now - self._stepped_at)
         is_urgent = not is_committed or any(member.reached < due and not member.is_silent for member in members)

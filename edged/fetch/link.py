@@ -8,6 +8,8 @@ from edged.fetch.life import Priority
 from edged.fetch.pulse import Pulse
 
 MAX_EMBARGOES = 1024
+# A batch from a slow origin has the link and leaves it idle. So that none starves behind it, all get a turn at times.
+HOLD_SECONDS, OPEN_SECONDS = 10.0, 1.0
 
 
 class RateLimit:
@@ -32,17 +34,19 @@ class Claimant(Protocol):
 
 
 class Link:
-    """A batch has the link unless one of higher priority is using it. Then it stops reading, and TCP follows."""
+    """A batch has the link unless one of higher priority is using it. Then it stops reading."""
 
     def __init__(self, bytes_per_second: int | None) -> None:
         self.rate = RateLimit(bytes_per_second)
         self.hosts = HostLimits()
         self._claims: dict[Claimant, Priority] = {}
-        self._first = Priority.AHEAD
+        self._first, self._first_since = Priority.AHEAD, 0.0
         self._embargoes: dict[str, float] = {}
 
     def allows(self, priority: Priority) -> bool:
-        return priority <= self._first
+        if priority <= self._first:
+            return True
+        return (asyncio.get_running_loop().time() - self._first_since) % (HOLD_SECONDS + OPEN_SECONDS) >= HOLD_SECONDS
 
     def claim(self, batch: Claimant, priority: Priority | None) -> None:
         """None says that it has no use for the link at present."""
@@ -51,6 +55,8 @@ class Link:
         else:
             self._claims[batch] = priority
         before, self._first = self._first, min(self._claims.values(), default=Priority.AHEAD)
+        if self._first != before:
+            self._first_since = asyncio.get_running_loop().time()
         if self._first > before:
             for other in self._claims:
                 other.change.send()

@@ -28,8 +28,12 @@ class Conductor(Protocol):
     async def turn(self, member: "Member") -> None:
         """Returns when the member may ask for more."""
 
-    async def pace(self, member: "Member", size: int) -> None:
-        """The member has read `size` bytes. Returns when it may read on."""
+    async def pace(self, member: "Member", size: int, *, can_drop: bool = False) -> None:
+        """The member has read `size` bytes. Returns when it may read on, or else should drop its request."""
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether requests under way should be dropped. Merely unread, they would fill the buffers on the way."""
 
 
 class Member:
@@ -69,4 +73,5 @@ class Member:
             least = 0 if self.download.is_file else _LEAST_BYTES_A_SECOND * (schedule.length or 0)
             self._size = max(size, round(least))
         is_silent = quiet_since is not None and asyncio.get_running_loop().time() - quiet_since >= life.SILENCE_SECONDS
-        return MemberProgress(self.reached(), schedule.length if schedule else None, self._size, is_silent)
+        is_timed = not (schedule and self.download.is_file and schedule.stated_seconds is None)
+        return MemberProgress(self.reached(), schedule.length if schedule else None, self._size, is_silent, is_timed)

@@ -23,14 +23,14 @@ logger = logging.getLogger(__name__)
 class BatchRecords:
     def __init__(self, admission: CacheAdmission) -> None:
         self._admission, self._store = admission, admission.unfinished
-        self.shelved: dict[str, SavedBatch] = {}  # by key, oldest first; the batches in memory are not among them
+        self.put_away: dict[str, SavedBatch] = {}  # by key, oldest first; the batches in memory are not among them
 
     async def load(self) -> None:
-        self.shelved = await asyncio.to_thread(self._store.load)
+        self.put_away = await asyncio.to_thread(self._store.load)
 
     def find(self, video: str) -> str | None:
         """The latest batch in which the video can go on. It cannot if its bytes were thrown away."""
-        for key, batch in reversed(self.shelved.items()):
+        for key, batch in reversed(self.put_away.items()):
             if any(m.video == video and (not m.parts or self._store.has_draft(m)) for m in batch.members):
                 return key
         return None
@@ -70,14 +70,16 @@ class BatchRecords:
         return batch
 
     def remove(self, key: str) -> None:
-        batch = self.shelved.pop(key, None)
+        batch = self.put_away.pop(key, None)
         self._store.remove(key, [member.draft for member in batch.members] if batch else ())
 
     def prune(self, now: float, room: int) -> None:
         """The oldest give way, each as a whole. The newest stays, whatever its size."""
-        for key, batch in list(self.shelved.items()):
-            is_over = len(self.shelved) > MAX_RECORDS or sum(other.size for other in self.shelved.values()) > room
-            if now - batch.time > KEEP_SECONDS or (is_over and len(self.shelved) > 1):
+        size = sum(batch.size for batch in self.put_away.values())
+        for key, batch in list(self.put_away.items()):
+            is_over = len(self.put_away) > MAX_RECORDS or (size > room and len(self.put_away) > 1)
+            if is_over or now - batch.time > KEEP_SECONDS:
+                size -= batch.size
                 self.remove(key)
 
     def _draft_of(self, member: Member) -> str:

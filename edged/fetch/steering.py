@@ -31,6 +31,7 @@ class Steering:
         self.positions = deque([0.0], maxlen=64)
         self._read: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)  # milliseconds of playing time
         self.answers: set[OpenAnswer] = set()
+        self.is_real_time = False  # of the program that made the latest request
         self.answered = -math.inf  # when the latest one ended
 
     @property
@@ -40,7 +41,7 @@ class Steering:
     def viewing(self, now: float) -> Viewing:
         played = max((spans.count() for spans in self._read.values()), default=0) / 1000
         is_present = self.has_players or now - self.answered < PRESENCE_SECONDS
-        return Viewing(played, is_present, any(answer.is_starved() for answer in self.answers))
+        return Viewing(played, is_present, any(answer.is_starved() for answer in self.answers), self.is_real_time)
 
     def enter(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         """A player's request starts here. If that is a jump, every member moves.

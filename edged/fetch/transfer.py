@@ -219,10 +219,10 @@ class Transfer:
             if plan.index_start and not plan.stated_seconds and part.size and plan.is_index(part, position):
                 plan.stated_seconds = stated_seconds(block, part.size) if b"mvhd" in block else None
             position += len(block)
-            await self._pace(len(block))
+            await self._pace(len(block), can_drop=reply.is_partial)
             if position == reply.stop:
                 continue
-            if reply.is_partial and plan.leaves(part, position):
+            if reply.is_partial and (self._conductor.gives_way or plan.leaves(part, position)):
                 return
             if position > asked_stop:  # the origin sends more than was asked for, and that too waits at the horizon
                 asked_stop = position + schedule.CHUNK

@@ -138,7 +138,7 @@ class Batches:
 
     def take_up(self, key: str, address: str) -> None:
         """Go on with a batch that was put away. Without an address, nobody is waiting for it."""
-        saved, members = self.records.shelved[key], []
+        saved, members = self.records.put_away[key], []
         for known in saved.members:
             if entry := self._edge.entry(known.video):
                 members.append(self._member(entry))
@@ -146,7 +146,7 @@ class Batches:
         if not members:
             self.records.remove(key)
             return
-        del self.records.shelved[key]
+        del self.records.put_away[key]
         taken = {path.name for member in members if (path := self._admission.drafts.get(member))}
         self._admission.unfinished.remove_drafts({known.draft for known in saved.members} - taken)
         batch = self._edge.repeat(Batch(saved.time, tuple(m.video for m in members), saved.real, (), "repeat"))
@@ -207,12 +207,13 @@ class Batches:
         if fetch.placement.is_kept and has_bytes and (is_unfinished if fetch.is_stopped else failures):
             saved = await self.records.save(live.key, fetch, self._edge.clock.now(), has_ended=not fetch.is_stopped)
         if saved:
-            self.records.shelved[live.key] = saved
+            self.records.put_away[live.key] = saved
         else:
             self.records.remove(live.key)
         whole = {member.video for member in fetch.members if not member.download.failure}
         for member in fetch.members:
-            earlier = self.failed.pop(member.video, None) if member in admission.watched else None
+            is_outdated = member in admission.watched or admission.is_cached(member.video)
+            earlier = self.failed.pop(member.video, None) if is_outdated else None
             admission.let_go(member, keeps_draft=saved is not None)
             if fetch.batch and not fetch.is_stopped and (failure := failures.get(member.video)):
                 count, now = earlier.count + 1 if earlier else 1, self._edge.clock.uptime()
@@ -235,7 +236,7 @@ class Batches:
             if count > MAX_BACKGROUND or (is_on_trial and (is_old or trial_bytes > self._room)):
                 fetch.stop()
         # They go on unasked: if only a viewer took them up, that would show that the real video was unfinished.
-        owed = [key for key, saved in self.records.shelved.items() if saved.is_committed and not saved.has_ended]
+        owed = [key for key, saved in self.records.put_away.items() if saved.is_committed and not saved.has_ended]
         running = sum(live.fetch.life.is_left and live.fetch.life.has_committed for live in self._live)
         for key in owed[: max(0, MAX_BACKGROUND // 2 - running)]:
             self.take_up(key, "")

@@ -9,7 +9,7 @@ from edged.core.settings import DAY
 from edged.daemon.live_edge import LiveEdge
 from edged.fetch import backoff
 from edged.fetch.admission import CacheAdmission
-from edged.fetch.failures import STOPPING, Failure
+from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Failure
 from edged.fetch.life import BatchState
 from edged.fetch.member import Member
 from edged.fetch.steering import Steering
@@ -23,6 +23,7 @@ from edged.store.writer import WriteFailed
 
 EXPIRY_SECONDS = 10
 REFETCH_SECONDS = (0, 5, 15, 60, 300)  # after the first, second, ... time that the edge could not hold a whole video
+LEFT_CATALOG = "this video has just left the catalog"
 
 logger = logging.getLogger(__name__)
 
@@ -130,10 +131,9 @@ class Proxy:
             wait = failed.time + REFETCH_SECONDS[min(failed.count, len(REFETCH_SECONDS)) - 1] - now
             if wait > 0:
                 raise Failure(str(failed.failure), failed.failure.status, wait)
-        if (failed or self.batches.arriving(video)) and (
-            wait := self.batches.link.embargo(video)
-        ) > backoff.MAX_RETRY_AFTER:
-            raise Failure("the origin has asked the edge to wait", 502, wait)
+        embargo = self.batches.link.embargo(video)
+        if embargo > backoff.MAX_RETRY_AFTER:
+            raise Failure(TOLD_TO_WAIT, 502, embargo)
         if failed and failed.count > 1:
             await asyncio.sleep(failed.time + RETRY_SECONDS - now)
         if found := self.batches.arriving(video):
@@ -146,13 +146,15 @@ class Proxy:
             await asyncio.wait([found[1].task], timeout=0.1)  # it is ending, and may leave a record
         if self.batches.is_stopping:
             raise Failure(STOPPING, 503)
+        if not self.edge.entry(video):
+            raise Failure(LEFT_CATALOG, 404)
         if found:
             if found[0].download.failure or found[0].download.refused:
                 found[1].retry()
         elif not self.at_hand(video):
             bare = self._must_go_bare()
             failed = self.batches.failed.get(video)
-            if self.edge.entry(video) and (key := self.batches.records.find(video)) and not bare:
+            if not bare and (key := self.batches.records.find(video)):
                 self.batches.take_up(key, address)
             elif batch := await self._draw(video, address, None if bare else failed, bare=bare):
                 view.is_counted, view.began_as_hit = True, False
@@ -171,10 +173,10 @@ class Proxy:
         return batch
 
     def _launch(self, video: str, batch: Batch, address: str, whole: set[str]) -> None:
+        """Things may have changed while the batch's charges were written."""
         if self.batches.is_stopping or not self.edge.entry(video):
-            if self.batches.is_stopping:
-                raise Failure(STOPPING, 503)
-            raise Failure("this video has just left the catalog", 404)
+            self.edge.withdraw(batch)
+            raise Failure(STOPPING, 503) if self.batches.is_stopping else Failure(LEFT_CATALOG, 404)
         self.batches.launch(batch, address, whole)
 
     def _allowance_left(self) -> float:
@@ -195,9 +197,9 @@ def _can_serve(source: Playable | None, name: str) -> bool:
     if not isinstance(source, Member):
         return source is not None
     download = source.download
+    if download.body.file is None and not download.body.in_memory:
+        return False
     if not failure_of(source):
-        return (download.is_finished and download.body.file is not None) or download.body.in_memory > 0
+        return download.is_finished
     part = download.parts.get(name)
-    is_held = download.body.file is not None or download.body.in_memory > 0
-    has_arrived = bool(part and name != TOP and download.available(part, 0) == part.size)
-    return has_arrived and is_held and not download.body.has_lost_bytes
+    return bool(part and name != TOP and download.available(part, 0) == part.size and not download.body.has_lost_bytes)

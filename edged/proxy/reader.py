@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 import socket
 from collections.abc import Callable, Iterator
 
@@ -16,6 +17,8 @@ from edged.proxy.answers import NO_SUCH_PART, Sender, media_headers, plan_answer
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
 AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot steer
+# Programs that play in real time. ffmpeg is not among them: it may be converting a video as fast as it can.
+_PLAYERS = re.compile(r"Mozilla/|VLC|mpv|Kodi|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku")
 _STRIDE = 1 << 20
 _UNSENT_BYTES = 128 << 10
 
@@ -48,6 +51,7 @@ class _Reader:
             yield
             return
         self._steering.answers.add(self)
+        self._steering.is_real_time = bool(_PLAYERS.search(self._sender.request.headers.get(hdrs.USER_AGENT, "")))
         self._limit_unsent(_UNSENT_BYTES)  # or megabytes in the kernel's buffer would count as watched
         try:
             yield

@@ -97,6 +97,30 @@ def test_a_steady_viewers_steps_fall_on_the_batchs_beat_and_not_on_its_segments(
     assert {later - earlier for earlier, later in pairwise(times)} == {STEP}
 
 
+def real_time(viewer):
+    return lambda simulation: viewer(simulation)._replace(is_real_time=True)
+
+
+@pytest.mark.parametrize(("watches", "commits"), [(10, False), (100, True)])
+def test_a_real_time_players_buffer_does_not_show_and_sampling_with_a_huge_one_does_not_commit(watches, commits):
+    runs = [Simulation().run(110, real_time(player(watches, ahead))) for ahead in (5, 30, 90, 2000)]
+    assert all(run.seen == runs[0].seen and run.life.has_committed == commits for run in runs)
+    assert all(reach == "all" or reach >= 2 * time for time, reach in runs[0].seen)
+
+
+def test_the_clock_does_not_pace_a_player_whose_videos_bitrate_may_be_unknown():
+    simulation = Simulation()
+    simulation.held[0] = MemberProgress(math.inf, 5400, 10**9, is_timed=False)
+    assert simulation.run(10, real_time(player(math.inf, 2000))).life.has_committed
+
+
+def test_a_real_time_player_of_the_shortest_member_looks_like_any_other_and_a_probe_gets_nothing_more():
+    lengths = (70, 3000, 100, 600, 4000)
+    runs = [Simulation(lengths).run(30, real_time(player(math.inf, 2000, length))) for length in lengths]
+    assert all(run.seen == runs[0].seen and run.life.has_committed for run in runs)
+    assert Simulation().run(30, real_time(lambda _: Viewing(0.5, True))).seen == []
+
+
 @pytest.mark.parametrize("is_silent", [True, False], ids=["silent", "dripping"])
 def test_holding_a_member_back_does_not_show_whether_it_is_real(is_silent):
     def seen(viewing):

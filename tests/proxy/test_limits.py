@@ -112,6 +112,20 @@ async def test_nothing_is_fetched_when_the_charge_cannot_be_written(edge, origin
     assert (await edge.play("a")).status == 200
 
 
+async def test_a_batch_that_is_drawn_as_the_edge_stops_is_not_counted_as_fetched(edge, origin, monkeypatch):
+    async def draw_and_stop(*arguments, **keys):
+        batch = await view(*arguments, **keys)
+        edge.proxy.batches.is_stopping = True
+        return batch
+
+    edge.add_five(1000)
+    await edge.start()
+    view = edge.live.view
+    monkeypatch.setattr(edge.live, "view", draw_and_stop)
+    assert ((await edge.get("/v/a")).status, origin.log) == (503, [])
+    assert (edge.live.core.fetch_videos, await edge.query("SELECT * FROM batches")) == ([], [])
+
+
 async def test_the_rate_limit_covers_all_members_together(edge):
     edge.add_five(100_000)
     await edge.start(origin={"rate_limit": "1MB"})

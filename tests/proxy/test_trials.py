@@ -60,6 +60,15 @@ async def test_a_sampled_batch_stops_as_one_and_a_later_play_takes_it_up_without
     assert edge.totals()["full_cover"] == 1
 
 
+async def test_a_known_player_that_reads_all_it_can_gets_one_stretch_and_then_the_clocks_pace(edge, origin):
+    add_films(edge)
+    await edge.start()
+    async with edge.open("/v/a", User_Agent="libmpv") as answer:
+        await answer.content.readexactly(5 * CHUNK)
+        await edge.proxy.idle()
+        assert 5 * CHUNK <= min(sent(origin)) <= max(sent(origin)) < 10 * CHUNK
+
+
 async def test_members_of_unlike_bitrate_and_kind_stop_at_the_same_playing_time(edge, origin):
     edge.add("a", 100 * CHUNK, duration=1000)
     edge.add("b", 100 * CHUNK, duration=250)

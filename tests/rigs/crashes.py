@@ -17,7 +17,8 @@ from tests.rigs.players import SimulatedPlayers, catalog_sizes
 CACHE_BYTES = 5_000_000
 BUDGET = 6
 PLAYERS = 8
-CONFIG = f'cache_size = {CACHE_BYTES}\n[privacy]\nbudget = {BUDGET}\nwindow = "1s"'
+CONFIG = f'[privacy]\nbudget = {BUDGET}\nwindow = "1s"'
+FILM_CACHE_BYTES = 200_000_000
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Findings:
     decoys_checked: int = 0
     fullest: int = 0  # bytes of video on disk
     most_spent: float = 0
+    records: int = 0  # of unfinished batches, that the kills left
 
 
 def spent_by_video(state: Path) -> Counter[str]:
@@ -37,15 +39,15 @@ def spent_by_video(state: Path) -> Counter[str]:
 
 
 def video_files(state: Path) -> list[int]:
-    return sorted(path.stat().st_size for path in state.glob("media/*") if path.suffix != ".layout")
+    return sorted(path.stat().st_size for path in state.glob("media/*") if path.suffix in (".data", ".partial"))
 
 
 async def live_and_die(
-    config: Path, origin: GeneratedOrigin, policy: str, rng: random.Random, findings: Findings
+    config: Path, origin: GeneratedOrigin, policy: str, rng: random.Random, findings: Findings, *, films: bool
 ) -> set[str]:
     """Returns the videos that the origin was asked for and no player was: these were decoys."""
     origin.asked.clear()
-    audience, storage = SimulatedPlayers(origin.sizes, rng.getrandbits(32)), rng.random()
+    audience, storage = SimulatedPlayers(origin.sizes, rng.getrandbits(32), pause=2 * films), rng.random()
     async with launched("--config", config, "--policy", policy) as daemon:
         if storage < 0.1:
             await asyncio.sleep(rng.uniform(0.3, 1.0))  # while it starts
@@ -55,7 +57,9 @@ async def live_and_die(
             async with audience.watching(daemon.url, PLAYERS):
                 # A few lives end around the first write of the log.
                 await asyncio.sleep(
-                    SAVE_SECONDS + rng.uniform(-0.05, 0.05) if storage > 0.95 else rng.uniform(0.05, 1.2)
+                    SAVE_SECONDS + rng.uniform(-0.05, 0.05)
+                    if storage > 0.95
+                    else rng.uniform(0.05, 8 if films else 1.2)
                 )
                 await daemon.stop(signal.SIGKILL)
     findings.faults += [f"the daemon said: {line}" for line in daemon.journal if not line.startswith("Serving")]
@@ -70,16 +74,20 @@ def disagreements(state: Path) -> Iterator[str]:
         yield "after a restart, the cache's files and its index differ"
 
 
-async def crash_repeatedly(folder: Path, kills: int, videos: int, seed: int = 0) -> Findings:
+async def crash_repeatedly(folder: Path, kills: int, videos: int, seed: int = 0, *, films: bool = False) -> Findings:
+    """Batches of `films` go on trial, and are taken up in later lives."""
+    sizes = catalog_sizes(videos, 13_000_000, 20_000_000) if films else catalog_sizes(videos)
+    cache_bytes = FILM_CACHE_BYTES if films else CACHE_BYTES
     rng, findings, state = random.Random(seed), Findings(), folder / "state"
-    async with GeneratedOrigin(catalog_sizes(videos)) as origin:
-        config = write_config(folder, origin, CONFIG)
+    async with GeneratedOrigin(sizes) as origin:
+        config = write_config(folder, origin, f"cache_size = {cache_bytes}\n{CONFIG}")
         for kill in range(kills):
             # Under ppvf every decoy is charged, so the origin's log says what the ledger must hold.
             policy, before = "ppvf-plus" if kill % 3 == 2 else "ppvf", spent_by_video(state)
-            decoys = await live_and_die(config, origin, policy, rng, findings)
+            decoys = await live_and_die(config, origin, policy, rng, findings, films=films)
+            findings.records += len(list(state.glob("media/unfinished/*.batch")))
             after = spent_by_video(state)
-            if policy == "ppvf":
+            if policy == "ppvf" and not films:  # a batch that is taken up was charged in an earlier life
                 findings.decoys_checked += len(decoys)
                 findings.faults += [f"{video} went out uncharged" for video in decoys if after[video] <= before[video]]
             findings.faults += [f"{video} was refunded" for video in before - after]
@@ -87,7 +95,7 @@ async def crash_repeatedly(folder: Path, kills: int, videos: int, seed: int = 0)
             findings.fullest = max(findings.fullest, sum(video_files(state)))
     for failed, fault in (
         (findings.most_spent > BUDGET, "a budget is overspent"),
-        (findings.fullest > CACHE_BYTES, "the cache was over its size"),
+        (findings.fullest > cache_bytes, "the cache was over its size"),
         (findings.outcomes["wrong bytes"], "an answer had wrong bytes"),
     ):
         findings.faults += [fault] if failed else []

@@ -4,19 +4,22 @@ import asyncio
 import math
 import random
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import aiohttp
 from yarl import URL
 
-from edged.fetch import life
+from edged.fetch import life, steering
 from tests.rigs.link import media_playlist
 
 CHUNK = 16 << 10  # stands for the 1 MiB of a request
 VIDEOS = 40
 AHEAD_SECONDS = 30  # that a player reads before it shows them
+BUFFER_BYTES = 6 * CHUNK  # of a player that goes by bytes instead
 CLIP_HABITS = ("to the end", "leaves at once", "pauses", "seeks")
 FILM_HABITS = ("to the end", "samples", "leaves later", "resumes", "resumes after a restart", "seeks and samples")
+PLAYER_HABIT = "buffers a number of bytes in a known player"
 # What these read, in playing time, depends on their video. A trial shows it, and the audit should notice.
 TELLING_HABITS = ("reads a number of bytes", "leaves at a fifth")
 
@@ -80,10 +83,14 @@ class WireViewer:
         self._fetcher, self._scene, self._video = fetcher, scene, video
         self._url, self._is_file = URL(f"{fetcher.url}/v/{video}"), top.endswith(".mp4")
         self._seconds, self._size = scene.seconds[video_of(top)], sum(scene.sizes[video_of(top)].values())
+        self._buffer_seconds = self._seconds * BUFFER_BYTES / self._size
         self._segments: list[URL] = []
 
     async def behave(self, habit: str) -> None:
         watched = random.uniform(0, self._scene.watch_seconds)
+        if habit == PLAYER_HABIT:
+            await self._play_in_real_time(watched)
+            return
         async with self._player() as player:
             await self._open(player)
             match habit:
@@ -101,7 +108,7 @@ class WireViewer:
                 case "leaves later":
                     await self._read(player, 0, random.uniform(AHEAD_SECONDS, 300))
                 case "reads a number of bytes":
-                    await self._read(player, 0, self._seconds * 6 * CHUNK / self._size)
+                    await self._read(player, 0, self._buffer_seconds)
                 case "leaves at a fifth":
                     await self._read(player, 0, self._seconds / 5)
         if habit.startswith("resumes"):
@@ -112,8 +119,16 @@ class WireViewer:
                 await self._open(player)
                 await self._read(player, watched, watched + random.uniform(AHEAD_SECONDS, 300))
 
-    def _player(self) -> aiohttp.ClientSession:
-        return aiohttp.ClientSession(headers={"User-Agent": f"player/{random.random()}"}, raise_for_status=True)
+    async def _play_in_real_time(self, seconds: float) -> None:
+        async with self._player("VLC") as player:
+            await self._open(player)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(3 + seconds):
+                    await self._watch(player, 0, math.inf, self._buffer_seconds)
+        await asyncio.sleep(steering.PRESENCE_SECONDS + 1)  # until the last step that the clock gives
+
+    def _player(self, name: str = "program") -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(headers={"User-Agent": f"{name}/{random.random()}"}, raise_for_status=True)
 
     async def _open(self, player: aiohttp.ClientSession) -> None:
         if not self._is_file:
@@ -122,13 +137,15 @@ class WireViewer:
             self._segments = [self._url.join(URL(line)) for line in lines if not line.startswith("#")]
         await self._read(player, 0, 0.5)
 
-    async def _watch(self, player: aiohttp.ClientSession, start: float, seconds: float) -> None:
+    async def _watch(
+        self, player: aiohttp.ClientSession, start: float, seconds: float, ahead: float = AHEAD_SECONDS
+    ) -> None:
         """Fill the buffer, and keep it full for so many seconds on the clock."""
         clock = asyncio.get_running_loop().time
-        reached, began = await self._read(player, start, start + AHEAD_SECONDS), clock()
+        reached, began = await self._read(player, start, start + ahead), clock()
         while (played := clock() - began) < seconds:
             await asyncio.sleep(0.5)
-            reached = await self._read(player, reached, start + AHEAD_SECONDS + played)
+            reached = await self._read(player, reached, start + ahead + played)
 
     async def _read(self, player: aiohttp.ClientSession, start: float, stop: float) -> float:
         """Between two playing times, in whole segments. Returns how far it has got."""
