@@ -228,11 +228,12 @@ class Coordinator:
             return []
         names = window.roster.names if window.roster else ()
         missing = window.aggregator.missing if window.aggregator and outcome == Outcome.MISSING else []
+        first_failed_roll = not names and self._retry is None
         if names:
             self.attendance.record(missing)
         else:
             self._retry = now, min(2 * self._retry[1], _LAST_RETRY_SECONDS) if self._retry else _FIRST_RETRY_SECONDS
-        # Edges hold the last step's model. When none answered, they may hold none.
-        model = self._announce(now) if window.at.iteration or not window.answers else []
+        # Edges hold the last step's model. One that has not answered may hold none, and be needed for a roster.
+        model = self._announce(now) if window.at.iteration or first_failed_roll or not window.answers else []
         end = self._seal("end", RoundId(window.at.window), pack(End(outcome, len(window.answers))))
         return [Finished(window.at.window, outcome, names, missing), *model, *end]

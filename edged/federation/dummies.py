@@ -47,11 +47,13 @@ def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> Non
     """Replace the fetch counts in a sum by the real fetches that each probably holds.
 
     A count c is r real fetches and c - r dummies. The prior on r is negative binomial, around the model's share of
-    the window's real total; the result is the posterior mean of r. Subtracting the mean would give negative counts.
+    the window's real total; the result is the posterior mean of r, scaled to that total. Plain subtraction would give
+    negative counts.
     """
     counts = learner.fetches(total)
     counted = np.flatnonzero(counts)
-    expected = max(counts.sum() - dummies * len(counts), 1) * learner.fetch_shares(model)[counted, None]
+    real_total = max(counts.sum() - dummies * len(counts), 1)
+    expected = real_total * learner.fetch_shares(model)[counted, None]
     shape = _SHAPE + _SHAPE_PER_FETCH * expected
     doubtful = np.minimum(counts[counted], math.ceil(dummies + 6 * dummies**0.5 + 4))  # any more must be real
     real = np.arange(doubtful.max(initial=0) + 1)
@@ -60,7 +62,8 @@ def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> Non
     with np.errstate(divide="ignore"):
         log_posterior = np.log(np.hstack((np.ones_like(shape), ratios[:, :-1]))).cumsum(axis=1)
     posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
-    counts[counted] = (counts[counted] - doubtful + posterior @ real / posterior.sum(axis=1)) / REPORTED
+    estimates = counts[counted] - doubtful + posterior @ real / posterior.sum(axis=1)
+    counts[counted] = estimates * real_total / (REPORTED * max(estimates.sum(), 1e-9))
 
 
 def epsilon(dummies: float, delta: float = DELTA) -> float:

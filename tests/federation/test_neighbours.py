@@ -92,6 +92,6 @@ def test_the_model_finds_the_real_fetches_under_the_dummies():
         dummies.disguise(learner.fetches(total), mean, rng.bytes)
         dummies.remove(learner, model, total, mean)
         model = learner.step(model, total, 6.0, 8, 5.0, 0)
-    shares = learner.fetch_shares(model)
-    assert learner.fetches(total).sum() == pytest.approx(1000, rel=0.15)  # with the dummies it is 1,900
-    assert shares[:100].sum() == pytest.approx(0.9 * rates[:100].sum() / 1000, abs=0.05)  # with them, 0.26
+    fetches = model.rows[:, FETCHES][:, 2]
+    assert learner.fetches(total).sum() == pytest.approx(1000, rel=0.12)  # with the dummies it is 1,900
+    assert fetches[:100].sum() / fetches.sum() == pytest.approx(rates[:100].sum() / 1000, abs=0.05)  # with them, 0.28

@@ -31,6 +31,11 @@ from tests.support.system import edged
 VIDEOS = video_ids(60)
 
 
+class IdleEdge(SimulatedEdge):
+    async def take_window(self, release):
+        return synthetic_window(np.random.default_rng(0), len(VIDEOS), views=0, hours=release.span / 3600)
+
+
 class Deployment:
     def __init__(self, folder, origin, url, stack):
         self.folder, self.origin, self.url, self.stack = folder, origin, url, stack
@@ -55,6 +60,11 @@ class Deployment:
         for name in names:
             await self.daemons[name].ready()
             await until(lambda name=name: any("In cohort" in line for line in self.daemons[name].journal))
+
+    def client(self, name, policy="ppvf-plus", edge=None):
+        """A peer in this process, which costs a second less than a daemon."""
+        edge, state = edge or IdleEdge(), self.folder / name / "state"
+        return federate(edge, state, Broker(self.url), Settings(policy), min_roster=3, min_window=0)
 
     async def coordinate(self, *flags):
         catalog = f"{self.origin.url}/catalog.csv"
@@ -81,11 +91,11 @@ async def site(tmp_path, mosquitto):
         yield Deployment(tmp_path, origin, mosquitto.url, stack)
 
 
-async def test_five_daemons_give_the_in_process_model_and_a_killed_one_never_sends_its_views_again(site):
-    site.enroll("abcde", "[privacy]\nnoise = 0")
-    await site.start(*"abcde")
+async def test_three_daemons_give_the_in_process_model_and_a_killed_one_never_sends_its_views_again(site):
+    site.enroll("abc", "[privacy]\nnoise = 0")
+    await site.start(*"abc")
     rng, windows = np.random.default_rng(0), []
-    for name in "abcde":
+    for name in "abc":
         views, before = rng.choice(12, 5, replace=False), len(site.origin.asked)
         for video in views:
             await site.play(name, video)
@@ -94,16 +104,15 @@ async def test_five_daemons_give_the_in_process_model_and_a_killed_one_never_sen
         windows.append(Window(1.0, np.ones(5), views, np.array(fetched)))
     await site.daemons["a"].stop()  # so that its views are certainly on disk
     await site.start("a")
-    assert_same_model(await site.first_window(5), InProcess(learner_of("ppvf-plus"), len(VIDEOS), 0, 0).learn(windows))
+    assert_same_model(await site.first_window(3), InProcess(learner_of("ppvf-plus"), len(VIDEOS), 0, 0).learn(windows))
 
     await site.daemons["a"].stop(signal.SIGKILL)
     await site.start("a")
     await site.play("a", 40)
-    site.state.revoke("main", "e")
-    assert np.flatnonzero((await site.first_window(4)).sums).tolist() == [40]
+    assert np.flatnonzero((await site.first_window(3)).sums).tolist() == [40]
 
 
-class GatedEdge(SimulatedEdge):
+class GatedEdge(IdleEdge):
     """A member that can hold a round open, after the others have sent and before it does."""
 
     def __init__(self):
@@ -116,7 +125,7 @@ class GatedEdge(SimulatedEdge):
             self.held = release
             await self.open.wait()
             self.held = None
-        return synthetic_window(np.random.default_rng(0), len(VIDEOS), views=0, hours=release.span / 3600)
+        return await super().take_window(release)
 
     @contextlib.asynccontextmanager
     async def mid_round(self, heard, cards):
@@ -137,14 +146,12 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
     site, mosquitto
 ):
     site.enroll([*"abc", "gate"], 'policy = "ppvf"')
-    await site.start(*"abc")
+    await site.start("a")
     cohort = Trust(site.folder / "a" / "state").load()[1]
     cards, gate = {card.name: card for card in cohort.members}, GatedEdge()
-    client = federate(
-        gate, site.folder / "gate" / "state", Broker(site.url), Settings("ppvf"), min_roster=3, min_window=0
-    )
+    clients = site.client("b", "ppvf"), site.client("c", "ppvf"), site.client("gate", "ppvf", gate)
     flags = "--policy", "ppvf", "--window", "1s", "--patience", "4s"
-    async with overhearing(site.url) as heard, running(client):
+    async with overhearing(site.url) as heard, running(*clients):
         coordinator = await site.coordinate(*flags)
         await coordinator.next_done(4)
 
@@ -163,7 +170,7 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
 
         async with gate.mid_round(heard, cards):
             mosquitto.kill()
-            await site.play("b", 7)
+            await site.play("a", 7)
             mosquitto.start()
         await coordinator.next_done(4)
         assert "interrupted" in dict(coordinator.windows())
@@ -177,13 +184,14 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
 
 async def test_status_says_why_nothing_is_sent_and_later_what_was_spent(site):
     site.enroll("abc", "")
-    await site.start("a", "b")
-    coordinator = await site.coordinate("--window", "1s")
+    await site.start("a")
     state = site.folder / "a" / "state"
-    await until(lambda: summarise(state).federation.state == "withholding")
-    shown = await asyncio.to_thread(edged, "status", "--state-dir", state)
-    assert "Sending nothing: its minimum roster is 3 edges, and only 2 answered the roll call." in shown.stdout
-    await site.start("c")
-    await coordinator.next_done(3)
-    rounds = await until(lambda: (rounds := summarise(state).rounds).done and rounds)
+    async with running(site.client("b")):
+        coordinator = await site.coordinate("--window", "1s")
+        await until(lambda: "only 2 answered" in summarise(state).federation.detail)
+        shown = await asyncio.to_thread(edged, "status", "--state-dir", state)
+        assert "Sending nothing: its minimum roster is 3 edges, and only 2 answered the roll call." in shown.stdout
+        async with running(site.client("c")):
+            await coordinator.next_done(3)
+            rounds = await until(lambda: (rounds := summarise(state).rounds).done and rounds)
     assert (rounds.epsilon, rounds.delta) == (noise.epsilon(Settings.noise, 3), noise.DELTA)

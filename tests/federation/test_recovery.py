@@ -77,6 +77,14 @@ def test_a_little_noise_from_edges_that_offer_it_as_it_is_is_plausible_too(monke
     assert net.model.scalars[0] == pytest.approx(noise.deviation(0.1, 25) ** 2)
 
 
+def test_an_edge_that_missed_a_model_gets_it_again_if_there_is_no_roster_without_it():
+    net = Net("abc")
+    net.rewrite("model", lambda packet: [], only="a")
+    net.window()
+    net.behave()
+    assert [net.window(), net.window()] == [Outcome.FEW, Outcome.DONE]
+
+
 def new_coordinator(net):
     progress = Progress(GlobalModel(replace(net.learner.initial(len(net.videos)), span=999.0), net.videos))
     net.coordinator = Coordinator(net.boss, net.cohort, net.learner, progress, Timing(PERIOD))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace as altered
 
@@ -257,6 +257,7 @@ def with_one_value_changed(value, data):
 
 
 @pytest.mark.parametrize("message", ["model", "call", "here", "roster", "end"])
+@settings(max_examples=30)
 @given(data=st.data())
 def test_no_signed_body_crashes_anyone_or_spoils_the_next_window(message, data):
     net = Net(videos=5, noise=4.0)

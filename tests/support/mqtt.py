@@ -21,7 +21,7 @@ def mosquitto(tmp_path):
 async def until(condition, timeout=90):
     async with asyncio.timeout(timeout):
         while not (value := condition()):
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.05)
     return value
 
 

@@ -15,7 +15,7 @@ from edged.core.settings import HOUR
 
 KEEP = np.array([0.3, 0.8, 0.96, 0.995])  # what each memory keeps from one window to the next
 VIEWS, FETCHES = slice(0, 4), slice(4, 8)  # the model's columns
-FORECAST = np.array([0.1, 0.25, 0.3, 0.25])  # each memory's weight in the next window's fetches; the rest is uniform
+FORECAST = np.array([0.05, 0.15, 0.25, 0.25])  # each memory's weight in the next window's fetches; the rest is uniform
 CLIP = 3
 FETCHES_PER_WINDOW = 1500
 SHORTEST_SPAN, FIRST_SPAN, LONGEST_SPAN = HOUR / 4, HOUR, 48 * HOUR
