@@ -142,7 +142,8 @@ async def test_a_lost_ledger_fails(patient):
     async with Bench(patient.folder / "state").open():
         pass
     (patient.folder / "state" / "ledger.db").write_bytes(b"not a database" * 100)
-    assert "every budget counts as spent" in await patient.complaint("disk")
+    found = (await patient.findings())["disk"]
+    assert (found.grade, "every budget counts as spent" in found.fix) == ("FAIL", True)
 
 
 async def test_missing_keys_and_too_few_peers_are_told_apart(patient, broker):
@@ -181,6 +182,7 @@ async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(
         unused = "\n".join(await lines_of(state_dir=state, source=[{"url": site.url, "name": "new"}]))
     assert re.search(rf"config ok .*{daemon.url[7:]}.*\nsource ok .*: 30 videos, synced.*\ncatalog ok 10 videos", found)
     assert (found.count("\norigin "), "cache of 5" in found) == (3, True)
+    assert "cover warn" in found
     assert "source warn new answers, but the running daemon does not use it" in unused
 
 
