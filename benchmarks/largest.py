@@ -47,15 +47,21 @@ def write_catalog(path: Path, ids: list[str]) -> None:
             )
 
 
+async def until_listed(daemon: Daemon, videos: int) -> None:
+    while (await daemon.metrics())["edged_catalog_videos"] < videos:
+        await asyncio.sleep(0.5)
+
+
 def report(stage: str, daemon: Daemon) -> None:
     print(f"{stage:<28}{daemon.resident_mib():8.0f}{daemon.peak_mib():8.0f}", flush=True)
 
 
 async def measure(folder: Path, url: str, videos: int) -> None:
     ids = [f"videos.example.org~{os.urandom(18).hex()}" for _ in range(videos)]
-    write_catalog(folder / "catalog.csv", ids[1:])
+    write_catalog(folder / "first.csv", ids[: videos // 2])  # one file may have 64 MiB
+    write_catalog(folder / "second.csv", ids[videos // 2 : -1])
     (folder / "edged.toml").write_text(
-        f'catalog = "catalog.csv"\nstate_dir = "a"\n[federation]\nbroker = "{url}"\nmin_window = 0\n'
+        f'catalog = "first.csv"\nsource = ["second.csv"]\nstate_dir = "a"\n[federation]\nbroker = "{url}"\nmin_window = 0\n'
     )
     identity, learner, ends = (
         Identity("coordinator", os.urandom(32)),
@@ -80,16 +86,16 @@ async def measure(folder: Path, url: str, videos: int) -> None:
 
     async with launched("--config", folder / "edged.toml") as daemon, asyncio.TaskGroup() as group:
         await daemon.ready()
+        await until_listed(daemon, videos - 1)
         report("Started", daemon)
         tasks = [group.create_task(job) for job in (service.session(), *peers)]
         await service.online.wait()
         await window()
         report("After a window", daemon)
-        write_catalog(folder / "catalog.csv", ids)
+        write_catalog(folder / "second.csv", ids[videos // 2 :])
         daemon.process.send_signal(signal.SIGHUP)
         await window()
-        while (await daemon.metrics())["edged_catalog_videos"] < videos:
-            await asyncio.sleep(0.5)
+        await until_listed(daemon, videos)
         await window()
         report("After a reload and two more", daemon)
         await daemon.stop()

@@ -47,8 +47,8 @@ def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> Non
     """Replace the fetch counts in a sum by the real fetches that each probably holds.
 
     A count c is r real fetches and c - r dummies. The prior on r is negative binomial, around the model's share of
-    the window's real total; the result is the posterior mean of r, scaled to that total. Plain subtraction would give
-    negative counts.
+    the window's real total; the result is the posterior mean of r. What the means together miss that total by is
+    shared out by their variances. Plain subtraction would give negative counts.
     """
     counts = learner.fetches(total)
     counted = np.flatnonzero(counts)
@@ -62,8 +62,11 @@ def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> Non
     with np.errstate(divide="ignore"):
         log_posterior = np.log(np.hstack((np.ones_like(shape), ratios[:, :-1]))).cumsum(axis=1)
     posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
-    estimates = counts[counted] - doubtful + posterior @ real / posterior.sum(axis=1)
-    counts[counted] = estimates * real_total / (REPORTED * max(estimates.sum(), 1e-9))
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    likely = posterior @ real
+    estimates, doubt = counts[counted] - doubtful + likely, (posterior @ real**2 - likely**2).clip(1e-9)
+    estimates += (real_total - estimates.sum()) * doubt / doubt.sum()
+    counts[counted] = estimates.clip(0) / REPORTED
 
 
 def epsilon(dummies: float, delta: float = DELTA) -> float:
