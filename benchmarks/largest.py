@@ -60,9 +60,8 @@ async def measure(folder: Path, url: str, videos: int) -> None:
     ids = [f"videos.example.org~{os.urandom(18).hex()}" for _ in range(videos)]
     write_catalog(folder / "first.csv", ids[: videos // 2])  # one file may have 64 MiB
     write_catalog(folder / "second.csv", ids[videos // 2 : -1])
-    (folder / "edged.toml").write_text(
-        f'catalog = "first.csv"\nsource = ["second.csv"]\nstate_dir = "a"\n[federation]\nbroker = "{url}"\nmin_window = 0\n'
-    )
+    sources = 'catalog = "first.csv"\nsource = ["second.csv"]\nstate_dir = "a"'
+    (folder / "edged.toml").write_text(f'{sources}\n[federation]\nbroker = "{url}"\nmin_window = 0\n')
     identity, learner, ends = (
         Identity("coordinator", os.urandom(32)),
         learner_of("ppvf-plus"),

@@ -10,7 +10,6 @@ Views leave only through `release`, and a window's key is used up by the first r
 
 import math
 import os
-import struct
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -21,13 +20,14 @@ from msgspec.structs import replace
 
 from edged.core.arrays import Ints
 from edged.core.model import Learner, Window
-from edged.federation import fixedpoint, framing, masks, noise, vectors
+from edged.federation import framing, masks, noise, vectors
 from edged.federation.edge import Release
 from edged.federation.framing import MessagePart, Packet, Reason, Refused, RoundId, Topic
 from edged.federation.held_model import HeldModel, Published
 from edged.federation.keys import Cohort, Identity
 from edged.federation.messages import ADDS_DUMMIES, NO_HISTORY, Answer, Call, End, Offer, Outcome, Roster, pack, unpack
 from edged.federation.ordering import WindowOrder
+from edged.federation.round_state import RoundState
 
 _SLACK = 0.9  # of the minimum window, for a coordinator whose period is the same but whose messages jitter
 
@@ -64,18 +64,6 @@ class _Answered(NamedTuple):
     offer: Offer
 
 
-@dataclass
-class _RoundState:
-    """This edge's place on a roster."""
-
-    window: int
-    roster: Roster
-    digest: bytes
-    secrets: dict[str, bytes]  # emptied when the window ends
-    iteration: int = 0
-    views: Window | None = None
-
-
 class Participant:
     def __init__(
         self,
@@ -95,7 +83,7 @@ class Participant:
         self.fault = ""  # why the edge could not record a window now; it answers no call meanwhile
         self._waiting: tuple[str, MessagePart] | None = None  # a message that may have overtaken its model
         self._answered: _Answered | None = None
-        self._round_state: _RoundState | None = None
+        self._round_state: RoundState | None = None
         self._earlier: Window | None = None
         self._trouble = ""
         self.refusals: Counter[str] = Counter()
@@ -244,7 +232,7 @@ class Participant:
         # All members keep their history or none does: one who alone dropped it would show it by the difference.
         unchanged = last and last.roster.names == names and all(peer.history == last.digest for peer in roster.offers)
         self._earlier = last.views if last and unchanged else None
-        self._round_state = _RoundState(window, roster, roster.digest(self.cohort.name, window), secrets)
+        self._round_state = RoundState(window, roster, roster.digest(self.cohort.name, window), secrets)
         self._answered, self._released_at, self._trouble = None, now, ""
         self.model.trust_numbers()
         # Refusing a short span would void the window for all. An edge that skips calls has the earlier views to give.
@@ -255,23 +243,13 @@ class Participant:
             return Release(window, span, names, None, None)
         return Release(window, span, names, epsilon, noise.DELTA)
 
-    def _vector(self, round_state: _RoundState, views: Window) -> Iterable[Packet]:
+    def _vector(self, round_state: RoundState, views: Window) -> Iterable[Packet]:
         learner, global_model, roster = self._rules.learner, self.model.global_model, round_state.roster
         assert global_model, "a roster is accepted only with its model"
         vector = vectors.exact_vector(learner, global_model.model, views, self._slots_of(global_model.videos))
         pledged = roster.offers[roster.names.index(self.identity.card.name)].history == ADDS_DUMMIES
         vectors.add_noise(learner, vector, len(global_model.videos), roster, pledged, self._entropy)
-        try:
-            words = fixedpoint.encode(vector)
-        except ValueError:
-            raise Refused(Reason.BAD_MODEL, "the coordinator's model gives numbers too large to send") from None
-        context = (
-            f"{framing.ROOT} mask\0".encode()
-            + round_state.digest
-            + struct.pack(">H", round_state.iteration)
-            + self.model.digest
-        )
-        masks.apply(words, self.identity.card.name, round_state.secrets, context)
+        words = round_state.masked(vector, self.identity.card.name, self.model.digest)
         return self._seal(
             "up", RoundId(round_state.window, round_state.iteration), words.astype("<u8", copy=False).data.cast("B")
         )
