@@ -59,7 +59,7 @@ def test_no_attacker_beats_chance_where_real_videos_and_decoys_are_drawn_alike(e
     report = audit(view)
     assert report.chance == pytest.approx(0.2)
     assert CLASSIFIER in [score.attacker for score in report.scores]
-    assert (report.best.rate < 0.25, report.assessment) == (True, "near_chance")
+    assert (report.best.rate < 0.25, report.assessment) == (True, "near_chance" if batches >= 600 else "unknown")
 
 
 def test_the_classifier_is_not_told_which_channels_this_very_household_follows():
@@ -70,6 +70,8 @@ def test_the_classifier_is_not_told_which_channels_this_very_household_follows()
     metadata = described(channel=channel, duration=rng.permutation(40).astype(np.float32)[channel] * 9 + 9)
     report = audit(view_of(channels * 100 + rng.integers(100, size=(500, 5)), edges=1, metadata=metadata))
     assert next(score.rate for score in report.scores if score.attacker == CLASSIFIER) < 0.5
+    assert min(score.trials for score in report.scores) < 20  # a rule on channels is right or wrong for all of one
+    assert report.assessment == "unknown"
     assert (report.channels.followed, report.channels.chance) == (8, pytest.approx(0.2))
 
 
@@ -162,7 +164,7 @@ def test_views_between_partial_readings_are_spread_over_the_time_between_them():
     ("rate", "batches", "informed", "assessment"),
     [
         (0.2, 20, True, "unknown"),
-        (0.2, 199, True, "unknown"),
+        (0.2, 599, True, "unknown"),
         (0.2, 5000, False, "unknown"),
         (0.3, 60, True, "unknown"),
         (0.22, 5000, True, "near_chance"),
@@ -172,7 +174,7 @@ def test_views_between_partial_readings_are_spread_over_the_time_between_them():
 )
 def test_only_many_batches_and_an_informed_attacker_can_reassure(rate, batches, informed, assessment):
     report = Report(
-        batches, 0.2, (Score("a", rate, *wilson(rate, batches)),) * 15, batches, rate, None, informed, ("x",)
+        batches, 0.2, (Score("a", rate, *wilson(rate, batches), batches),) * 15, batches, rate, None, informed, ("x",)
     )
     assert report.assessment == assessment
     assert ("close to guessing" in report.verdict) == (assessment == "near_chance")
@@ -221,4 +223,5 @@ def test_the_default_policy_hides_the_real_video_far_better_than_the_papers():
     paper, plus = (
         audit(replay(trace, options=ReplayOptions(Settings(name))).provider) for name in ("ppvf", "ppvf-plus")
     )
-    assert plus.best.high + 0.3 < paper.best.low
+    assert plus.best.rate + 0.3 < paper.best.rate
+    assert plus.best.high < paper.best.low

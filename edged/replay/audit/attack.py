@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.arrays import Bools, Floats
+from edged.core.arrays import Floats, Ints
 from edged.errors import UserError
 from edged.replay.audit.channels import name_channels
 from edged.replay.audit.classifier import classify
 from edged.replay.audit.counts import PublishedCounts, published_counts
 from edged.replay.audit.evidence import gather
 from edged.replay.audit.members import Members
-from edged.replay.audit.report import Report, Score, wilson
+from edged.replay.audit.report import FEWEST_TO_REASSURE, Report, Score, wilson
 from edged.replay.driver import ReplayResult
 from edged.replay.provider import ProviderView
 from edged.sources.entry import Entry
@@ -39,6 +39,7 @@ RULES = {  # the measure whose largest (1) or smallest (-1) value each rule pick
     "most watched that hour": ("audience_hour", 1),
     "most watched that day": ("audience_day", 1),
     "most watched that week": ("audience_week", 1),
+    "most watched over all batches": ("audience_lead", 1),
     "newest": ("age", -1),
     "ends as the next miss comes": ("misfit", -1),
     "in the middle of its batch": ("apart", -1),
@@ -80,7 +81,9 @@ def audit(
     if (members.sizes > 1).sum() >= FEWEST_TO_LEARN:
         beliefs.append(classify(members, evidence, real, seed))
         picks[CLASSIFIER] = _picks(members, beliefs[-1])
-    scores = sorted((_score(name, each, real) for name, each in picks.items()), key=lambda score: -score.rate)
+    scores = sorted(
+        (_score(name, each[real], members.kin[real]) for name, each in picks.items()), key=lambda score: -score.rate
+    )
     views = max(views, count)
     return Report(
         batches=len(members.sizes),
@@ -100,9 +103,15 @@ def _picks(members: Members, guess: NDArray[np.floating]) -> Floats:
     return np.asarray(named / np.repeat(np.add.reduceat(named, members.starts), members.sizes))
 
 
-def _score(name: str, picks: Floats, real: Bools) -> Score:
-    rate = float(picks[real].mean())
-    return Score(name, rate, *wilson(rate, int(real.sum())))
+def _score(name: str, credit: Floats, kin: Ints) -> Score:
+    """The batches of one series stand or fall together, so they are worth fewer independent trials than they number.
+
+    That many trials would have the same variance as these clusters of batches have (Kish's effective sample size).
+    """
+    rate, clusters = float(credit.mean()), len(np.unique(kin))
+    variance = np.square(np.bincount(kin, credit - rate)).sum() / len(credit) ** 2 * clusters / max(clusters - 1, 1)
+    trials = int(np.clip(round(rate * (1 - rate) / variance), 1, len(credit))) if variance > 1e-12 else len(credit)
+    return Score(name, rate, *wilson(rate, trials), trials)
 
 
 def _is_informed(members: Members, views_near: NDArray[np.float32] | None) -> bool:
@@ -125,5 +134,5 @@ def _lacked(members: Members, views_near: NDArray[np.float32] | None) -> Iterato
     }
     if unknown := [what for what, given in known.items() if not given.any()]:
         yield f"the videos' {', '.join(unknown)}"
-    if (members.sizes > 1).sum() < FEWEST_TO_LEARN:
-        yield "enough batches with decoys to train on"
+    if len(members.sizes) < FEWEST_TO_REASSURE:
+        yield "enough batches to train well on"

@@ -46,6 +46,8 @@ def from_audience(members: Members, counts: PublishedCounts | None) -> Iterator[
         yield {f"audience_before_{name}": before, f"audience_after_{name}": after, f"audience_{name}": near[name]}
         yield {f"audience_trend_{name}": (after + 1) / (before + 1)}
         yield {f"views_a_fetch_{name}": (near[name] + 1) / fetched.count(videos, now - reach, now + reach)}
+    popularity = np.log1p(near["day"]) + np.log1p(near["week"])
+    yield {"audience_lead": np.bincount(members.kin, popularity - members.batch_mean(popularity))[members.kin]}
     yield {"audience_burst": (near["day"] + 1) / (near["month"] + 1)}
     for kind, groups in members.groups.items():
         own, theirs = groups[videos], views_of(groups)

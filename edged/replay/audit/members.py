@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,6 +53,14 @@ class Members:
         pairs = self.batches * len(self.view.sizes) + self.all_batches[rows]
         _, pair, count = np.unique(np.where(rows < 0, -1, pairs), return_inverse=True, return_counts=True)
         return np.where(rows < 0, 0, count[pair])
+
+    @cached_property
+    def kin(self) -> Ints:
+        """A number that the members of an edge share if they are of one channel, or else show, or else video."""
+        units = self.videos
+        for kind, groups in enumerate(self.groups.values(), 1):
+            units = np.where(groups[self.videos] >= 0, groups[self.videos] + kind * len(groups), units)
+        return np.unique(units * (self.edges.max() + 1) + self.edges, return_inverse=True)[1]
 
     def batch_mean(self, values: NDArray[np.floating]) -> Floats:
         return np.repeat(np.add.reduceat(values, self.starts) / self.sizes, self.sizes)

@@ -8,15 +8,16 @@ from typing import Any, Literal
 Assessment = Literal["exposed", "leaking", "unknown", "near_chance"]
 
 NEAR = 0.05  # above chance, for the rate; the top of its interval may be twice as far
-FEWEST_TO_REASSURE = 200  # batches
+FEWEST_TO_REASSURE = 600  # batches; on a few hundred, the classifier finds much less than it could
 
 
 @dataclass(frozen=True)
 class Score:
     attacker: str
     rate: float  # the share of batches in which it names the real video
-    low: float  # the 95% Wilson interval, which treats batches as independent
+    low: float  # the 95% Wilson interval
     high: float
+    trials: int  # how many independent ones the batches are worth
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class Report:
         """A weak attacker or a few batches can prove a leak, but not that there is none."""
         best = self.best
         # The best of many attackers is lucky, so its lead must hold at a confidence that allows for them all.
-        surely = wilson(best.rate, self.batches, NormalDist().inv_cdf(1 - 0.025 / len(self.scores)))[0]
+        surely = wilson(best.rate, best.trials, NormalDist().inv_cdf(1 - 0.025 / len(self.scores)))[0]
         if self.chance > 0.9 or (best.rate >= 0.5 and surely > self.chance):
             return "exposed"
         if best.rate > self.chance + NEAR:
             return "leaking" if surely > self.chance else "unknown"
-        if best.low > 0.5:
-            return "exposed"
+        if best.rate >= 0.5:  # no better than guessing, but among so few decoys that guessing will do
+            return "exposed" if best.low > 0.5 - 2 * NEAR else "unknown"
         return "near_chance" if self.informed and not self._is_scant else "unknown"
 
     @property
@@ -81,7 +82,7 @@ class Report:
             case "near_chance":
                 return "That is close to guessing."
         if self._is_scant or self.informed:
-            return "That is too few batches to say whether the decoys work."
+            return "That is too few batches, or of too few shows and channels, to say whether the decoys work."
         return "That does not show that the decoys work, since a provider's strongest attack could not be tried."
 
     def as_json(self) -> dict[str, Any]:
