@@ -83,10 +83,10 @@ class Demo:
         entries = [entry for entry, _ in videos]
         audiences = {edge: Household(videos, seed) for seed, edge in enumerate(EDGES)}
         await self._prepare_edges(videos, audiences, broker)
+        await self._start_dashboard()
         await self._show_miss_and_hit(player, await self._children.address(EDGES[0]), videos)
         for edge in EDGES[1:]:  # only now, or what they fetch ahead would be in the site's log too
             self._start_edge(edge)
-        await self._start_dashboard()
         urls = {edge: await self._children.address(edge) for edge in EDGES}
         await self._start_coordinator(broker)
         await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
@@ -139,6 +139,7 @@ class Demo:
             f'state_dir = "edges/{edge}"\n'
             f'listen = "{HOST}:0"\n'
             f"cache_size = {int(CACHE_SHARE * catalog_bytes)}\n"
+            f'library.thumbnails = "{0 if edge != EDGES[0] else 50}MB"\n'  # only the first one's page is shown
             'origin.daily_decoy_allowance = "5GB"\n'
             f'federation = {{ broker = "{broker}", min_window = "1s" }}\n'
         )

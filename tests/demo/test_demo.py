@@ -51,11 +51,13 @@ def test_it_plays_has_history_listens_on_loopback_and_leaves_nothing_after_ctrl_
         assert len(edges) == 3
         for edge in edges:
             assert query(edge, "SELECT count(*) FROM hourly WHERE hits AND decoy_bytes")[0][0] > 24
+            assert query(edge, "SELECT count(*) FROM readings")[0][0] > 24
             assert query(edge, "SELECT count(*) FROM rounds WHERE outcome = 'done'")[0][0] >= 1
 
         family = [psutil.Process(demo.pid), *psutil.Process(demo.pid).children(recursive=True)]
-        sockets = [connection for process in family for connection in process.net_connections()]
-        assert len(family) == 6  # the demo, three edges, the coordinator and the dashboard
+        parts = family[0].children()  # an edge also has a child for a while, which shrinks thumbnails
+        assert len(parts) == 5  # three edges, the coordinator and the dashboard
+        sockets = [connection for process in (family[0], *parts) for connection in process.net_connections()]
         assert {address.ip for one in sockets for address in (one.laddr, one.raddr) if address} == {"127.0.0.1"}
 
         os.killpg(demo.pid, signal.SIGINT)
