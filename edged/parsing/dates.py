@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from datetime import UTC, datetime
+from functools import lru_cache
 
 NAN = math.nan
 
@@ -68,6 +69,7 @@ _CLOCK = re.compile(
     r"|(?<=\d{4}[, ])[, ]*(?:klo?\.? )?(\d\d?)\.(\d\d)(?:\.(\d\d))?(?![.\d])"  # Nordic and Indonesian
     r"|(\d\d?)시 (\d\d?)분 (\d\d?)초)"
 )
+_SECONDS = re.compile(r"(?<![0-9])[0-9]{1,2}:[0-9]{2}:([0-5][0-9])(?![0-9:])")
 _OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?$")
 _ACCENTS = re.compile("[\u0300-\u036f\u200e\u200f]")
 _YEAR_FIRST = re.compile(r"\d\d\. \d\d?\. \d\d?\.(?!\d)")  # Korean
@@ -83,8 +85,19 @@ def read_date(cell: str) -> tuple[float, float]:
         return (unix(datetime.fromisoformat(cell)),) * 2
     except ValueError:
         pass
+    if len(cell) >= 100:
+        return NAN, NAN
+    # A log has many rows in each minute, and the seconds are all that need reading again.
+    found = _SECONDS.search(cell)
+    day_first, month_first = _remembered(cell[: found.start(1)] + "00" + cell[found.end() :] if found else cell)
+    seconds = int(found[1]) if found else 0
+    return day_first + seconds, month_first + seconds
+
+
+@lru_cache(64)
+def _remembered(cell: str) -> tuple[float, float]:
     try:
-        return _read(_plain(cell)) if len(cell) < 100 else (NAN, NAN)
+        return _read(_plain(cell))
     except ValueError:
         return NAN, NAN
 

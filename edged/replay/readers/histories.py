@@ -80,7 +80,18 @@ _NETFLIX_ACTIVITY = Export(
 )
 _NETFLIX_HISTORY = Export({"title": TITLES, "time": DATES}, ("title", "time"))
 _EPISODES: Aliases = {
-    "time": ("watchedat", "datewatched", "watcheddate", "lastwatchedat", "viewedat", "createdat", "timestamp", "date"),
+    "time": (
+        "watchedat",
+        "datewatched",
+        "watcheddate",
+        "lastwatchedat",
+        "viewedat",
+        "createdat",
+        "timestamp",
+        "date",
+        "time",
+    ),
+    "clock": ("time",),
     "title": ("showtitle", "showname", "tvshowname", "seriesname", "seriestitle", "title", "show", "series"),
     "user": ("user", "userid", "username"),
     "year": ("year",),
@@ -148,16 +159,18 @@ def _layout(source: TextFile, export: Export, header: Header) -> TraceLayout:
         _rows(source, export, header),
         table.in_order(*fields),
         is_household=export.has_sittings or "user" not in header.columns,
-        is_newest_first="logged" not in header.columns,
+        is_newest_first=export is _NETFLIX_HISTORY and header.columns["title"] < header.columns["time"],
         has_sittings=export.has_sittings,
     )
 
 
 def _rows(source: TextFile, export: Export, header: Header) -> Iterator[Row]:
-    absent = dict.fromkeys((*_FIELDS, *export.aliases, "kind", "logged"), "")
+    absent = dict.fromkeys((*_FIELDS, *export.aliases, "kind", "logged", "clock"), "")
     for line, row in table.read_rows(source, header):
         cells = absent | {field: row[position].strip() for field, position in header.columns.items()}
         time = (cells["time"] or cells["logged"]).strip('"')
+        if time and re.match(r"\d\d?:\d\d", cells["clock"]):
+            time += " " + cells["clock"]
         if export.is_preview(cells["kind"]):
             source.skipped["previews and trailers"] += 1
         elif not (video := export.video(cells)):

@@ -67,10 +67,10 @@ def find_layout(source: TextFile, chosen: Mapping[str, str], video_urls: re.Patt
         return access_log.log_layout(source, requests, video_urls)
     if chosen:
         return _chosen(source, chosen)
-    log = table.find_header(source, access_log.ALIASES, access_log.REQUIRED)
-    if log and any(access_log.is_log(log.columns, row) for row in _rows_below(source, log)):
-        return access_log.log_layout(source, access_log.table_requests(source, log), video_urls)
     header = table.find_header(source, ALIASES, REQUIRED)
+    log = table.find_header(source, access_log.ALIASES, access_log.REQUIRED)
+    if log and any(_is_log(log.names, row) for row in _rows_below(source, log)):
+        return access_log.log_layout(source, access_log.table_requests(source, log), video_urls)
     if layout := histories.history_layout(source, header):
         return layout
     if header:
@@ -79,6 +79,14 @@ def find_layout(source: TextFile, chosen: Mapping[str, str], video_urls: re.Patt
         if layout := _known_without_header(source, first):
             return layout
     raise _unrecognised(source)
+
+
+def _is_log(names: list[str], cells: list[str]) -> bool:
+    """A table that names its videos is a trace, also if it has URLs and statuses."""
+    columns, video = table.match_columns(names, access_log.ALIASES), table.match_columns(names, ALIASES).get("video")
+    return access_log.is_log(columns, cells) and (
+        video is None or table.column_key(names[video]) in ("url", "uri", "path")
+    )
 
 
 def _unrecognised(source: TextFile) -> UserError:
@@ -240,7 +248,7 @@ def _json(source: TextFile, chosen: Mapping[str, str], video_urls: re.Pattern[st
         if trakt.is_trakt(first[1]):
             return trakt.trakt_layout(source, objects)
         flat = access_log.flattened(first[1])
-        if access_log.is_log(table.match_columns(list(flat), access_log.ALIASES), list(flat.values())):
+        if _is_log(list(flat), list(flat.values())):
             return access_log.log_layout(source, access_log.object_requests(objects), video_urls)
     aliases = _aliases(chosen)
     if not {*REQUIRED, *chosen} <= table.match_columns(list(first[1]), aliases).keys():

@@ -13,14 +13,16 @@ from edged.core.arrays import Bools, Floats
 from edged.errors import UserError
 from edged.parsing.text import quoted, tidy
 from edged.replay.readers import plays
-from edged.replay.readers.trace_file import MAX_ROWS, Codes, Labels, Requests, TraceOptions, join_labels, read_file
+from edged.replay.readers.requests import Codes, Labels, Requests, join_labels
+from edged.replay.readers.trace_file import MAX_ROWS, TraceOptions, read_file
 from edged.sources.entry import Entry
 
 __all__ = ["Trace", "TraceOptions", "read_traces"]
 
 DEFAULT_EDGES = 25
 _YEAR = 365 * 86400
-_SAMPLE = 200_000  # requests that are searched for signs of resumed plays
+_SAMPLE = 200_000  # requests that are searched for signs of resumed plays and of pages
+_PAGE = re.compile(r"/.*\.(?:x?html?|css|js|png|jpe?g|gif|svg|ico|woff2?)(?:\?|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -211,6 +213,10 @@ def _oddities(trace: Trace, *, may_resume: bool) -> list[str]:
     gap = float(np.diff(times).max(initial=0))
     if gap > max(2 * _YEAR, (times[-1] - times[0]) / 2):
         notes.append(f"the trace has a gap of {gap / _YEAR:.0f} years, over half its span: look for a wrong time")
+    codes, counts = np.unique(trace.videos[:_SAMPLE], return_counts=True)
+    is_page = [bool(_PAGE.match(name, name.find("/"))) for name in map(trace.video_ids.__getitem__, codes.tolist())]
+    if (share := counts[is_page].sum() / counts.sum()) >= 0.02:
+        notes.append(f"{share:.0%} of the rows are named like pages, images or scripts, and count as videos")
     if may_resume and (trace.is_household or len(trace.user_ids) > 1):
         soon = plays.repeats(times[:_SAMPLE], trace.videos[:_SAMPLE], trace.users[:_SAMPLE], plays.PLAY_GAP)
         if soon.sum() >= max(3, len(soon) / 50):

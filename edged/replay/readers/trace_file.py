@@ -4,15 +4,14 @@ import io
 import math
 import re
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edged.core.arrays import Bools, Floats, Ints
+from edged.core.arrays import Bools, Floats
 from edged.errors import UserError
 from edged.parsing import values
 from edged.parsing.packing import unpack
@@ -22,15 +21,13 @@ from edged.replay.readers import access_log, libcachesim, plays, takeout
 from edged.replay.readers.layout import TraceLayout
 from edged.replay.readers.recognise import find_layout
 from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
+from edged.replay.readers.requests import Labels, Requests
 from edged.sources.catalog import MAX_ID
-from edged.sources.entry import Entry
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
 MAX_ROWS = 50_000_000  # all files together
 MAX_NAMES = 5_000_000  # distinct videos, users or edges in a file
 CHUNK_ROWS = 512  # few enough to stay in the processor's cache and out of the garbage collector's way
-
-Codes = NDArray[np.int32]
 
 _ROW_CURE = " (mend it, or pass --skip-bad-rows)"
 _LENGTH = re.compile(r"(\d{1,4}):(\d\d):(\d\d)")
@@ -47,40 +44,6 @@ class TraceOptions:
     resumed: str | None = None  # "join" or "keep" the rows of a resumed play; None leaves it to the kind of file
     video_urls: re.Pattern[str] | None = None  # which URLs of an access log are videos
     warm_up: str | None = None  # a number or a share of the requests; None is the first third of the time
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A column of names, as positions in a list. The empty name stands for none."""
-
-    codes: Codes
-    names: list[str]
-
-    @classmethod
-    def constant(cls, name: str, length: int) -> "Labels":
-        return cls(np.zeros(length, np.int32), [name])
-
-    def at(self, rows: Bools | Ints | slice) -> "Labels":
-        return Labels(self.codes[rows], self.names)
-
-
-@dataclass(frozen=True)
-class Requests:
-    times: Floats
-    videos: Labels
-    users: Labels
-    edges: Labels
-    notes: Sequence[str] = ()
-    is_access_log: bool = False  # its rows are requests for files, still to be joined into plays
-    is_one_edge: bool = False  # an edge's own log
-    is_household: bool = False  # the history of one account
-    is_joined: bool = False  # each row is known to be a play of its own
-    is_newest_first: bool = False  # as far as the kind of file tells
-    described: Sequence[Entry] = ()
-
-    def at(self, rows: Bools | Ints | slice) -> "Requests":
-        videos, users, edges = (labels.at(rows) for labels in (self.videos, self.users, self.edges))
-        return replace(self, times=self.times[rows], videos=videos, users=users, edges=edges)
 
 
 def read_file(path: Path, options: TraceOptions, max_rows: int) -> Requests:
@@ -126,10 +89,8 @@ def _from_records(source: RowReport, times: plays.Numbers, ids: plays.Numbers, o
     if len(distinct) > MAX_NAMES:
         raise UserError(f"{source.name}: more than the limit of {MAX_NAMES:,} distinct videos")
     videos = Labels(distinct.searchsorted(ids).astype(np.int32), list(map(str, distinct.tolist())))
-    seconds, nobody = (
-        values.in_seconds(times.astype(np.float64), options.time_unit or "s"),
-        Labels.constant("", len(ids)),
-    )
+    seconds = values.in_seconds(times.astype(np.float64), options.time_unit or "s")
+    nobody = Labels.constant("", len(ids))
     return Requests(seconds, videos, nobody, nobody, _notes(source))
 
 
@@ -138,16 +99,6 @@ def _notes(source: RowReport) -> list[str]:
     if skipped := +source.skipped:
         notes.append(f"left out {skipped.total():,} of its rows: {reasons(skipped)}")
     return [f"{source.name}: {note}" for note in (*notes, *source.notes)]
-
-
-def join_labels(parts: Iterable[Labels]) -> Labels:
-    """One column over the names that are used, sorted, so that nothing depends on the order of the rows."""
-    parts = list(parts)
-    used = (part.names[code] for part in parts for code in np.flatnonzero(np.bincount(part.codes)).tolist())
-    names = sorted(set(used))
-    position = {name: index for index, name in enumerate(names)}
-    tables = (np.array([position.get(name, -1) for name in part.names], np.int32) for part in parts)
-    return Labels(np.concatenate([table[part.codes] for table, part in zip(tables, parts, strict=True)]), names)
 
 
 class _Names(dict[str, int]):

@@ -68,3 +68,8 @@ def test_a_byte_that_is_no_utf_8_does_not_stop_a_log(tmp_path):
 
 def test_a_status_that_a_spreadsheet_saved_with_a_point_is_still_a_logs(tmp_path):
     assert [row[:3] for row in rows(read(tmp_path, LOGS["table"].replace(",200", ",200.0")))] == PLAYS
+
+
+def test_a_table_that_names_its_videos_is_no_log_and_one_of_pages_says_so(tmp_path):
+    assert read(tmp_path, "time,video,url,status\n5,kelp,/about,200\n").video_ids == ["kelp"]
+    assert "50% of the rows are named like pages" in read(tmp_path, "time,url\n5,/a.mp4\n6,/b/c.html?d\n").notes[0]

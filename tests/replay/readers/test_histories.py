@@ -60,6 +60,11 @@ def test_a_resumed_play_is_one_view_and_a_video_watched_again_is_another(tmp_pat
     assert len(read(tmp_path, sittings(*plays), resumed="keep")) == len(plays)
 
 
+def test_a_show_is_not_one_video_where_a_table_has_its_episodes(tmp_path):
+    trace = read(tmp_path, "Date,Time,Title,Episode Title\n2024-01-02,12:00,Ebb,Crabs\n2024-01-02,12:01,Kelp,\n")
+    assert [row[:2] for row in rows(trace)] == [(NOON, "Ebb: Crabs"), (NOON + 60, "Kelp")]
+
+
 def test_profiles_are_edges_only_on_request(tmp_path):
     assert read(tmp_path, HISTORIES["Netflix activity"], edges=2).edge_ids == ["e0", "e1"]
 
