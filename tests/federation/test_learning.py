@@ -9,6 +9,7 @@ import pytest
 from edged.core.plus.rates import FETCHES, KEEP
 from edged.federation.edge import Release
 from edged.federation.trust import Trust
+from edged.store.writer import WriteFailed
 from tests.support.live_edge import Bench
 
 RELEASE = Release(7, 86_400, ("a", "b", "c"), 1.2, 1e-6)
@@ -57,8 +58,27 @@ async def test_the_date_of_the_cohorts_model_outlasts_a_restart(bench):
 async def test_a_card_that_cannot_be_written_is_a_fault_until_it_can(bench):
     async with bench.open() as edge:
         (blocked := bench.directory / "history.npz.partial").mkdir()
-        with pytest.raises(Exception, match="cannot write history"):
+        with pytest.raises(WriteFailed, match="cannot write history"):
             await edge.learning.take_window(RELEASE)
         assert "cannot write history" in await edge.learning.fault()
         blocked.rmdir()
         assert await edge.learning.fault() == ""
+
+
+async def test_only_batches_that_left_the_edge_are_counted_as_fetched(bench, monkeypatch):
+    def full_card(*arguments, **keys):
+        raise OSError("No space left on device")
+
+    async with bench.open() as edge:
+        left, refused = [], 0
+        with monkeypatch.context() as patch:
+            patch.setattr("edged.store.ledger.LedgerFile.write", full_card)
+            for video in [1, 2, 3] * 3:
+                try:
+                    left += await bench.watch(edge, video)  # a batch that charges nothing needs no write
+                except WriteFailed:
+                    refused += 1
+        left += await bench.watch(edge, 1, 2, 3)
+        counted = [edge.catalog_index.ids[slot] for slot in (await edge.learning.take_window(RELEASE)).fetched]
+    assert refused >= 3
+    assert counted == [video for batch in left if batch for video in batch.members]
