@@ -21,6 +21,7 @@ _MEMBERS = """
     JOIN members USING (batch) JOIN videos ON videos.id = members.video
     ORDER BY batch, position
 """
+_LACKED = ("what other edges fetched", "what this edge fetched ahead")
 _FIELDS = ("id", "url", "title", "size", "duration", "series", "episode", "released", "channel", "source")
 
 
@@ -37,9 +38,7 @@ def audit_records(state_dir: Path, last: int | None = None, seed: int = 0) -> Re
     view = _provider_view(
         members, entries, [Sums(start, end, np.frombuffer(sums, "<f4")) for start, end, sums in windows]
     )
-    return audit(
-        view, seed, views=views, counts=counts, entries=entries, lacked=["what other edges fetched, and this one ahead"]
-    )
+    return audit(view, seed, views=views, counts=counts, entries=entries, lacked=_LACKED)
 
 
 def _provider_view(members: Floats, entries: list[Entry], sums: list[Sums]) -> ProviderView:
