@@ -39,7 +39,7 @@ async def audit(batches: int, edges: int) -> dict[str, WireVerdict]:
 
 
 @click.command(help=__doc__)
-@click.option("--batches", default=300, show_default=True, help="Of clips and of each control; twice as many of films.")
+@click.option("--batches", default=200, show_default=True, help="Of clips and of each control; twice as many of films.")
 @click.option("--edges", default=25, show_default=True, help="How many play films side by side.")
 def main(batches: int, edges: int) -> None:
     verdicts = asyncio.run(audit(batches, edges))

@@ -104,13 +104,13 @@ class BatchFetch:
             if not download.failure:
                 if download.failed_parts():
                     download.forgive()
-                    member.resume()
+                    member.move(member.position)
                 self._spawn(member, touch(member), "touch")
                 continue
             is_usable = self.placement.is_kept and not isinstance(download.failure, Changed | Unsupported)
             if is_usable and download.body.storage is not StorageDecision.WINDOW:
                 download.forgive()
-                member.resume()
+                member.move(member.position)
             else:
                 member.renew()
                 self.start_over(member)

@@ -70,6 +70,7 @@ class MemberProgress(NamedTuple):
     size: int | None
     is_silent: bool = False  # the origin has kept it waiting for SILENCE_SECONDS
     is_timed: bool = True  # false if its length is only a guess from its size
+    has_failed: bool = False
 
 
 class Viewing(NamedTuple):
@@ -121,7 +122,10 @@ class BatchLife:
         self._is_real_time = viewing.is_real_time and all(member.is_timed for member in members)
         if self.state in (BatchState.TRIAL, BatchState.PAUSED):
             self.is_small = _is_small(members)
-            if self.is_small or all(member.reached == math.inf for member in members):
+            is_over = all(member.reached == math.inf for member in members)
+            if is_over and all(member.has_failed for member in members):
+                return  # an outage is no reason to fetch everything when the viewer tries again
+            if self.is_small or is_over:
                 self._commit(now)
             while not self.has_committed and self._advance(now, members, viewing):
                 pass  # a step may give no member anything to fetch

@@ -43,18 +43,14 @@ class Member:
         self.download = Download(Body(disk))
         self.saved: SavedMember | None = None  # an earlier fetch, until the origin has shown that it can go on
         self.was_fetched = False  # whole, by the batch that this one repeats
+        self.position = 0.0  # of the batch, as a share of each member's length
         self._disk = disk
-        self._position = 0.0
         self._size: int | None = None
 
     def move(self, position: float) -> None:
-        self._position = position
-        self.resume()
-
-    def resume(self) -> None:
-        """Go on from the batch's position, which may have been set before the video's outline came."""
+        self.position = position
         if self.download.schedule:
-            self.download.schedule.move(self._position)
+            self.download.schedule.move(position)
 
     def renew(self) -> Download:
         """Begin a new, empty download, and return the old one."""
@@ -74,4 +70,5 @@ class Member:
             self._size = max(size, round(least))
         is_silent = quiet_since is not None and asyncio.get_running_loop().time() - quiet_since >= life.SILENCE_SECONDS
         is_timed = not (schedule and self.download.is_file and schedule.stated_seconds is None)
-        return MemberProgress(self.reached(), schedule.length if schedule else None, self._size, is_silent, is_timed)
+        length, has_failed = schedule.length if schedule else None, self.download.failure is not None
+        return MemberProgress(self.reached(), length, self._size, is_silent, is_timed, has_failed)

@@ -13,6 +13,7 @@ BLOCK = 64 << 10
 MAX_UNPACKED_BYTES = 64 << 20
 CUT_SHORT = "the origin cut the download short"
 EMPTY = "the origin sent an empty file"
+_GZIP_MARK = b"\x1f\x8b\x08"
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
 
@@ -48,21 +49,23 @@ class Reply:
         elif coding := coding_of(response):
             if coding not in ("gzip", "x-gzip", "deflate") or self.is_partial:
                 raise Unsupported("the origin compresses its answer although it was asked not to")
-            self._unpacker, self.stop, self.size, self.is_delimited = (
-                zlib.decompressobj(_ZLIB_OR_GZIP),
-                None,
-                None,
-                True,
-            )
+            self._unpack()
         elif self.is_partial:
             if not (carried := carried_range(response, asked_from)):
                 raise Rejected("the origin answered with a range that was not asked for")
             self.start, self.stop, self.size = carried[0].start, carried[0].stop, carried[1]
 
-    async def read_head(self) -> None:
-        """Read enough to tell what the file is."""
+    async def read_head(self, *, is_text: bool) -> None:
+        """Read enough to tell what the file is. A text may be stored gzipped with no header to say so."""
         while self.start != self.stop and len(self.head) < SNIFF_BYTES and (block := await self._read()):
             self.head += block
+        if is_text and not self._unpacker and self.head.startswith(_GZIP_MARK):
+            self._unpack()
+            await self.read_head(is_text=False)
+
+    def _unpack(self) -> None:
+        self._unpacker, self._packed, self.head = zlib.decompressobj(_ZLIB_OR_GZIP), self.head, b""
+        self.stop, self.size, self.is_delimited = None, None, True  # its own trailer shows that it is whole
 
     async def blocks(self) -> AsyncIterator[bytes]:
         """The whole body, or a Failure."""
@@ -83,9 +86,9 @@ class Reply:
         if unpacker is None:
             block = await self._response.content.read(BLOCK)
         while unpacker and not block and not unpacker.eof:
-            packed = unpacker.unconsumed_tail or await self._response.content.read(BLOCK)
+            packed = self._packed or await self._response.content.read(BLOCK)
             try:
-                block = unpacker.decompress(packed, BLOCK)
+                block, self._packed = unpacker.decompress(packed, BLOCK), unpacker.unconsumed_tail
             except zlib.error:
                 raise Rejected("the origin's compressed answer is damaged") from None
             if not (packed or block or unpacker.eof):

@@ -207,7 +207,8 @@ class Transfer:
         if self._member.saved:
             saving.restore(self._download, self._member.saved)
         self._is_open, self._member.saved = True, None
-        self._member.resume()
+        if self._member.position:  # a seek came before the video's outline did
+            self._member.move(self._member.position)
 
     async def _receive(self, part: Part, reply: Reply, asked_stop: int) -> None:
         download, position, plan = self._download, reply.start, self._download.schedule

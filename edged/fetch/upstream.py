@@ -100,7 +100,7 @@ class OriginClient:
                         wanted = plainer
                     else:
                         reply = Reply(response, url, start, lambda: self._hear(turn))
-                        await reply.read_head()
+                        await reply.read_head(is_text=asked is None)
                         yield reply
                         return
         raise Unsupported(f"the origin redirects more than {MAX_REDIRECTS} times")

@@ -182,6 +182,13 @@ async def test_a_playlist_and_subtitles_that_are_stored_compressed_play(edge, or
     assert ((await first_segment(edge)).body, list(edge.live.cached())) == (text, ["a"])
 
 
+async def test_a_playlist_that_is_gzipped_with_no_header_to_say_so_plays(edge, origin):
+    edge.add("a", gzip.compress(media_playlist(["0.ts"])), "a.m3u8")
+    origin.files["0.ts"] = b"picture"
+    await edge.start()
+    assert (await first_segment(edge)).body == b"picture"
+
+
 @pytest.mark.parametrize(
     ("packed", "cause"),
     [

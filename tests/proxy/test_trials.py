@@ -183,6 +183,16 @@ async def test_a_failed_film_goes_on_from_its_bytes_and_every_member_shows(edge,
     assert (set(edge.live.cached()), drafts(edge)) == (set(films), [])
 
 
+async def test_a_trial_whose_members_all_failed_in_an_outage_goes_on_as_a_trial(edge, origin):
+    films = add_films(edge)
+    origin.faults = dict.fromkeys(films, times(3, status(403), after=1))
+    await edge.start()
+    await asyncio.gather(sample(edge, "a"), return_exceptions=True)
+    await edge.proxy.idle()
+    assert (await sample(edge, "a")).body == films["a"][: 3 * CHUNK]
+    assert max(sent(origin)) < 10 * CHUNK
+
+
 async def test_segments_whose_tokens_expire_in_a_pause_play_on_under_new_ones(edge, origin, monkeypatch):
     async def signed(origin, request, exchange):
         return await (behave if exchange.target.endswith(token) else status(403))(origin, request, exchange)

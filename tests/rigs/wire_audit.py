@@ -116,7 +116,7 @@ async def _record(opener: Opener, scene: WireScene, habits: Sequence[str]) -> li
     """One edge and its origin, one view at a time."""
     batches = []
     async with (
-        RecordingOrigin(scene.files, CHUNKS_A_SECOND * CHUNK, 0.005, CHUNK // 4) as origin,
+        RecordingOrigin(scene.files, CHUNKS_A_SECOND * CHUNK, 0.005, CHUNK // 2) as origin,
         opener(origin, scene, len(habits)) as fetcher,
     ):
         for copy, habit in enumerate(habits):
