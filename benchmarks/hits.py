@@ -41,13 +41,13 @@ async def measure(folder: Path, seconds: int, rounds: int, connections: int) -> 
         origin = until_warm.enter_context(running_nginx(folder / "origin", f'root "{folder}";'))
         caching = f"location / {{ proxy_pass {origin}; proxy_cache videos; proxy_cache_valid 1d; }}"
         peer = servers.enter_context(
-            running_nginx(folder / "peer", caching, "proxy_cache_path cache keys_zone=titles:1m;")
+            running_nginx(folder / "peer", caching, "proxy_cache_path cache keys_zone=videos:1m;")
         )
-        (folder / "catalog.csv").write_text(f"id,url\ntitle,{origin}/top.m3u8\n")
+        (folder / "catalog.csv").write_text(f"id,url\nvideo,{origin}/top.m3u8\n")
         flags = ("--catalog", folder / "catalog.csv", "--state-dir", folder / "state", "--policy", "lru")
         async with launched(*flags) as daemon:
             edge = await daemon.ready()
-            paths = [line for line in (await _read(f"{edge}/v/title")).decode().split() if line.startswith("/")]
+            paths = [line for line in (await _read(f"{edge}/v/video")).decode().split() if line.startswith("/")]
             urls = {name: (edge + path, f"{peer}/{name}") for name, path in zip(files, paths, strict=True)}
             for name, pair in urls.items():
                 if [await _read(url) for url in pair] != [files[name]] * 2:

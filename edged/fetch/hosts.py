@@ -15,6 +15,7 @@ from edged.fetch.pulse import Pulse
 STALE_SECONDS = 2.0  # without a byte, after which a request keeps nobody waiting
 FORGET_SECONDS = 60.0
 MAX_HOLD_SECONDS = 10.0
+CROWDED_SECONDS = 15.0
 _OWN_FAULT = 3  # refusals in a row, after which they say more about the file than about the host
 _SUCCESSES_A_PLACE = 8  # before one more request at a time is tried
 _MOST_PLACES = 16
@@ -46,12 +47,21 @@ class HostLimit:
         self._waiting: list[Turn] = []
         self._refused: set[Caller] = set()  # since the latest success
         self._successes = 0
-        self._held_until = 0.0
+        self._held_until = self._crowded_until = 0.0
         self._change = Pulse()
 
     @property
     def is_idle(self) -> bool:
         return not self._active and not self._waiting and _now() - self.used > FORGET_SECONDS
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether connections should be closed after each request. An idle one may keep another member out."""
+        return self.places is not None or _now() < self._crowded_until
+
+    def kept_waiting(self) -> None:
+        """A host with no room for a connection may also just leave it unanswered."""
+        self._crowded_until = _now() + CROWDED_SECONDS
 
     @contextlib.asynccontextmanager
     async def turn(self, caller: Caller) -> AsyncIterator[Turn]:
@@ -86,6 +96,7 @@ class HostLimit:
         turn.caller.refusals += 1
         if turn.caller.refusals >= _OWN_FAULT:
             return
+        self.kept_waiting()
         self._refused.add(turn.caller)
         self._successes = 0
         if others := self._busy(but=turn):

@@ -114,11 +114,14 @@ class OriginClient:
             sent.pop("Authorization", None)  # aiohttp makes it from the URL, and refuses to have both
         limit = self._limits.of(target.raw_host, target.port)
         async with limit.turn(self.caller) as turn:
-            if limit.places:
-                sent["Connection"] = "close"  # an idle connection would keep its place at the host
+            if limit.is_crowded:
+                sent["Connection"] = "close"
             self.caller.quiet_since = self.caller.quiet_since or turn.heard
             try:
                 response = await self._session.get(target, headers=sent, allow_redirects=False)
+            except TimeoutError:
+                limit.kept_waiting()
+                raise
             except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError):
                 limit.refused(turn, 0)
                 raise

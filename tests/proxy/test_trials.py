@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from edged.fetch import batch, life, records, schedule, seeks
+from edged.fetch import backoff, batch, life, records, schedule, seeks
 from edged.fetch.life import BatchState
 from edged.proxy import batches, proxy
 from edged.store import forget
@@ -210,6 +210,26 @@ async def test_segments_whose_tokens_expire_in_a_pause_play_on_under_new_ones(ed
     token = "new"
     publish()
     assert {(await edge.get(path)).body for path in paths} == {b"picture"}
+
+
+async def test_members_at_the_horizon_do_not_keep_the_only_connections_that_an_origin_allows(edge, origin, monkeypatch):
+    async def two_connections(origin, request, exchange):
+        admitted.difference_update({transport for transport in admitted if transport.is_closing()})
+        if len(admitted) < 2:
+            admitted.add(request.transport)
+        if request.transport in admitted:
+            return await behave(origin, request, exchange)
+        request.transport.close()
+        return await status(503)(origin, request, exchange)
+
+    monkeypatch.setattr(life, "SILENCE_SECONDS", 0.1)
+    monkeypatch.setattr(backoff, "PATIENCE_SECONDS", 10)
+    admitted = set()
+    origin.faults = dict.fromkeys(add_films(edge), two_connections)
+    await edge.start()
+    await edge.get("/v/a", Range="bytes=0-9")
+    await edge.until(lambda: min(sent(origin)) > 0)
+    assert max(sent(origin)) < CHUNKS * CHUNK
 
 
 async def test_a_scanner_is_never_refused_and_leaves_a_bounded_number_of_files(edge, origin, monkeypatch):
