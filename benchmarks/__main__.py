@@ -6,8 +6,8 @@ import sys
 import click
 
 BENCHMARKS = (
-    *("decision", "replay", "reading"),
-    *("hits", "first_frame", "wire", "footprint", "latency", "federation", "library", "dashboard"),
+    *("decision", "replay", "reading", "sync"),
+    *("hits", "first_frame", "sampling", "wire", "footprint", "latency", "federation", "library", "dashboard"),
     *("crash", "soak"),
 )
 
