@@ -25,7 +25,7 @@ from edged.daemon.sync import FOLDER
 from edged.demo.site import StandInSite
 from edged.errors import UserError, run_command
 from edged.sources.health import SourceHealth
-from edged.sources.records import Records
+from edged.sources.records import SourceRecords
 from edged.store.reader import read_health, read_state
 from tests.rigs.daemons import Daemon, GeneratedOrigin, launched, write_config
 from tests.rigs.sites import site_videos
@@ -80,7 +80,7 @@ def pass_time(site: StandInSite, state: Path, *, a_day: bool) -> None:
         video.views, video.views_per_hour, video.updated = video.views + 1, 1e-9, time.time()
     site.videos |= {video.uuid: video for video in site_videos(NEW_VIDEOS, first=len(site.videos))}
     if a_day:
-        with closing(Records(next((state / FOLDER).glob("*.db")))) as records:
+        with closing(SourceRecords(next((state / FOLDER).glob("*.db")))) as records:
             records.progress.whole_at = time.time() - DAY
             records.save()
 

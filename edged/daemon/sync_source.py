@@ -69,6 +69,9 @@ class SourceSync:
             error = str(fault)
         except (sqlite3.Error, OSError) as fault:
             error = f"cannot keep its records in {self._folder}: {getattr(fault, 'strerror', None) or fault}"
+        except Exception:
+            self._show(state="failed", step="", error="a fault in edged, which the journal shows")
+            raise
         self._failures = self._failures + 1 if error else 0
         wait = min(RETRY_SECONDS * 2 ** min(self._failures - 1, 10), self._refresh) if error else self._refresh
         wait = max(self._pause, 1) if error and self._pause > 0 else wait

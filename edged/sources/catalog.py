@@ -13,12 +13,20 @@ from urllib.parse import quote, urljoin
 import msgspec
 import numpy as np
 
-from edged.core.arrays import Floats
 from edged.errors import UserError
 from edged.parsing import table, values
-from edged.parsing.naming import SEASON, split_episode
 from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
 from edged.sources import playlist
+from edged.sources.catalog_fields import (
+    ALIASES,
+    DESCRIPTIVE,
+    FIELDS,
+    UNKNOWN,
+    episode_number,
+    flattened,
+    release_seconds,
+    whole_number,
+)
 from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 
 MAX_BYTES = 64 * MIB  # unpacked
@@ -26,31 +34,6 @@ MAX_ENTRIES = 500_000
 MAX_ID = 512  # characters
 MAX_URL = 8000
 
-ALIASES = {
-    "id": ("id", "videoid", "video", "itemid", "movieid", "contentid", "item"),
-    "url": ("url", "videourl", "uri", "link", "href", "src"),
-    "title": ("title", "videotitle", "name"),
-    "size": ("size", "bytes", "sizebytes", "filesize"),
-    "duration": ("duration", "durations", "durationseconds", "seconds"),
-    "series": ("series", "show", "seriesname", "seriesid"),
-    "season": ("season", "seasonnumber"),
-    "episode": ("episode", "episodenumber", "ep"),
-    "released": ("released", "releasedate", "release", "releasedat", "published", "publishedat"),
-}
-# No value in these refuses a catalog, since a file may well have such a column with another meaning.
-DESCRIPTIVE = {
-    "views": ("views", "viewcount", "viewscount", "totalviews", "plays", "playcount"),
-    "channel": ("channel", "channelname", "channeltitle", "channelid", "uploader", "creator"),
-    "language": ("language", "lang"),
-    "category": ("category", "categoryname", "genre"),
-    "thumbnail": ("thumbnail", "thumbnailurl", "thumb", "poster", "posterurl", "image", "imageurl"),
-    "description": ("description", "summary"),
-    "captions": ("captions",),
-}
-_FIELDS = ALIASES | DESCRIPTIVE
-
-_DESCRIPTIVE_NAMES = frozenset(name for names in DESCRIPTIVE.values() for name in names)
-_UNKNOWN = frozenset({"", "-", "n/a", "#n/a", "na", "nan", "none", "null", "unknown"})
 _HTTP_URL = re.compile(r"https?://(?:[^/?#@\s]*@)?(?:\[[0-9a-f:.]+\]|[\w.~-]+)(?::(\d{0,5}))?(?=[/?#]|$)", re.I)
 _UNSENDABLE = re.compile(r"[^!-~]+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)")
@@ -81,7 +64,7 @@ def read_entries(
 ) -> list[Entry]:
     columns, rows = _find_rows(source, need_urls)
     builder = _Builder(source, need_urls, base_url, date_order)
-    fields = itemgetter(*(columns.get(field, -1) for field in _FIELDS))
+    fields = itemgetter(*(columns.get(field, -1) for field in FIELDS))
     for line, cells in rows:
         cells.append("")  # what an absent column reads
         builder.add(line, fields(cells))
@@ -107,8 +90,8 @@ def absolute_url(url: str, base_url: str = "") -> str:
 def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
     """The position of each field, and the rows."""
     if source.is_json:
-        objects = ((line, _flattened(item)) for line, item in table.read_objects(source))
-        return table.in_order(*_FIELDS), table.object_rows(source, objects, _FIELDS)
+        objects = ((line, flattened(item)) for line, item in table.read_objects(source))
+        return table.in_order(*FIELDS), table.object_rows(source, objects, FIELDS)
     if playlist.is_playlist(source):
         return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source, MAX_ENTRIES + 1)
     required = ("id", "url") if need_urls else ("id",)
@@ -119,18 +102,6 @@ def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int],
     taken = header.columns.values()
     spare = ["" if position in taken else name for position, name in enumerate(header.names)]
     return header.columns | table.match_columns(spare, DESCRIPTIVE), table.read_rows(source, header)
-
-
-def _flattened(item: dict[str, Any]) -> dict[str, Any]:
-    """A descriptive value that is a list counts as its first item, and one that is an object as its name."""
-    for key, value in item.items():
-        if not isinstance(value, str | None) and table.column_key(key) in _DESCRIPTIVE_NAMES:
-            if isinstance(value, list):
-                value = next(iter(value), None)
-            if isinstance(value, dict):
-                value = next(filter(None, map(value.get, ("displayName", "name", "label", "url"))), None)
-            item[key] = value if isinstance(value, str) else None
-    return item
 
 
 class _Builder:
@@ -153,7 +124,7 @@ class _Builder:
             url = self._url(url.strip())
             self._add_duration(duration.strip(), line)
             self._add_release(released.strip(), line)
-            size_bytes, number = self._size(size.strip()), _episode(season.strip(), episode.strip())
+            size_bytes, number = self._size(size.strip()), episode_number(season.strip(), episode.strip())
         except ValueError as error:
             raise self._source.error(line, str(error)) from None
         series = sys.intern(tidy(series))
@@ -166,7 +137,7 @@ class _Builder:
         if not self._entries:
             raise UserError(f"{self._source.name}: the catalog lists no videos")
         entries = self._entries
-        durations, releases = self._durations.settle(), self._releases.settle(_release_seconds)
+        durations, releases = self._durations.settle(), self._releases.settle(release_seconds)
         if len(odd := np.flatnonzero((releases < values.EARLIEST) | (releases > values.LATEST))):
             raise self._source.error(self._lines[entries[odd[0]].id], "released is not between 1870 and 2200")
         self._lines.clear()
@@ -180,7 +151,7 @@ class _Builder:
         self, views: str, channel: str, language: str, category: str, thumbnail: str, description: str, captions: str
     ) -> tuple[Any, ...]:
         try:
-            count = _whole_number(views.strip(), "views")
+            count = whole_number(views.strip(), "views")
         except ValueError:
             count = None
             self._source.skipped["views that are not a whole number"] += 1
@@ -194,7 +165,7 @@ class _Builder:
         )
 
     def _optional_url(self, cell: str, what: str) -> str:
-        if cell.strip().lower() in _UNKNOWN:
+        if cell.strip().lower() in UNKNOWN:
             return ""
         try:
             return absolute_url(cell.strip(), self._base_url)
@@ -227,7 +198,7 @@ class _Builder:
     def _size(self, cell: str) -> int | None:
         unit = None if cell.isdigit() else _SIZE_UNIT.search(cell)
         if not unit or not unit[1]:
-            return _whole_number(cell[: unit.start()].strip() if unit else cell, "size")
+            return whole_number(cell[: unit.start()].strip() if unit else cell, "size")
         readings = values.read_number(cell[: unit.start()])
         amount = values.either(readings[::-1] if self._source.separator == ";" else readings)
         if not 0 <= amount < 1e6:
@@ -235,7 +206,7 @@ class _Builder:
         return int(amount * (1024 if unit[2] else 1000) ** ("kmgt".index(unit[1].lower()) + 1))
 
     def _add_duration(self, cell: str, line: int) -> None:
-        if cell.lower() in _UNKNOWN:
+        if cell.lower() in UNKNOWN:
             self._durations.add_blank()
             return
         if ":" in cell and (clock := _CLOCK.fullmatch(cell)):
@@ -246,7 +217,7 @@ class _Builder:
             raise ValueError(f"duration {quoted(cell)} is not a number of seconds or a length such as 1:23:45")
 
     def _add_release(self, cell: str, line: int) -> None:
-        if cell.lower() in _UNKNOWN:
+        if cell.lower() in UNKNOWN:
             self._releases.add_blank()
         elif not self._releases.add(cell, line):
             raise ValueError(f"released {quoted(cell)} is not a date such as 2024-01-31, or Unix seconds")
@@ -254,27 +225,3 @@ class _Builder:
 
 def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else value
-
-
-def _whole_number(cell: str, field: str) -> int | None:
-    if cell.isdecimal() and len(cell) < 16:
-        return int(cell)
-    if cell.lower() in _UNKNOWN:
-        return None
-    whole = [int(value) for value in values.read_number(cell) if 0 <= value < 2**53 and value.is_integer()]
-    if not whole:
-        raise ValueError(f"{field} {quoted(cell)} is not a whole number of zero or more")
-    return max(whole)  # a count has no decimals, so 1.000 is a thousand
-
-
-def _episode(season: str, episode: str) -> int | None:
-    if episode and not episode.isdigit() and (marked := split_episode(episode)[1]) is not None:
-        return marked
-    number = _whole_number(episode, "episode")
-    return None if number is None else (_whole_number(season, "season") or 0) * SEASON + number
-
-
-def _release_seconds(numbers: Floats) -> Floats:
-    if numbers.min() >= 1880 and numbers.max() <= 2100:  # years
-        return (numbers - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(np.float64)
-    return values.in_seconds(numbers, values.SPREADSHEET if values.could_be_spreadsheet_days(numbers) else None)

@@ -14,7 +14,7 @@ import msgspec
 from edged.atomic import replacing
 from edged.errors import UserError
 from edged.parsing.text import spreadsheet_safe
-from edged.sources.catalog import DESCRIPTIVE
+from edged.sources.catalog_fields import DESCRIPTIVE
 from edged.sources.entry import Entry
 
 COLUMNS = tuple(field for field in Entry.__struct_fields__ if field != "source")  # a source's name is one edge's own

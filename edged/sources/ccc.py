@@ -9,11 +9,11 @@ from typing import Annotated
 from msgspec import Meta, Raw, Struct
 from msgspec.structs import replace
 
-from edged.sources.client import Client, Document, SyncError, Unsuited, decoded, item
-from edged.sources.describe import NO_MEDIA, UNREADABLE, id_prefix, unix_time
+from edged.sources.client import Document, ListingClient, SyncError, Unsuited, decoded, item
+from edged.sources.describe import NO_MEDIA, UNREADABLE, id_prefix, one_line, unix_time
 from edged.sources.entry import Caption, Entry
 from edged.sources.records import Need, Record
-from edged.sources.renditions import Rendition
+from edged.sources.renditions import MediaFile
 from edged.sources.run import HOURLY_REQUESTS, SyncRun
 
 PAGE = 256  # the most that it gives
@@ -60,7 +60,7 @@ class _Recordings(Struct):
     recordings: list[Raw]
 
 
-async def recognise(client: Client, origin: str) -> str:
+async def recognise(client: ListingClient, origin: str) -> str:
     """The origin of the site's API. Raises Unsuited if there is none."""
     document = await client.get(f"{origin}/public/events?per_page=1")
     decoded(document, _Talks)
@@ -160,11 +160,12 @@ def _note_talk(run: SyncRun, raw: Raw) -> None:
         return
     video = _video_id(run, talk.guid)
     record = run.records.get(video) or Record(Entry(video))
-    if not record.entry.url and (record.stamp != talk.updated_at or run.whole_is_due):
+    stamp = one_line(talk.updated_at or "")
+    if not record.entry.url and (not record.left_out or record.stamp != stamp or run.whole_is_due):
         record.need = Need.URL
-    elif record.stamp != (talk.updated_at or ""):
+    elif record.stamp != stamp:
         record.need = max(record.need, Need.EDITED if talk.view_count == record.entry.views else Need.RECHECK)
-    record.stamp = talk.updated_at or ""
+    record.stamp = stamp
     record.entry = replace(
         record.entry,
         title=talk.title,
@@ -186,7 +187,7 @@ def _note_recording(run: SyncRun, raw: Raw, video: str = "") -> None:
     if not file or not record:
         return
     size = int(file.size * MIB) if file.size and 0 < file.size < 1e9 else None
-    rendition = Rendition(file.recording_url, file.mime_type, min(max(file.height or 0, 0), 10**5), size)
+    rendition = MediaFile(file.recording_url, file.mime_type, min(max(file.height or 0, 0), 10**5), size)
     if file.mime_type in _CAPTION_TYPES and file.state != "todo":
         captions = (*record.entry.captions, Caption(file.language or "", file.recording_url))
         record.entry = replace(record.entry, captions=captions)

@@ -57,7 +57,7 @@ class Document(NamedTuple):
     next_url: str | None = None  # from a Link header
 
 
-class Client:
+class ListingClient:
     def __init__(self, access: Access, rate: float | None) -> None:
         self.requests = 0
         self._access, self._answered = access, False

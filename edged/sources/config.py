@@ -1,5 +1,6 @@
 """The owner's choices for one source: a `[[source]]` table, or the defaults for a `--source` flag."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,9 @@ from edged.errors import UserError
 from edged.units import Duration, Size
 
 FetchAhead = Literal["popular", "new", "all", "none"]
+HIDDEN = "***"
+
+_KEY_IN_PATH = re.compile(r"(?=[\w%=-]*\d)[\w%=-]{16,}")
 
 
 class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -51,8 +55,11 @@ def require_file(location: str) -> None:
 
 
 def without_secrets(location: str) -> str:
-    """A URL less its password and its query, which may hold a key."""
-    return str(_parsed(location).with_user(None).with_query(None).with_fragment(None)) if is_url(location) else location
+    """A URL less its password, its query and any part of its path that looks like a key."""
+    if not is_url(location):
+        return location
+    url = _parsed(location)
+    return str(url.with_user(None).with_path(_KEY_IN_PATH.sub(HIDDEN, url.raw_path), encoded=True))
 
 
 def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[SourceConfig, ...]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from yarl import URL
 
 from edged.sources import ccc
-from edged.sources.client import Client, Document, Unsuited
+from edged.sources.client import Document, ListingClient, Unsuited
 from edged.sources.config import is_url
 from edged.sources.documents import MAX_DOCUMENT_BYTES, kind_of, read_file, unpacked
 from edged.sources.health import Kind
@@ -17,7 +17,7 @@ from edged.sources.peertube import sync as peertube
 from edged.sources.run import SyncRun
 
 # For each kind of site: how it is recognised, and how it is synced.
-SITES: dict[Kind, tuple[Callable[[Client, str], Awaitable[str]], Callable[[SyncRun], Awaitable[None]]]] = {
+SITES: dict[Kind, tuple[Callable[[ListingClient, str], Awaitable[str]], Callable[[SyncRun], Awaitable[None]]]] = {
     "peertube": (peertube.recognise, peertube.sync),
     "ccc": (ccc.recognise, ccc.sync),
 }
@@ -33,7 +33,7 @@ class Found(NamedTuple):
     markup: Markup | None = None
 
 
-async def detect(client: Client, location: str, known: Kind = "") -> Found:
+async def detect(client: ListingClient, location: str, known: Kind = "") -> Found:
     """Unless the address is a file's, its host is first asked whether it is a site: then the path is never sent."""
     if not is_url(location):
         return _document(read_file(Path(location)))
@@ -49,7 +49,7 @@ async def detect(client: Client, location: str, known: Kind = "") -> Found:
         raise
 
 
-async def _site(client: Client, url: URL) -> Found | None:
+async def _site(client: ListingClient, url: URL) -> Found | None:
     for kind, (recognise, _) in SITES.items():
         try:
             return Found(kind, await recognise(client, str(url.origin())))

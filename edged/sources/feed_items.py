@@ -4,7 +4,7 @@ import calendar
 import html
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import feedparser
@@ -16,7 +16,7 @@ from edged.sources.client import item
 from edged.sources.describe import unix_time
 from edged.sources.entry import Caption, Entry
 from edged.sources.markup import Markup
-from edged.sources.renditions import Rendition
+from edged.sources.renditions import MediaFile
 
 THUMBNAIL_WIDTH = 280
 
@@ -26,14 +26,16 @@ _CLOCK = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?(\d{1,7}(?:\.\d*)?)")
 
 class FeedItem(NamedTuple):
     entry: Entry  # its id is the feed's own name for it, and it has no URL yet
-    renditions: list[Rendition]
+    renditions: list[MediaFile]
     nsfw: bool = False
 
 
 class Feed(NamedTuple):
     identity: str  # what it calls itself, for a feed that has no address
     length: int
-    items: Iterator[FeedItem | None]  # None for one that cannot be read
+    shared: str  # what its items take from the feed itself
+    parts: Iterable[bytes | None]  # one for each item; None if it is too large or never closed
+    read: Callable[[bytes], FeedItem | None]
 
 
 def read_xml(markup: Markup) -> Feed:
@@ -42,7 +44,8 @@ def read_xml(markup: Markup) -> Feed:
     head = _parse(markup.enclose(outside)).get("feed", {})
     own = (link.get("href") for link in head.get("links", ()) if link.get("rel") == "self")
     identity = next(own, None) or head.get("link") or head.get("title", "")
-    return Feed(identity, len(spans), (_item(part, head) if part else None for part in markup.parts(spans)))
+    shared = repr((head.get("title"), head.get("language"), head.get("tags"), _thumbnail(head)))
+    return Feed(identity, len(spans), shared, markup.parts(spans), lambda part: _item(part, head))
 
 
 def _parse(document: bytes) -> Any:
@@ -61,9 +64,9 @@ def _item(document: bytes, head: Any) -> FeedItem | None:
     contents = found.get("media_content", [])
     described = {one.url: one for one in (*map(_media_content, contents), *alternates)}
     for link in found.get("enclosures", ()):
-        same = described.get(link.get("href", ""), Rendition(link.get("href", "")))
+        same = described.get(link.get("href", ""), MediaFile(link.get("href", "")))
         size = _whole(link.get("length")) or same.size
-        described[same.url] = Rendition(same.url, link.get("type") or same.media_type, same.height, size, True)
+        described[same.url] = MediaFile(same.url, link.get("type") or same.media_type, same.height, size, True)
     moment = found.get("published_parsed") or dict.get(found, "updated_parsed")
     number = _whole(found.get("itunes_episode"))
     show = _text(head, "title")
@@ -89,14 +92,14 @@ def _item(document: bytes, head: Any) -> FeedItem | None:
     return FeedItem(entry, list(described.values()), found.get("rating") == "adult")
 
 
-def _media_content(content: dict[str, str]) -> Rendition:
+def _media_content(content: dict[str, str]) -> MediaFile:
     medium = content.get("medium", "")
     media_type = content.get("type") or (f"{medium}/unknown" if medium else "")
     height, size = _whole(content.get("height")) or 0, _whole(content.get("filesize"))
-    return Rendition(content.get("url", ""), media_type, height, size, content.get("isdefault") == "true")
+    return MediaFile(content.get("url", ""), media_type, height, size, content.get("isdefault") == "true")
 
 
-def _podcast_elements(document: bytes, language: str) -> tuple[list[Rendition], tuple[Caption, ...]]:
+def _podcast_elements(document: bytes, language: str) -> tuple[list[MediaFile], tuple[Caption, ...]]:
     """Of an element that it does not know, feedparser keeps the last one only."""
     if not re.search(rb"alternateEnclosure|transcript|subTitle", document):
         return [], ()
@@ -104,7 +107,7 @@ def _podcast_elements(document: bytes, language: str) -> tuple[list[Rendition], 
     if root is None:
         return [], ()
     renditions = [
-        Rendition(
+        MediaFile(
             source.get("uri", ""),
             source.get("contentType") or enclosure.get("type", ""),
             _whole(enclosure.get("height")) or 0,
@@ -175,8 +178,8 @@ class _JsonItem(Struct):
 
 
 def read_json(feed: JsonFeed) -> Feed:
-    def convert(found: _JsonItem | None) -> FeedItem | None:
-        if found is None:
+    def convert(part: bytes) -> FeedItem | None:
+        if (found := item(Raw(part), _JsonItem)) is None:
             return None
         entry = Entry(
             str(found.id),
@@ -189,7 +192,9 @@ def read_json(feed: JsonFeed) -> Feed:
             description=found.summary,
         )
         return FeedItem(
-            entry, [Rendition(file.url, file.mime_type, 0, file.size_in_bytes) for file in found.attachments]
+            entry, [MediaFile(file.url, file.mime_type, 0, file.size_in_bytes) for file in found.attachments]
         )
 
-    return Feed(feed.feed_url or feed.title, len(feed.items), (convert(item(raw, _JsonItem)) for raw in feed.items))
+    return Feed(
+        feed.feed_url or feed.title, len(feed.items), feed.title + feed.language, map(bytes, feed.items), convert
+    )

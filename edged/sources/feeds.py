@@ -8,11 +8,12 @@ from msgspec.structs import replace
 from yarl import URL
 
 from edged.errors import UserError
+from edged.sources.access import USER_AGENT
 from edged.sources.client import Document, SyncError, Unavailable, decoded
 from edged.sources.config import is_url
 from edged.sources.describe import NO_MEDIA, UNREADABLE, fingerprint, id_prefix, reachable
 from edged.sources.documents import FEED_ROOTS, MAX_DOCUMENT_BYTES, is_json_feed
-from edged.sources.feed_items import Feed, JsonFeed, read_json, read_xml
+from edged.sources.feed_items import Feed, FeedItem, JsonFeed, read_json, read_xml
 from edged.sources.markup import Markup
 from edged.sources.records import Record
 from edged.sources.renditions import best
@@ -78,38 +79,46 @@ def _open(document: Document, markup: Markup | None) -> Feed:
 
 
 async def _take(run: SyncRun, feed: Feed, url: str, base: str, owner: str = "") -> int:
-    """Returns how many of its items can be played."""
+    """Returns how many of its items can be played. One that has not changed is not parsed again."""
     run.check_size(run.listed() + feed.length)
-    prefix, name = (id_prefix(url), _lasting(url)) if is_url(url) else ("file~", feed.identity)
+    access = run.access.starting_at(base) if base else run.access
     base = base or (feed.identity if is_url(feed.identity) else "")
+    context = repr((USER_AGENT, run.config.private, base.partition("?")[0], feed.identity, feed.shared))
+    known = {record.stamp: record.entry.id for record in run.records.where("owner = ?", owner)}
     met, playable, silent = set[str](), 0, 0
-    for number, found in enumerate(feed.items, 1):
-        if found is None:
-            run.skip(UNREADABLE)
-            continue
-        entry, chosen = found.entry, best(found.renditions, run.config.max_height)
-        # Without a guid, a title and a date outlast a change of URL. Failing those, the URL must do.
-        dated = f"{entry.title} {entry.released}" if entry.title and entry.released else ""
-        video = prefix + fingerprint(name, entry.id or dated or (_lasting(chosen.url) if chosen else str(number)))
-        if video in met:
-            run.skip(TWICE)
-            continue
-        met.add(video)
-        record = Record(replace(entry, id=video), owner, nsfw=found.nsfw)
-        if chosen:
-            record.entry = replace(record.entry, url=chosen.url, size=chosen.size)
-            silent += chosen.url.endswith("-fragmented.mp4") and any(one.form == "audio" for one in found.renditions)
+    for number, part in enumerate(feed.parts, 1):
+        stamp = fingerprint(context, part.decode("latin-1") if part else "")
+        record = run.records.get(known[stamp]) if stamp in known else None
+        if not record and part and (found := feed.read(part)):
+            record = _record(found, run.config.max_height, url, feed.identity, stamp)
+            record.owner = owner
+            run.clean(record, base, access)
+        if not record or record.entry.id in met:
+            run.skip(TWICE if record else UNREADABLE)
         else:
-            record.left_out = YOUTUBE if entry.id.startswith("yt:video:") else NO_MEDIA
-        run.put(record, base, counted=True)
-        playable += not record.left_out
+            met.add(record.entry.id)
+            run.records.put(record, counted=None if record.entry.views is None else time.time())
+            playable, silent = playable + (not record.left_out), silent + record.may_be_silent
         if number % 100 == 0:
             await run.checkpoint("reading a feed", number, feed.length)
     if silent:
-        run.warnings.append(
-            f"{silent} videos may play without sound from this feed: give their PeerTube site's address"
-        )
+        run.warnings.append(f"{silent} videos may have no sound in this feed: give their PeerTube site's address")
     return playable
+
+
+def _record(found: FeedItem, max_height: int, url: str, identity: str, stamp: str) -> Record:
+    entry, chosen = found.entry, best(found.renditions, max_height)
+    prefix, feed = (id_prefix(url), _lasting(url)) if is_url(url) else ("file~", identity)
+    # Without a guid, a title and a date outlast a change of URL. Failing those, the URL must do.
+    dated = f"{entry.title} {entry.released}" if entry.title and entry.released else ""
+    video = prefix + fingerprint(feed, entry.id or dated or (_lasting(chosen.url) if chosen else stamp))
+    record = Record(replace(entry, id=video), nsfw=found.nsfw, stamp=stamp)
+    if chosen:
+        record.entry = replace(record.entry, url=chosen.url, size=chosen.size)
+        record.may_be_silent = chosen.is_one_track and any(one.form == "audio" for one in found.renditions)
+    else:
+        record.left_out = YOUTUBE if entry.id.startswith("yt:video:") else NO_MEDIA
+    return record
 
 
 def _lasting(url: str) -> str:

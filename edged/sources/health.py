@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edged.sources.config import SourceConfig, is_url, without_secrets
+from edged.sources.config import HIDDEN, SourceConfig, is_url, without_secrets
 
 Kind = Literal["", "peertube", "ccc", "feed", "opml", "catalog"]  # empty until the address has answered
 
@@ -14,8 +14,8 @@ class SourceHealth(Struct, frozen=True, kw_only=True):
     """A stored format: add fields only with a default. It holds no secret. Times are Unix seconds."""
 
     name: str  # as in `Entry.source`, so empty for the `catalog` setting
-    address: str  # the file, or the URL without its password and query
-    address_is_whole: bool = True  # false if a password or a query was taken off
+    address: str  # the file, or the URL without what may be a key
+    address_is_whole: bool = True  # false if anything was taken off
     headers_file: str | None = None
     ca_file: str | None = None
     private: bool = False
@@ -43,10 +43,12 @@ def show_progress(step: str, done: int, total: int | None) -> str:
 
 
 def starting(config: SourceConfig) -> SourceHealth:
+    address = without_secrets(config.url)
     return SourceHealth(
         name=config.name,
-        address=without_secrets(config.url),
-        address_is_whole=not (is_url(config.url) and re.search(r"\?|^[^/]*//[^/]*@", config.url)),
+        address=address,
+        address_is_whole=not is_url(config.url)
+        or not (HIDDEN in address or re.search(r"\?|^[^/]*//[^/]*@", config.url)),
         headers_file=str(config.headers_file.absolute()) if config.headers_file else None,
         ca_file=str(config.ca_file.absolute()) if config.ca_file else None,
         private=config.private,

@@ -13,7 +13,7 @@ from edged.core.settings import DAY
 from edged.errors import UserError
 from edged.parsing.table import reasons
 from edged.sources.access import Access
-from edged.sources.client import Client, SyncError, Unavailable
+from edged.sources.client import ListingClient, SyncError, Unavailable
 from edged.sources.config import SourceConfig, is_url
 from edged.sources.describe import fingerprint
 from edged.sources.detect import SITES, detect
@@ -22,7 +22,7 @@ from edged.sources.entry import Entry
 from edged.sources.filters import Filter
 from edged.sources.folder import Listing
 from edged.sources.health import Kind
-from edged.sources.records import Records
+from edged.sources.records import SourceRecords
 from edged.sources.run import Reporter, SyncRun
 from edged.units import show_duration
 
@@ -44,7 +44,7 @@ class Loader:
     def __init__(self, config: SourceConfig, folder: Path | None = None) -> None:
         """With a `folder`, a sync can resume in another process."""
         self.config = config
-        self.records = Records(folder / f"{records_name(config)}.db" if folder else None)
+        self.records = SourceRecords(folder / f"{records_name(config)}.db" if folder else None)
         self.warnings: list[str] = []  # of the latest sync
         self.skipped: Counter[str] = Counter()  # as of the latest `entries`
         self.requests = 0  # of the latest sync
@@ -63,7 +63,7 @@ class Loader:
         if 0 < (pause := progress.not_before - time.time()) <= DAY:
             raise Unavailable(f"it has asked for a pause, of which {show_duration(pause)} remain", pause)
         progress.accepted = False
-        async with aclosing(Client(access, self.config.requests_per_second)) as client:
+        async with aclosing(ListingClient(access, self.config.requests_per_second)) as client:
             run = SyncRun(self.config, access, client, self.records, report)
             try:
                 await self._sync(run)
@@ -121,5 +121,5 @@ async def load_source(config: SourceConfig) -> Listing:
 
 async def probe(config: SourceConfig) -> Kind:
     """What the source is, at the price of a few requests. Raises UserError with the cause if it is of no use."""
-    async with aclosing(Client(Access(config), config.requests_per_second)) as client:
+    async with aclosing(ListingClient(Access(config), config.requests_per_second)) as client:
         return (await detect(client, config.url)).kind

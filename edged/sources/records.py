@@ -56,12 +56,13 @@ class Record(Struct, array_like=True):
     nsfw: bool = False
     download_disabled: bool = False
     need: Need = Need.NOTHING
-    stamp: str = ""  # the site's mark of its last change
+    stamp: str = ""  # the site's mark of its last change, or a hash of a feed's item
     resolved: float = 0  # when its URL was last read
     rank: tuple[int, ...] = ()  # of the file that its URL names, where the files are listed one by one
+    may_be_silent: bool = False
 
 
-class Progress(Struct, omit_defaults=True):
+class SyncProgress(Struct, omit_defaults=True):
     kind: Kind = ""
     site: str = ""  # the origin of a site's API
     generation: int = 0  # counts the whole syncs that have begun
@@ -83,7 +84,7 @@ class Progress(Struct, omit_defaults=True):
 _RECORD = msgspec.msgpack.Decoder(Record)
 
 
-class Records:
+class SourceRecords:
     """Any thread may use it, but only one at a time. Nothing is durable before `save`."""
 
     def __init__(self, path: Path | None) -> None:
@@ -157,7 +158,7 @@ class Records:
             elif version != _VERSION or self._db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
                 raise sqlite3.DatabaseError
             stored = self._db.execute("SELECT record FROM progress").fetchone()[0]
-            self.progress = msgspec.msgpack.decode(stored, type=Progress)
+            self.progress = msgspec.msgpack.decode(stored, type=SyncProgress)
         except BaseException:
             self._db.close()
             raise

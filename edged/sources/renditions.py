@@ -11,7 +11,7 @@ _AUDIO = re.compile(r"\.(?:mp3|m4a|m4b|aac|ogg|oga|opus|flac|wav)$")
 _PAGE = re.compile(r"/embed/|\.html?$|//(?:[\w-]+\.)*(?:youtube(?:-nocookie)?\.com|youtu\.be)/|//(?:www\.)?vimeo\.com/")
 
 
-class Rendition(NamedTuple):
+class MediaFile(NamedTuple):
     url: str
     media_type: str = ""
     height: int = 0  # 0 if unknown
@@ -20,7 +20,7 @@ class Rendition(NamedTuple):
 
     @property
     def form(self) -> str:
-        """ "manifest", "video", "audio", or empty for what no player can play, such as a page or a torrent."""
+        """One of "manifest", "video" and "audio", or empty for what no player can play, such as a page."""
         path, media_type = self.url.partition("?")[0].lower(), self.media_type.partition(";")[0].strip().lower()
         named = next(
             (f for f, p in (("manifest", _MANIFEST), ("video", _VIDEO), ("audio", _AUDIO)) if p.search(path)), ""
@@ -33,17 +33,20 @@ class Rendition(NamedTuple):
             return media_type[:5]
         return named if media_type in _VAGUE_TYPES else ""
 
+    @property
+    def is_one_track(self) -> bool:
+        """PeerTube's files of this name are part of a stream, whose sound may be in another."""
+        return self.url.endswith("-fragmented.mp4")
+
     def rank(self, max_height: int) -> tuple[int, ...]:
         """Higher is better: pictures before sound alone, then the tallest that fits, or else the least too tall."""
         form = self.form
         fits = self.height <= max_height
-        # PeerTube's files of this name are one track of a stream, and may have no sound.
-        whole = not self.url.endswith("-fragmented.mp4")
         common = self.media_type in ("video/mp4", "audio/mpeg") or ".mp4" in self.url
         height = (self.height or max_height * self.preferred) if fits else -self.height
-        return bool(form), form != "audio", whole, fits, height, self.preferred, common
+        return bool(form), form != "audio", not self.is_one_track, fits, height, self.preferred, common
 
 
-def best(renditions: list[Rendition], max_height: int) -> Rendition | None:
+def best(renditions: list[MediaFile], max_height: int) -> MediaFile | None:
     chosen = max(renditions, key=lambda rendition: rendition.rank(max_height), default=None)
     return chosen if chosen and chosen.form else None

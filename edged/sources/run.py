@@ -5,10 +5,10 @@ from collections.abc import Awaitable, Callable
 
 from edged.core.settings import DAY
 from edged.sources.access import Access
-from edged.sources.client import Client, SyncError
+from edged.sources.client import ListingClient, SyncError
 from edged.sources.config import SourceConfig
 from edged.sources.describe import cleaned
-from edged.sources.records import Record, Records
+from edged.sources.records import Record, SourceRecords
 from edged.units import show_duration
 
 MAX_VIDEOS = 200_000  # of one source
@@ -23,7 +23,7 @@ Reporter = Callable[[str, int, int | None], Awaitable[None]]
 
 class SyncRun:
     def __init__(
-        self, config: SourceConfig, access: Access, client: Client, records: Records, report: Reporter
+        self, config: SourceConfig, access: Access, client: ListingClient, records: SourceRecords, report: Reporter
     ) -> None:
         self.config, self.access, self.client, self.records = config, access, client, records
         self.progress = records.progress
@@ -46,15 +46,16 @@ class SyncRun:
         """How many videos this whole sync has met."""
         return self.records.count("seen = ?", self.progress.generation)
 
-    def put(self, record: Record, base: str = "", *, counted: bool = False) -> None:
-        """Keep what the source has just said of a video. Its relative URLs start from `base`."""
-        self.clean(record, base)
+    def put(self, record: Record, *, counted: bool = False) -> None:
+        """Keep what the source has just said of a video."""
+        self.clean(record)
         self.records.put(record, counted=time.time() if counted and record.entry.views is not None else None)
 
-    def clean(self, record: Record, base: str = "") -> None:
+    def clean(self, record: Record, base: str = "", access: Access | None = None) -> None:
+        """Relative URLs start from `base`, or else from the site."""
         base = base or self.progress.site
         had_url = bool(record.entry.url)
-        record.entry, problem = cleaned(record.entry, base, self.access.starting_at(base) if base else self.access)
+        record.entry, problem = cleaned(record.entry, base, access or self.access.starting_at(base))
         if had_url and problem:
             record.left_out = problem
 

@@ -263,7 +263,9 @@ async def test_the_command_is_ready_while_a_site_hangs_and_stops_at_once(site, t
     site.intercept = lambda _: web.Response(status=429, headers={"Retry-After": "50"})
     async with launched("--source", site.url, "--state-dir", tmp_path) as daemon:
         assert (await get(await daemon.ready()))[0] == 200
-        assert [(source.address, source.state) for source in summarise(tmp_path).sources] == [(site.url, "syncing")]
+        assert [(source.address, source.state) for source in summarise(tmp_path).sources] == [
+            (f"{site.url}/", "syncing")
+        ]
         daemon.process.send_signal(signal.SIGHUP)
         async with asyncio.timeout(30):
             assert await daemon.stop() == 0

@@ -6,6 +6,7 @@ from yarl import URL
 from edged.errors import UserError
 from edged.sources.access import Access, Forbidden
 from edged.sources.config import SourceConfig, named
+from edged.sources.health import starting
 
 PUBLIC = "93.184.216.34"
 INSIDE = [
@@ -97,6 +98,16 @@ def test_a_bad_header_is_refused_without_being_quoted(line, tmp_path):
     with pytest.raises(UserError, match="line 2") as refusal:
         access(headers_file=tmp_path / "headers")
     assert "SECRET" not in str(refusal.value)
+
+
+def test_the_recorded_address_holds_no_key():
+    for url, shown in (
+        ("https://u:p@a.example/feed?k=KEY", "https://a.example/feed"),
+        ("https://a.example/feeds/9f3KEYc2d41b7a6e0/rss", "https://a.example/feeds/***/rss"),
+        ("https://a.example/a-show-with-a-long-name/rss", "https://a.example/a-show-with-a-long-name/rss"),
+    ):
+        health = starting(SourceConfig(url=url))
+        assert (health.address, health.address_is_whole) == (shown, url == shown)
 
 
 def test_sources_are_named_by_host_and_never_by_a_key(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.errors import UserError
-from edged.sources import documents
+from edged.sources import documents, feed_items
 from edged.sources.access import Access
 from edged.sources.catalog import parse_catalog
 from edged.sources.config import SourceConfig
@@ -175,6 +175,23 @@ def test_a_public_source_cannot_name_a_private_address():
     assert cleaned(Entry("a", inner), CDN, access)[1] == "at a private address"
     entry, problem = cleaned(Entry("a", "a.mp4", thumbnail=inner, captions=(("en", inner),)), CDN, access)
     assert (entry.url, entry.thumbnail, entry.captions, problem) == (f"{CDN}/a.mp4", "", (), "")
+
+
+async def test_a_feed_in_a_file_may_name_the_owners_own_hosts(read):
+    content = rss(*episodes(1, "http://192.168.1.9")).replace("<title>", f"<link>{CDN}/show</link><title>")
+    assert len((await read(content)).entries) == 1
+
+
+async def test_only_items_that_have_changed_are_parsed_again(host, loader, monkeypatch):
+    host.pages["/a.xml"] = rss(*episodes(3))
+    source, parsed, parse = loader(f"{host.url}/a.xml"), [], feed_items._item
+    before = (await source.load()).entries
+    monkeypatch.setattr(feed_items, "_item", lambda *both: parsed.append(both[0]) or parse(*both))
+    host.pages["/a.xml"] = rss(*episodes(3)).replace("/1.mp4", "/new.mp4")
+    after = (await source.load()).entries
+    assert (len(parsed), after[0], after[1].id, after[1].url) == (1, before[0], before[1].id, f"{CDN}/new.mp4")
+    host.pages["/a.xml"] = host.pages["/a.xml"].replace("Tide", "Reef")
+    assert {entry.channel for entry in (await source.load()).entries} == {"Reef"}
 
 
 async def test_ids_outlast_urls_and_keys_and_differ_between_feeds(host, loader):

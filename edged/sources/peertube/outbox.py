@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from edged.sources.client import Unavailable, Unsuited, item
 from edged.sources.describe import fingerprint
 from edged.sources.peertube import listing
-from edged.sources.peertube.api import Activity, ActivityVideo, Actor, ApiPage, OutboxPage
+from edged.sources.peertube.api import ActivityVideo, Actor, ApiPage, OutboxItem, OutboxPage
 from edged.sources.peertube.videos import note_activity
 from edged.sources.records import Need
 from edged.sources.run import WHOLE_REQUESTS, SyncRun
@@ -77,7 +77,7 @@ class Outboxes:
         most = 10 + (shown[1] if need is None else run.records.count("owner = ?", account)) // 5
         for number in range(steps.get(step, 1), most):
             page = await self._page(account, number)
-            activities = [item(raw, Activity) for raw in page.ordered_items] if page else []
+            activities = [item(raw, OutboxItem) for raw in page.ordered_items] if page else []
             videos = [one.object for one in activities if one and isinstance(one.object, ActivityVideo)]
             fresh = [video for video in videos if video.uuid not in met]
             for video in fresh:

@@ -10,7 +10,7 @@
 import math
 import time
 
-from edged.sources.client import Client, Unsuited, decoded
+from edged.sources.client import ListingClient, Unsuited, decoded
 from edged.sources.peertube import details, listing, playlists, sitemap
 from edged.sources.peertube.api import ApiPage
 from edged.sources.peertube.outbox import Outboxes
@@ -22,7 +22,7 @@ LARGE = 10_000  # from here the list and the outboxes together cost too much for
 FEW = 50  # videos that may as well be asked about one by one
 
 
-async def recognise(client: Client, origin: str) -> str:
+async def recognise(client: ListingClient, origin: str) -> str:
     """The origin of the site's API. Raises Unsuited if there is none."""
     document = await client.get(listing.list_url(origin, 0, 1))
     decoded(document, ApiPage)

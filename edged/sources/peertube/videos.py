@@ -26,11 +26,11 @@ def uuid_of(record: Record) -> str:
 def note_listed(run: SyncRun, video: ApiVideo) -> Record:
     """The list has no media URL, so this also notes whether one must be asked for."""
     record = _record(run, video.uuid)
-    old, stamp = record.entry, video.updated_at or ""
+    old, stamp = record.entry, one_line(video.updated_at or "")
     excluded = REMOTE if not video.is_local else LIVE if video.is_live else "" if video.is_public else NOT_PUBLIC
     if excluded:
         record.left_out, record.need = excluded, Need.NOTHING
-    elif not old.url and (stamp != record.stamp or record.left_out in ("", LIVE)):
+    elif not old.url and (stamp != record.stamp or record.left_out in ("", LIVE) or run.whole_is_due):
         record.left_out, record.need = "", Need.URL
     elif record.left_out in (LIVE, NOT_PUBLIC) and old.url:
         record.need = Need.EDITED
@@ -49,7 +49,7 @@ def note_listed(run: SyncRun, video: ApiVideo) -> Record:
         thumbnail=thumbnail(video.thumbnails) or video.thumbnail_path or "",
         description=one_line(video.truncated_description or video.description or "", DESCRIPTION_CHARACTERS),
     )
-    record.owner, record.nsfw, record.stamp = video.account.name if video.account else "", video.nsfw, stamp
+    record.owner, record.nsfw, record.stamp = one_line(video.account.name) if video.account else "", video.nsfw, stamp
     run.put(record, counted=True)
     return record
 
@@ -87,7 +87,7 @@ def note_activity(run: SyncRun, video: ActivityVideo, account: str, *, discover:
     url, size = video.media(run.config.max_height)
     record.entry = replace(record.entry, url=url, size=size, captions=video.captions)
     if discover:
-        record.entry, record.stamp = replace(record.entry, views=video.views), video.updated or ""
+        record.entry, record.stamp = replace(record.entry, views=video.views), one_line(video.updated or "")
     record.left_out = LIVE if video.is_live_broadcast else "" if url else NO_MEDIA
     record.need, record.download_disabled, record.resolved = Need.NOTHING, not video.download_enabled, time.time()
     run.put(record, counted=discover)
