@@ -30,7 +30,7 @@ class Patient:
 
     async def origin(self, request):
         self.asked.append(request.path)
-        return web.Response(body=b"x", **self.answer)
+        return web.Response(**{"body": b"x"} | self.answer)
 
     def list_videos(self, port, count=10):
         rows = "".join(f"v{n},http://127.0.0.1:{port}/{n}.mp4?key=secret\n" for n in range(count))
@@ -106,6 +106,7 @@ async def test_a_bad_setting_is_named_with_its_fix(patient, key, value, part, wo
     ("answer", "part", "words"),
     [
         ({"status": 404}, "origin", "FAIL .*404.*renew the catalog"),
+        ({"status": 200, "body": b"{}"}, "origin", "FAIL .*JSON in place of a video"),
         ({"status": 200}, "origin", "warn .*ignores ranges"),
         ({"status": 302, "headers": {"Location": "http://127.0.0.1:1/"}}, "origin", "FAIL .*allowed_hosts"),
     ],
@@ -115,6 +116,11 @@ async def test_a_bad_origin_is_named_without_the_key_in_its_urls(patient, answer
     complaint = await patient.complaint(part)
     assert re.match(words, complaint)
     assert "secret" not in complaint
+
+
+async def test_a_manifest_that_is_sent_whole_is_no_fault(patient):
+    patient.answer = {"status": 200, "body": b"#EXTM3U\n"}
+    assert (await patient.findings())["origin"].grade == "ok"
 
 
 async def test_an_origin_that_is_down_fails(patient):

@@ -11,6 +11,7 @@ import aiohttp
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.fetch.failures import Failure, Missing, Unsupported
+from edged.fetch.sniff import manifest_type
 from edged.fetch.upstream import OriginClient
 from edged.sources.access import Access
 from edged.sources.entry import Entry
@@ -33,7 +34,8 @@ def sample_hosts(entries: Iterable[Entry]) -> dict[str, Entry]:
 async def check_origin(client: OriginClient, host: str, entry: Entry) -> Finding:
     try:
         async with client.connected(entry.url), client.request(entry.url, range(1)) as reply:
-            has_ranges = reply.is_partial
+            # Servers often send a manifest whole, which says nothing of how they send its segments.
+            ignores_ranges = not reply.is_partial and not manifest_type(reply.head, entry.url, reply.media_type)
     except Failure as failure:
         if isinstance(failure, Missing):
             renew = "have the daemon sync now, with SIGHUP" if entry.source else "renew the catalog"
@@ -43,10 +45,10 @@ async def check_origin(client: OriginClient, host: str, entry: Entry) -> Finding
         else:
             fix = "check this device's network, DNS and clock, and that the catalog's URLs open in a browser"
         return Finding("FAIL", f"{host}: {failure}", fix)
-    if not has_ranges:
+    if ignores_ranges:
         found = f"{host} ignores ranges, so a seek waits for the download to get there"
         return Finding("warn", found, "have the provider turn on Range requests")
-    return Finding("ok", f"{host} answers, with ranges")
+    return Finding("ok", f"{host} delivers a video")
 
 
 async def ask_time(client: OriginClient, access: Access, entry: Entry) -> float | None:
