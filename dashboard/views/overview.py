@@ -66,7 +66,7 @@ def _decoys(edge: EdgeState, totals: Counter[str]) -> Tile:
     if edge.is_replay:
         return Tile("Decoys fetched", f"{totals['decoys']:,}", "a replay counts videos, not bytes")
     played = show_size(totals["hit_bytes"] + totals["miss_bytes"])
-    return Tile("Decoy traffic", show_size(totals["decoy_bytes"]), f"for {played} played")
+    return Tile("Decoy traffic", show_size(totals["decoy_bytes"]), f"with fetching ahead, for {played} played")
 
 
 def _daemon(edge: EdgeState) -> tuple[Tone, str]:

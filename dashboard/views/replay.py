@@ -83,8 +83,9 @@ def _show_runs(runs: dict[str, list[Path]]) -> None:
     widgets.aside(
         "Spotted is how often the audit picks the real video out of a miss. Here it knows only what the"
         f" {AUDITED_EDGES} busiest edges stored, so a provider may do better. Fetches a view is the cost of the misses"
-        " with their decoys; with no edge at all it is 1. These figures include the warm-up, which edged replay leaves"
-        " out. To look at one edge of a replay, choose it at the top of any other page."
+        " with their decoys, without fetching ahead; with no edge at all it is 1. These figures include the"
+        " warm-up, which edged replay leaves out. To look at one edge of a replay, choose it at the top of any"
+        " other page."
     )
     st.subheader("Hit rate over time", anchor=False)
     rates = {name: _read_run(edges)[1].share("hits", "requests") for name, edges in runs.items()}

@@ -66,7 +66,7 @@ class Cards:
 
     async def _channel(self, name: str) -> GroupCard:
         places = np.flatnonzero(self._index.channels.members(name)).astype(np.int32)
-        picture = await self._picture(places[[self._index.catalog.views[places].argmax(), 0, -1]])
+        picture = await self._picture(places[[int(self._index.catalog.views[places].argmax()), 0, -1]])
         return GroupCard(name, link("/", channel=name), picture, wording.counted(len(places), "video"))
 
     async def _picture(self, places: Places) -> str:

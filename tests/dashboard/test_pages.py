@@ -105,7 +105,8 @@ def test_the_overview_answers_from_the_log_and_the_audit_and_warns_of_a_bare_mis
     value, note = page.tile("What does it cost?")
     assert value == page.tile("Decoy traffic")[0] == f"{decoy_bytes / 1000:.1f} kB"
     assert re.search(rf"{6 * covered / (hits + 2 * covered):.1f} times the traffic.* of the 1.0 MB allowed", note)
-    assert "Misses without decoys in the last day: 1" in page.tile("What should I change?")[0]
+    advice = " ".join(page.tile("What should I change?"))
+    assert "Misses without decoys in the last day: 1" in advice and "too small" in advice
     assert page.tile("Hit rate") == [
         f"{hits / views:.1%}",
         f"{hits} of {views} views came from the cache, and {hits / (hits + 2 * covered):.1%} of bytes",
