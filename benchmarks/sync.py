@@ -126,6 +126,7 @@ async def measure(folder: Path, name: str, videos: int, pool: ProcessPoolExecuto
 @click.option("--videos", default=20_000, show_default=True)
 def main(names: tuple[str, ...], videos: int) -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(int).result()  # the probe's process takes a while to start
         for name in names or SITES:
             with tempfile.TemporaryDirectory() as folder:
                 asyncio.run(measure(Path(folder), name, videos, pool))
