@@ -11,7 +11,7 @@ from edged.demo.site import StandInSite
 from edged.errors import UserError
 from edged.sources import client, run
 from edged.sources.pace import retry_after
-from edged.sources.peertube import listing, sync
+from edged.sources.peertube import listing, outbox, sync
 from tests.rigs.sites import site_videos
 
 COUNT = 45
@@ -188,13 +188,25 @@ async def test_bad_items_are_skipped_and_counted(site, loader):
     assert result.skipped == {"unreadable": 3, "on other sites": 1}
 
 
-async def test_one_video_that_always_fails_spoils_no_other(loader):
-    async with StandInSite(site_videos(3), outbox=False) as site:
-        broken = next(iter(site.videos))
-        site.intercept = lambda request: web.Response(status=500) if broken in request.path else None
-        result = await loader(site.url).load()
-    assert uuids(result) == set(site.videos) - {broken}
-    assert result.skipped == {"whose media URL is not known yet": 1}
+async def test_videos_that_always_fail_spoil_no_other(loader):
+    async with StandInSite(site_videos(8), outbox=False, rate_limit=(10**6, 10)) as site:
+        broken = {video.uuid for video in site.videos.values() if video.views > 550}
+        site.intercept = lambda request: web.Response(status=500) if request.path[-36:] in broken else None
+        source = loader(site.url)
+        with pytest.raises(UserError, match="answered 500"):  # five in a row could be the site's fault
+            await source.load()
+        result = await source.load()
+        assert (uuids(result), result.skipped) == (set(site.videos) - broken, {"unreadable": 5})
+        site.intercept = lambda _: None
+        assert uuids(await source.load()) == set(site.videos)
+
+
+async def test_an_empty_page_of_an_outbox_costs_only_its_own_videos(site, loader, monkeypatch):
+    monkeypatch.setattr(outbox, "PAGE", 5)
+    empty = {"orderedItems": [], "next": "more"}
+    site.intercept = lambda request: web.json_response(empty) if "maker0/outbox?page=2" in request.raw_path else None
+    assert uuids(await loader(site.url).load()) == set(site.videos)
+    assert sum(asked.target[-36:] in site.videos for asked in site.log) == 5
 
 
 async def test_a_sharply_shrunken_site_is_believed_only_after_days(site, loader):

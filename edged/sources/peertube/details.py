@@ -6,11 +6,12 @@ from edged.sources.client import Unavailable, Unsuited, item
 from edged.sources.describe import UNREADABLE
 from edged.sources.entry import Caption
 from edged.sources.peertube.api import ApiCaption, ApiPage, ApiVideo
+from edged.sources.peertube.listing import read_total
 from edged.sources.peertube.videos import NOT_PUBLIC, note_details, uuid_of
 from edged.sources.records import Need, Record
 from edged.sources.run import SyncRun
 
-FAULTS_IN_A_ROW = 3  # one video's fault is its own, and more are the site's
+FAULTS_IN_A_ROW = 3
 MAX_CONFIRMED = 100
 _GONE = (401, 403, 404, 410)
 
@@ -25,15 +26,19 @@ async def resolve(run: SyncRun, need: Need, budget: float) -> None:
         try:
             note_details(run, record, await _details(run, record))
             faults = 0
-        except Unsuited as refusal:
-            if refusal.status in _GONE:
+        except (Unsuited, Unavailable) as fault:
+            if isinstance(fault, Unavailable):
+                faults += 1
+                if fault.wait is not None or (faults > FAULTS_IN_A_ROW and record.need > Need.CONFIRMING):
+                    raise
+                if faults > FAULTS_IN_A_ROW:
+                    return  # the rest can wait
+                await read_total(run)  # if this fails too the fault is the site's, and the sync resumes later
+            if isinstance(fault, Unsuited) and fault.status in _GONE:
                 record.left_out, record.need = NOT_PUBLIC, Need.NOTHING
-            else:  # a URL that it had stays, and the next daily sync asks again
+            else:  # a URL that it had stays, and a later sync asks again
                 record.left_out, record.need = "" if record.entry.url else UNREADABLE, Need.CONFIRMING
             run.records.update(record)
-        except Unavailable as fault:
-            if fault.wait is not None or (faults := faults + 1) >= FAULTS_IN_A_ROW:
-                raise
         await run.checkpoint("reading media URLs", done, len(videos))
 
 

@@ -28,7 +28,6 @@ class _Named(Struct):
 class ListPage(NamedTuple):
     total: int
     unmet: list[bool]  # for each item, whether this generation had not listed it yet
-    accounts: list[str]
     handles: dict[str, str]  # of channels, to their names
 
 
@@ -36,11 +35,17 @@ def list_url(site: str, start: int, count: int, sort: str = "createdAt") -> str:
     return f"{site}/api/v1/videos?start={start}&count={count}&sort={sort}&isLocal=true&nsfw=both"
 
 
+async def read_total(run: SyncRun) -> int:
+    total = (await run.client.json(list_url(run.progress.site, 0, 1), ApiPage)).total
+    run.check_size(total)
+    return total
+
+
 async def read_page(run: SyncRun, start: int, sort: str = "createdAt") -> ListPage:
     """Oldest first by default, so that an upload moves nothing."""
     answer = await run.client.json(list_url(run.progress.site, start, PAGE, sort), ApiPage)
     run.check_size(answer.total)
-    page = ListPage(answer.total, [], [], {})
+    page = ListPage(answer.total, [], {})
     for raw in answer.data:
         video = item(raw, ApiVideo)
         named = video or item(raw, _Named)
@@ -48,9 +53,8 @@ async def read_page(run: SyncRun, start: int, sort: str = "createdAt") -> ListPa
         page.unmet.append(not run.records.count("id = ? AND seen = ?", key, run.progress.generation))
         if video:
             record = note_listed(run, video)
-            if video.is_local:
-                page.accounts.append(record.owner)
-                page.handles.update({video.channel.name: record.entry.channel} if video.channel else {})
+            if video.is_local and video.channel:
+                page.handles[video.channel.name] = record.entry.channel
         else:  # a video that was known stays as it was
             run.put(run.records.get(key) or Record(Entry(key), left_out=UNREADABLE))
     return page
@@ -68,6 +72,7 @@ async def read_all(run: SyncRun) -> int:
 
 
 async def _walk(run: SyncRun) -> None:
+    """From the stored offset to the end, to a run of empty pages, or on a second walk until nothing is missing."""
     steps, idle, second = run.progress.steps, 0, bool(run.progress.steps.get("again"))
     start, overlaps = steps.get("list", 0), False
     most: int | None = None

@@ -10,10 +10,11 @@ from edged.sources.peertube import listing
 from edged.sources.peertube.api import ActivityVideo, Actor, ApiPage, OutboxItem, OutboxPage
 from edged.sources.peertube.videos import note_activity
 from edged.sources.records import Need
-from edged.sources.run import WHOLE_REQUESTS, SyncRun
+from edged.sources.run import SyncRun
 
 PAGE = 50  # the most that PeerTube gives
 TRIES = 2  # accounts whose outbox must be of no use before the whole site's are taken to be
+IDLE_PAGES = 2  # in a row, with no video that an earlier one lacked
 CHANNEL_PAGES = 10
 
 
@@ -55,7 +56,7 @@ class Outboxes:
         where accounts upload side by side and where one follows another.
         """
         run, handles = self._run, dict[str, str]()
-        while self.exist and run.client.requests < WHOLE_REQUESTS:
+        while self.exist:
             page = await listing.read_page(run, run.records.count("need < ?", Need.URL))
             handles |= page.handles
             accounts = [account for account, _, _ in self.costs(Need.URL)]
@@ -72,7 +73,7 @@ class Outboxes:
     async def _read(self, account: str, need: Need | None, budget: float, shown: tuple[int, int]) -> None:
         """Until none of the account's videos is in such `need`; with None, to the end."""
         run, step = self._run, f"outbox {fingerprint(account)}"
-        steps, met = run.progress.steps, set[str]()
+        steps, met, idle = run.progress.steps, set[str](), 0
         # A site that ignores `size` gives ten to a page.
         most = 10 + (shown[1] if need is None else run.records.count("owner = ?", account)) // 5
         for number in range(steps.get(step, 1), most):
@@ -86,7 +87,8 @@ class Outboxes:
             self._worked = self._worked or bool(fresh)
             steps[step] = number + 1
             await run.checkpoint("reading media URLs", min(shown[0] + len(met), shown[1]), shown[1])
-            if not (fresh and page and page.next) or run.client.requests >= budget:
+            idle = 0 if fresh else idle + 1
+            if not (page and page.next) or idle >= IDLE_PAGES or run.client.requests >= budget:
                 break
             if need is not None and not run.records.count("owner = ? AND need >= ?", account, need):
                 break

@@ -1,10 +1,9 @@
 """The order in which a PeerTube site is asked, so that a sync takes few requests.
 
-| Route | One request gives | Lacks |
-| The list | 100 videos | Media URLs |
-| An account's outbox | 50 videos, whole | May be dropped by PeerTube |
-| The sitemap | Every media URL | Captions, sizes, the wish not to be downloaded; is absent before version 7 |
-| A video's details | One media URL | Captions, which take another |
+One request to the list gives 100 videos, but no media URL. Those come from, in order of preference:
+- an account's outbox: 50 videos, whole, though PeerTube plans to drop this;
+- the sitemap: every URL, from version 7, but no captions, sizes or disabled downloads;
+- a video's details: one URL, and its captions take another request.
 """
 
 import math
@@ -39,7 +38,7 @@ async def sync(run: SyncRun) -> None:
         await _resolve(run, outboxes, Need.CONFIRMING, HOURLY_REQUESTS)
         return
     run.begin_whole()
-    if not await _discover_in_bulk(run, outboxes) and (missing := await listing.read_all(run)):
+    if not await _discover_in_bulk(run) and (missing := await listing.read_all(run)):
         run.warnings.append(f"its list lacked {missing:,} of the {run.progress.steps['total']:,} videos it claims")
         await details.keep_unless_gone(run)
     run.records.remove_unlisted()
@@ -60,21 +59,21 @@ async def sync(run: SyncRun) -> None:
     run.progress.under_way = False
 
 
-async def _discover_in_bulk(run: SyncRun, outboxes: Outboxes) -> bool:
+async def _discover_in_bulk(run: SyncRun) -> bool:
+    """Whether a large site's first sync has found every video without reading the list."""
     steps = run.progress.steps
     if run.progress.whole_at or "list" in steps:
         return False
-    if "discover" not in steps:
-        page = await run.client.json(listing.list_url(run.progress.site, 0, 1), ApiPage)
-        run.check_size(page.total)
-        steps["discover"] = int(page.total > LARGE and not run.records.count() and not await sitemap.has_media(run))
-    if steps["discover"] == 1 and await outboxes.discover():
-        steps["discover"] = 2
-    elif steps["discover"] == 1:
-        steps["discover"] = 0
+    if "discovered" not in steps:
+        if await listing.read_total(run) <= LARGE or run.records.count() or await sitemap.has_media(run):
+            steps["list"] = 0
+            return False
+        steps["discovered"] = 0
+    steps["discovered"] = steps["discovered"] or await Outboxes(run).discover()
+    if not steps["discovered"]:
         run.begin_whole(resume=False)  # or the list would seem to repeat itself
         run.progress.steps["list"] = 0
-    return steps["discover"] == 2
+    return bool(steps["discovered"])
 
 
 async def _resolve(run: SyncRun, outboxes: Outboxes, need: Need, budget: float) -> None:
