@@ -36,15 +36,16 @@ class BusyPeer(SimulatedEdge):
         return synthetic_window(np.random.default_rng(0), 1000)
 
 
-def write_catalog(path: Path, ids: list[str]) -> None:
-    """Synthetic, with ids as long as a site's and every column that costs memory."""
-    with path.open("w") as file:
-        file.write("id,url,title,size,duration,released,views,channel\n")
-        for number, video in enumerate(ids):
-            facts = f"{10**8 + number},{60 + number % 3000},{1_600_000_000 + 300 * number},{10**7 // (1 + number)}"
-            file.write(
-                f"{video},http://127.0.0.1:9/{video}.mp4,The story of {video[-12:]},{facts},Channel {number % 5000}\n"
-            )
+def write_catalogs(files: list[Path], ids: list[str]) -> None:
+    """Synthetic, with the columns that cost memory, and rows about as long as one file's 64 MiB allow."""
+    for first, path in enumerate(files):
+        with path.open("w") as file:
+            file.write("id,url,title,size,duration,released,views,channel\n")
+            for number in range(first, len(ids), len(files)):
+                facts = f"{10**8 + number},{60 + number % 3000},{1_600_000_000 + 300 * number},{10**7 // (1 + number)}"
+                file.write(
+                    f"{ids[number]},http://127.0.0.1:9/{number},Story {ids[number][-9:]},{facts},c{number % 5000}\n"
+                )
 
 
 async def until_listed(daemon: Daemon, videos: int) -> None:
@@ -56,12 +57,12 @@ def report(stage: str, daemon: Daemon) -> None:
     print(f"{stage:<28}{daemon.resident_mib():8.0f}{daemon.peak_mib():8.0f}", flush=True)
 
 
-async def measure(folder: Path, url: str, videos: int) -> None:
-    ids = [f"videos.example.org~{os.urandom(18).hex()}" for _ in range(videos)]
-    write_catalog(folder / "first.csv", ids[: videos // 2])  # one file may have 64 MiB
-    write_catalog(folder / "second.csv", ids[videos // 2 : -1])
-    sources = 'catalog = "first.csv"\nsource = ["second.csv"]\nstate_dir = "a"'
-    (folder / "edged.toml").write_text(f'{sources}\n[federation]\nbroker = "{url}"\nmin_window = 0\n')
+async def measure(folder: Path, url: str, videos: int, sources: int) -> None:
+    ids = [f"videos.example.org~{os.urandom(9).hex()}" for _ in range(videos)]
+    files = [folder / f"{number}.csv" for number in range(sources or 1)]
+    write_catalogs(files, ids[:-1])
+    listed = f"source = {[file.name for file in files]}" if sources else 'catalog = "0.csv"'
+    (folder / "edged.toml").write_text(f'{listed}\nstate_dir = "a"\n[federation]\nbroker = "{url}"\nmin_window = 0\n')
     identity, learner, ends = (
         Identity("coordinator", os.urandom(32)),
         learner_of("ppvf-plus"),
@@ -91,7 +92,7 @@ async def measure(folder: Path, url: str, videos: int) -> None:
         await service.online.wait()
         await window()
         report("After a window", daemon)
-        write_catalog(folder / "second.csv", ids[videos // 2 :])
+        write_catalogs(files, ids)
         daemon.process.send_signal(signal.SIGHUP)
         await window()
         await until_listed(daemon, videos)
@@ -104,11 +105,12 @@ async def measure(folder: Path, url: str, videos: int) -> None:
 
 @click.command()
 @click.option("--videos", default=MAX_VIDEOS, show_default=True)
-def main(videos: int) -> None:
+@click.option("--sources", default=0, help="Spread them over this many sources, in place of one catalog.")
+def main(videos: int, sources: int) -> None:
     print(f"{videos:,} synthetic videos; {re.findall('MemoryMax=.*', UNIT.read_text())[0]}")
     print(f"{'MiB':<28}{'now':>8}{'peak':>8}")
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-        asyncio.run(measure(Path(folder), broker.url, videos))
+        asyncio.run(measure(Path(folder), broker.url, videos, sources))
 
 
 if __name__ == "__main__":

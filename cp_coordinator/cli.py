@@ -47,9 +47,12 @@ output_option = click.option("--output", type=_FILE, help="Also write the cohort
 
 
 def duration(written: str) -> float:
-    seconds = Duration.parse(written)
+    try:
+        seconds = Duration.parse(written)
+    except ValueError as error:  # before 8.4, click would drop the message
+        raise click.BadParameter(str(error)) from None
     if not 0.1 <= seconds <= LONGEST_SPAN:
-        raise ValueError(f"{written!r} is not between 0.1s and 366d")
+        raise click.BadParameter(f"{written!r} is not between 0.1s and 366d")
     return float(seconds)
 
 
