@@ -12,8 +12,10 @@ COST_DAYS = 30
 TONES: dict[str, Tone] = {"exposed": "bad", "leaking": "warning", "near_chance": "good"}
 
 
-def views_named(audit: StoredAudit | str) -> Tile:
+def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
     label = "How many of my views can the provider name?"
+    if 0 < summary.total["requests"] == summary.total["hits"]:
+        return Tile(label, "None so far", "Every view came from the cache, which the provider does not see.")
     if isinstance(audit, str):
         return Tile(label, "Not measured", audit, tone="neutral")
     named = round(audit.views_named * audit.views)

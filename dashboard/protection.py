@@ -47,7 +47,7 @@ def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict
 def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
     lacks = " The edge lacks something that good cover needs: see what to change, below." * bool(health.cover)
     if isinstance(audit, StoredAudit) and audit.assessment == "leaking":
-        return Verdict("warning", "Partly protected", f"{_finding(audit)} It is wrong more often than right.{lacks}")
+        return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")
     if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":
         if lacks:
             return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")

@@ -22,7 +22,7 @@ def show(edge: EdgeState) -> None:
     summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
     widgets.verdict(*judge(summary, edge.health, audit))
     widgets.answers(
-        answers.views_named(audit),
+        answers.views_named(summary, audit),
         answers.cost(summary, edge.history(None if edge.is_replay else answers.COST_DAYS * DAY).sum()),
         question="What should I change?",
         steps=answers.advice(summary, edge.health, audit) or ["Nothing: the audit has found little to gain."],

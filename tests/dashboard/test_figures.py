@@ -68,9 +68,11 @@ def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(ru
     assert [judge(summary, lacking, audit).headline for audit in (report(), "")] == ["Partly protected", "Weak cover"]
 
 
-def test_the_share_of_views_named_is_given_only_once_it_means_something():
+def test_the_share_of_views_named_is_given_only_once_it_means_something(running):
+    summary, _ = running
+    assert views_named(replace(summary, total=Counter(requests=3, hits=3)), "").value == "None so far"
     audits = (report("leaking", 0.4), report(views_named=0.002), report("unknown"), "The audit is running.")
-    assert [views_named(audit).value for audit in audits] == [
+    assert [views_named(summary, audit).value for audit in audits] == [
         *("About 20 in 100", "Under 1 in 100", "Not known yet", "Not measured")
     ]
 
