@@ -15,13 +15,13 @@ from edged.fetch.admission import CacheAdmission
 from edged.fetch.body import StorageDecision
 from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Changed, Failure, Gone, Unsupported
 from edged.fetch.life import BatchLife, BatchState, Priority
-from edged.fetch.link import Link
 from edged.fetch.member import Member
 from edged.fetch.placement import Placement
 from edged.fetch.pulse import Pulse
 from edged.fetch.seeks import SeekGate
 from edged.fetch.steering import Steering
 from edged.fetch.transfer import fetch_member, touch
+from edged.fetch.uplink import Uplink
 from edged.store.log import Batch
 
 TICK_SECONDS = 0.25
@@ -36,7 +36,7 @@ class BatchFetch:
         members: Sequence[Member],
         edge: LiveEdge,
         admission: CacheAdmission,
-        link: Link,
+        link: Uplink,
         *,
         is_committed: bool = False,
     ) -> None:

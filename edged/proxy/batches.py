@@ -12,10 +12,10 @@ from edged.fetch.batch import BatchFetch
 from edged.fetch.body import StorageDecision
 from edged.fetch.failures import NO_ROOM, Failure
 from edged.fetch.life import BatchState
-from edged.fetch.link import Link
 from edged.fetch.member import Member
 from edged.fetch.pulse import Pulse
 from edged.fetch.records import BatchRecords
+from edged.fetch.uplink import Uplink
 from edged.fetch.upstream import OriginClient
 from edged.proxy.views import IDLE_SECONDS
 from edged.sources.entry import Entry
@@ -72,7 +72,7 @@ class FailedBatch:
 
 class Batches:
     def __init__(self, edge: LiveEdge, config: Config, admission: CacheAdmission) -> None:
-        self.link = Link(config.origin.rate_limit)
+        self.link = Uplink(config.origin.rate_limit)
         self.records = BatchRecords(admission)
         self.failed: dict[str, FailedBatch] = {}  # by the video that its viewer did not get
         self.change = Pulse()

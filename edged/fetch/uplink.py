@@ -33,7 +33,7 @@ class Claimant(Protocol):
     change: Pulse
 
 
-class Link:
+class Uplink:
     """A batch has the link unless one of higher priority is using it. Then it stops reading."""
 
     def __init__(self, bytes_per_second: int | None) -> None:
