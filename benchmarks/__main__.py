@@ -7,7 +7,8 @@ import click
 
 BENCHMARKS = (
     *("decision", "replay", "reading", "sync"),
-    *("hits", "first_frame", "sampling", "wire", "footprint", "latency", "federation", "library", "dashboard"),
+    *("hits", "first_frame", "sampling", "wire"),
+    *("footprint", "largest", "latency", "federation", "library", "dashboard"),
     *("crash", "soak"),
 )
 
