@@ -61,7 +61,7 @@ class IndexFile:
                 yield Entry(*row)
 
     def cached(self) -> dict[str, int]:
-        """Sizes, the least useful title first."""
+        """Sizes, the least useful video first."""
         return dict(self._db.execute("SELECT video, bytes FROM cache ORDER BY utility, added"))
 
     def write_catalog(
@@ -91,10 +91,10 @@ class IndexFile:
             self._db.conn.executemany("UPDATE videos SET listed = 0 WHERE slot = ? AND listed", zip(gone))
             self._db.execute("UPDATE catalog SET source = ?, digest = ?", (source, digest))
 
-    def add_cached(self, titles: Iterable[tuple[str, int, float, float]]) -> None:
+    def add_cached(self, videos: Iterable[tuple[str, int, float, float]]) -> None:
         """Each is a video, its bytes, the time and its utility."""
         with self._db.atomic():
-            self._db.conn.executemany("REPLACE INTO cache VALUES (?, ?, ?, ?)", titles)
+            self._db.conn.executemany("REPLACE INTO cache VALUES (?, ?, ?, ?)", videos)
 
     def remove_cached(self, videos: Iterable[str]) -> None:
         with self._db.atomic():

@@ -163,7 +163,7 @@ def test_a_catalog_past_a_limit_is_refused(tmp_path, monkeypatch):
         parse(M3U)
 
 
-def test_titles_follow_the_slots_and_link_each_episode_to_the_next():
+def test_videos_follow_the_slots_and_link_each_episode_to_the_next():
     entries = parse(
         "id,series,episode,released\ne10,T,10,\ne1,T,1,7\ne2,T,2,\ncut,T,2,\nr1,R,1,\nr2,R,2,\nr3,R,3,\nfilm,,,\n",
         need_urls=False,
