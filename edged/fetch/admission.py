@@ -123,10 +123,10 @@ class CacheAdmission:
             if self._find_room(member, size):
                 if in_draft:
                     self.drafts[member], file = self.unfinished.create_draft()
+                elif member in self._reserved:
+                    file = self._store.create(member.video)
                 else:
-                    file = (
-                        self._store.create(member.video) if member in self._reserved else self._store.create_nameless()
-                    )
+                    file = self._store.create_nameless()
                 body.keep_in(file)
                 return
         except OSError as error:

@@ -59,6 +59,11 @@ class BatchFetch:
         return self.life.priority if self.batch else Priority.AHEAD
 
     @property
+    def size(self) -> int:
+        """The bytes of all members that have arrived, before a restart too."""
+        return sum(member.download.body.arrived.count() for member in self.members)
+
+    @property
     def gives_way(self) -> bool:
         return self.priority >= Priority.LEFT and not self._link.allows(self.priority)
 

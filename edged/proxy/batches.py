@@ -151,6 +151,7 @@ class Batches:
         self._admission.unfinished.remove_drafts({known.draft for known in saved.members} - taken)
         batch = self._edge.repeat(Batch(saved.time, tuple(m.video for m in members), saved.real, (), "repeat"))
         fetch = BatchFetch(batch, members, self._edge, self._admission, self.link, is_committed=saved.is_committed)
+        self._admission.watched.update(member for member in members if member.video == saved.real)
         fetch.life.is_left = not address
         fetch.steering.positions.extendleft(saved.positions)
         self._run(fetch, address, key)
@@ -163,7 +164,7 @@ class Batches:
         may_never_be_whole = other and live and (other.download.failure or not live.fetch.life.has_committed)
         if other and may_never_be_whole and other not in self._admission.watched:
             self._admission.disown(other)
-        if self.arriving(entry.id) or self._admission.stored(entry.id):
+        if self.arriving(entry.id) or self._admission.is_cached(entry.id):
             member.download.body.discard()
         return member
 
@@ -182,12 +183,13 @@ class Batches:
     async def _attend_to(self, live: LiveBatch) -> None:
         fetch, clock = live.fetch, asyncio.get_running_loop().time
         running = asyncio.create_task(fetch.run(), name="members")
-        saved_at, saved_bytes = clock(), 0
+        saved_at, saved_size, saved_as_committed = clock(), fetch.size, fetch.life.has_committed
         try:
             while not (await asyncio.wait([running], timeout=CHECK_SECONDS))[0]:
                 is_due = fetch.life.is_resting(clock()) or clock() - saved_at >= SAVE_SECONDS
-                if is_due and fetch.placement.is_kept and saved_bytes != fetch.fetched.total():
-                    saved_at, saved_bytes = clock(), fetch.fetched.total()
+                has_news = (is_due and saved_size != fetch.size) or saved_as_committed != fetch.life.has_committed
+                if has_news and fetch.placement.is_kept:
+                    saved_at, saved_size, saved_as_committed = clock(), fetch.size, fetch.life.has_committed
                     await self.records.save(live.key, fetch, self._edge.clock.now())
                 self.tidy()
             await self._conclude(live)
@@ -203,7 +205,7 @@ class Batches:
         fetch, admission, saved = live.fetch, self._admission, None
         failures = {m.video: failure for m in fetch.members if m in admission.watched and (failure := failure_of(m))}
         is_unfinished = any(member.download.failure for member in fetch.members) or not fetch.life.has_committed
-        has_bytes = any(member in admission.drafts for member in fetch.members)
+        has_bytes = fetch.size > 0  # kept or not: the real video is kept, and must not decide whether the batch goes on
         if fetch.placement.is_kept and has_bytes and (is_unfinished if fetch.is_stopped else failures):
             saved = await self.records.save(live.key, fetch, self._edge.clock.now(), has_ended=not fetch.is_stopped)
         if saved:
@@ -231,7 +233,7 @@ class Batches:
         trial_bytes = 0
         for count, live in enumerate(reversed(spare), 1):
             fetch, is_on_trial = live.fetch, not live.fetch.life.has_committed
-            trial_bytes += fetch.fetched.total() * is_on_trial
+            trial_bytes += fetch.size * is_on_trial
             is_old = now - max(live.began, fetch.steering.answered) > IDLE_SECONDS
             if count > MAX_BACKGROUND or (is_on_trial and (is_old or trial_bytes > self._room)):
                 fetch.stop()

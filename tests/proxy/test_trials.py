@@ -10,7 +10,7 @@ from edged.fetch.life import BatchState
 from edged.proxy import batches, proxy
 from edged.store import forget
 from tests.rigs.link import media_playlist
-from tests.support.origin import behave, held_until, status, times
+from tests.support.origin import behave, held_until, stall, status, times
 
 CHUNK = 16 << 10
 CHUNKS = 40
@@ -151,6 +151,17 @@ async def test_a_committed_batch_goes_on_unasked_after_a_restart_and_members_ski
     assert (sent(origin), len(edge.live.cached()), drafts(edge)) == ([CHUNKS * CHUNK + 1] * 5, 2, [])
     for video in edge.live.cached():
         assert (await edge.get(f"/v/{video}")).body == films[video]
+
+
+async def test_decoys_that_are_not_kept_go_on_after_a_restart_though_the_real_video_is_cached(edge, origin):
+    origin.faults = dict.fromkeys(add_films(edge, "bcde"), times(1, stall, after=30))
+    edge.add("a", 2 * CHUNK, duration=20)
+    await edge.start(cache_size=3 * CHUNK)
+    await edge.get("/v/a")
+    await edge.until(lambda: edge.live.cached() and len(origin.log) == 2 + 4 * 31)
+    await edge.start(cache_size=3 * CHUNK)
+    await edge.proxy.idle()
+    assert sent(origin) == [2 * CHUNK + 1] + [CHUNKS * CHUNK + 1] * 4
 
 
 @pytest.mark.parametrize("damage", ["none", "torn record", "short draft"])
