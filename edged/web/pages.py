@@ -12,6 +12,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from edged.daemon.live_edge import LiveEdge
+from edged.fetch.captions import MAX_CAPTIONS
 from edged.fetch.urls import caption_path
 from edged.proxy.addresses import site_of
 from edged.slices import in_slices
@@ -25,7 +26,6 @@ from edged.web.selection import LENGTHS, PAGE_SIZE, SORTS, Selection
 
 ROW_SIZE = 10  # cards in a row of the front page
 MOST_CHOICES = 100  # in the menu of a filter
-MOST_CAPTIONS = 32  # as many as a batch fetches
 MOST_AT_ONCE = 4  # pages being made, so that a crowd of visitors cannot multiply the memory of one
 _HEADERS = {
     # Even a URI hidden in a video or a manifest cannot make the browser call anyone but the edge.
@@ -150,7 +150,7 @@ async def _watch(visit: Visit) -> Filled:
     if place is None:
         return "missing", {"kind": "video"}
     (card,) = await visit.cards.videos([place])
-    video, captions, following = card.video, index.catalog[place].captions[:MOST_CAPTIONS], None
+    video, captions, following = card.video, index.catalog[place].captions[:MAX_CAPTIONS], None
     if video.show:
         episodes = index.episodes_of(video.show)
         later = episodes[np.flatnonzero(episodes == place)[0] + 1 :]

@@ -1,8 +1,10 @@
 """One visit in Chromium, through every page. Each visit loads megabytes of scripts, so test_pages.py has the rest."""
 
 import os
+from contextlib import suppress
 from urllib.parse import urlsplit
 
+from playwright.async_api import TimeoutError as PlaywrightTimeout
 from playwright.async_api import expect
 
 from edged.replay.compare.results import dump_comparison
@@ -55,11 +57,9 @@ async def test_from_the_login_through_an_empty_state_to_every_page(tmp_path):
             await page.locator("input[type=file]").set_input_files(tmp_path / "other.json")
             await expect(page.locator(".notice.bad")).to_have_text("other.json: not a file that edged compare wrote")
             await page.locator("input[type=file]").set_input_files(tmp_path / "compare.json")
-            await page.get_by_role("combobox", name="Measure").click()
-            await page.get_by_role("option", name="Hit rate").click()
             await expect(page.locator(f"{CHART} text", has_text="0.1%").last).to_be_visible()
             ticks = await page.locator(f"{CHART} text", has_text="%").all_text_contents()
-            assert len(set(ticks)) == len(ticks) > 2  # of a hit rate of 0.1%
+            assert len(set(ticks)) == len(ticks) > 2  # up to a rate of 0.1%
 
             await visit("What the provider sees", ".batch", 25)
             await expect(page.get_by_role("group", name="Real video spotted")).to_be_visible(timeout=150_000)
@@ -67,9 +67,11 @@ async def test_from_the_login_through_an_empty_state_to_every_page(tmp_path):
             await page.set_viewport_size({"width": 360, "height": 740})
             await expect(page.locator(".verdict")).to_be_in_viewport(ratio=1)
             await page.wait_for_function("() => document.querySelector('[data-testid=stMain]').scrollWidth <= 360")
-            await page.get_by_role("combobox", name="Edge").click()
-            await page.get_by_role("option", name="unused").click()
-            await expect(page.get_by_text("The charts appear with the first view")).to_be_visible()
+            while not await page.get_by_text("The charts appear with the first view").is_visible():
+                with suppress(PlaywrightTimeout):  # the menu closes if the page is drawn again under it
+                    await page.get_by_role("combobox", name="Edge").click()
+                    await page.get_by_role("option", name="unused").click(timeout=3000)
+                    await page.get_by_text("The charts appear with the first view").wait_for()
     assert {urlsplit(each).netloc for each in requests if "://" in each[:9]} == {urlsplit(url).netloc}
     assert blocked == []
     assert {file: file.read_bytes() for file in before} == before

@@ -47,11 +47,12 @@ async def use_edge(bench):
 def comparison():
     attack = Attack(0.3, 0.28, 0.32, 0.2, "most popular", views_named=0.17)
     lru, plus = Figures(0.001, 0, 1), Figures(0.4321, 4, 0.2, attack=attack, fetches_per_request=2.8)
+    rare = Figures(0.2, 4, 0.2, attack=Attack(0.001, 0, 0.002, 0.001, "most popular"))
     return Comparison(
         trace=TraceFacts([MARKUP], 900, 600, 30, 3, 3),
         seed=0,
         base=Base(3, 4, 15),
         ncf_unprotected=None,
         policies={"lru": lru, MARKUP: plus},
-        points=[Point("cache", size, policy, lru) for size in (3, 30) for policy in ("lru", MARKUP)],
+        points=[Point("cache", size, policy, rare) for size in (3, 30) for policy in ("lru", MARKUP)],
     )

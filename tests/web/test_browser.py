@@ -14,10 +14,6 @@ from tests.rigs.daemons import launched
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page
 
 HOSTILE = "<img src=http://127.0.0.1:1/x onerror=alert(1)>"
-PLAYED_FROM = """async (video) => {
-    while (!video.played.length) await new Promise((resolve) => setTimeout(resolve, 20));
-    return video.played.start(0);
-}"""
 expect.set_options(timeout=60_000)
 
 
@@ -28,6 +24,15 @@ async def until_pictured(url, videos):
                 if (await answer.text()).count('<img src="/thumbnails/') == videos:
                     return
             await asyncio.sleep(0.2)
+
+
+async def resume_after_reload(page):
+    """The first time that the video reports."""
+    await page.reload()
+    await page.locator("video").evaluate("v => { v.ontimeupdate = () => (window.firstTime ||= v.currentTime) }")
+    await page.get_by_role("button", name="Resume at").click()
+    await page.wait_for_function("() => window.firstTime")
+    return await page.evaluate("() => window.firstTime")
 
 
 async def test_browse_search_play_seek_reload_and_resume(tmp_path):
@@ -74,9 +79,7 @@ async def test_browse_search_play_seek_reload_and_resume(tmp_path):
             await page.goto(url)
             await page.locator("#resume").get_by_text(HOSTILE).click()
             await page.wait_for_url("**/watch?v=*")
-            await page.reload()
-            await page.get_by_role("button", name="Resume at").click()
-            assert await video.evaluate(PLAYED_FROM) == pytest.approx(left_at, abs=0.3)
+            assert await resume_after_reload(page) == pytest.approx(left_at, abs=0.3)
             await expect(page.get_by_label("Subtitles")).to_have_value("German")
 
             await video.evaluate("video => { video.currentTime = video.duration - 0.1; video.play() }")
@@ -89,7 +92,5 @@ async def test_browse_search_play_seek_reload_and_resume(tmp_path):
             await expect(page.get_by_role("heading", level=1)).to_have_text(videos[2].name)
             await video.evaluate(PLAYS_AND_SEEKS)
             assert await video.evaluate(FIRST_CUE)
-            await page.reload()
-            await page.get_by_role("button", name="Resume at").click()
-            assert await video.evaluate(PLAYED_FROM) > 3
+            assert await resume_after_reload(page) > 3
     assert (hosts - {""}, faults) == ({urlsplit(url).netloc}, [])  # its own controls are data: URLs

@@ -49,6 +49,7 @@ function start() {
   video.focus({ preventScroll: true });
   if (path.endsWith(".m3u8") && window.MediaSource) return playHls();
   video.src = path;
+  video.currentTime = startAt;
   play();
 }
 
@@ -135,10 +136,7 @@ before.querySelector("#restart").addEventListener("click", () => {
   startAt = 0;
   start();
 });
-video.addEventListener("loadedmetadata", () => {
-  if (startAt && !hls) video.currentTime = startAt;
-  addCaptions();
-});
+video.addEventListener("loadedmetadata", addCaptions);
 video.addEventListener("loadeddata", () => (waiting.hidden = true));
 video.addEventListener("error", fail);
 video.addEventListener("timeupdate", () => performance.now() - savedAt > SAVE_EVERY_MS && save());
