@@ -18,7 +18,7 @@ SHARE = 0.9  # of the cache that the plan may fill, unless a whole source fits
 TRAFFIC = 0.24  # popular videos fetched ahead, for each member of a batch
 MOST_CREDIT = 50.0  # videos
 BETTER = 1.5  # a popular video displaces another only if it is this many times as popular
-FAVOUR = 1.5  # times the utility, for a video in the plan: a miss on one has few decoys that are as popular
+FAVOUR = 6.0  # times the utility, for a video in the plan: a miss on one has few decoys that are as popular
 NEW_FOR = 7 * DAY
 USUAL_SIZE = 500_000_000  # where the catalog gives neither a size nor a duration
 MOST_POPULAR = 4096  # videos in the plan
@@ -27,11 +27,12 @@ MOST_POPULAR = 4096  # videos in the plan
 class AheadPlan(Saved):
     """Under "all" and "new" the plan *promises* videos, which the cache must keep. A popular one is only offered."""
 
-    SAVED = ("fetched", "credit", "first_listed", "measured")
+    SAVED = ("fetched", "ever", "credit", "first_listed", "measured")
 
     def __init__(self, capacity: int, usual_mode: str, *, in_bytes: bool, popular: bool) -> None:
         """Without `popular`, the mode of that name fetches nothing."""
         self.fetched = np.zeros(0, np.bool_)  # fetched ahead, and still in the plan
+        self.ever = np.zeros(0, np.bool_)  # fetched ahead for its popularity, at any time
         self.credit = 0.0
         self.first_listed = np.zeros(0)  # stands in for a release date; -inf in a source's first catalog
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
@@ -49,7 +50,7 @@ class AheadPlan(Saved):
         self._cached_at_start: Container[int] | None = None
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
-        self.fetched = grown(self.fetched, len(metadata))
+        self.fetched, self.ever = grown(self.fetched, len(metadata)), grown(self.ever, len(metadata))
         self._metadata, self._forecast, self.good_until = metadata, None, -np.inf
 
     def set_modes(self, modes: Mapping[str, str]) -> None:
@@ -82,7 +83,8 @@ class AheadPlan(Saved):
                 return video
         while self.credit >= 1 and (hot := self._popular_videos()):
             if (video := hot.pop()) not in dead and self._make_room(video):
-                self.fetched[video], self.credit = True, self.credit - 1
+                self.fetched[video] = self.ever[video] = True
+                self.credit -= 1
                 return video
         return None
 

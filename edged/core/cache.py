@@ -45,7 +45,10 @@ class Cache:
 
     def add(self, video: int, size: int) -> None:
         self.remove(video)
-        self._places[video] = len(self.slots_and([video])) - 1
+        place = self._places[video] = len(self.sizes)
+        if place == len(self._slots):
+            self._slots = grown(self._slots, 2 * place)
+        self._slots[place] = video
         self.sizes[video], self.holds[video] = size, True
         self.used += size
 

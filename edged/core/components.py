@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+from edged.core.ahead import AheadPlan
 from edged.core.arrays import Floats, Ints, Saved
 from edged.core.cache import Cache
 from edged.core.counts import Forecast
@@ -56,6 +57,7 @@ class Context:
     cache: Cache
     ledger: Ledger
     rng: RandomGenerator
+    ahead: AheadPlan
 
 
 class Choice(NamedTuple):

@@ -22,6 +22,7 @@ LEVELS = np.array([1.5, 6, 30], np.float32)  # views in the fourth memory
 CLASSES = (len(AGES) + 2) * (len(LEVELS) + 1)  # one more band, for videos with neither a date nor a view
 PRIOR_VIEWS = 2.0  # the first weights count for this much evidence
 FIT_MEMORY = 14 * DAY
+ENOUGH_VIEWS = 150  # a class remembers no more: older evidence was weighed by worse weights, and slows the fit
 USUAL_AGE = 365 * DAY  # of a video that has views and no date when it is first read
 
 
@@ -132,6 +133,7 @@ class ViewCounts(Saved):
         # Only shares matter, so the time of day, which moves all videos alike, is divided out.
         hours = hours * (views.sum() / (expected @ hours))
         weights, keep = self._weights(), np.exp(-max(now - self.time, 0) / FIT_MEMORY)
+        keep = np.minimum(keep, ENOUGH_VIEWS / (self.explained.sum(axis=0) + 1e-9))
         self.explained, self.exposure = self.explained * keep, self.exposure * keep
         seen = np.flatnonzero(views)
         surprise = views[seen] / expected[seen]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.ahead import FAVOUR, AheadPlan
+from edged.core.ahead import FAVOUR
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
 from edged.core.components import Chooser, Component, Context, Predictor
@@ -37,9 +37,8 @@ class EdgeCore(Saved):
         predictor: Predictor,
         chooser: Chooser | None,
         learner: Learner | None,
-        ahead: AheadPlan,
     ) -> None:
-        self.counts, self.ahead = ViewCounts(), ahead
+        self.counts, self.ahead = ViewCounts(), context.ahead
         self.cache, self.ledger, self._rng = context.cache, context.ledger, context.rng
         self.predictor, self._chooser, self.learner = predictor, chooser, learner
         self._parts: list[Component] = [predictor] if chooser is None else [predictor, chooser]
@@ -96,7 +95,8 @@ class EdgeCore(Saved):
 
     def request(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
         """`draw` a batch that is sure to be sent."""
-        if batch := self.draw(video, now, avoid):
+        batch = self.draw(video, now, avoid)
+        if batch is not None:
             self.sent(batch.members)
         return batch
 

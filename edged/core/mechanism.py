@@ -18,6 +18,11 @@ def odds(utilities: Sequence[float], epsilon: float, sensitivity: float) -> list
     return [math.exp(scale * (utility - best)) for utility in utilities]
 
 
+def chance_of_first(first: float, second: float, epsilon: float, sensitivity: float) -> float:
+    """`odds` for two utilities, as the probability of the first. The logistic function is written with tanh."""
+    return 0.5 + 0.5 * math.tanh(epsilon * (first - second) / (4 * sensitivity))
+
+
 def pick(weights: Sequence[float], uniform: float) -> int:
     """The index that a uniform number in [0, 1) selects, each in proportion to its weight."""
     cumulative = list(accumulate(weights))

@@ -33,11 +33,11 @@ def build_edge(
     """Without `in_bytes`, `capacity` is a number of videos."""
     period = settings.budget_period_days * DAY if settings.policy == "ppvf-plus" else None
     ledger = Ledger(len(metadata), settings.budget, settings.cost, period)
-    context = Context(settings.prefetch, Cache(len(metadata), capacity), ledger, rng)
-    predictor, chooser = _parts(settings, context)
     ahead = AheadPlan(capacity, settings.fetch_ahead, in_bytes=in_bytes, popular=settings.policy == "ppvf-plus")
+    context = Context(settings.prefetch, Cache(len(metadata), capacity), ledger, rng, ahead)
+    predictor, chooser = _parts(settings, context)
     chooser = chooser if settings.prefetch else None
-    return EdgeCore(metadata, context, predictor, chooser, build_learner(settings), ahead)
+    return EdgeCore(metadata, context, predictor, chooser, build_learner(settings))
 
 
 def _parts(settings: Settings, context: Context) -> tuple[Predictor, Chooser | None]:

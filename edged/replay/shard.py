@@ -44,8 +44,8 @@ class EdgeRun:
         for now, video in zip(self.times[due].tolist(), self.videos[due].tolist(), strict=True):
             if now >= self._window_end:
                 self._learn_alone(now)
-            while (planned := max(edge.ahead.good_until, self._planned)) <= now:
-                self.fetch_ahead(planned)
+            while edge.ahead.good_until <= now:  # a release is due to be fetched ahead
+                self.fetch_ahead(max(edge.ahead.good_until, self._planned))
             edge.ledger.advance(now - self._now)
             self._now = now
             batch = edge.request(video, now)
@@ -57,7 +57,8 @@ class EdgeRun:
             self.members.extend(batch.members)
             self.charge_counts.append(len(batch.charged))
             self.charged.extend(batch.charged)
-            self.fetch_ahead(now)
+            if edge.ahead.is_by_popularity:
+                self.fetch_ahead(now)
 
     def fetch_ahead(self, now: float) -> None:
         self._planned = now

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from edged.core.mechanism import Moments, odds, pick
+from edged.core.mechanism import Moments, chance_of_first, odds, pick
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.paper.excitation import Excitation
@@ -79,3 +79,9 @@ def test_a_tiny_sensitivity_does_not_overflow():
 def test_live_randomness_does_not_repeat_and_seeded_randomness_does():
     assert RandomGenerator().uniform(4).tolist() != RandomGenerator().uniform(4).tolist()
     assert RandomGenerator([1, 2]).uniform(4).tolist() == RandomGenerator([1, 2]).uniform(4).tolist()
+
+
+@pytest.mark.parametrize("utilities", [(0.0, 1.0), (0.7, 0.2), (0.4, 0.4)])
+def test_the_short_form_for_two_candidates_is_the_same_mechanism(utilities):
+    first, second = odds(utilities, 3, 0.5)
+    assert chance_of_first(*utilities, 3, 0.5) == pytest.approx(first / (first + second))

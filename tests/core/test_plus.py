@@ -93,7 +93,8 @@ def test_the_utility_learns_whether_viewers_go_on_to_the_next_episode():
 def first_is_picked(viewed, trials=6000):
     """How often the selection takes the first of two candidates, after a log with a single view."""
     metadata, mixture = CatalogMetadata.plain(500), Mixture()
-    chooser = selection.PlusChooser(Context(1, Cache(500, 0), Ledger(500, 15, 1), RandomGenerator(viewed)), mixture)
+    context = Context(1, Cache(500, 0), Ledger(500, 15, 1), RandomGenerator(viewed), new_edge(metadata).ahead)
+    chooser = selection.PlusChooser(context, mixture)
     for part in (mixture, chooser):
         part.set_metadata(metadata)
         part.adopt(LEARNER.initial(500))

@@ -17,6 +17,8 @@ UNCOUNTED_COINCIDENCE = (0.0, 0.004, 0.04)  # or without counts the fetches do, 
 FEW_VIDEOS, FEW_BATCHES = 500, 500  # or the pool is so small, or the edge so quiet, that all returns count as meant
 LOYAL = 2  # a return to a group is also meant if the edge watches it this many times as often as the audience does
 MOST_SKIPPED = 4  # cached episodes that a companion passes over, as the viewer does with hits
+WELL_LEARNED = 5000  # batches, after which the density ratio needs only every fourth
+MOST_CHOICES = 2  # private ones among matches: more spend the budget and the time faster, and buy nothing measurable
 RIVAL = 1.0  # the log-weights of two candidates for one place differ by no more than this
 
 
@@ -39,12 +41,16 @@ class Cover:
         self.companions = [video for video in self._companions() if self._take(video)]
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
-        for fill in (self._from_stand_ins, self._from_stratum, self._from_anywhere):
-            if needed := context.count - len(self.companions) - len(self.candidates):
-                fill(needed)
+        places = context.count - len(self.companions)
+        if places and memory.tied.item(group := self._metadata.group.item(real)) and self._returns_to(group):
+            self._from_stand_ins(group, places)
+        if len(self.candidates) < places:
+            self._from_stratum(places - len(self.candidates))
+        if len(self.candidates) < places:
+            self._from_anywhere(places - len(self.candidates))
 
     def record(self, decoys: list[int]) -> None:
-        if self._learned:
+        if self._learned and (self._memory.batches < WELL_LEARNED or self._memory.batches % 4 == 0):
             self._learned.learn(decoys)
         if not self._strata.counted.item(self._real):
             self._memory.likeness.record(self._real, decoys)
@@ -66,6 +72,8 @@ class Cover:
         """
         memory, metadata, real = self._memory, self._metadata, self._real
         again, earlier = memory.batches_since(real), metadata.previous_episode.item(real)
+        if earlier < 0 and again == math.inf:
+            return []
         for _ in range(MOST_SKIPPED):
             if earlier not in self._context.cache.sizes or memory.batches_since(earlier) <= FRESH_IN_MIND:
                 break
@@ -98,58 +106,64 @@ class Cover:
         return stop - start <= FEW_VIDEOS
 
     def _matcher(self) -> Matcher:
-        return Matcher(self._strata, self._memory, self._context.rng, self._real, self._now)
+        return Matcher(self._context, self._strata, self._memory, self._real, self._now)
 
-    def _from_stand_ins(self, needed: int) -> None:
+    def _from_stand_ins(self, group: int, needed: int) -> None:
         """One video from each of the groups that the real video's is tied to."""
-        metadata, group = self._metadata, self._metadata.group.item(self._real)
-        if not self._memory.tied.item(group) or not self._returns_to(group):
-            return
         groups = [other for other in self._memory.stand_ins(group) if other not in self._groups][:needed]
         if not groups:
             return
         found: dict[int, list[tuple[int, float]]] = {other: [] for other in groups}
         wanted = 2 * len(groups)
         for video, weight in self._matcher().in_groups(groups):
-            if len(rivals := found[metadata.group.item(video)]) < 2 and self._take(video):
+            if len(rivals := found[self._metadata.group.item(video)]) < 2 and self._take(video):
                 rivals.append((video, weight))
                 if not (wanted := wanted - 1):
                     break
         self._groups.update(groups)
-        self.candidates += [_alike(rivals) for rivals in found.values() if rivals]
+        self.candidates += [_alike(*rivals) for rivals in found.values() if rivals]
 
     def _returns_to(self, group: int) -> bool:
         """Whether this is a household's return. One that popularity explains is better hidden by a fresh match."""
         memory, share = self._memory, math.exp(self._strata.traits.item(GROUP_SHARE, self._real))
-        if memory.batches_since_group(group) * share < COINCIDENCE or self._pool_is_small():
-            return True
-        is_loyal = memory.group_watches.item(group) >= LOYAL * share * memory.batches
-        return (is_loyal or memory.batches <= FEW_BATCHES) and self._is_followed()
+        is_unlikely = memory.batches_since_group(group) * share < COINCIDENCE
+        is_loyal = memory.group_watches.item(group) >= LOYAL * (1 + share * memory.batches)
+        is_habit = is_loyal or memory.batches <= FEW_BATCHES
+        if is_unlikely == is_habit:
+            return is_habit or self._pool_is_small()
+        return self._is_followed() or self._pool_is_small()
 
     def _is_followed(self) -> bool:
-        """Whether the real video is of a channel, or of a series in no known order, which companions cannot cover."""
-        metadata, real = self._metadata, self._real
-        if metadata.channel.item(real) >= 0:
+        """Whether the real video's group needs stand-ins that are like it, as every channel does.
+
+        A series can do with companions if its episodes have an order, and its pool has matches for any of them.
+        """
+        if self._metadata.channel.item(self._real) >= 0:
             return True
-        return not self._strata.order.kinds.item(real) and self._strata.traits.item(GROUP_SIZE, real) > 0
+        if self._strata.order.kinds.item(self._real):
+            return self._pool_is_small()
+        return self._strata.traits.item(GROUP_SIZE, self._real) > 0
 
     def _from_stratum(self, needed: int) -> None:
         group_of, real = self._metadata.group.item, self._real
-        founding = not self._memory.tied.item(group_of(real)) and self._is_followed()
+        founding = group_of(real) >= 0 and not self._memory.tied.item(group_of(real)) and self._is_followed()
         ranking: Ranking
         if founding or self._strata.counted.item(real):
             ranking = self._matcher().in_stratum(founding=founding)
         else:
             learned = LearnedMatcher(self._strata, self._memory, self._context.rng, real, self._now)
             ranking, self._learned = learned.ranked(needed), learned if needed == self._context.count else None
-        found = []
+        found, cached, groups, wanted = [], self._context.cache.sizes, self._groups, needed + min(needed, MOST_CHOICES)
         for video, weight in ranking:
-            if ((group := group_of(video)) < 0 or group not in self._groups) and self._take(video):
-                self._groups.add(group)
+            if video in cached:  # as most are that are passed over
+                continue
+            if ((group := group_of(video)) < 0 or group not in groups) and self._take(video):
+                groups.add(group)
                 found.append((video, weight))
-                if len(found) == 2 * needed:
+                if len(found) == wanted:
                     break
-        self.candidates += [_alike(found[place::needed]) for place in range(min(needed, len(found)))]
+        self.candidates += map(_alike, found, found[needed:])
+        self.candidates += [[video] for video, _ in found[max(len(found) - needed, 0) : needed]]
 
     def _from_anywhere(self, needed: int) -> None:
         """For when nearly all that was proposed is cached, or the pool is small."""
@@ -170,6 +184,6 @@ class Cover:
             yield from rng.shuffled(strata.videos.order[start:stop].tolist())
 
 
-def _alike(rivals: list[tuple[int, float]]) -> list[int]:
+def _alike(first: tuple[int, float], second: tuple[int, float] | None = None) -> list[int]:
     """The first drawn, and the second if it is as good a match: a choice between those two costs no cover."""
-    return [video for video, weight in rivals if abs(weight - rivals[0][1]) <= RIVAL]
+    return [first[0], second[0]] if second and abs(first[1] - second[1]) <= RIVAL else [first[0]]

@@ -90,12 +90,14 @@ class DensityRatio(Saved):
         return likeness
 
     def record(self, real: int, decoys: list[int]) -> None:
-        last, marks = self.last, self.marks
+        # Flat memory views take a third of the time that numpy needs for single numbers.
+        last, marks, misses = self.last.reshape(-1).data, self.marks.reshape(-1).data, self.misses
         for video in (real, *decoys):
-            last[video, 0] = last[video, 1] = self.misses
-            marks[video, 1] = min(marks.item(video, 1) + ROW, 7 * ROW)
+            row = LOCAL * video
+            last[row] = last[row + 1] = misses
+            marks[row + 1] = min(marks[row + 1] + ROW, 7 * ROW)
             if (following := self._metadata.next_episode.item(video)) >= 0:
-                last[following, 2], marks[following, 2] = self.misses, ROW * (video == real)
+                last[LOCAL * following + 2], marks[LOCAL * following + 2] = misses, ROW * (video == real)
         self.misses += 1
 
     def learn(self, real: Ints, decoys: Ints) -> None:

@@ -6,21 +6,22 @@ earlier batches and from the episodes after those, and the density ratio weighs 
 
 import math
 from bisect import bisect_right
+from itertools import repeat
 
 import numpy as np
 
 from edged.core.arrays import Ints, Singles
 from edged.core.plus.matching import Ranking
-from edged.core.plus.memory import HISTORY, BatchMemory
+from edged.core.plus.memory import BatchMemory
 from edged.core.plus.strata import FEWEST, Strata, Stretch
-from edged.core.plus.traits import DURATION, EPISODES_LEFT
+from edged.core.plus.traits import DURATION
 from edged.core.randomness import RandomGenerator
 from edged.core.settings import DAY
 
 FROM_STRATUM, FROM_HISTORY, FROM_EPISODES = 8, 2, 16  # proposals for each decoy; few of the last kind are usable
 RECALLED = 1.0  # in log-weight, against a video from an earlier batch: a new edge should seldom repeat itself
 AGES = (0.0, *(days * DAY for days in (1, 3, 9, 27, 81)))  # where each band of age begins; the last has no end
-DURATION_BLUR, EPISODES_BLUR = 0.45, 0.5
+DURATION_BLUR = 0.45
 
 
 class LearnedMatcher:
@@ -42,22 +43,21 @@ class LearnedMatcher:
         keys += rng.gumbel(len(keys))
         keys[1 + len(fresh) :] -= RECALLED
         if timed:
-            keys -= self._distance(proposals, DURATION, DURATION_BLUR)
-        if metadata.next_episode.item(real) >= 0:
-            keys -= self._distance(proposals, EPISODES_LEFT, EPISODES_BLUR)
-        self._proposals = proposals.tolist()
-        return ((self._proposals[row], 0.0) for row in keys.argsort()[::-1].tolist())
+            keys -= self._unlike_in_duration(proposals)
+        self._rows = keys.argsort()[::-1]
+        self._ranked = proposals.take(self._rows).tolist()
+        return zip(self._ranked, repeat(0.0))
 
     def learn(self, decoys: list[int]) -> None:
         """From a batch whose decoys were all drawn by `ranked`, or at random where it had too few."""
-        rows = [self._proposals.index(decoy) for decoy in decoys if decoy in self._proposals]
+        rows = [self._rows.item(self._ranked.index(decoy)) for decoy in decoys if decoy in self._ranked]
         self._ratio.learn(self._cells[0], self._cells.take(rows, axis=0))
 
-    def _distance(self, proposals: Ints, trait: int, blur: float) -> Singles:
-        """From an anchor, as in `matching`."""
-        values: Singles = self._strata.traits[trait].take(proposals)
-        values -= values.item(0) + blur * self._rng.normal(1).item()
-        return values * values * (0.5 / blur**2)
+    def _unlike_in_duration(self, proposals: Ints) -> Singles:
+        """In log-weight, by the distance from a blurred copy of the real video's duration, as in `matching`."""
+        values: Singles = self._strata.traits[DURATION].take(proposals)
+        values -= values.item(0) + DURATION_BLUR * self._rng.normal(1).item()
+        return values * values * (0.5 / DURATION_BLUR**2)
 
     def _band(self) -> Stretch:
         order, real, now = self._strata.order, self._real, self._now
@@ -70,11 +70,10 @@ class LearnedMatcher:
         return (start, stop) if stop - start > 4 else order.pool(self._strata.metadata.pool.item(real))
 
     def _recall(self, count: int, start: int, stop: int) -> Ints:
-        """Videos from earlier batches, as many from the last 10 batches as from the 100 or 1,000 before those."""
-        metadata, reach = self._strata.metadata, min(self._memory.written, HISTORY)
+        """Videos from earlier batches, and the episodes after them, that lie in this stretch."""
+        metadata = self._strata.metadata
         follows = metadata.previous_episode.item(self._real) >= 0
-        uniforms = self._rng.uniform((FROM_HISTORY + FROM_EPISODES * follows) * count)
-        recalled = self._memory.recall(4 * (reach / 4 + 1) ** uniforms - 3)
+        recalled = self._memory.recall_any((FROM_HISTORY + FROM_EPISODES * follows) * count, self._rng)
         if follows:
             earlier = recalled[FROM_HISTORY * count :]
             earlier[:] = metadata.next_episode.take(earlier)

@@ -11,35 +11,38 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edged.core.arrays import Floats, Ints
+from edged.core.arrays import Floats, Ints, Singles
+from edged.core.components import Context
 from edged.core.plus import traits
 from edged.core.plus.memory import HISTORY, BatchMemory
 from edged.core.plus.strata import FEWEST, Strata, Stretch, Urn
-from edged.core.plus.traits import AGE, FETCHES, LAG, LAG_BEFORE, POPULARITY, TRAITS
-from edged.core.randomness import RandomGenerator
+from edged.core.plus.traits import AGE, AHEAD, FETCHES, LAG, LAG_BEFORE, POPULARITY, TRAITS
 from edged.core.settings import DAY, HOUR
 
 ANY = 1e3  # a blur so wide that the trait does not count
 # The blur of each trait: for most misses, for the first in a group, and for the videos within stand-in groups.
 _BLURS = {
-    traits.POPULARITY: (0.5, 3.0, 1.7),
+    traits.POPULARITY: (0.4, 3.0, 1.7),
     traits.RECENT: (0.7, ANY, ANY),
     traits.LASTING: (0.7, ANY, ANY),
     traits.BEFORE: (0.4, 0.7, 1.0),
-    traits.DURATION: (0.6, 1.2, 0.85),
-    traits.EPISODES_LEFT: (0.3, 0.5, 0.7),
+    traits.DURATION: (0.6, 1.2, 0.7),
+    traits.EPISODES_BEFORE: (ANY, 1.0, 0.3),
+    traits.EPISODES_LEFT: (0.4, 0.4, 0.5),
     traits.GROUP_SHARE: (ANY, 0.3, ANY),
-    traits.GROUP_LEVEL: (ANY, 0.5, ANY),
-    traits.GROUP_SIZE: (ANY, 0.5, ANY),
-    traits.GROUP_DURATION: (0.7, 0.6, ANY),
+    traits.GROUP_LEVEL: (ANY, 0.4, ANY),
+    traits.GROUP_SIZE: (ANY, 0.35, ANY),
+    traits.GROUP_DURATION: (0.7, 0.5, ANY),
     traits.AGE: (0.5, 3.0, 1.0),
     traits.LAG: (0.7, 0.7, 0.7),
     traits.FETCHES: (0.5, 0.5, ANY),
+    traits.AHEAD: (0.4, ANY, 0.4),
     traits.LAG_BEFORE: (0.7, ANY, ANY),
 }
 USUAL, FOUNDING, WITHIN = np.array([_BLURS[trait] for trait in range(TRAITS)]).T
 REACH = 2.5  # blurs: the anchor is no further from the real video, nor the proposals from the anchor
-PROPOSALS, PROPOSALS_IN_GROUP = 256, 96
+PROPOSALS, IN_GROUP = 256, 64
+AT_ONCE = 48  # of a ranking, of which few are ever looked at
 YOUNGEST, OLDEST = 3 * HOUR, 3650 * DAY  # differences of age count for little below the one, and not above the other
 SHORTEST_LAG = 15  # members; differences of lag count for little below it
 NEVER_FETCHED = 8  # counts as a lag of this many times all that is remembered
@@ -49,80 +52,87 @@ Ranking = Iterator[tuple[int, float]]  # videos in the order drawn, perhaps more
 
 
 class Matcher:
-    """For one miss."""
+    """For one draw."""
 
-    def __init__(self, strata: Strata, memory: BatchMemory, rng: RandomGenerator, real: int, now: float) -> None:
-        self._strata, self._memory, self._rng, self._real, self._now = strata, memory, rng, real, now
+    def __init__(self, context: Context, strata: Strata, memory: BatchMemory, real: int, now: float) -> None:
+        self._rng, self._ahead = context.rng, context.ahead
+        self._strata, self._memory, self._real, self._now = strata, memory, real, now
+        self._noise = np.minimum(np.maximum(context.rng.normal(TRAITS), -REACH), REACH)  # of the anchor, in blurs
 
     def in_stratum(self, *, founding: bool) -> Ranking:
         """With `founding`, the candidates' groups will become stand-ins, so they are matched too and should be free."""
         strata, memory = self._strata, self._memory
         blur, count = (FOUNDING, 2 * PROPOSALS) if founding else (USUAL, PROPOSALS)
-        anchor = self._anchor(blur)
-        stretch = self._near(anchor, blur)
-        videos, weights = self._propose(strata.videos, stretch, count)
-        if memory.written - memory.fetched_at.item(self._real) <= HISTORY:
+        parts = [self._propose(strata.videos, self._near(blur), count)]
+        if (lag := memory.written - memory.fetched_at.item(self._real)) <= HISTORY:
             # Few of a large catalog were fetched before, so the proposals might have none that was.
-            lags = np.exp(anchor[LAG] + blur[LAG] * self._rng.normal(PROPOSALS)) - SHORTEST_LAG
-            recalled, stratum = memory.recall(lags), strata.order.stratum
+            lags = np.exp((self._rng.normal(PROPOSALS // 2) + self._noise.item(LAG)) * blur.item(LAG)) * (
+                lag + SHORTEST_LAG
+            )
+            lags = np.minimum(np.maximum(lags - SHORTEST_LAG, 1), min(memory.written, HISTORY))
+            recalled, stratum = memory.recall(lags.astype(np.int64)), strata.order.stratum
             recalled = recalled[stratum.take(recalled) == stratum.item(self._real)]
-            videos, weights = np.concatenate([videos, recalled]), np.concatenate([weights, np.zeros(len(recalled))])
-        if founding:
-            weights -= ALREADY_TIED * memory.tied.take(strata.metadata.group.take(videos))
-        return self._ranked(videos, weights, anchor, blur)
+            parts.append((recalled, np.full(len(recalled), math.log(2))))
+        return self._ranked(parts, blur, founding=founding)
 
     def in_groups(self, groups: Sequence[int]) -> Ranking:
-        strata = self._strata
-        parts = [
-            self._propose(strata.grouped, strata.order.group(each, self._now), PROPOSALS_IN_GROUP) for each in groups
-        ]
-        videos, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return self._ranked(videos, weights, self._anchor(WITHIN), WITHIN)
+        urn, stretch = self._strata.grouped, self._strata.order.group
+        return self._ranked([self._propose(urn, stretch(each, self._now), IN_GROUP) for each in groups], WITHIN)
 
-    def _anchor(self, blur: Floats) -> Floats:
-        noise = np.minimum(np.maximum(self._rng.normal(TRAITS), -REACH), REACH)
-        anchor: Floats = self._describe(np.array([self._real]))[:, 0] + blur * noise
-        return anchor
-
-    def _near(self, anchor: Floats, blur: Floats) -> Stretch:
+    def _near(self, blur: Floats) -> Stretch:
         """The part of the real video's stratum that is near the anchor in age, or without dates in popularity."""
         strata, real, now = self._strata, self._real, self._now
         low, high = strata.order.released_between(real, -math.inf, now)
         if high - low <= 1:
             return strata.order.pool(strata.metadata.pool.item(real))
         if strata.order.dated.item(real):
-            most, least = (math.exp(anchor[AGE] + side * REACH * blur[AGE]) for side in (1, -1))
+            age = min(max(now - strata.appeared.item(real), 0) + YOUNGEST, OLDEST)
+            least, most = (age * math.exp(offset) for offset in self._reach(AGE, blur))
             earliest = now + YOUNGEST - most if most < OLDEST else -math.inf
             start, stop = strata.order.released_between(real, earliest, min(now + YOUNGEST - least, now))
         elif strata.counted.item(real):
-            reach = REACH * blur[POPULARITY]
-            start, stop = strata.popular_between(real, anchor[POPULARITY] - reach, anchor[POPULARITY] + reach)
+            least, most = (strata.traits.item(POPULARITY, real) + offset for offset in self._reach(POPULARITY, blur))
+            start, stop = strata.popular_between(real, least, most)
         else:
             return low, high
         return (start, stop) if stop - start >= FEWEST else (max(start - FEWEST, low), min(stop + FEWEST, high))
 
+    def _reach(self, trait: int, blur: Floats) -> tuple[float, float]:
+        """How far below and above the real video's trait the proposals lie."""
+        noise = self._noise.item(trait)
+        return (noise - REACH) * blur.item(trait), (noise + REACH) * blur.item(trait)
+
     def _propose(self, urn: Urn, stretch: Stretch, count: int) -> tuple[Ints, Floats]:
         """All of a short stretch, or `count` draws from a long one, each with the log of how many draws it is worth."""
         start, stop = stretch
-        if stop - start > count:
+        if stop - start > count:  # evenly spaced draws vary less than independent ones, and are quicker to look up
             return urn.draw(start, stop, (np.arange(count) + self._rng.uniform(1)) / count), np.zeros(count)
-        videos = urn.order[start:stop]
-        return videos, np.log(self._strata.share.take(videos) * np.float64(count / max(urn.mass(start, stop), 1e-30)))
+        videos, mass = urn.order[start:stop], max(urn.mass(start, stop), 1e-30)
+        return videos, self._strata.traits[POPULARITY].take(videos) + np.float64(math.log(count / mass))
 
-    def _describe(self, videos: Ints) -> Floats:
+    def _describe(self, videos: Ints) -> Singles:
         strata, memory = self._strata, self._memory
-        rows = np.empty((TRAITS, len(videos)))
-        rows[:AGE] = strata.traits.take(videos, axis=1)
-        rows[AGE] = np.minimum(np.maximum(self._now - strata.appeared.take(videos), 0) + YOUNGEST, OLDEST)
-        rows[LAG] = memory.fetched_at.take(videos)
-        rows[LAG_BEFORE] = memory.fetched_at.take(strata.metadata.previous_episode.take(videos))
-        longest = NEVER_FETCHED * (min(memory.written, HISTORY) + SHORTEST_LAG)
-        np.minimum(memory.written + SHORTEST_LAG - rows[LAG:FETCHES], longest, out=rows[LAG:FETCHES])
+        rows = np.empty((TRAITS, len(videos)), np.float32)
+        strata.traits.take(videos, axis=1, out=rows[:AGE], mode="wrap")  # the mode spares a buffer
+        rows[AGE] = np.minimum(np.maximum(self._now + YOUNGEST - strata.appeared.take(videos), YOUNGEST), OLDEST)
+        latest = memory.written + SHORTEST_LAG
+        rows[LAG] = latest - memory.fetched_at.take(videos)
+        rows[LAG_BEFORE] = latest - memory.fetched_at.take(strata.metadata.previous_episode.take(videos))
+        np.minimum(rows[LAG:FETCHES], NEVER_FETCHED * min(latest, HISTORY), out=rows[LAG:FETCHES])
         rows[FETCHES] = memory.fetches.take(videos) + 1
-        np.log(rows[AGE:], out=rows[AGE:])
+        np.log(rows[AGE:AHEAD], out=rows[AGE:AHEAD])
+        rows[AHEAD] = self._ahead.ever.take(videos)
         return rows
 
-    def _ranked(self, videos: Ints, weights: Floats, anchor: Floats, blur: Floats) -> Ranking:
-        weights = weights - (0.5 / blur**2).dot(np.square(self._describe(videos) - anchor[:, None]))
-        order = (-weights - self._rng.gumbel(len(videos))).argsort()
-        return zip(videos.take(order).tolist(), weights.take(order).tolist(), strict=True)
+    def _ranked(self, parts: list[tuple[Ints, Floats]], blur: Floats, *, founding: bool = False) -> Ranking:
+        videos = np.concatenate([[self._real], *(videos for videos, _ in parts)])
+        weights = np.concatenate([[-np.inf], *(weights for _, weights in parts)])
+        rows = self._describe(videos)
+        rows -= (rows[:, 0] + blur * self._noise).astype(np.float32)[:, None]
+        weights -= (0.5 / (blur * blur)).astype(np.float32).dot(np.square(rows, out=rows))
+        if founding:
+            weights -= ALREADY_TIED * self._memory.tied.take(self._strata.metadata.group.take(videos))
+        order = (weights + self._rng.gumbel(len(videos))).argsort()[:0:-1]  # without the real video, which is last
+        for start in range(0, len(order), AT_ONCE):
+            some = order[start : start + AT_ONCE]
+            yield from zip(videos.take(some).tolist(), weights.take(some).tolist(), strict=True)

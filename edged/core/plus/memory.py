@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.arrays import Ints, Saved, grown
 from edged.core.metadata import CatalogMetadata
 from edged.core.plus.density_ratio import NEVER, DensityRatio
+from edged.core.randomness import RandomGenerator
 
 HISTORY = 1 << 15  # members remembered
 
@@ -28,9 +29,10 @@ class BatchMemory(Saved):
         self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
         self.ties: list[int] = []  # the batches that tied groups together, each followed by -1
         self.fetched_at = np.zeros(0, np.int64)  # where each was last a member; and last NEVER for the slot -1
-        self.fetches = np.zeros(0, np.float32)  # how often each was a member
+        self.fetches = np.zeros(0, np.int32)  # how often each was a member
         self.tied = np.zeros(1, np.bool_)  # for each group, and last False for a video in none
         self.group_watches = np.zeros(1)  # the sum of `watches`
+        self._lags = np.zeros(0, np.int64)
         self._tie_of: dict[int, list[int]] = {}
         self._group = np.zeros(0, np.int32)
         self._group_watched_at = np.zeros(1, np.int64)
@@ -42,7 +44,7 @@ class BatchMemory(Saved):
         places = np.arange(max(self.written - HISTORY, 0), self.written)
         self.fetched_at = np.full(videos + 1, NEVER)
         np.maximum.at(self.fetched_at, self.history[places % HISTORY], places)
-        self.fetches = np.bincount(self.history[places % HISTORY], minlength=videos).astype(np.float32)
+        self.fetches = np.bincount(self.history[places % HISTORY], minlength=videos).astype(np.int32)
         self.tied, self._tie_of = np.zeros(self._group.max(initial=-1) + 2, np.bool_), {}
         self._group_watched_at = np.full(len(self.tied), NEVER)
         np.maximum.at(self._group_watched_at, self._group, self.watched_at)
@@ -54,20 +56,20 @@ class BatchMemory(Saved):
             start = stop + 1
 
     def record(self, real: int, decoys: list[int]) -> None:
-        counts = self.watches.item(real) < 2
-        self.watched_at[real] = self.written
-        self.watches[real] += counts
+        before = self.watches.item(real)
+        self.watched_at[real], self.watches[real] = self.written, min(before + 1, 2)
         if (group := self._group.item(real)) >= 0:
             self._group_watched_at[group] = self.written
-            self.group_watches[group] += counts
+            self.group_watches[group] = self.group_watches.item(group) + (before < 2)
             if group not in self._tie_of and decoys:
                 self.ties += [real, *decoys, -1]
                 self._tie([real, *decoys])
-        members = [real, *decoys]
-        for video in members + [real] * (self._width - len(members)):  # so that a short batch ends where others do
-            self.history[self.written % HISTORY], self.fetched_at[video] = video, self.written
-            self.fetches[video] += 1
-            self.written += 1
+        history, fetched_at, fetches = self.history.data, self.fetched_at.data, self.fetches.data  # quicker than numpy
+        padding = [real] * (self._width - 1 - len(decoys))  # so that a short batch ends where others do
+        for at, video in enumerate((real, *decoys, *padding), self.written):
+            history[at % HISTORY], fetched_at[video] = video, at
+            fetches[video] += 1
+        self.written = at + 1
 
     @property
     def batches(self) -> int:
@@ -82,12 +84,19 @@ class BatchMemory(Saved):
         """Since one of its videos was last the real one."""
         return (self.written - self._group_watched_at.item(group)) / self._width
 
-    def recall(self, lags: Floats) -> Ints:
-        """The members that were fetched so many members ago, or as near to that as the history goes."""
+    def recall(self, lags: Ints) -> Ints:
+        """The members that were fetched so many members ago: at least 1, and at most as many as are remembered."""
+        return self.history.take(self.written % HISTORY - lags, mode="wrap").astype(np.int64)
+
+    def recall_any(self, count: int, rng: RandomGenerator) -> Ints:
+        """Members at random, as many from the last 10 batches as from the 100 or the 1,000 before those."""
         if not self.written:
             return np.zeros(0, np.int64)
-        back = np.minimum(np.maximum(lags, 1), min(self.written, HISTORY)).astype(np.int64)
-        return self.history.take(self.written % HISTORY - back, mode="wrap").astype(np.int64)
+        if len(self._lags) < count:  # drawn for many misses at once, as soon as one more changes the reach little
+            reach = min(self.written, HISTORY)
+            self._lags = (4 * (reach / 4 + 1) ** rng.uniform(max(count, reach // 8))).astype(np.int64) - 3
+        lags, self._lags = self._lags[:count], self._lags[count:]
+        return self.recall(lags)
 
     def decoys_of(self, video: int) -> list[int]:
         """Of the last batch in which it was the real video."""

@@ -7,7 +7,7 @@ import numpy as np
 from edged.core.components import Choice, Chooser, Context, Predictor
 from edged.core.counts import Forecast
 from edged.core.ledger import MILLIONTHS
-from edged.core.mechanism import odds, pick
+from edged.core.mechanism import chance_of_first
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.cover import Cover
@@ -62,19 +62,24 @@ class PlusChooser(Chooser):
         self.cover.record(real, decoys)
 
     def select(self, candidates: list[list[int]], hours: float) -> Choice:
-        """One decoy from each list of candidates. All candidates of a private choice pay."""
+        """One decoy from each list of one or two candidates. Both candidates of a private choice pay."""
         ledger, public, (least, most) = self._context.ledger, self._strata.share.item, self._strata.share_range
-        decoys, contests = [rivals[0] for rivals in candidates], []
+        decoys, contested = [rivals[0] for rivals in candidates], []
         charged: list[int] = []
         for place, rivals in enumerate(candidates):
+            first, second = rivals[0], rivals[-1]
             # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
-            if len(rivals) > 1 and all(admits(ledger, each, public(each), least, most) for each in rivals):
-                contests.append((place, slice(len(charged), len(charged) + len(rivals))))
+            if (
+                first != second
+                and admits(ledger, first, public(first), least, most)
+                and admits(ledger, second, public(second), least, most)
+            ):
+                contested.append(place)
                 charged += rivals
-        if contests:
-            utility = self._predictor.utility(np.array(charged), hours)
-            scores = np.minimum(utility * (max(len(self._context.cache.sizes), 1) / FULL_SCORE), 1.0).tolist()
-            epsilon, uniforms = ledger.cost / MILLIONTHS, self._context.rng.uniform(len(contests)).tolist()
-            for (place, among), uniform in zip(contests, uniforms, strict=True):
-                decoys[place] = charged[among][pick(odds(scores[among], epsilon, SENSITIVITY), uniform)]
+        if contested:
+            scale = max(len(self._context.cache.sizes), 1) / FULL_SCORE
+            scores = [min(each * scale, 1.0) for each in self._predictor.utility(np.array(charged), hours).tolist()]
+            epsilon, uniforms = ledger.cost / MILLIONTHS, self._context.rng.uniform(len(contested)).tolist()
+            for place, one, other, uniform in zip(contested, scores[::2], scores[1::2], uniforms, strict=True):
+                decoys[place] = candidates[place][uniform >= chance_of_first(one, other, epsilon, SENSITIVITY)]
         return Choice(decoys, charged)

@@ -51,6 +51,7 @@ class CatalogOrder:
         self.stratum: NDArray[np.int32] = np.append(stratum, -1).astype(np.int32)  # and last that of the slot -1
         listed = np.flatnonzero(metadata.listed)
         self.videos = listed[np.lexsort((metadata.released[listed], stratum[listed]))]
+        self.places = _places(self.videos, len(metadata))
         self.bounds = _bounds(stratum[self.videos], (metadata.pool.max(initial=0) + 1) * STRATA)
         self.released = array("d", metadata.released[self.videos].tobytes())  # quicker to bisect than numpy's
         self.undated = np.flatnonzero(~self.dated[self.videos])  # places in `videos`
@@ -78,6 +79,13 @@ class CatalogOrder:
         return start, bisect_right(self.group_released, now, start, stop)
 
 
+def _places(order: Ints, videos: int) -> NDArray[np.int32]:
+    """Of each slot in `order`, or -1; and last -1 for the slot -1."""
+    places = np.full(videos + 1, -1, np.int32)
+    places[order] = np.arange(len(order))
+    return places
+
+
 def _bounds(keys: NDArray[np.integer], count: int) -> "array[int]":
     return array("q", keys.searchsorted(np.arange(count + 1)).astype(np.int64).tobytes())
 
@@ -99,13 +107,11 @@ class Strata:
             )
         self.share_range = float(self.share.min(initial=1)), float(self.share.max(initial=0))
         self.traits = describe(metadata, self.share, forecast)
-        videos, level = self.order.videos, self.traits[POPULARITY]
+        videos, self.places, self._levels = self.order.videos, self.order.places, array("f")
         if forecast and len(places := self.order.undated):
-            videos, undated = videos.copy(), videos[places]
+            videos, undated, level = videos.copy(), videos[places], self.traits[POPULARITY]
             videos[places] = undated[np.argsort(self.order.stratum[undated] * 1024.0 + level[undated], kind="stable")]
-        self._levels = array("f", level[videos].tobytes())
-        self.places = np.full(len(metadata) + 1, -1, np.int32)  # of each video in `videos`, and last of the slot -1
-        self.places[videos] = np.arange(len(videos))
+            self.places, self._levels = _places(videos, len(metadata)), array("f", level[videos].tobytes())
         self.videos, self.grouped = Urn(videos, self.share), Urn(self.order.grouped, self.share)
 
     def popular_between(self, video: int, least: float, most: float) -> Stretch:

@@ -4,17 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from edged.core.arrays import Bools, Ints, Singles
+from edged.core.arrays import Ints, Singles
 from edged.core.counts import Forecast
 from edged.core.metadata import USUAL_BYTES_A_SECOND, CatalogMetadata
 
 # Those that follow from the catalog and the counts, and then those that depend on the moment and on the edge.
-POPULARITY, RECENT, LASTING, BEFORE, DURATION, EPISODES_LEFT = range(6)
-GROUP_SHARE, GROUP_LEVEL, GROUP_SIZE, GROUP_DURATION = range(6, 10)
-AGE, LAG, LAG_BEFORE, FETCHES = range(10, 14)
-TRAITS = 14
+POPULARITY, RECENT, LASTING, BEFORE, DURATION, EPISODES_BEFORE, EPISODES_LEFT = range(7)
+GROUP_SHARE, GROUP_LEVEL, GROUP_SIZE, GROUP_DURATION = range(7, 11)
+AGE, LAG, LAG_BEFORE, FETCHES, AHEAD = range(11, 16)
+TRAITS = 16
 USUAL_SECONDS = 600  # of a video with neither a duration nor a size
-DOUBLINGS = 3  # episodes left are counted up to 2 to this power
+DOUBLINGS = 4  # the episodes before and after a video are counted up to 2 to this power
 
 
 def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | None) -> Singles:
@@ -28,7 +28,8 @@ def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | Non
     if (later := metadata.previous_episode >= 0).any():
         # An episode that owes its views to the one before it is seldom where a viewer starts.
         traits[BEFORE] = (level[metadata.previous_episode] - level) * later
-        traits[EPISODES_LEFT] = np.log1p(_episodes_left(metadata, out))
+        traits[EPISODES_BEFORE] = _log_episodes_before(metadata)
+        traits[EPISODES_LEFT] = _log_steps(np.where(out[metadata.next_episode], metadata.next_episode, -1))
     if (grouped := metadata.group >= 0).any():
         group = metadata.group.astype(np.int64) + 1
         lasting = forecast.lasting / max(forecast.lasting.sum(), 1e-9) if forecast else share
@@ -44,12 +45,18 @@ def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | Non
     return traits
 
 
-def _episodes_left(metadata: CatalogMetadata, out: Bools) -> Ints:
-    ahead = np.append(np.where(out[metadata.next_episode], metadata.next_episode, -1), -1)
-    left = (ahead >= 0).astype(np.int64)
+def _log_steps(following: Ints) -> Singles:
+    """The log of 1 plus how many steps lead from each slot to -1. Each round doubles how far `ahead` points."""
+    ahead = np.append(following, -1)
+    steps = (ahead >= 0).astype(np.float32)
     for _ in range(DOUBLINGS):
-        left, ahead = left + left[ahead], ahead[ahead]
-    return left[:-1]
+        steps, ahead = steps + steps.take(ahead), ahead.take(ahead)
+    return np.log1p(steps[:-1])
+
+
+@lru_cache(maxsize=1)
+def _log_episodes_before(metadata: CatalogMetadata) -> Singles:
+    return _log_steps(metadata.previous_episode)
 
 
 @lru_cache(maxsize=1)
