@@ -61,7 +61,7 @@ class ReplayResult:
     @property
     def scored_ahead(self) -> Bools:
         """Which of `provider.ahead` came after the warm-up."""
-        return self.provider.ahead.times >= self.trace.times[self.scored.argmax()]
+        return np.asarray(self.provider.ahead.times >= self.trace.times[self.scored.argmax()])
 
     @property
     def fetches_per_request(self) -> float:

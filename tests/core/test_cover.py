@@ -61,6 +61,13 @@ def test_a_clip_is_hidden_among_clips(counted, known):
     assert all(max(edge.request(video, 0).members) < 200 for video in range(20))
 
 
+def test_durations_are_matched_also_in_a_source_of_one_channel_and_for_a_video_of_a_rare_kind():
+    slots = np.arange(400)
+    metadata = replace(channels(1, 400), duration=np.where(slots < 100, 60.0, 6000))
+    edge = new_edge(replace(metadata, released=np.where(slots < 2, -np.inf, -DAY)))
+    assert all(max(edge.request(video, 0).members) < 100 for video in range(20))
+
+
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_channel_keeps_its_stand_ins_which_keep_it_too_also_when_channels_are_numbered_afresh(counted):
     metadata = channels(100, 10)

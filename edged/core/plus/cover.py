@@ -1,7 +1,8 @@
 """Cover: videos that the provider should take for real misses of this edge. It costs no budget."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 
 from edged.core.components import Context
 from edged.core.plus.learned import LearnedMatcher
@@ -88,8 +89,8 @@ class Cover:
             videos = memory.decoys_of(real)
         else:
             return []
-        source = metadata.source.item(real)
-        return [video for video in videos if video >= 0 and metadata.source.item(video) == source]
+        place = metadata.pool if self._pool_size() > self._context.count else metadata.source
+        return [video for video in videos if video >= 0 and place.item(video) == place.item(real)]
 
     def _next_episode(self, video: int) -> int:
         for _ in range(MOST_SKIPPED + 1):
@@ -102,8 +103,11 @@ class Cover:
         return unlikely or batches <= FRESH_IN_MIND or self._memory.batches <= FEW_BATCHES or self._pool_is_small()
 
     def _pool_is_small(self) -> bool:
+        return self._pool_size() <= FEW_VIDEOS
+
+    def _pool_size(self) -> int:
         start, stop = self._strata.order.pool(self._metadata.pool.item(self._real))
-        return stop - start <= FEW_VIDEOS
+        return stop - start
 
     def _matcher(self) -> Matcher:
         return Matcher(self._context, self._strata, self._memory, self._real, self._now)
@@ -153,29 +157,34 @@ class Cover:
         else:
             learned = LearnedMatcher(self._strata, self._memory, self._context.rng, real, self._now)
             ranking, self._learned = learned.ranked(needed), learned if needed == self._context.count else None
-        found, cached, groups, wanted = [], self._context.cache.sizes, self._groups, needed + min(needed, MOST_CHOICES)
+        found, spare, cached = [], [], self._context.cache.sizes
+        wanted = needed + min(needed, MOST_CHOICES)
         for video, weight in ranking:
             if video in cached:  # as most are that are passed over
                 continue
-            if ((group := group_of(video)) < 0 or group not in groups) and self._take(video):
-                groups.add(group)
+            if (group := group_of(video)) >= 0 and group in self._groups:
+                spare.append(video)
+            elif self._take(video):
+                self._groups.add(group)
                 found.append((video, weight))
                 if len(found) == wanted:
                     break
         self.candidates += map(_alike, found, found[needed:])
         self.candidates += [[video] for video, _ in found[max(len(found) - needed, 0) : needed]]
+        if len(found) < needed:  # too few groups for each member to have its own, as in a feed of one channel
+            self._fill(spare, needed - len(found))
+
+    def _fill(self, videos: Iterable[int], needed: int) -> None:
+        self.candidates += [[video] for video in islice(filter(self._take, videos), needed)]
 
     def _from_anywhere(self, needed: int) -> None:
         """For when nearly all that was proposed is cached, or the pool is small."""
         self._taken = {self._real, *self.companions, *(video for rivals in self.candidates for video in rivals)}
-        for video in self._everything():
-            if self._take(video):
-                self.candidates.append([video])
-                if not (needed := needed - 1):
-                    break
+        self._fill(self._everything(), needed)
 
     def _everything(self) -> Iterator[int]:
-        """Of the real video's pool and then of its source's others: some videos by popularity, and then every one."""
+        """Matches of any kind. Then, of its pool and of its source's others, some by popularity, and then every one."""
+        yield from (video for video, _ in self._matcher().in_pool())
         strata, rng, own = self._strata, self._context.rng, self._metadata.pool.item(self._real)
         pools = strata.order.pools_of.get(self._metadata.source.item(self._real), [])
         for pool in (own, *rng.shuffled([pool for pool in pools if pool != own])):

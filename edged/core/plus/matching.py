@@ -75,6 +75,10 @@ class Matcher:
             parts.append((recalled, np.full(len(recalled), math.log(2))))
         return self._ranked(parts, blur, founding=founding)
 
+    def in_pool(self) -> Ranking:
+        pool = self._strata.order.pool(self._strata.metadata.pool.item(self._real))
+        return self._ranked([self._propose(self._strata.videos, pool, PROPOSALS)], USUAL)
+
     def in_groups(self, groups: Sequence[int]) -> Ranking:
         urn, stretch = self._strata.grouped, self._strata.order.group
         return self._ranked([self._propose(urn, stretch(each, self._now), IN_GROUP) for each in groups], WITHIN)
