@@ -7,6 +7,7 @@ import numpy as np
 from edged.core.edge import EdgeCore
 
 ENOUGH_BATCHES = 10  # a pool with fewer batches' worth of videos is soon all fetched
+ENOUGH_TIES = 4  # and a source with fewer batches' worth of channels has no stand-ins to choose from
 
 
 def cover_gaps(edge: EdgeCore, decoys: int) -> Iterator[tuple[str, str, str]]:
@@ -28,6 +29,10 @@ def cover_gaps(edge: EdgeCore, decoys: int) -> Iterator[tuple[str, str, str]]:
         elif alone := np.count_nonzero(np.bincount(metadata.pool[own])[metadata.pool[own]] <= decoys):
             effect = "on media hosts too small to fill a batch, so the host shows which members may be real."
             yield "size", name, f"{subject} has {alone} of its videos {effect}"
+        channels = len(np.unique(metadata.channel[own & (metadata.channel >= 0)]))
+        if 1 < channels < ENOUGH_TIES * (decoys + 1):
+            effect = "too few to hide among others which of them are followed"
+            yield "size", name, f"{subject} has {channels} channels, {effect}. {fetch_all} would hide that."
         if not (forecast and forecast.counted[own].any()):
             effect = "so cover is weaker: a provider that knows what is popular spots the real video far more often."
             advice = "A source that publishes them would help, as would a views column in a catalog."

@@ -145,6 +145,12 @@ def test_the_owner_is_told_of_a_small_source_unless_all_of_it_is_fetched_ahead()
     assert not list(cover_gaps(edge, 4))
 
 
+@pytest.mark.parametrize(("count", "kinds"), [(10, ["size"]), (20, [])])
+def test_the_owner_is_told_of_too_few_channels_for_stand_ins(count, kinds):
+    edge = new_edge(channels(count, 50), np.full(count * 50, 9))
+    assert [kind for kind, _, _ in cover_gaps(edge, 4)] == kinds
+
+
 def test_with_counts_the_cache_learns_to_value_the_channels_that_the_household_follows():
     edge = new_edge(channels(20, 100), np.full(2000, 9))
     for video in range(64):
