@@ -1,14 +1,16 @@
 """The wheel, built and installed outside the checkout. Dependencies come from this environment: no network."""
 
-import json
+import asyncio
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
 import urllib.request
 import zipfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
 
@@ -16,13 +18,16 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from edged.demo.site import StandInSite
 from tests.rigs.brokers import Mosquitto
+from tests.rigs.sites import site_videos
 from tests.support.system import need
 
 CHECKOUT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
 PACKAGES = ["edged", "cp_coordinator", "dashboard"]
+FREE_PORT = ("--listen", "127.0.0.1:0")
 OUTSIDE = {"cwd": "/", "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
 
 
@@ -75,14 +80,14 @@ def packaged(wheel):
 
 @contextmanager
 def service(words, *command):
-    """Start a service, and yield its first line that has `words`. It must stop cleanly."""
+    """Start a service, and yield what it prints up to the first line that has `words`. It must stop cleanly."""
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **OUTSIDE) as process:
         try:
             lines = []
             while not lines or words not in lines[-1]:
                 lines.append(process.stdout.readline())
                 assert lines[-1], lines
-            yield lines[-1]
+            yield "".join(lines)
         finally:
             process.terminate()
             process.communicate()
@@ -132,26 +137,66 @@ def test_a_git_url_gives_the_same_wheel(source, wheel, tmp_path):
     assert packaged(build_wheel(f"git+{git[-1].as_uri()}", tmp_path / "wheel")) == packaged(wheel)
 
 
-def test_the_daemon_runs_without_extras(plain, catalog, tmp_path):
-    serve = [
-        plain / "edged",
-        "serve",
-        "--catalog",
-        catalog,
-        "--state-dir",
-        tmp_path / "state",
-        "--listen",
-        "127.0.0.1:0",
-    ]
-    with service("Serving 9 videos", *serve) as line, urllib.request.urlopen(line.split()[-1]) as page:
-        assert b"/watch?v=" in page.read()
+def examples(page):
+    """The arguments of each `edged` command on a page, and the lines of output that the page shows under it."""
+    for block in re.findall(r"(?ms)^```(?:sh|console)\n(.*?)^```", (CHECKOUT / page).read_text()):
+        for line, shown in re.findall(r"(?m)^(?:\$ )?edged (.*)\n((?:(?!\$|edged ).*\n)*)", block):
+            yield shlex.split(line, comments=True), shown.splitlines()
 
 
-def test_replay_runs_without_extras(plain, tmp_path):
-    (tmp_path / "trace.csv").write_text(
-        "time,video\n" + "".join(f"{1700000000 + 60 * n},v{n % 30}\n" for n in range(90))
-    )
-    assert json.loads(succeed(plain / "edged", "replay", tmp_path / "trace.csv", "--json"))["requests"] == 60
+def get(url):
+    with urllib.request.urlopen(url) as answer:
+        return answer.read()
+
+
+def follow(page, edged, site, film):
+    """Run a page's commands for a household in order, with the stand-in as the site and on free ports."""
+    ran = []
+    with ExitStack() as running:
+        for (command, *arguments), shown in examples(page):
+            arguments = [site if word == "https://a-peertube.example" else word for word in arguments]
+            if command == "serve":
+                line = running.enter_context(service("has 300 videos", edged, command, *arguments, *FREE_PORT))
+                edge = re.search(r"Serving .* at (\S+)", line)[1]
+                assert b"/watch?v=" in get(edge)
+                assert get(get(f"{edge}playlist.m3u").split()[-1].decode()) == film
+            elif command == "dashboard":
+                line = running.enter_context(service("Dashboard:", edged, command, *arguments, *FREE_PORT))
+                assert get(f"{line.split()[-1]}_stcore/health") == b"ok"
+            elif command in ("status", "doctor"):
+                printed = succeed(edged, command, *arguments)
+                assert {line.split()[0] for line in shown} <= {line.split()[0] for line in printed.splitlines()}
+            else:
+                continue
+            ran.append(command)
+    return ran
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/household/first-film.md"])
+async def test_a_households_examples_play_from_a_site(page, wheel, tmp_path, monkeypatch):
+    monkeypatch.setitem(OUTSIDE["env"], "XDG_STATE_HOME", str(tmp_path))
+    film = b"\0\0\0\x10ftypisom" + os.urandom(20_000)
+    (tmp_path / "video.mp4").write_bytes(film)
+    edged = install(wheel, tmp_path / "venv", "dashboard") / "edged"
+    async with StandInSite(site_videos(300, clip=tmp_path, hls=False)) as site:
+        assert {"serve", "status", "dashboard"} <= set(await asyncio.to_thread(follow, page, edged, site.url, film))
+
+
+def test_the_daemon_serves_its_library_without_extras(plain, catalog, tmp_path):
+    serve = [plain / "edged", "serve", "--catalog", catalog, "--state-dir", tmp_path / "state", *FREE_PORT]
+    with service("Serving 9 videos", *serve) as line:
+        assert b"/watch?v=" in get(line.split()[-1])
+
+
+def test_the_readmes_examples_for_research_run_without_extras(plain, tmp_path, monkeypatch):
+    monkeypatch.setitem(OUTSIDE, "cwd", tmp_path)
+    rows = "".join(f"{1700000000 + 9000 * n},v{n * n % 31},u{n % 2}\n" for n in range(60))
+    (tmp_path / "trace.csv").write_text(f"time,video,user\n{rows}")
+    printed = {words[0]: succeed(plain / "edged", *words) for words, _ in examples("README.md") if "trace.csv" in words}
+    assert "40 requests scored" in printed["replay"]
+    assert "blind guess" in printed["audit"]
+    assert "ppvf-plus" in printed["compare"]
+    assert len(list(tmp_path.glob("comparison/compare.*"))) == 2
 
 
 def test_the_coordinator_runs_without_extras(plain, catalog, tmp_path):
@@ -173,13 +218,6 @@ def test_a_missing_extra_gets_one_line_that_says_what_to_install(plain, extra):
     result = run(plain / "edged", extra)
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert f"pip install '.[{extra}]'" in result.stderr
-
-
-def test_the_dashboard_runs_with_its_extra_alone(wheel, tmp_path):
-    edged = install(wheel, tmp_path / "venv", "dashboard") / "edged"
-    command = [edged, "dashboard", "--listen", "127.0.0.1:0", "--state-dir", tmp_path / "state"]
-    with service("Dashboard:", *command) as line, urllib.request.urlopen(f"{line.split()[-1]}_stcore/health") as answer:
-        assert answer.read() == b"ok"
 
 
 def test_the_demo_runs_with_its_extra_and_ends_by_itself(wheel, tmp_path):
