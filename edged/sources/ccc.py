@@ -13,7 +13,7 @@ from edged.sources.client import Document, ListingClient, SyncError, Unsuited, d
 from edged.sources.describe import NO_MEDIA, UNREADABLE, id_prefix, one_line, unix_time
 from edged.sources.entry import Caption, Entry
 from edged.sources.records import Need, Record
-from edged.sources.renditions import MediaFile
+from edged.sources.renditions import ListedFile
 from edged.sources.run import HOURLY_REQUESTS, SyncRun
 
 PAGE = 256  # the most that it gives
@@ -187,7 +187,7 @@ def _note_recording(run: SyncRun, raw: Raw, video: str = "") -> None:
     if not file or not record:
         return
     size = int(file.size * MIB) if file.size and 0 < file.size < 1e9 else None
-    rendition = MediaFile(file.recording_url, file.mime_type, min(max(file.height or 0, 0), 10**5), size)
+    rendition = ListedFile(file.recording_url, file.mime_type, min(max(file.height or 0, 0), 10**5), size)
     if file.mime_type in _CAPTION_TYPES and file.state != "todo":
         captions = (*record.entry.captions, Caption(file.language or "", file.recording_url))
         record.entry = replace(record.entry, captions=captions)

@@ -16,7 +16,7 @@ from edged.sources.client import item
 from edged.sources.describe import unix_time
 from edged.sources.entry import Caption, Entry
 from edged.sources.markup import Markup
-from edged.sources.renditions import MediaFile
+from edged.sources.renditions import ListedFile
 
 THUMBNAIL_WIDTH = 280
 
@@ -26,7 +26,7 @@ _CLOCK = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?(\d{1,7}(?:\.\d*)?)")
 
 class FeedItem(NamedTuple):
     entry: Entry  # its id is the feed's own name for it, and it has no URL yet
-    renditions: list[MediaFile]
+    renditions: list[ListedFile]
     nsfw: bool = False
 
 
@@ -64,9 +64,9 @@ def _item(document: bytes, head: Any) -> FeedItem | None:
     contents = found.get("media_content", [])
     described = {one.url: one for one in (*map(_media_content, contents), *alternates)}
     for link in found.get("enclosures", ()):
-        same = described.get(link.get("href", ""), MediaFile(link.get("href", "")))
+        same = described.get(link.get("href", ""), ListedFile(link.get("href", "")))
         size = _whole(link.get("length")) or same.size
-        described[same.url] = MediaFile(same.url, link.get("type") or same.media_type, same.height, size, True)
+        described[same.url] = ListedFile(same.url, link.get("type") or same.media_type, same.height, size, True)
     moment = found.get("published_parsed") or dict.get(found, "updated_parsed")
     number = _whole(found.get("itunes_episode"))
     show = _text(head, "title")
@@ -92,14 +92,14 @@ def _item(document: bytes, head: Any) -> FeedItem | None:
     return FeedItem(entry, list(described.values()), found.get("rating") == "adult")
 
 
-def _media_content(content: dict[str, str]) -> MediaFile:
+def _media_content(content: dict[str, str]) -> ListedFile:
     medium = content.get("medium", "")
     media_type = content.get("type") or (f"{medium}/unknown" if medium else "")
     height, size = _whole(content.get("height")) or 0, _whole(content.get("filesize"))
-    return MediaFile(content.get("url", ""), media_type, height, size, content.get("isdefault") == "true")
+    return ListedFile(content.get("url", ""), media_type, height, size, content.get("isdefault") == "true")
 
 
-def _podcast_elements(document: bytes, language: str) -> tuple[list[MediaFile], tuple[Caption, ...]]:
+def _podcast_elements(document: bytes, language: str) -> tuple[list[ListedFile], tuple[Caption, ...]]:
     """Of an element that it does not know, feedparser keeps the last one only."""
     if not re.search(rb"alternateEnclosure|transcript|subTitle", document):
         return [], ()
@@ -107,7 +107,7 @@ def _podcast_elements(document: bytes, language: str) -> tuple[list[MediaFile], 
     if root is None:
         return [], ()
     renditions = [
-        MediaFile(
+        ListedFile(
             source.get("uri", ""),
             source.get("contentType") or enclosure.get("type", ""),
             _whole(enclosure.get("height")) or 0,
@@ -192,7 +192,7 @@ def read_json(feed: JsonFeed) -> Feed:
             description=found.summary,
         )
         return FeedItem(
-            entry, [MediaFile(file.url, file.mime_type, 0, file.size_in_bytes) for file in found.attachments]
+            entry, [ListedFile(file.url, file.mime_type, 0, file.size_in_bytes) for file in found.attachments]
         )
 
     return Feed(

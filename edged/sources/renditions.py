@@ -11,7 +11,7 @@ _AUDIO = re.compile(r"\.(?:mp3|m4a|m4b|aac|ogg|oga|opus|flac|wav)$")
 _PAGE = re.compile(r"/embed/|\.html?$|//(?:[\w-]+\.)*(?:youtube(?:-nocookie)?\.com|youtu\.be)/|//(?:www\.)?vimeo\.com/")
 
 
-class MediaFile(NamedTuple):
+class ListedFile(NamedTuple):
     url: str
     media_type: str = ""
     height: int = 0  # 0 if unknown
@@ -47,6 +47,6 @@ class MediaFile(NamedTuple):
         return bool(form), form != "audio", not self.is_one_track, fits, height, self.preferred, common
 
 
-def best(renditions: list[MediaFile], max_height: int) -> MediaFile | None:
+def best(renditions: list[ListedFile], max_height: int) -> ListedFile | None:
     chosen = max(renditions, key=lambda rendition: rendition.rank(max_height), default=None)
     return chosen if chosen and chosen.form else None

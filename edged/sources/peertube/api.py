@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Raw, Struct, field
 
 from edged.sources.entry import Caption
-from edged.sources.renditions import MediaFile, best
+from edged.sources.renditions import ListedFile, best
 
 PUBLIC = 1  # a privacy
 PUBLISHED = 1  # a state
@@ -44,9 +44,9 @@ class ApiFile(Struct, rename="camel"):
     has_audio: bool = True
 
     @property
-    def rendition(self) -> MediaFile:
+    def rendition(self) -> ListedFile:
         height = self.resolution.id if isinstance(self.resolution.id, int) else 1
-        return MediaFile(self.file_url, "video/mp4" if height else "audio/mp4", height, self.size)
+        return ListedFile(self.file_url, "video/mp4" if height else "audio/mp4", height, self.size)
 
 
 class ApiStream(Struct, rename="camel"):
@@ -131,8 +131,8 @@ class ActivityLink(Struct, rename="camel"):
     attachment: list[dict[str, Any]] = []
 
     @property
-    def rendition(self) -> MediaFile:
-        return MediaFile(self.href, "audio/mp4" if self.height == 0 else self.media_type, self.height or 0, self.size)
+    def rendition(self) -> ListedFile:
+        return ListedFile(self.href, "audio/mp4" if self.height == 0 else self.media_type, self.height or 0, self.size)
 
 
 class Subtitles(Struct):
@@ -205,12 +205,12 @@ def thumbnail(pictures: list[Picture]) -> str:
     return chosen.file_url or chosen.url or ""
 
 
-def _file(renditions: list[MediaFile], max_height: int) -> tuple[str, int | None]:
+def _file(renditions: list[ListedFile], max_height: int) -> tuple[str, int | None]:
     chosen = best(renditions, max_height)
     return (chosen.url, chosen.size) if chosen else ("", None)
 
 
-def _stream_size(renditions: list[MediaFile], split: bool, max_height: int) -> int | None:
+def _stream_size(renditions: list[ListedFile], split: bool, max_height: int) -> int | None:
     """Of the one rendition that the edge would fetch, with its sound."""
     size = _file(renditions, max_height)[1]
     sound = next((one.size for one in renditions if one.form == "audio"), None) if split else None
