@@ -87,7 +87,7 @@ async def test_a_later_sync_asks_only_about_what_has_changed(route, loader):
 
 
 @pytest.mark.parametrize("route", ["outbox", "sitemap"])
-async def test_a_large_site_takes_few_requests_at_first_and_each_hour(route, loader, monkeypatch):
+async def test_a_large_site_takes_few_requests_at_first_and_each_hour(route, loader, monkeypatch, tmp_path):
     monkeypatch.setattr(sync, "LARGE", 200)
     monkeypatch.setattr(sync, "SMALL", 200)
     monkeypatch.setattr(sync, "WHOLE_REQUESTS", 30)
@@ -95,7 +95,7 @@ async def test_a_large_site_takes_few_requests_at_first_and_each_hour(route, loa
     for video in videos[200:]:
         video.account, video.channel = "latecomer", f"Late {video.number // 290}"
     async with site_of(videos, **ROUTES[route]) as site:
-        source = loader(site.url)
+        source = loader(site.url, tmp_path)
         listing = await source.load()
         assert source.requests <= {"outbox": 300 / 50 + 10, "sitemap": 300 / 100 + 9}[route]
         loaded, expected = urls(site, listing)
@@ -106,8 +106,11 @@ async def test_a_large_site_takes_few_requests_at_first_and_each_hour(route, loa
         for video in videos[:90]:  # on PeerTube a view marks a video as changed
             video.views, video.views_per_hour, video.updated = 10_000, 1e-6, time.time()
         videos[155].transcode_again()
+        source.close()
+        source = loader(site.url, tmp_path)  # as the daemon does for each sync
         hourly = await source.load()
         assert source.requests <= run.HOURLY_REQUESTS
+        assert any("-trending" in asked.target for asked in site.log)
         assert len(hourly.entries) == 303
         assert sum(entry.views == 10_000 for entry in hourly.entries) == 90
 

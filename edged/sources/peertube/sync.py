@@ -69,7 +69,7 @@ async def _discover_in_bulk(run: SyncRun) -> bool:
             steps["list"] = 0
             return False
         steps["discovered"] = 0
-    steps["discovered"] = steps["discovered"] or await Outboxes(run).discover()
+    steps["discovered"] = steps["discovered"] or int(await Outboxes(run).discover())
     if not steps["discovered"]:
         run.begin_whole(resume=False)  # or the list would seem to repeat itself
         run.progress.steps["list"] = 0
