@@ -4,6 +4,7 @@ It is a working copy, which lets a sync be incremental and resume. The catalog c
 A file that is damaged, or of another version, is started anew.
 """
 
+import logging
 import sqlite3
 from collections.abc import Iterator
 from enum import IntEnum
@@ -36,6 +37,8 @@ _SCHEMA = f"""
     PRAGMA user_version = {_VERSION};
     COMMIT;
 """
+
+logger = logging.getLogger(__name__)
 
 
 class Need(IntEnum):
@@ -95,6 +98,7 @@ class SourceRecords:
         except (sqlite3.DatabaseError, msgspec.DecodeError, TypeError) as error:
             if path is None or getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN):
                 raise
+            logger.warning("%s is damaged or of another version, so its source is synced anew", path)
             for suffix in ("", "-wal", "-shm"):
                 Path(f"{path}{suffix}").unlink(missing_ok=True)
             self._open(path)

@@ -1,10 +1,12 @@
 from contextlib import ExitStack, closing
 
+import msgspec
 import pytest
 
 from edged.sources import client
 from edged.sources.config import SourceConfig, named
 from edged.sources.load import Loader
+from edged.sources.records import SyncProgress
 
 
 @pytest.fixture
@@ -15,6 +17,11 @@ def loader(monkeypatch):
 
         def make(url, folder=None, **options):
             (config,) = named([SourceConfig(url=str(url), **{"requests_per_second": 1e6} | options)])
-            return stack.enter_context(closing(Loader(config, folder)))
+            made = stack.enter_context(closing(Loader(config, folder)))
+            # Whatever a test leads a sync to note must be readable after a restart.
+            stack.callback(
+                lambda: msgspec.msgpack.decode(msgspec.msgpack.encode(made.records.progress), type=SyncProgress)
+            )
+            return made
 
         yield make
