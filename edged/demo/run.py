@@ -207,7 +207,7 @@ class Demo:
         for page in (edge_url, dashboard, f"{dashboard}_stcore/health"):
             await player.play(page)
         self.is_up = True
-        click.echo(f"\nPlay it:     {edge_url}v/{entry.id}\nPlayer page: {edge_url}\nDashboard:   {dashboard}")
+        click.echo(f"\nPlay it:     {edge_url}v/{entry.id}\nLibrary:     {edge_url}\nDashboard:   {dashboard}")
         click.echo(f"\n{NOTE} Ctrl-C stops it.")
 
     async def _watch(self, player: Player, url: str, audience: Household) -> None:

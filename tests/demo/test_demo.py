@@ -41,7 +41,7 @@ def demo_until(words, tmp_path):
 def test_it_plays_has_history_listens_on_loopback_and_leaves_nothing_after_ctrl_c(tmp_path):
     with demo_until("Ctrl-C stops it", tmp_path) as (demo, output):
         urls = dict(re.findall(r"(?m)^([\w ]+): +(http\S+)$", output))
-        assert list(urls) == ["Play it", "Player page", "Dashboard"]
+        assert list(urls) == ["Play it", "Library", "Dashboard"]
         assert "synthetic" in output
         with urllib.request.urlopen(urls["Play it"]) as answer:
             (tmp_path / "played.mp4").write_bytes(answer.read())
