@@ -10,6 +10,8 @@ from edged.fetch.pulse import Pulse
 MAX_EMBARGOES = 1024
 # A batch from a slow origin has the link and leaves it idle. So that none starves behind it, all get a turn at times.
 HOLD_SECONDS, OPEN_SECONDS = 10.0, 1.0
+# Batches with no viewer wait for a lull this long, or all would start up between one film and the next, and delay it.
+LULL_SECONDS = 0.5
 
 
 class RateLimit:
@@ -41,22 +43,27 @@ class Uplink:
         self.hosts = HostLimits()
         self._claims: dict[Claimant, Priority] = {}
         self._first, self._first_since = Priority.AHEAD, 0.0
+        self._attended = -LULL_SECONDS  # when a batch with a viewer last had the link
         self._embargoes: dict[str, float] = {}
 
     def allows(self, priority: Priority) -> bool:
-        if priority <= self._first:
-            return True
-        return (asyncio.get_running_loop().time() - self._first_since) % (HOLD_SECONDS + OPEN_SECONDS) >= HOLD_SECONDS
+        now = asyncio.get_running_loop().time()
+        if priority > self._first:
+            return (now - self._first_since) % (HOLD_SECONDS + OPEN_SECONDS) >= HOLD_SECONDS
+        return priority < Priority.LEFT or now - self._attended >= LULL_SECONDS
 
     def claim(self, batch: Claimant, priority: Priority | None) -> None:
         """None says that it has no use for the link at present."""
+        now, before, is_new = asyncio.get_running_loop().time(), self._first, batch not in self._claims
         if priority is None:
             self._claims.pop(batch, None)
         else:
             self._claims[batch] = priority
-        before, self._first = self._first, min(self._claims.values(), default=Priority.AHEAD)
-        if self._first != before:
-            self._first_since = asyncio.get_running_loop().time()
+        self._first = min(self._claims.values(), default=Priority.AHEAD)
+        if before < Priority.LEFT:
+            self._attended = now
+        if self._first != before or (is_new and priority == self._first):
+            self._first_since = now
         if self._first > before:
             for other in self._claims:
                 other.change.send()
