@@ -180,7 +180,7 @@ class Demo:
         return health is not None and health.origin_answered is not None
 
     def _take_videos_asked(self) -> list[str]:
-        """The titles, in order of first request."""
+        """The videos, in order of first request."""
         return list(dict.fromkeys(asked.video.name for asked in self._site.take_log() if asked.video))
 
     async def _show_miss_and_hit(self, player: Player, edge_url: str, videos: Videos) -> None:

@@ -80,7 +80,7 @@ def _create_index(db: Database) -> None:
             digest TEXT NOT NULL
         );
         INSERT INTO catalog VALUES ('', '');
-        CREATE TABLE cache (              -- only titles whose files are whole
+        CREATE TABLE cache (              -- only videos whose files are whole
             video TEXT PRIMARY KEY,
             bytes INTEGER NOT NULL,
             added REAL NOT NULL,
