@@ -1,7 +1,6 @@
 """Long loops on the event loop, cut so that players are served in between.
 
-A thread would be worse: Python code holds the interpreter's lock for 5 ms at a time, and the loop would wait that
-long after each of its system calls.
+A thread would be worse: the loop would have to win the interpreter's lock back after each of its system calls.
 """
 
 import asyncio
@@ -9,7 +8,7 @@ import time
 from collections.abc import AsyncIterator, Iterable
 from typing import TypeVar
 
-SLICE_SECONDS = 0.0005
+SLICE_SECONDS = 0.0002
 
 Item = TypeVar("Item")
 

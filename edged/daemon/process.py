@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 
-SWITCH_SECONDS = 0.0002  # the longest that training or a write keeps the interpreter from a player's request
+SWITCH_SECONDS = 0.00005  # the longest that training or a write keeps the interpreter from a player's request
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _OWN_MAPPING_BYTES = 512 << 10  # above asyncio's read buffer, which is allocated for every read
 
