@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-demo
 	$(BIN)/edged demo
 
+# Many tests start a process, and without cached bytecode each would compile the project again.
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n 3 --dist worksteal -rfEs
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal -rfEs
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -142,7 +142,7 @@ def test_stopping_the_command_stops_its_workers(tmp_path, stop):
     command = [sys.executable, "-m", "edged", "compare", "trace.csv", "--no-ncf", "--no-audit", "--jobs", "2"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
         shown = b""
-        while not re.search(rb"[1-9]\d*%", shown) and (more := process.stderr.read1()):
+        while not re.search(rb"[1-9]\d*%\|", shown) and (more := process.stderr.read1()):
             shown += more
         workers = psutil.Process(process.pid).children()
         process.send_signal(stop)
