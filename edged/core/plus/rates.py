@@ -49,7 +49,8 @@ class RateLearner(Learner):
         fetches = model.rows[:, FETCHES]
         totals = fetches.sum(axis=0, dtype=np.float64)
         shares: Floats = fetches @ (FORECAST / np.maximum(totals, 1e-9))
-        return shares + (1 - shares.sum()) / len(shares)
+        shares += (1 - shares.sum()) / len(shares)
+        return shares
 
     def with_own(self, model: Model, earlier: Model, fetched: Ints) -> Model:
         """The cohort fetched at least what this edge did, also where dummies hide that or its catalog lacks a video."""
