@@ -99,6 +99,7 @@ class BatchFetch:
                 download.is_finished or (download.is_whole and download.has_all_captions)
             ):
                 task.cancel()
+        self.change.send()  # a whole member may be waiting for the link, which it no longer needs
 
     def retry(self) -> None:
         """A viewer asks again for what has failed. All that failed are tried again, and all the others show too."""
@@ -158,7 +159,7 @@ class BatchFetch:
     async def turn(self, member: Member) -> None:
         self._seeks.check_openings()
         self.review()
-        while not (self._link.allows(self.priority) and self._is_within_horizon(member)):
+        while not (self.is_stopped or (self._link.allows(self.priority) and self._is_within_horizon(member))):
             member.client.caller.quiet_since = None
             await self.change.wait()
 
@@ -170,7 +171,7 @@ class BatchFetch:
         member.client.caller.quiet_since = None
         await self._link.rate.spend(size)
         await self._admission.disk.room()
-        while not (self._link.allows(self.priority) or (can_drop and self.gives_way)):
+        while not (self.is_stopped or self._link.allows(self.priority) or (can_drop and self.gives_way)):
             await self.change.wait()
         member.client.caller.quiet_since = self._loop.time()
 

@@ -229,3 +229,13 @@ async def test_a_manifest_longer_than_a_chunk_is_read_whole(edge, origin):
     origin.files["0.ts"] = b"picture"
     await edge.start()
     assert (await edge.get((await segment_paths(edge, "a"))[0])).body == b"picture"
+
+
+async def test_the_edge_stops_though_a_whole_member_is_waiting_for_the_link(edge, origin):
+    edge.add("a", 1000)
+    await edge.start(policy="lru")
+    edge.proxy.batches.link.allows = lambda priority: not origin.log  # another batch takes it after the request
+    assert len((await edge.get("/v/a")).body) == 1000
+    stopping = asyncio.create_task(edge.proxy.batches.stop())
+    has_stopped = bool((await asyncio.wait([stopping], timeout=10))[0])
+    assert (has_stopped, list(edge.live.cached())) == (True, ["a"])
