@@ -7,9 +7,7 @@ whatever might be read as a list is rewritten or refused, and never passed on as
 import re
 
 from edged.fetch.failures import Unsupported
-from edged.fetch.media_types import DASH, HLS, container_types, media_type, type_by_extension
-
-__all__ = ["DASH", "HLS", "SNIFF_BYTES", "media_type", "type_by_extension"]
+from edged.fetch.media_types import DASH, HLS, container_types, type_by_extension
 
 SNIFF_BYTES = 1024
 NOT_A_MANIFEST = "the origin sent a playlist that is neither HLS nor DASH"
