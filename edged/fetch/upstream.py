@@ -14,7 +14,7 @@ from edged.fetch.hosts import Caller, HostLimits, Turn
 from edged.fetch.reply import BLOCK, Reply, carried_range, coding_of
 from edged.fetch.urls import AllowedHosts, resolve
 from edged.fetch.versions import OtherMirror
-from edged.sources.access import Access, Forbidden
+from edged.sources.access import REDIRECT_STATUSES, Access, Forbidden
 
 MAX_REDIRECTS = 20
 TARGET_PATIENCE_SECONDS = 5.0  # a link may lead to another cut at each visit, so a short outage is waited out
@@ -94,7 +94,7 @@ class OriginClient:
         with _as_failures():
             while redirects <= MAX_REDIRECTS:
                 async with self._get(url, {"Range": wanted, **headers} if wanted else headers) as (response, turn):
-                    if response.status in (301, 302, 303, 307, 308):
+                    if response.status in REDIRECT_STATUSES:
                         url, redirects = resolve(url, response.headers["Location"]), redirects + 1
                     elif (plainer := _plainer_range(response, wanted, start)) != wanted:
                         wanted = plainer
@@ -152,7 +152,7 @@ def _plainer_range(response: aiohttp.ClientResponse, wanted: str, start: int) ->
 
 def _failure_of(response: aiohttp.ClientResponse) -> Failure | None:
     status, headers = response.status, response.headers
-    if status in (200, 206, 416) or (status in (301, 302, 303, 307, 308) and "Location" in headers):
+    if status in (200, 206, 416) or (status in REDIRECT_STATUSES and "Location" in headers):
         return None
     if status == 412 and "If-Match" in response.request_info.headers:
         return None

@@ -21,6 +21,7 @@ from edged.sources.addresses import Zone, zone_of_address, zone_of_host
 from edged.sources.config import SourceConfig, is_url
 
 USER_AGENT = f"edged/{version('edged')}"
+REDIRECT_STATUSES = (301, 302, 303, 307, 308)  # never followed by aiohttp itself: each target has to be checked
 MAX_HEADERS_BYTES = 64 << 10
 
 _HEADER = re.compile(r"([!#$%&'*+.^_`|~0-9A-Za-z-]+)[ \t]*:[ \t]*([\t -~]*)")

@@ -15,7 +15,7 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.parsing.text import MIB
-from edged.sources.access import Access
+from edged.sources.access import REDIRECT_STATUSES, Access
 from edged.sources.catalog import absolute_url
 from edged.sources.pace import Pace, retry_after
 from edged.units import show_duration
@@ -105,7 +105,7 @@ class ListingClient:
                 async with self._session.get(target, headers=headers, allow_redirects=False) as response:
                     self._answered = True
                     self._paces[host].heed(response.headers)
-                    if response.status in (301, 302, 303, 307, 308) and "Location" in response.headers:
+                    if response.status in REDIRECT_STATUSES and "Location" in response.headers:
                         url = absolute_url(response.headers["Location"], str(target))
                         continue
                     self._check_status(response, host)

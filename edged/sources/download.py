@@ -8,7 +8,7 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.parsing.text import too_large
-from edged.sources.access import USER_AGENT
+from edged.sources.access import REDIRECT_STATUSES, USER_AGENT
 from edged.sources.catalog import MAX_BYTES, absolute_url, parse_catalog, read_catalog
 from edged.sources.config import is_url
 from edged.sources.entry import Entry
@@ -51,7 +51,7 @@ async def _download(url: URL, name: str) -> tuple[bytes, URL]:
             async with session.get(url, allow_redirects=False) as response:
                 if response.status == 200:
                     return await _body(response, name), url
-                if response.status not in (301, 302, 303, 307, 308) or "Location" not in response.headers:
+                if response.status not in REDIRECT_STATUSES or "Location" not in response.headers:
                     raise UserError(f"{name}: the server answered {response.status}")
                 url = _follow(url, response.headers["Location"], name)
     raise UserError(f"{name}: more than {MAX_REDIRECTS} redirects")

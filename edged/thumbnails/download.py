@@ -9,7 +9,7 @@ from yarl import URL
 
 from edged.fetch.failures import Failure
 from edged.fetch.urls import AllowedHosts, resolve
-from edged.sources.access import Access, Forbidden
+from edged.sources.access import REDIRECT_STATUSES, Access, Forbidden
 
 MAX_BYTES = 5_000_000
 MAX_REDIRECTS = 5
@@ -69,7 +69,7 @@ class Downloader:
                     if (wait := answer.headers.get("Retry-After", "")) or answer.status == 429:
                         self._rest(_host(first), int(wait[:6]) if wait.isdecimal() else REST_SECONDS)
                     return None
-                if answer.status not in (301, 302, 303, 307, 308) or "Location" not in answer.headers:
+                if answer.status not in REDIRECT_STATUSES or "Location" not in answer.headers:
                     break
                 url = resolve(url, answer.headers["Location"])
         return b""
