@@ -15,7 +15,7 @@ from edged.core.settings import HOUR
 from edged.replay.audit.attack import audit_replay
 from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace, TraceOptions
-from edged.sources.catalog import read_catalog
+from edged.sources.catalogs.reader import read_catalog
 
 CASES = ("ppvf-plus", "ppvf", "lru", "daily counts", "no counts", "false counts", "budget 0", "8 decoys")
 

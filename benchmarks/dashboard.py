@@ -19,7 +19,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from edged.config import load_config
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
-from edged.daemon.live_edge import open_edge
+from edged.live.edge import open_edge
 from edged.sources.entry import Entry
 from edged.store.ledger import Account, BudgetPeriod, RoundRecord
 from edged.store.log import Batch, LogFile, Records

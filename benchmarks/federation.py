@@ -17,13 +17,13 @@ import numpy as np
 
 from edged.core.settings import HOUR, Settings
 from edged.errors import run_command
-from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.edge import Release
 from edged.federation.framing import Packet
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
+from edged.federation.member.participant import Participant, Rules, Send
 from edged.federation.messages import GlobalModel, Outcome
-from edged.federation.participant import Participant, Rules, Send
 from edged.replay.broker import Fleet
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.windows import learner_of, synthetic_window, video_ids

@@ -17,7 +17,7 @@ import click
 
 from edged.demo.clips import make_dash, make_hls, make_mp4
 from edged.errors import UserError
-from edged.fetch.uplink import RateLimit
+from edged.fetch.batches.uplink import RateLimit
 from tests.rigs.daemons import launched
 from tests.rigs.link import RecordingOrigin, read_folder
 from tests.rigs.nginx import program

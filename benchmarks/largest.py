@@ -15,13 +15,13 @@ import numpy as np
 from edged.core.model import Window
 from edged.core.settings import Settings
 from edged.errors import run_command
-from edged.federation.client import federate
-from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.service import Service
 from edged.federation.edge import Release
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
+from edged.federation.member.client import federate
 from edged.federation.messages import MAX_VIDEOS, GlobalModel
-from edged.federation.service import Service
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from tests.rigs.brokers import Mosquitto

@@ -14,7 +14,7 @@ import click
 import numpy as np
 
 from edged.replay.readers.trace import read_traces
-from edged.sources.catalog import read_catalog
+from edged.sources.catalogs.reader import read_catalog
 
 START = 1_767_225_600
 

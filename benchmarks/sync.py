@@ -21,7 +21,7 @@ import numpy as np
 from aiohttp import web
 
 from edged.core.settings import DAY
-from edged.daemon.sync import FOLDER
+from edged.daemon.sync.schedule import FOLDER
 from edged.demo.site import StandInSite
 from edged.errors import UserError, run_command
 from edged.sources.health import SourceHealth

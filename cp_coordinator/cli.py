@@ -15,7 +15,7 @@ from edged.core.policies import build_learner
 from edged.core.settings import POLICIES, Settings
 from edged.errors import UserError, run_command
 from edged.federation import files
-from edged.federation.coordinator import Timing
+from edged.federation.coordination.coordinator import Timing
 from edged.federation.keys import Card, Cohort, check_name
 from edged.federation.link import Broker
 from edged.federation.owner import as_owner

@@ -16,11 +16,11 @@ from edged import notify
 from edged.core.model import Learner
 from edged.errors import UserError
 from edged.federation import files
-from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.service import Service
 from edged.federation.keys import Cohort
 from edged.federation.link import Broker, keep_trying
 from edged.federation.messages import GlobalModel
-from edged.federation.service import Service
 from edged.sources.config import SourceConfig
 
 log = logging.getLogger(__name__)

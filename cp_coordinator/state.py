@@ -12,7 +12,7 @@ import msgspec
 from edged.core.model import Learner
 from edged.errors import UserError
 from edged.federation import files
-from edged.federation.coordinator import Progress
+from edged.federation.coordination.coordinator import Progress
 from edged.federation.framing import Refused
 from edged.federation.keys import Card, Cohort, Identity, check_name
 from edged.federation.messages import GlobalModel, pack, unpack

@@ -9,8 +9,8 @@ from edged.errors import UserError
 from edged.federation import framing
 from edged.federation.messages import MAX_VIDEOS, vector_words
 from edged.sources.config import SourceConfig
-from edged.sources.download import load_catalog
-from edged.sources.load import Loader
+from edged.sources.sync.download import load_catalog
+from edged.sources.sync.load import Loader
 
 log = logging.getLogger(__name__)
 

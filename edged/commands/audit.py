@@ -13,7 +13,7 @@ from edged.replay.audit import Report, audit_replay
 from edged.replay.driver import ReplayOptions
 from edged.replay.readers.cautions import own_decoys, unfitted
 from edged.replay.readers.trace import TraceOptions
-from edged.sources.catalog import read_catalog
+from edged.sources.catalogs.reader import read_catalog
 
 
 @click.command()

@@ -12,13 +12,13 @@ from edged.commands._trace_options import date_order_option, encoding_option
 from edged.config import load_config
 from edged.errors import UserError
 from edged.parsing.table import reasons
-from edged.sources.catalog import open_catalog, read_entries
-from edged.sources.catalog_export import WRITERS, publish
+from edged.sources.catalogs.export import WRITERS, publish
+from edged.sources.catalogs.folder import Listing, checked_base, scan_folder
+from edged.sources.catalogs.reader import open_catalog, read_entries
 from edged.sources.config import SourceConfig, is_url, named
-from edged.sources.documents import is_feed_file
-from edged.sources.folder import Listing, checked_base, scan_folder
 from edged.sources.health import show_progress
-from edged.sources.load import Loader
+from edged.sources.sync.documents import is_feed_file
+from edged.sources.sync.load import Loader
 
 
 @click.command()

@@ -14,7 +14,7 @@ from edged.core.settings import AHEAD_MODES, POLICIES, Settings
 from edged.errors import UserError, require_extra
 from edged.replay.compare.results import SWEEP_TITLES, Base, Sweep, dump_comparison
 from edged.replay.readers.trace import TraceOptions
-from edged.sources.catalog import read_catalog
+from edged.sources.catalogs.reader import read_catalog
 
 MOST_VALUES = 32  # in one sweep
 

@@ -15,7 +15,7 @@ from edged.replay.provider import write_provider_log
 from edged.replay.readers.cautions import cautions, few_scored
 from edged.replay.readers.trace import Trace, TraceOptions
 from edged.replay.summary import render, summarise
-from edged.sources.catalog import read_catalog
+from edged.sources.catalogs.reader import read_catalog
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window", "fetch_ahead")

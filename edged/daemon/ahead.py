@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from edged.daemon.live_edge import LiveEdge
+from edged.live.edge import LiveEdge
 
 CHECK_SECONDS = 2.0
 PAUSE_SECONDS = (2.0, 10.0, 60.0, 600.0)  # after 1, 2, 3 and more fetches in a row that failed or were refused

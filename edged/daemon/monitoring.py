@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from edged.core.ledger import MILLIONTHS
-from edged.daemon.live_edge import LiveEdge
+from edged.live.edge import LiveEdge
 
 HEADERS = {"Cache-Control": "no-store"}
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

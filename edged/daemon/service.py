@@ -12,22 +12,24 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from edged import notify
+from edged import jobs, notify
 from edged.config import Config
-from edged.daemon import jobs
 from edged.daemon.ahead import fetch_ahead
-from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
+from edged.daemon.app import build_app
+from edged.daemon.learning import learning_job
 from edged.daemon.monitoring import add_routes
 from edged.daemon.status import ledger_lost_advice
-from edged.daemon.sync import Syncs, first_catalog
+from edged.daemon.sync.schedule import Syncs, first_catalog
 from edged.errors import UserError
-from edged.proxy.app import PROXY, build_app, listening
+from edged.live.edge import SYSTEM_CLOCK, LiveEdge
+from edged.playback.app import PLAYBACK, listening
 from edged.store import forget
 from edged.store.lock import own_directory
 from edged.store.state import State, open_state
 from edged.units import Address
 
 FORGET_CHECK_SECONDS = 0.5
+SAVE_SECONDS = 5.0  # the log's writes are gathered for this long, to spare an SD card
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +56,7 @@ async def serve(config: Config, config_file: Path | None = None) -> None:
 async def serving(edge: LiveEdge, config: Config) -> AsyncIterator[tuple[web.Application, Address]]:
     """Answer players and monitors. Yields the address with its real port."""
     app = build_app(edge, config)
-    add_routes(app, edge, lambda: app[PROXY].gauges(), config.metrics.allow)
+    add_routes(app, edge, lambda: app[PLAYBACK].gauges(), config.metrics.allow)
     async with AsyncExitStack() as stack:
         try:
             port = await stack.enter_async_context(listening(app, config.listen.host, config.listen.port))
@@ -89,12 +91,12 @@ async def _serve_until_asked_to_forget(
         syncs = Syncs(edge, config, loaded, refresh)
         del catalog, loaded  # or they would stay in memory after the next sync has replaced them
         background = {
-            "save": partial(jobs.repeat, jobs.SAVE_SECONDS, edge.save),
-            "learn": jobs.learning_job(edge, config),
+            "save": partial(jobs.repeat, SAVE_SECONDS, edge.save),
+            "learn": learning_job(edge, config),
             **syncs.jobs(),
         }
         async with serving(edge, config) as (app, address), asyncio.TaskGroup() as group:
-            background["fetch ahead"] = partial(fetch_ahead, edge, app[PROXY].fetch_ahead)
+            background["fetch ahead"] = partial(fetch_ahead, edge, app[PLAYBACK].fetch_ahead)
             tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
             await syncs.first_results()
             await _announce(edge, config, address)

@@ -11,8 +11,8 @@ import numpy as np
 
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
-from edged.daemon.live_edge import Clock, LiveEdge, open_edge
 from edged.demo.site_videos import SiteVideo
+from edged.live.edge import Clock, LiveEdge, open_edge
 from edged.parsing.naming import split_episode
 from edged.sources.entry import Entry
 from edged.store.counts import Reading

@@ -24,10 +24,10 @@ from edged.demo.player import Player
 from edged.demo.site import HOST, StandInSite
 from edged.errors import UserError
 from edged.federation.trust import Trust
-from edged.sources.catalog_export import as_csv
+from edged.sources.catalogs.export import as_csv
 from edged.sources.config import SourceConfig, named
 from edged.sources.entry import Entry
-from edged.sources.load import load_source
+from edged.sources.sync.load import load_source
 from edged.store.reader import read_health, read_state
 
 EDGES = ("dormitory", "household", "office")

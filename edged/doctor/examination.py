@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from edged.daemon.sources import Sources
 from edged.doctor.device import check_clock, check_disk
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
@@ -13,7 +12,8 @@ from edged.doctor.origins import ask_time, check_origin, sample_hosts
 from edged.doctor.settings import check_config, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_source
 from edged.errors import UserError
-from edged.fetch.upstream import OriginClient
+from edged.fetch.origin.client import OriginClient
+from edged.live.sources import Sources
 from edged.sources.entry import Entry
 
 NO_SOURCE = Finding(

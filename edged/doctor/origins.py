@@ -11,8 +11,8 @@ import aiohttp
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.fetch.failures import Failure, Missing, Unsupported
-from edged.fetch.sniff import manifest_type
-from edged.fetch.upstream import OriginClient
+from edged.fetch.formats.sniff import manifest_type
+from edged.fetch.origin.client import OriginClient
 from edged.sources.access import Access
 from edged.sources.entry import Entry
 

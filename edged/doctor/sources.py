@@ -8,10 +8,10 @@ from edged.daemon.status_text import describe_source
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
-from edged.sources.download import load_catalog
 from edged.sources.entry import Entry
 from edged.sources.health import SourceHealth
-from edged.sources.load import probe
+from edged.sources.sync.download import load_catalog
+from edged.sources.sync.load import probe
 from edged.store.health import Health
 from edged.store.lock import is_locked
 from edged.store.reader import read_state

@@ -6,10 +6,10 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from edged.daemon.catalog_index import MAX_SLOTS, Catalog, CatalogIndex
 from edged.errors import UserError
+from edged.live.catalog_index import MAX_SLOTS, Catalog, CatalogIndex
 from edged.parsing.text import quoted
-from edged.sources.download import load_catalog
+from edged.sources.sync.download import load_catalog
 from edged.web.index import LibraryIndex
 from edged.web.video import LibraryVideo
 

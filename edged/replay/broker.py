@@ -17,15 +17,15 @@ from edged.core.model import Learner, Model, Window
 from edged.core.settings import HOUR
 from edged.errors import UserError
 from edged.federation import framing, noise
-from edged.federation.client import Client, Pins
-from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.service import Service
 from edged.federation.edge import Release, Status
 from edged.federation.framing import Packet, Topic
 from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
 from edged.federation.link import Broker, connect
+from edged.federation.member.client import Client, Pins
+from edged.federation.member.participant import Rules
 from edged.federation.messages import MAX_NOISE, GlobalModel, Outcome
-from edged.federation.participant import Rules
-from edged.federation.service import Service
 
 PATIENCE_SECONDS = 120.0
 

@@ -16,7 +16,7 @@ from yarl import URL
 from edged.errors import UserError
 from edged.parsing.text import MIB
 from edged.sources.access import REDIRECT_STATUSES, Access
-from edged.sources.catalog import absolute_url
+from edged.sources.catalogs.reader import absolute_url
 from edged.sources.pace import Pace, retry_after
 from edged.units import show_duration
 

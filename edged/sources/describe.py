@@ -10,7 +10,7 @@ from yarl import URL
 from edged.parsing.text import tidy
 from edged.parsing.values import EARLIEST, LATEST
 from edged.sources.access import Access, Forbidden
-from edged.sources.catalog import absolute_url
+from edged.sources.catalogs.reader import absolute_url
 from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 
 MAX_NAME = 300  # characters of a title, a channel and the like

@@ -7,9 +7,9 @@ import time
 
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
-from edged.daemon.catalog_index import Catalog
-from edged.daemon.live_edge import LiveEdge
 from edged.errors import UserError
+from edged.live.catalog_index import Catalog
+from edged.live.edge import LiveEdge
 from edged.slices import in_slices
 from edged.sources.entry import Entry
 from edged.store.thumbnails import THUMBNAILS, ThumbnailStore

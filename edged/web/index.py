@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from edged.daemon.catalog_index import CatalogIndex
+from edged.live.catalog_index import CatalogIndex
 from edged.parsing.naming import SEASON, as_words
 from edged.slices import in_slices
 from edged.sources.entry import Entry

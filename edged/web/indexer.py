@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from edged.daemon.live_edge import LiveEdge
+from edged.live.edge import LiveEdge
 from edged.web.index import LibraryIndex
 
 CHECK_SECONDS = 2.0

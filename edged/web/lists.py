@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from aiohttp import hdrs, web
 
-from edged.proxy.addresses import site_of
+from edged.playback.addresses import site_of
 from edged.slices import in_slices
 from edged.web.indexer import Indexer
 from edged.web.selection import Selection

@@ -11,10 +11,10 @@ import numpy as np
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from edged.daemon.live_edge import LiveEdge
-from edged.fetch.captions import MAX_CAPTIONS
+from edged.fetch.members.captions import MAX_CAPTIONS
 from edged.fetch.urls import caption_path
-from edged.proxy.addresses import site_of
+from edged.live.edge import LiveEdge
+from edged.playback.addresses import site_of
 from edged.slices import in_slices
 from edged.store.thumbnails import ThumbnailStore
 from edged.web import wording

@@ -7,9 +7,9 @@ from functools import partial
 from aiohttp import hdrs, web
 
 from edged.config import Config
-from edged.daemon.jobs import keep_running
-from edged.daemon.live_edge import LiveEdge
 from edged.fetch.urls import video_of
+from edged.jobs import keep_running
+from edged.live.edge import LiveEdge
 from edged.store.thumbnails import ThumbnailStore
 from edged.thumbnails.sync import ThumbnailSync
 from edged.web.assets import ASSETS, FOLDER, asset

@@ -7,7 +7,7 @@ import re
 import msgspec
 
 from edged.parsing.naming import SEASON
-from edged.proxy.addresses import play_path
+from edged.playback.addresses import play_path
 from edged.sources.entry import Entry
 
 MAX_TITLE = 300  # characters shown

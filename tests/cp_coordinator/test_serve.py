@@ -11,12 +11,12 @@ from cp_coordinator.state import CoordinatorState
 from cp_coordinator.videos import CoveredVideos
 from edged.core.settings import Settings
 from edged.errors import run_command
-from edged.federation.client import federate
 from edged.federation.link import Broker
+from edged.federation.member.client import federate
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from edged.sources.config import SourceConfig, named
-from edged.sources.load import load_source
+from edged.sources.sync.load import load_source
 from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import identity
 from tests.support.coordinator import coordinating

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from edged.core.settings import DAY
-from edged.daemon.catalog_index import Catalog
 from edged.daemon.status import summarise
 from edged.errors import UserError
+from edged.live.catalog_index import Catalog
 from edged.store import database, history
 from edged.store.writer import WriteFailed
 from tests.support.live_edge import START, Bench

@@ -7,9 +7,9 @@ import pytest
 
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY, POLICIES
-from edged.daemon import catalog_index
 from edged.errors import UserError
 from edged.federation.edge import Release
+from edged.live import catalog_index
 from edged.sources.entry import Entry
 from tests.support.live_edge import VIDEO_BYTES, Bench
 

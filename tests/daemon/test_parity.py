@@ -6,12 +6,12 @@ import pytest
 
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
-from edged.daemon.live_edge import Clock, open_edge
 from edged.daemon.service import serving
-from edged.proxy.app import PROXY
+from edged.live.edge import Clock, open_edge
+from edged.playback.app import PLAYBACK
 from edged.replay.driver import ReplayOptions, replay
 from edged.replay.readers.trace import TraceOptions, read_traces
-from edged.sources.catalog import parse_catalog
+from edged.sources.catalogs.reader import parse_catalog
 from tests.rigs.daemons import GeneratedOrigin
 from tests.support.live_edge import START, query
 
@@ -33,7 +33,7 @@ async def drive(config, entries, trace):
             async with session.get(f"/v/{trace.video_ids[video]}", headers={"User-Agent": str(number)}) as response:
                 assert len(await response.read()) == VIDEO_BYTES
                 hits.append(response.headers["Cache-Status"] == "edged; hit")
-            await app[PROXY].idle()
+            await app[PLAYBACK].idle()
             await live.save()
     return hits, live.core
 

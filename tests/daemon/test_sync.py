@@ -14,11 +14,11 @@ from aiohttp.test_utils import TestServer
 
 from edged.config import load_config
 from edged.daemon import service
-from edged.daemon.live_edge import LiveEdge
 from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
 from edged.demo.site import StandInSite
+from edged.live.edge import LiveEdge
 from edged.sources import client
 from edged.store.counts import read_readings
 from edged.store.reader import read_state

@@ -14,7 +14,7 @@ from edged.export import folder as export_folder
 from edged.export.folder import RECORD, update_folder
 from edged.export.layout import files_of, label
 from edged.web.video import LibraryVideo
-from tests.proxy.conftest import edge, origin
+from tests.playback.conftest import edge, origin
 
 __all__ = ["edge", "origin"]
 

@@ -15,8 +15,8 @@ from edged.core.model import Window
 from edged.core.settings import Settings
 from edged.daemon.status import summarise
 from edged.federation import framing, noise
-from edged.federation.client import federate
 from edged.federation.link import Broker
+from edged.federation.member.client import federate
 from edged.federation.messages import Roster, unpack
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge

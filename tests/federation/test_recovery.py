@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from edged.federation import framing, masks, noise
-from edged.federation.coordinator import Coordinator, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Progress, Timing
 from edged.federation.framing import RoundId, Topic
+from edged.federation.member.participant import Participant
 from edged.federation.messages import Answer, GlobalModel, Outcome, unpack
-from edged.federation.participant import Participant
 from tests.rigs.windows import synthetic_window
 from tests.support.cohort import PERIOD, Net, identity, kind
 
@@ -71,7 +71,7 @@ def test_a_little_noise_in_a_large_roster_is_plausible_to_either_release_of_the_
 
 
 def test_a_little_noise_from_edges_that_offer_it_as_it_is_is_plausible_too(monkeypatch):
-    monkeypatch.setattr("edged.federation.participant.Rules.offered_noise", lambda rules, members: rules.noise)
+    monkeypatch.setattr("edged.federation.member.participant.Rules.offered_noise", lambda rules, members: rules.noise)
     net = Net([f"e{number}" for number in range(25)], videos=2000, noise=0.1)
     assert net.window() == Outcome.DONE
     assert net.model.scalars[0] == pytest.approx(noise.deviation(0.1, 25) ** 2)

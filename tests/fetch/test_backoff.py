@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from edged.fetch.backoff import LEAST_TRIES, LONGEST_SECONDS, BackOff, parse_retry_after
 from edged.fetch.failures import Failure, Missing
+from edged.fetch.origin.backoff import LEAST_TRIES, LONGEST_SECONDS, BackOff, parse_retry_after
 
 
 def waits(failure, took=0.0, seed=0):

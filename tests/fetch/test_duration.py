@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from edged.fetch.duration import stated_seconds
+from edged.fetch.formats.duration import stated_seconds
 from tests.support.system import need
 
 

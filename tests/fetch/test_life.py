@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edged.fetch.life import (
+from edged.fetch.batches.life import (
     BEAT_LEAD,
     COMMIT_AFTER,
     FIRST_HORIZON,

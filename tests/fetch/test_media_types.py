@@ -1,6 +1,6 @@
 import pytest
 
-from edged.fetch.media_types import media_type
+from edged.fetch.formats.media_types import media_type
 
 FTYP = b"\0\0\0\x10ftypisom\0\0\0\0"
 

@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edged.fetch.members.spans import Spans
 from edged.fetch.ranges import parse_content_range, parse_range
-from edged.fetch.spans import Spans
 
 small = st.integers(0, 60)
 header_like = st.text("bytes=-,/* 0123456789٣\n", max_size=30) | st.text()

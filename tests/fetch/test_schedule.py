@@ -5,10 +5,10 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edged.fetch.outline import Part
-from edged.fetch.schedule import CHUNK, FetchSchedule
-from edged.fetch.spans import Spans
-from edged.fetch.steering import Steering
+from edged.fetch.batches.steering import Steering
+from edged.fetch.formats.outline import Part
+from edged.fetch.members.schedule import CHUNK, FetchSchedule
+from edged.fetch.members.spans import Spans
 
 
 class Video:

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.fetch.failures import Unsupported
-from edged.fetch.media_types import DASH, HLS
-from edged.fetch.sniff import index_start, manifest_type, refuse_manifest
+from edged.fetch.formats.media_types import DASH, HLS
+from edged.fetch.formats.sniff import index_start, manifest_type, refuse_manifest
 
 FTYP = b"\0\0\0\x10ftypisom\0\0\0\0"
 

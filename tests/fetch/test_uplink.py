@@ -1,8 +1,8 @@
 import asyncio
 
-from edged.fetch.life import Priority
-from edged.fetch.pulse import Pulse
-from edged.fetch.uplink import HOLD_SECONDS, LULL_SECONDS, OPEN_SECONDS, Uplink
+from edged.fetch.batches.life import Priority
+from edged.fetch.batches.uplink import HOLD_SECONDS, LULL_SECONDS, OPEN_SECONDS, Uplink
+from edged.pulse import Pulse
 
 
 class Claiming:

@@ -1,7 +1,7 @@
 import pytest
 
-from edged.fetch.captions import to_webvtt
 from edged.fetch.failures import Unsupported
+from edged.fetch.members.captions import to_webvtt
 
 SRT = "1\n00:00:01,500 --> 00:00:02,000\n<i>Café</i>\n12\n\n2\n01:00:03,000 --> 01:00:04,250\nTwo\n"
 VTT = "WEBVTT\n\n00:00:01.500 --> 00:00:02.000\n<i>Café</i>\n12\n\n01:00:03.000 --> 01:00:04.250\nTwo\n\n"

@@ -4,9 +4,9 @@ from contextlib import asynccontextmanager
 import pytest
 
 from edged.config import load_config
-from edged.daemon.live_edge import open_edge
 from edged.daemon.service import serving
 from edged.errors import UserError
+from edged.live.edge import open_edge
 from edged.replay.feed import feed
 from edged.replay.readers.trace import TraceOptions, read_traces
 from edged.sources.entry import Entry

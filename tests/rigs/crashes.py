@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from edged.core.ledger import MILLIONTHS
-from edged.daemon.jobs import SAVE_SECONDS
+from edged.daemon.service import SAVE_SECONDS
 from edged.store.reader import is_state, read_state
 from tests.rigs.daemons import GeneratedOrigin, launched, write_config
 from tests.rigs.players import SimulatedPlayers, catalog_sizes

@@ -10,8 +10,8 @@ from typing import Self
 
 from aiohttp import web
 
-from edged.fetch.media_types import type_by_extension
-from edged.fetch.uplink import RateLimit
+from edged.fetch.batches.uplink import RateLimit
+from edged.fetch.formats.media_types import type_by_extension
 
 
 @dataclass

@@ -12,10 +12,12 @@ import aiohttp
 from aiohttp import web
 
 from edged.config import load_config
-from edged.daemon.catalog_index import Catalog
-from edged.daemon.live_edge import SYSTEM_CLOCK, LiveEdge
-from edged.fetch import life, schedule
-from edged.proxy.app import PROXY, build_app, listening
+from edged.daemon.app import build_app
+from edged.fetch.batches import life
+from edged.fetch.members import schedule
+from edged.live.catalog_index import Catalog
+from edged.live.edge import SYSTEM_CLOCK, LiveEdge
+from edged.playback.app import PLAYBACK, listening
 from edged.sources.entry import Entry
 from edged.store.log import Batch
 from edged.store.state import open_state
@@ -51,7 +53,7 @@ async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -
     """
 
     async def put_away(video: str) -> None:
-        if found := app[PROXY].batches.arriving(video):
+        if found := app[PLAYBACK].batches.arriving(video):
             found[1].fetch.stop()
             await found[1].task
 
@@ -70,7 +72,7 @@ async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -
             async with AsyncExitStack() as stack:
                 stack.push_async_callback(edge.close)
                 port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
-                yield Fetcher(f"http://127.0.0.1:{port}", app[PROXY].idle, put_away)
+                yield Fetcher(f"http://127.0.0.1:{port}", app[PLAYBACK].idle, put_away)
 
 
 @asynccontextmanager

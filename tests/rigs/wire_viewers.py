@@ -10,7 +10,7 @@ from typing import NamedTuple
 import aiohttp
 from yarl import URL
 
-from edged.fetch import life, steering
+from edged.fetch.batches import life, steering
 from tests.rigs.link import media_playlist
 
 CHUNK = 16 << 10  # stands for the 1 MiB of a request

@@ -5,8 +5,8 @@ import pytest
 
 from edged.sources import client
 from edged.sources.config import SourceConfig, named
-from edged.sources.load import Loader
 from edged.sources.records import SyncProgress
+from edged.sources.sync.load import Loader
 
 
 @pytest.fixture

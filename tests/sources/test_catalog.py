@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from edged.errors import UserError
 from edged.parsing.text import tidy
-from edged.sources import catalog
-from edged.sources.catalog import parse_catalog, read_catalog
-from edged.sources.catalog_export import WRITERS
+from edged.sources.catalogs import reader as catalog
+from edged.sources.catalogs.export import WRITERS
+from edged.sources.catalogs.reader import parse_catalog, read_catalog
 from edged.sources.entry import Caption, Entry
 from edged.sources.metadata import make_metadata
 
@@ -189,7 +189,7 @@ def test_an_entry_takes_a_few_hundred_bytes():
 
 
 def test_the_reader_loads_no_heavy_package():
-    code = "import sys, edged.sources.download; print({'pandas', 'scipy', 'sklearn', 'torch'} & set(sys.modules))"
+    code = "import sys, edged.sources.sync.download; print({'pandas', 'scipy', 'sklearn', 'torch'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
 
 

@@ -7,8 +7,8 @@ from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
 from edged.errors import UserError
-from edged.sources import download
-from edged.sources.download import load_catalog
+from edged.sources.sync import download
+from edged.sources.sync.download import load_catalog
 
 CATALOG = b"id,url\na,films/a.mp4\n"
 

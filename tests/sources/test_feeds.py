@@ -9,13 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.errors import UserError
-from edged.sources import documents, feed_items
 from edged.sources.access import Access
-from edged.sources.catalog import parse_catalog
+from edged.sources.catalogs.reader import parse_catalog
 from edged.sources.config import SourceConfig
 from edged.sources.describe import cleaned
 from edged.sources.entry import Entry
-from edged.sources.load import load_source
+from edged.sources.feeds import items as feed_items
+from edged.sources.sync import documents
+from edged.sources.sync.load import load_source
 from tests.support.system import edged
 
 CDN = "https://cdn.example"  # named in entries, and never asked

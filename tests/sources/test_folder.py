@@ -6,8 +6,8 @@ from urllib.parse import unquote_to_bytes
 import pytest
 
 from edged.demo.clips import make_dash, make_hls, make_mp4
-from edged.sources.catalog import read_catalog
-from edged.sources.folder import scan_folder
+from edged.sources.catalogs.folder import scan_folder
+from edged.sources.catalogs.reader import read_catalog
 from tests.support.system import edged
 
 BASE = "https://cdn.example/library/"

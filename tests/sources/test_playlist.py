@@ -3,7 +3,7 @@ import io
 import pytest
 
 from edged.errors import UserError
-from edged.sources.catalog import open_catalog, read_entries
+from edged.sources.catalogs.reader import open_catalog, read_entries
 
 KELP, OTTERS = (f"#EXTINF:-1,{name}\nhttps://videos.example/{name}.mp4\n" for name in ("Kelp", "Otters"))
 

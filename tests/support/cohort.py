@@ -6,13 +6,13 @@ from collections import defaultdict, deque
 import numpy as np
 
 from edged.federation import framing
-from edged.federation.coordinator import Coordinator, Finished, Progress, Timing
+from edged.federation.coordination.coordinator import Coordinator, Finished, Progress, Timing
 from edged.federation.edge import Release
 from edged.federation.framing import Topic
-from edged.federation.held_model import Published
 from edged.federation.keys import Cohort, Identity
+from edged.federation.member.held_model import Published
+from edged.federation.member.participant import Ended, Participant, Rules, Send
 from edged.federation.messages import GlobalModel, pack
-from edged.federation.participant import Ended, Participant, Rules, Send
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 
 HOURS = 6.0

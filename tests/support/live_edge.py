@@ -4,7 +4,7 @@ import shutil
 
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
-from edged.daemon.live_edge import Clock, open_edge
+from edged.live.edge import Clock, open_edge
 from edged.sources.entry import Entry
 from edged.store.reader import read_state
 

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from PIL import Image
 
 from edged.web.routes import THUMBNAILS
-from tests.proxy.conftest import edge, origin
+from tests.playback.conftest import edge, origin
 
 __all__ = ["edge", "origin"]
 

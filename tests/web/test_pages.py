@@ -3,7 +3,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 
-from edged.daemon.catalog_index import Catalog
+from edged.live.catalog_index import Catalog
 from edged.sources.entry import Caption, Entry
 from edged.sources.health import SourceHealth
 from edged.web import wording

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 from PIL import Image
 
-from edged.daemon.catalog_index import Catalog
+from edged.live.catalog_index import Catalog
 from edged.sources.access import Access, Forbidden
 from edged.store.thumbnails import THUMBNAILS
 from edged.thumbnails import download

@@ -22,7 +22,7 @@ from edged.replay.readers.layout import TraceLayout
 from edged.replay.readers.recognise import find_layout
 from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
 from edged.replay.readers.requests import Labels, Requests
-from edged.sources.catalog import MAX_ID
+from edged.sources.catalogs.reader import MAX_ID
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
 MAX_ROWS = 50_000_000  # all files together

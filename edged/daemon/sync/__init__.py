@@ -1,0 +1,1 @@
+"""Keeps the catalog in step with its sources while the daemon serves."""

@@ -1,0 +1,1 @@
+"""An edge's side of the cohort's rounds."""

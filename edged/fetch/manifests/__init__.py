@@ -1,1 +1,0 @@
-"""Rewrites manifests so that every URI points back at the edge, and outlines the files that they name."""

@@ -1,0 +1,129 @@
+"""The bytes of a video as they arrive: in memory until it is known where they go, and then on disk or nowhere."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from enum import Enum, auto
+
+from edged.fetch.members.spans import Spans
+from edged.store.media import MediaFile
+
+MAX_BACKLOG = 4 << 20
+WINDOW_BYTES = 8 << 20
+
+
+class Disk:
+    """Writes in a thread. When it falls behind, every fetch waits, whether or not its own bytes are stored.
+
+    If only the stored members waited, the provider could tell them by their pace.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "media")
+        self._backlog = 0
+        self._caught_up = asyncio.Event()
+        self._caught_up.set()
+
+    def write(self, file: MediaFile, offset: int, data: bytes, done: Callable[[bool], None]) -> None:
+        def finish(result: asyncio.Future[bool]) -> None:
+            self._backlog -= len(data)
+            if self._backlog <= MAX_BACKLOG // 2:
+                self._caught_up.set()
+            done(result.result())
+
+        self._backlog += len(data)
+        if self._backlog > MAX_BACKLOG:
+            self._caught_up.clear()
+        loop = asyncio.get_running_loop()
+        loop.run_in_executor(self._thread, _try_write, file, offset, data).add_done_callback(finish)
+
+    async def room(self) -> None:
+        await self._caught_up.wait()
+
+    async def flush(self) -> None:
+        """Wait until every earlier write has been reported."""
+        await asyncio.get_running_loop().run_in_executor(self._thread, int)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+
+def _try_write(file: MediaFile, offset: int, data: bytes) -> bool:
+    try:
+        file.write(offset, data)
+    except OSError:
+        return False
+    return True
+
+
+class StorageDecision(Enum):
+    UNDECIDED = auto()
+    FILE = auto()
+    WINDOW = auto()  # there is no room on disk: the latest bytes are kept in memory, for a player that keeps up
+    DISCARDED = auto()
+
+
+class Body:
+    """Offsets are those of the video's one file, in which its parts lie end to end."""
+
+    def __init__(self, disk: Disk) -> None:
+        self.storage = StorageDecision.UNDECIDED
+        self.file: MediaFile | None = None
+        self.end = 0  # of the room given to parts so far
+        self.arrived = Spans()
+        self.in_memory = 0
+        self.has_lost_bytes = False
+        self._disk = disk
+        self._written = Spans()
+        self._blocks: deque[tuple[int, bytes]] = deque()
+
+    def add(self, offset: int, data: bytes) -> None:
+        self.arrived.add(offset, offset + len(data))
+        if self.storage is StorageDecision.DISCARDED:
+            return
+        self._blocks.append((offset, data))
+        self.in_memory += len(data)
+        if self.storage is StorageDecision.FILE:
+            self._write(offset, data)
+        while self.storage is StorageDecision.WINDOW and self.in_memory > WINDOW_BYTES:
+            self._forget_oldest()
+            self.has_lost_bytes = True
+
+    def keep_in(self, file: MediaFile) -> None:
+        self.storage, self.file = StorageDecision.FILE, file
+        for offset, data in self._blocks:
+            self._write(offset, data)
+
+    def restore(self, file: MediaFile | None, edges: list[int], end: int) -> None:
+        """Go on from an earlier fetch, whose bytes are in `file` or were thrown away."""
+        self.arrived, self._written, self.end = Spans(edges), Spans(edges), end
+        self.storage, self.file = StorageDecision.FILE if file else StorageDecision.DISCARDED, file
+
+    def discard(self) -> None:
+        self.storage, self.file, self.in_memory = StorageDecision.DISCARDED, None, 0
+        self._blocks.clear()
+
+    def on_disk(self, offset: int) -> int:
+        """How many bytes from `offset` on can be read from the file."""
+        return self._written.first_absent(offset) - offset if self.file else 0
+
+    def from_memory(self, offset: int, limit: int) -> bytes:
+        for start, data in self._blocks:
+            if start <= offset < start + len(data):
+                return data[offset - start : offset - start + limit]
+        return b""
+
+    def _write(self, offset: int, data: bytes) -> None:
+        def done(succeeded: bool) -> None:
+            if self.storage is StorageDecision.FILE and succeeded:
+                self._written.add(offset, offset + len(data))
+                self._forget_oldest()
+            elif self.storage is StorageDecision.FILE:
+                self.storage = StorageDecision.WINDOW
+
+        assert self.file
+        self._disk.write(self.file, offset, data, done)
+
+    def _forget_oldest(self) -> None:
+        self.in_memory -= len(self._blocks.popleft()[1])

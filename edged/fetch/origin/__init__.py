@@ -1,0 +1,1 @@
+"""One video's requests to its origin, and the answers."""

@@ -1,0 +1,1 @@
+"""One live edge: the core's decisions joined to the store and the sources."""

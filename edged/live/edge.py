@@ -1,0 +1,303 @@
+"""One live edge: the core's decisions joined to the store, in video ids. Playback sees nothing else of either.
+
+Call it on the event loop. Only the coroutines wait for the disk, and each file is written from a thread of its own.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from edged.config import Config
+from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
+from edged.live.accounts import Accounts
+from edged.live.catalog_index import Catalog, CatalogIndex
+from edged.live.cover import GapReport, keep_batch, restore_cover
+from edged.live.learning import Learning
+from edged.live.recorder import Recorder
+from edged.live.sources import Sources
+from edged.sources.access import Access
+from edged.sources.entry import Entry
+from edged.store.counts import Reading
+from edged.store.health import HEARTBEAT_SECONDS, Health, describe
+from edged.store.lock import own_directory
+from edged.store.log import Batch, cover_of
+from edged.store.schema import INDEX
+from edged.store.state import State, open_state
+from edged.store.writer import WriteFailed, WriterThread
+
+SAVE_HISTORY_SECONDS = 900  # the most viewing that the predictor forgets in a crash
+
+
+class Clock(NamedTuple):
+    now: Callable[[], float] = time.time  # Unix seconds; it may be set either way
+    uptime: Callable[[], float] = time.monotonic  # seconds on a clock that cannot be set
+
+
+SYSTEM_CLOCK = Clock()
+
+
+class LiveEdge:
+    def __init__(
+        self, config: Config, state: State, catalog: Catalog, clock: Clock, rng: RandomGenerator | None = None
+    ) -> None:
+        """Without `rng`, randomness is the operating system's."""
+        self.clock, self._state, self._source = clock, state, config.catalog or ""
+        self.sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
+        stored = state.ledger.accounts()
+        self.catalog_index = CatalogIndex(state.index.ids(), catalog, (account.video for account in stored))
+        self.core = build_edge(
+            config.settings, self.catalog_index.metadata, config.cache_size, rng or RandomGenerator()
+        )
+        self.health = describe("daemon", config.settings, self.core, clock.now())
+        if config.origin.daily_decoy_allowance is not None:
+            self.health.allowance = int(config.origin.daily_decoy_allowance)
+        self.health.when_spent = config.origin.when_spent
+        self.refusals: Counter[str] = Counter()
+        self._index_writer = WriterThread(INDEX.file)
+        self._accounts = Accounts(state.ledger, self.core.ledger, self.catalog_index, stored, clock.uptime())
+        self.learning = Learning(
+            self.core, state, self.catalog_index, clock.now, self._accounts.writer, self._index_writer
+        )
+        self.recorder = Recorder(state.directory, config.log)
+        self._whole = state.index.cached()
+        self._saved_health: Health | None = None
+        self._history_saved_at, self.history_changed = clock.uptime(), False
+        self._write_catalog()
+        self._restore_cache()
+        restore_cover(self.core, state, self.catalog_index, clock.now())
+        self._gaps = GapReport()
+
+    def entry(self, video: str) -> Entry | None:
+        return self.catalog_index.entry(video)
+
+    def entries(self) -> Catalog:
+        """The catalog as it is now, in its order."""
+        return self.catalog_index.catalog
+
+    async def set_catalog(self, catalog: Catalog) -> None:
+        if catalog.digest == self.catalog_index.catalog.digest:
+            return
+        self.catalog_index = self.learning.catalog_index = await asyncio.to_thread(
+            CatalogIndex, self.catalog_index.ids, catalog
+        )
+        self.core.set_metadata(self.catalog_index.metadata)
+        self._accounts.cover_new_slots()
+        self.sources.revive(self.entry)
+        self._write_catalog()
+
+    def set_counts(self, reading: Reading) -> None:
+        """Take a reading of the view counts, which may be of a few videos only."""
+        self.catalog_index.set_views(reading.slots, reading.views)
+        self.core.set_counts(reading.slots, reading.views, reading.time)
+        self.history_changed = True
+        self._index_writer.write_soon(partial(self._state.index.add_reading, reading))
+
+    def access(self, entry: Entry) -> Access:
+        """How to reach the video's media, captions and thumbnail."""
+        return self.sources.access(entry)
+
+    def report_dead(self, video: str) -> None:
+        """Its origin has no such file, so it is no decoy for a day, or until its URL changes."""
+        if entry := self.entry(video):
+            self.sources.report_dead(entry, self.clock.uptime())
+
+    def cached(self) -> Mapping[str, int]:
+        """The size of each video whose files are whole."""
+        return dict(self._whole)
+
+    def join(self, video: str, client: str) -> None:
+        """Count a view that causes no fetch: the video is cached, or on its way."""
+        now = self.clock.now()
+        self.core.observe(self.catalog_index.slots[video], now)
+        self._log_view(now, video, client, hit=True)
+
+    async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
+        """Count a view. None is a hit; a miss gets its batch, with no decoy from `avoid` and its charges on disk.
+
+        Raises WriteFailed if the ledger cannot be written. Then nothing may be fetched.
+        """
+        catalog_index, now = self.catalog_index, self.clock.now()
+        if catalog_index.slots[video] in self.core.cache:
+            self.join(video, client)
+            return None
+        self._accounts.advance(self.clock.uptime())
+        if bare:
+            self.core.observe(catalog_index.slots[video], now)
+            members, charged = [catalog_index.slots[video]], []
+        else:
+            avoid = {*avoid, *self.sources.dead(self.clock.uptime())} - {video}
+            drawn = self.core.draw(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
+            assert drawn is not None
+            members, charged = drawn.members, drawn.charged
+            kept = keep_batch(self.learning.writer, self._state.directory, drawn, catalog_index)
+        self._log_view(now, video, client, hit=False)
+        if charged:
+            await self._accounts.commit(charged, catalog_index)
+        if not bare:
+            await kept
+            self.core.sent(members)
+        cover = cover_of(len(members) - 1, self.health.prefetch)
+        batch = Batch(
+            now, tuple(catalog_index.ids[s] for s in members), video, [catalog_index.ids[s] for s in charged], cover
+        )
+        self.recorder.records.add_batch(batch, self.core.ledger.cost)
+        return batch
+
+    def withdraw(self, batch: Batch) -> None:
+        """Take back a batch that will not leave after all, before anything is awaited. Its charges stay."""
+        self.core.withdraw([self.catalog_index.slots[video] for video in batch.members])
+        with suppress(ValueError):
+            self.recorder.records.batches.remove(batch)
+
+    def repeat(self, batch: Batch) -> Batch:
+        """The same members again, for a viewer who retries: a new draw would show which one they have in common."""
+        again = Batch(self.clock.now(), batch.members, batch.real, (), "repeat")
+        self.recorder.records.add_batch(again, 0)
+        return again
+
+    def finish(self, batch: Batch, fetched: Mapping[str, int], failed: Collection[str]) -> None:
+        """Record the bytes of each member, and those that failed."""
+        batch.fetched, batch.failed = dict(fetched), tuple(failed)
+        self.recorder.records.batches.append(batch)
+        if len(failed) < len(batch.members):
+            self.health.origin_answered = self.clock.now()
+        else:
+            self.health.origin_failed = self.clock.now()
+
+    def admit(self, sizes: Mapping[str, int], pinned: Collection[str] = ()) -> tuple[list[str], list[str]]:
+        """Reserve room for videos, and return those kept and those evicted. An earlier reservation is replaced."""
+        slots, ids = self.catalog_index.slots, self.catalog_index.ids
+        for video in sizes:
+            self.drop(video)
+        offers = [(slots[video], size) for video, size in sizes.items()]
+        admission = self.core.admit(offers, self.clock.now(), [slots[video] for video in pinned])
+        evicted = [ids[slot] for slot in admission.evicted]
+        self._unindex(evicted)
+        return [ids[slot] for slot in admission.kept], evicted
+
+    async def complete(self, video: str, size: int) -> None:
+        """Index a reserved video whose files are now whole and durable. `size` is at most what was reserved."""
+        slot, cache, now = self.catalog_index.slots[video], self.core.cache, self.clock.now()
+        if slot not in cache:
+            return
+        if cache.sizes[slot] != size:
+            cache.add(slot, size)
+        self._whole[video] = size
+        utility = self.core.utility(np.array([slot]), now).item()
+        await self._index_writer.try_write(partial(self._state.index.add_cached, [(video, size, now, utility)]))
+
+    def drop(self, video: str) -> None:
+        """Give up a reservation or a cached video, if there is one."""
+        self.core.cache.remove(self.catalog_index.slots[video])
+        self._unindex([video])
+
+    def add_decoy_bytes(self, count: int) -> None:
+        now = self.clock.now()
+        self._accounts.add_decoy_bytes(count, now)
+        self.recorder.records.totals(now)["decoy_bytes"] += count
+
+    def decoy_bytes_today(self) -> int:
+        """Days begin at midnight UTC."""
+        return self._accounts.decoy_bytes(self.clock.now())
+
+    def served(self, count: int, hit: bool) -> None:
+        """Count bytes sent to a player."""
+        self.recorder.records.totals(self.clock.now())["hit_bytes" if hit else "miss_bytes"] += count
+
+    def refused(self, reason: str) -> None:
+        """Count a request that was turned away. `reason` is one of a few fixed words."""
+        self.refusals[reason] += 1
+        self.recorder.records.totals(self.clock.now())["refused"] += 1
+
+    @property
+    def can_charge(self) -> bool:
+        return self._accounts.writer.fault is None
+
+    @property
+    def ledger_lost(self) -> bool:
+        return self._accounts.exhausted
+
+    async def save(self, *, fully: bool = False) -> None:
+        """Write what is due, or with `fully` everything. A failure is shown in `health`. One call at a time."""
+        uptime = self.clock.uptime()
+        self._accounts.advance(uptime)
+        await self._accounts.save(self.catalog_index, fully=fully)
+        if fully or (self.history_changed and uptime - self._history_saved_at >= SAVE_HISTORY_SECONDS):
+            self._history_saved_at, self.history_changed = uptime, False
+            slots = self.core.cache.slots
+            utilities = zip(slots.tolist(), self.core.utility(slots, self.clock.now()).tolist(), strict=True)
+            named = {self.catalog_index.ids[slot]: utility for slot, utility in utilities}
+            self._index_writer.write_soon(partial(self._state.index.write_utilities, named))
+            with suppress(WriteFailed):
+                await self.learning.save()
+        await self.recorder.flush(self.clock.now(), uptime)
+        await self.save_health(regardless=fully)
+
+    async def close(self) -> None:
+        try:
+            await self.save(fully=True)
+        finally:
+            for part in (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder):
+                part.close()
+
+    def faults(self) -> dict[str, str]:
+        """Why each file that cannot be written cannot."""
+        writers = (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder.writer)
+        return {writer.file: fault for writer in writers if (fault := writer.fault)}
+
+    async def save_health(self, *, regardless: bool = False) -> None:
+        health, now = self.health, self.clock.now()
+        health.federation, health.model, health.faults = (
+            self.learning.federation,
+            self.learning.model_age,
+            self.faults(),
+        )
+        health.cover = self._gaps.of(self.core, health.prefetch)
+        if regardless or health != self._saved_health or not 0 <= now - health.time < HEARTBEAT_SECONDS:
+            health.time = now
+            self._saved_health = msgspec.structs.replace(health)
+            await self._index_writer.try_write(partial(self._state.index.write_health, self._saved_health))
+
+    def _log_view(self, now: float, video: str, client: str, *, hit: bool) -> None:
+        self.history_changed = True
+        self.recorder.records.add_view(now, video, client if self.recorder.names_clients else None, hit)
+
+    def _write_catalog(self) -> None:
+        catalog_index, write = self.catalog_index, self._state.index.write_catalog
+        self._index_writer.write_soon(
+            partial(write, catalog_index.ids, catalog_index.entry, self._source, catalog_index.catalog.digest)
+        )
+
+    def _restore_cache(self) -> None:
+        """If the cache has been made smaller, the least useful videos go."""
+        cache = self.core.cache
+        for video, size in self._whole.items():
+            cache.add(self.catalog_index.slots[video], size)
+        for video in list(self._whole):
+            if cache.used > cache.capacity:
+                self.drop(video)
+
+    def _unindex(self, videos: Sequence[str]) -> None:
+        if indexed := [video for video in videos if self._whole.pop(video, None) is not None]:
+            self._index_writer.write_soon(partial(self._state.index.remove_cached, indexed))
+
+
+@asynccontextmanager
+async def open_edge(
+    config: Config, entries: Sequence[Entry], clock: Clock = SYSTEM_CLOCK, rng: RandomGenerator | None = None
+) -> AsyncIterator[LiveEdge]:
+    """A live edge on its own, without the daemon's background jobs: it saves when told to, and at the end."""
+    with own_directory(config.state_dir), open_state(config.state_dir) as state:
+        edge = LiveEdge(config, state, Catalog(entries), clock, rng)
+        try:
+            yield edge
+        finally:
+            await edge.close()

@@ -1,0 +1,165 @@
+"""Answers a player from a video that is still arriving. What it reads and waits for steers the whole batch."""
+
+import asyncio
+import contextlib
+import re
+import socket
+from collections.abc import Callable, Iterator
+
+from aiohttp import hdrs
+
+from edged.fetch.batches.steering import Steering
+from edged.fetch.failures import NO_ROOM, Changed, Failure
+from edged.fetch.formats.outline import Part
+from edged.fetch.members.member import Member
+from edged.fetch.ranges import EVERYTHING, Wanted
+from edged.playback.answers import NO_SUCH_PART, Sender, media_headers, plan_answer, unmet_condition
+
+PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
+AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot steer
+# Programs that play in real time. ffmpeg is not among them: it may be converting a video as fast as it can.
+_PLAYERS = re.compile(r"Mozilla/|VLC|mpv|Kodi|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku")
+_STRIDE = 1 << 20
+_UNSENT_BYTES = 128 << 10
+
+
+class Unhurried(Failure):
+    """The video is being fetched ahead, and the bytes that the player needs are not coming."""
+
+
+async def send_arriving(
+    sender: Sender, member: Member, name: str, wanted: Wanted | None, steering: Steering | None, cache_status: str
+) -> None:
+    while True:
+        download, reader = member.download, _Reader(sender, member, steering)
+        try:
+            with reader.attending():
+                return await reader.answer(name, wanted, cache_status)
+        except Changed:
+            if sender.response or member.download is download:
+                raise
+
+
+class _Reader:
+    def __init__(self, sender: Sender, member: Member, steering: Steering | None) -> None:
+        self._sender, self._download, self._steering = sender, member.download, steering
+        self._awaited: tuple[Callable[[], bool], Part, int] | None = None
+
+    @contextlib.contextmanager
+    def attending(self) -> Iterator[None]:
+        if self._steering is None:
+            yield
+            return
+        self._steering.answers.add(self)
+        self._steering.is_real_time = bool(_PLAYERS.search(self._sender.request.headers.get(hdrs.USER_AGENT, "")))
+        self._limit_unsent(_UNSENT_BYTES)  # or megabytes in the kernel's buffer would count as watched
+        try:
+            yield
+        finally:
+            self._limit_unsent(0)
+            self._steering.answers.discard(self)
+            self._steering.answered = asyncio.get_running_loop().time()
+
+    def is_open(self) -> bool:
+        transport = self._sender.request.transport
+        return transport is not None and not transport.is_closing()
+
+    def is_starved(self) -> bool:
+        if not (self._awaited and self._download.schedule and self.is_open()):
+            return False
+        is_ready, part, byte = self._awaited
+        return not is_ready() and not part.failure and self._download.schedule.approaches(part, byte)
+
+    def _limit_unsent(self, size: int) -> None:
+        with contextlib.suppress(OSError):
+            connection = self._sender.transport().get_extra_info("socket")
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
+
+    async def answer(self, name: str, wanted: Wanted | None, cache_status: str) -> None:
+        """The headers wait for the first byte, so that an early failure of the origin gets a proper status."""
+        download = self._download
+        await self._until(lambda: download.schedule is not None)
+        part = download.parts.get(name)
+        if part is None:
+            raise Failure(NO_SUCH_PART, 404)
+        if part.offset is None or not part.ranged:
+            self._enter(part, 0)
+        await self._until(lambda: part.size is not None or download.available(part, 0) > 0, part)
+        headers = media_headers(part.media_type, cache_status)
+        if part.size is None and wanted in (None, EVERYTHING):
+            headers[hdrs.ETAG] = download.etag
+            if unmet := unmet_condition(self._sender.request, download.etag, headers):
+                await self._sender.start(unmet.status, unmet.headers)
+                return
+            await self._sender.start(200, headers)
+            await self._stream(part, 0, None)
+            return
+        await self._until(lambda: part.size is not None, part)
+        status, headers, span = plan_answer(self._sender.request, wanted, part.size or 0, download.etag, headers)
+        if span:
+            self._enter(part, span.start)
+            await self._until(lambda: download.available(part, span.start) > 0, part, span.start)
+            if not self._on_disk(part, span.start):
+                self._from_memory(part, span.start, 1)
+        await self._sender.start(status, headers)
+        await self._stream(part, span.start, span.stop)
+
+    async def _stream(self, part: Part, position: int, stop: int | None) -> None:
+        """Without `stop`, until the part turns out to end."""
+        download = self._download
+
+        def can_go_on() -> bool:
+            return download.available(part, position) > 0 or position == part.size
+
+        while stop is None or position < stop:
+            await self._until(can_go_on, part, position)
+            size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
+            if not size:
+                return
+            if self._steering and download.schedule:  # before sending, since a player may hang up and resume midway
+                self._steering.visit(download.schedule, part, position, position + size)
+            if (on_disk := self._on_disk(part, position)) and download.body.file:
+                size = min(size, on_disk)
+                await self._sender.send_file(download.body.file, (part.offset or 0) + position, size)
+            else:
+                data = self._from_memory(part, position, size)
+                size = len(data)
+                await self._sender.send(data)
+            position += size
+
+    def _on_disk(self, part: Part, position: int) -> int:
+        return self._download.body.on_disk((part.offset or 0) + position)
+
+    def _from_memory(self, part: Part, position: int, limit: int) -> bytes:
+        data = self._download.body.from_memory((part.offset or 0) + position, limit)
+        if not data:
+            raise Failure(NO_ROOM, 507)
+        return data
+
+    def _enter(self, part: Part, byte: int) -> None:
+        """A play that resumes is no seek: its share of the video, beside where the trial stopped, gives the length."""
+        offset = (part.offset or 0) + byte
+        resumes = part.offset is not None and self._download.restored.first_absent(offset) > offset
+        if self._steering and self._download.schedule and not resumes:
+            self._steering.enter(self._download.schedule, part, byte)
+
+    async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:
+        download, loop = self._download, asyncio.get_running_loop()
+        began, deadline = loop.time(), loop.time() + PATIENCE_SECONDS
+        self._awaited = (is_ready, part, byte) if part else None
+        while not is_ready():
+            self._sender.transport()  # a player that has left steers nothing
+            if part and part.failure:
+                if part.optional:
+                    raise Failure(NO_SUCH_PART, 404)
+                download.refused.add(part.name)
+                raise part.failure.copy()
+            if download.is_finished:
+                raise download.failure.copy() if download.failure else Failure(NO_SUCH_PART, 404)
+            if loop.time() >= deadline:
+                deadline = loop.time() + PATIENCE_SECONDS
+                if part and self._steering and download.schedule:
+                    self._steering.rescue(download.schedule, part, byte)
+                elif not self._steering and loop.time() - began >= AHEAD_SECONDS:
+                    raise Unhurried("the video is being fetched ahead, and too slowly to play", 503)
+            await download.news.wait(deadline - loop.time())

@@ -1,0 +1,85 @@
+"""Groups a player's many requests into one view."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from edged.fetch.members.captions import CAPTION_NUMBERS
+from edged.fetch.members.member import Member
+from edged.store.media import StoredVideo
+
+IDLE_SECONDS = 1800  # a longer pause makes a new view
+MAX_REPLAYS = 20  # without such a pause, so that a player stuck in a loop does not swamp the counts
+MAX_VIEWS = 4096
+MAX_HOLDING = 128  # views that keep a video's file open
+_DONE_SECONDS = 30
+
+Playable = StoredVideo | Member
+
+
+class Viewer(NamedTuple):
+    address: str
+    agent: int  # a hash of its User-Agent
+
+
+@dataclass(slots=True)
+class View:
+    seen: float
+    source: Playable | None = None  # held, so that the viewer can finish a video that is evicted or was never cached
+    sent: int = 0  # bytes
+    has_segments: bool = False
+    replays: int = 0
+    is_counted: bool = False
+    failure: str = ""  # of its latest request
+    began_as_hit: bool = True  # it caused no batch
+
+    @property
+    def is_read_through(self) -> bool:
+        if isinstance(self.source, Member):
+            return self.source.download.is_whole and self.sent >= self.source.download.media_bytes
+        if self.source is None:
+            return True
+        captions = (self.source.layout.parts.get(name) for name in CAPTION_NUMBERS)
+        return self.sent >= self.source.layout.size - sum(extent.size for extent in captions if extent)
+
+
+class Views:
+    def __init__(self) -> None:
+        self._views: OrderedDict[tuple[Viewer, str], View] = OrderedDict()  # the longest idle first
+        self._holding: OrderedDict[int, View] = OrderedDict()
+
+    def enter(self, viewer: Viewer, video: str, now: float, *, from_the_top: bool) -> View:
+        """The view that a request belongs to. `from_the_top` says that it asks for the whole of `/v/{id}`."""
+        view = self._views.pop((viewer, video), None)
+        if view is None or now - view.seen > IDLE_SECONDS:
+            view = View(now)
+        elif from_the_top and view.replays < MAX_REPLAYS and view.sent and (view.has_segments or view.is_read_through):
+            view.source = None
+            view = View(now, replays=view.replays + 1)
+        view.seen = now
+        self._views[viewer, video] = view
+        if len(self._views) > MAX_VIEWS:
+            self._views.popitem(last=False)
+        return view
+
+    def last_failure(self, viewer: Viewer, video: str) -> str:
+        view = self._views.get((viewer, video))
+        return view.failure if view else ""
+
+    def source(self, viewer: Viewer, video: str) -> Playable | None:
+        view = self._views.get((viewer, video))
+        return view.source if view else None
+
+    def hold(self, view: View, source: Playable) -> None:
+        view.source = source
+        self._holding[id(view)] = view
+        self._holding.move_to_end(id(view))
+        if len(self._holding) > MAX_HOLDING:
+            self._holding.popitem(last=False)[1].source = None
+
+    def expire(self, now: float) -> None:
+        for key, view in list(self._holding.items()):
+            if now - view.seen > (_DONE_SECONDS if view.is_read_through else IDLE_SECONDS):
+                self._holding.pop(key).source = None
+        while self._views and now - next(iter(self._views.values())).seen > IDLE_SECONDS:
+            self._views.popitem(last=False)

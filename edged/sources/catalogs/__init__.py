@@ -1,0 +1,1 @@
+"""Lists of videos that the owner writes: reading them, and making them."""

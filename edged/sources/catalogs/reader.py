@@ -1,0 +1,227 @@
+"""The list of videos that an edge may fetch, read from CSV, JSON or M3U."""
+
+import io
+import math
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urljoin
+
+import msgspec
+import numpy as np
+
+from edged.errors import UserError
+from edged.parsing import table, values
+from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
+from edged.sources.catalogs import playlist
+from edged.sources.catalogs.fields import (
+    ALIASES,
+    DESCRIPTIVE,
+    FIELDS,
+    UNKNOWN,
+    episode_number,
+    flattened,
+    release_seconds,
+    whole_number,
+)
+from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
+
+MAX_BYTES = 64 * MIB  # unpacked
+MAX_ENTRIES = 500_000
+MAX_ID = 512  # characters
+MAX_URL = 8000
+
+_HTTP_URL = re.compile(r"https?://(?:[^/?#@\s]*@)?(?:\[[0-9a-f:.]+\]|[\w.~-]+)(?::(\d{0,5}))?(?=[/?#]|$)", re.I)
+_UNSENDABLE = re.compile(r"[^!-~]+")
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)")
+_SIZE_UNIT = re.compile(r"(?:([kmgt])(i?))?b$", re.IGNORECASE)
+_DATE_CURE = "write it as 2024-01-31, or convert the file with edged catalog --date-order"
+
+
+def read_catalog(path: Path, *, need_urls: bool = True) -> list[Entry]:
+    with path.open("rb") as stream:
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large(str(path), MAX_BYTES)
+        return read_entries(open_catalog(stream, str(path)), need_urls=need_urls)
+
+
+def parse_catalog(data: bytes, name: str, *, need_urls: bool = True, base_url: str = "") -> list[Entry]:
+    """The entries in the file's order. `name` is for messages; relative URLs resolve against `base_url`."""
+    source = open_catalog(io.BufferedReader(io.BytesIO(data)), name)
+    return read_entries(source, need_urls=need_urls, base_url=base_url)
+
+
+def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = None) -> table.TextFile:
+    cure = "save it as UTF-8, or convert it with edged catalog --encoding"
+    return table.TextFile(name, read_blocks(stream, name, limit=MAX_BYTES, encoding=encoding, cure=cure))
+
+
+def read_entries(
+    source: table.TextFile, *, need_urls: bool, base_url: str = "", date_order: str | None = None
+) -> list[Entry]:
+    columns, rows = _find_rows(source, need_urls)
+    builder = _Builder(source, need_urls, base_url, date_order)
+    fields = itemgetter(*(columns.get(field, -1) for field in FIELDS))
+    for line, cells in rows:
+        cells.append("")  # what an absent column reads
+        builder.add(line, fields(cells))
+    return builder.finish()
+
+
+def absolute_url(url: str, base_url: str = "") -> str:
+    """The URL as written, but for characters that HTTP cannot carry. Raises ValueError with the fault."""
+    if not _HTTP_URL.match(url) and base_url:
+        url = urljoin(base_url, url)
+    origin = _HTTP_URL.match(url)
+    if not origin or int(origin[1] or 0) > 65535:
+        raise ValueError("is not a whole http:// or https:// address")
+    if not url.isprintable():
+        raise ValueError("has a line break or another control character")
+    if " " in url or not url.isascii():
+        url = origin[0] + _UNSENDABLE.sub(lambda run: quote(run[0]), url[origin.end() :])
+    if len(url) > MAX_URL:
+        raise ValueError(f"is longer than the limit of {MAX_URL} characters")
+    return url
+
+
+def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:
+    """The position of each field, and the rows."""
+    if source.is_json:
+        objects = ((line, flattened(item)) for line, item in table.read_objects(source))
+        return table.in_order(*FIELDS), table.object_rows(source, objects, FIELDS)
+    if playlist.is_playlist(source):
+        return table.in_order(*playlist.FIELDS), playlist.playlist_rows(source, MAX_ENTRIES + 1)
+    required = ("id", "url") if need_urls else ("id",)
+    header = table.find_header(source, ALIASES, required)
+    if not header:
+        found = table.describe_columns(source)
+        raise UserError(f"{source.name}: a catalog needs a header with {' and '.join(required)}; found {found}")
+    taken = header.columns.values()
+    spare = ["" if position in taken else name for position, name in enumerate(header.names)]
+    return header.columns | table.match_columns(spare, DESCRIPTIVE), table.read_rows(source, header)
+
+
+class _Builder:
+    """Checks rows one by one. Durations and dates wait for the end, when their columns have shown how to read them."""
+
+    def __init__(self, source: table.TextFile, need_urls: bool, base_url: str, date_order: str | None) -> None:
+        self._source, self._need_urls, self._base_url = source, need_urls, base_url
+        self._entries: list[Entry] = []
+        self._lines: dict[str, int] = {}
+        question = "could have a decimal mark or thousands: write the duration in whole seconds, or as 1:23:45"
+        self._durations = values.NumberColumn(source, question)
+        self._releases = values.TimeColumn(source, date_order, _DATE_CURE)
+
+    def add(self, line: int, cells: Sequence[str]) -> None:
+        video, url, title, size, duration, series, season, episode, released, *descriptive = cells
+        try:
+            video = self._id(tidy(video), line)
+            if video.lower() in ("total", "totals") and not (url.strip() or title.strip() or series.strip()):
+                raise ValueError("this looks like a row of totals: remove it")
+            url = self._url(url.strip())
+            self._add_duration(duration.strip(), line)
+            self._add_release(released.strip(), line)
+            size_bytes, number = self._size(size.strip()), episode_number(season.strip(), episode.strip())
+        except ValueError as error:
+            raise self._source.error(line, str(error)) from None
+        series = sys.intern(tidy(series))
+        described = self._described(*descriptive) if any(descriptive) else ()
+        self._entries.append(
+            Entry(video, url, tidy(title) or video, size_bytes, None, series, number, None, *described)
+        )
+
+    def finish(self) -> list[Entry]:
+        if not self._entries:
+            raise UserError(f"{self._source.name}: the catalog lists no videos")
+        entries = self._entries
+        durations, releases = self._durations.settle(), self._releases.settle(release_seconds)
+        if len(odd := np.flatnonzero((releases < values.EARLIEST) | (releases > values.LATEST))):
+            raise self._source.error(self._lines[entries[odd[0]].id], "released is not between 1870 and 2200")
+        self._lines.clear()
+        for index, (duration, released) in enumerate(zip(durations.data, releases.data, strict=True)):
+            entries[index] = msgspec.structs.replace(
+                entries[index], duration=_or_none(duration), released=_or_none(released)
+            )
+        return entries
+
+    def _described(
+        self, views: str, channel: str, language: str, category: str, thumbnail: str, description: str, captions: str
+    ) -> tuple[Any, ...]:
+        try:
+            count = whole_number(views.strip(), "views")
+        except ValueError:
+            count = None
+            self._source.skipped["views that are not a whole number"] += 1
+        pairs = (caption.partition("=") for caption in captions.split())
+        return (
+            count,
+            *(sys.intern(tidy(name)) for name in (channel, language, category)),
+            self._optional_url(thumbnail, "thumbnails"),
+            tidy(description)[:MAX_DESCRIPTION].rstrip(),
+            tuple(Caption(tidy(code), url) for code, _, link in pairs if (url := self._optional_url(link, "captions"))),
+        )
+
+    def _optional_url(self, cell: str, what: str) -> str:
+        if cell.strip().lower() in UNKNOWN:
+            return ""
+        try:
+            return absolute_url(cell.strip(), self._base_url)
+        except ValueError:
+            self._source.skipped[f"{what} that are not a URL"] += 1
+            return ""
+
+    def _id(self, video: str, line: int) -> str:
+        if not video:
+            raise ValueError("the id is empty or missing")
+        if len(video) > MAX_ID:
+            raise ValueError(f"the id is longer than the limit of {MAX_ID} characters")
+        if video in self._lines:
+            raise ValueError(f"the id {quoted(video)} is also on line {self._lines[video]}")
+        if len(self._lines) >= MAX_ENTRIES:
+            raise ValueError(f"more than the limit of {MAX_ENTRIES:,} videos")
+        self._lines[video] = line
+        return video
+
+    def _url(self, url: str) -> str:
+        if not self._need_urls:
+            return url
+        if not url:
+            raise ValueError("the url is empty or missing")
+        try:
+            return absolute_url(url, self._base_url)
+        except ValueError as error:
+            raise ValueError(f"the url {quoted(url.partition('?')[0])} {error}") from None
+
+    def _size(self, cell: str) -> int | None:
+        unit = None if cell.isdigit() else _SIZE_UNIT.search(cell)
+        if not unit or not unit[1]:
+            return whole_number(cell[: unit.start()].strip() if unit else cell, "size")
+        readings = values.read_number(cell[: unit.start()])
+        amount = values.either(readings[::-1] if self._source.separator == ";" else readings)
+        if not 0 <= amount < 1e6:
+            raise ValueError(f"size {quoted(cell)} is not a size such as 734003200 or 700 MiB")
+        return int(amount * (1024 if unit[2] else 1000) ** ("kmgt".index(unit[1].lower()) + 1))
+
+    def _add_duration(self, cell: str, line: int) -> None:
+        if cell.lower() in UNKNOWN:
+            self._durations.add_blank()
+            return
+        if ":" in cell and (clock := _CLOCK.fullmatch(cell)):
+            readings = (int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3]),) * 2
+        else:
+            readings = values.read_number(cell)
+        if not 0 <= values.either(readings) < 1e12 or not self._durations.add(readings, line, cell):
+            raise ValueError(f"duration {quoted(cell)} is not a number of seconds or a length such as 1:23:45")
+
+    def _add_release(self, cell: str, line: int) -> None:
+        if cell.lower() in UNKNOWN:
+            self._releases.add_blank()
+        elif not self._releases.add(cell, line):
+            raise ValueError(f"released {quoted(cell)} is not a date such as 2024-01-31, or Unix seconds")
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value

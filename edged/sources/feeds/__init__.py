@@ -1,0 +1,1 @@
+"""RSS, Atom, podcast and JSON feeds, and OPML lists of them."""

@@ -1,0 +1,1 @@
+"""Tells what kind a source is, and runs that kind's sync."""

@@ -1,0 +1,98 @@
+import asyncio
+import random
+from contextlib import AsyncExitStack
+
+import aiohttp
+import pytest
+from yarl import URL
+
+from edged.config import load_config
+from edged.core.randomness import RandomGenerator
+from edged.daemon.app import build_app
+from edged.fetch.origin import backoff
+from edged.live.edge import open_edge
+from edged.playback.app import PLAYBACK, listening
+from edged.sources.entry import Entry
+from edged.store.reader import read_state
+from tests.support.origin import FaultyOrigin
+
+
+class Edge:
+    """An edge in the test's own process, in front of a recording origin."""
+
+    def __init__(self, origin, folder):
+        self.origin, self.state = origin, folder / "state"
+        self.entries = {}
+        self._running = AsyncExitStack()
+
+    def add(self, video, content, path=None, **fields):
+        """Put a video in the catalog and at the origin. `content` is its bytes, or their number."""
+        data = random.Random(video).randbytes(content) if isinstance(content, int) else content
+        self.origin.files[path or video] = data
+        self.entries[video] = Entry(video, f"{self.origin.url}/{path or video}", **fields)
+        return data
+
+    def add_five(self, size):
+        """Then every first miss has the other four as its decoys."""
+        return {video: self.add(video, size) for video in "abcde"}
+
+    async def start(self, **keys):
+        await self.stop()
+        enter, config = self._running.enter_async_context, load_config(state_dir=self.state, **keys)
+        self.live = await enter(open_edge(config, list(self.entries.values()), rng=RandomGenerator(1)))
+        app = self.app = build_app(self.live, config)
+        self.playback, self.port = app[PLAYBACK], await enter(listening(app, "127.0.0.1", 0))
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.session = await enter(aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)))
+
+    async def stop(self):
+        await self._running.aclose()
+
+    def open(self, path, method="GET", **headers):
+        headers = {name.replace("_", "-"): value for name, value in headers.items()}
+        return self.session.request(method, URL(self.url + path, encoded=True), headers=headers)
+
+    async def get(self, path, method="GET", **headers):
+        """The answer, with its bytes as `body`."""
+        async with self.open(path, method, **headers) as response:
+            response.body = await response.read()
+        return response
+
+    async def play(self, video, **headers):
+        """Fetch a video, and wait for the end of its batch."""
+        response = await self.get(f"/v/{video}", **headers)
+        await self.playback.idle()
+        return response
+
+    def media_bytes(self):
+        return sum(path.stat().st_size for path in (self.state / "media").iterdir() if path.suffix != ".layout")
+
+    async def query(self, sql):
+        await self.live.save(fully=True)
+        with read_state(self.state) as state:
+            return [tuple(row) for row in state.execute(sql)]
+
+    def totals(self):
+        return self.live.recorder.totals()
+
+    @staticmethod
+    async def until(condition):
+        async with asyncio.timeout(30):
+            while not condition():
+                await asyncio.sleep(0.005)
+
+
+@pytest.fixture
+async def origin():
+    async with FaultyOrigin() as origin:
+        yield origin
+
+
+@pytest.fixture
+async def edge(origin, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(backoff, "FIRST_SECONDS", 0.01)
+    monkeypatch.setattr(backoff, "PATIENCE_SECONDS", 0.2)
+    edge = Edge(origin, tmp_path)
+    yield edge
+    await edge.stop()
+    assert not [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
