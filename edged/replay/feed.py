@@ -14,9 +14,9 @@ from yarl import URL
 
 from edged.core.arrays import Bools
 from edged.errors import UserError
+from edged.net.urls import absolute_url
 from edged.parsing.text import quoted
 from edged.replay.readers.trace import Trace
-from edged.sources.catalogs.reader import absolute_url
 
 PLAYERS = 16  # requests under way at once; with more due, the feed falls behind the trace's pace
 TIMEOUT = aiohttp.ClientTimeout(sock_connect=10, sock_read=60)

@@ -14,15 +14,16 @@ import msgspec
 from yarl import URL
 
 from edged.errors import UserError
+from edged.net.urls import absolute_url
 from edged.parsing.text import MIB
 from edged.sources.access import REDIRECT_STATUSES, Access
-from edged.sources.catalogs.reader import absolute_url
 from edged.sources.pace import Pace, retry_after
 from edged.units import show_duration
 
 MAX_PAGE_BYTES = 8 * MIB  # of one answer of a site's API, unpacked
+MAX_DOCUMENT_BYTES = 32 * MIB  # of a feed or a list, unpacked
 MAX_REDIRECTS = 10
-TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=30)
+READ_TIMEOUT = 30.0  # seconds without a byte
 RETRY_SECONDS = (1.0, 2.0, 4.0)  # after a fault that may pass
 LONGEST_WAIT = 60.0  # a longer Retry-After ends the sync, which then goes on at that time
 
@@ -55,6 +56,7 @@ class Document(NamedTuple):
     url: str  # after redirects
     charset: str | None = None
     next_url: str | None = None  # from a Link header
+    has_moved: bool = False  # whether `url` was reached by redirects, all of them permanent
 
 
 class ListingClient:
@@ -64,7 +66,7 @@ class ListingClient:
         self._paces: defaultdict[str, Pace] = defaultdict(lambda: Pace(rate))
         # No cookie and no validator, by which a provider could tell one edge from another.
         self._session = aiohttp.ClientSession(
-            connector=access.connector(), timeout=TIMEOUT, auto_decompress=False, cookie_jar=aiohttp.DummyCookieJar()
+            connector=access.connector(), auto_decompress=False, cookie_jar=aiohttp.DummyCookieJar()
         )
 
     async def aclose(self) -> None:
@@ -74,9 +76,15 @@ class ListingClient:
         return decoded(await self.get(url, accept=accept), shape)
 
     async def get(
-        self, url: str, *, accept: str = "*/*", limit: int = MAX_PAGE_BYTES, patient: bool = True
+        self,
+        url: str,
+        *,
+        accept: str = "*/*",
+        limit: int = MAX_PAGE_BYTES,
+        patient: bool = True,
+        read_timeout: float = READ_TIMEOUT,
     ) -> Document:
-        return await self.retrying(partial(self._get, url, accept, limit), patient=patient)
+        return await self.retrying(partial(self._get, url, accept, limit, read_timeout), patient=patient)
 
     async def retrying(self, attempt: Callable[[], Awaitable[_T]], *, patient: bool) -> _T:
         """Try again when the host says to. If `patient`, also after other faults, once any host has answered."""
@@ -90,9 +98,12 @@ class ListingClient:
         return await attempt()
 
     @asynccontextmanager
-    async def open(self, url: str, accept: str = "*/*") -> AsyncIterator[aiohttp.ClientResponse]:
+    async def open(
+        self, url: str, accept: str = "*/*", *, read_timeout: float = READ_TIMEOUT
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
         """One attempt. Whatever goes wrong on the network, now or while the body is read, is a UserError."""
-        host = "the site"
+        host, statuses = "the site", []
+        timeout = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=read_timeout)
         try:
             access = self._access.starting_at(url)
             for _ in range(MAX_REDIRECTS + 1):
@@ -102,13 +113,17 @@ class ListingClient:
                 await self._paces[host].wait()
                 self.requests += 1
                 headers = {"Accept": accept, "Accept-Encoding": "gzip"} | access.headers(target)
-                async with self._session.get(target, headers=headers, allow_redirects=False) as response:
+                async with self._session.get(
+                    target, headers=headers, timeout=timeout, allow_redirects=False
+                ) as response:
                     self._answered = True
                     self._paces[host].heed(response.headers)
                     if response.status in REDIRECT_STATUSES and "Location" in response.headers:
                         url = absolute_url(response.headers["Location"], str(target))
+                        statuses.append(response.status)
                         continue
                     self._check_status(response, host)
+                    self._has_moved = bool(statuses) and set(statuses) <= {301, 308}
                     yield response
                     return
         except TimeoutError:
@@ -127,13 +142,13 @@ class ListingClient:
             raise Unsuited(f"{host} points to an address that is not a valid http or https URL") from None
         raise Unsuited(f"{host} redirects more than {MAX_REDIRECTS} times")
 
-    async def _get(self, url: str, accept: str, limit: int) -> Document:
-        async with self.open(url, accept) as response:
-            body = bytearray()
+    async def _get(self, url: str, accept: str, limit: int, read_timeout: float) -> Document:
+        async with self.open(url, accept, read_timeout=read_timeout) as response:
+            body, has_moved = bytearray(), self._has_moved
             async for block in blocks(response, limit):
                 body += block
             following = response.links["next"]["url"] if "next" in response.links else None
-            return Document(body, str(response.url), response.charset, str(following) if following else None)
+            return Document(body, str(response.url), response.charset, str(following) if following else None, has_moved)
 
     def _check_status(self, response: aiohttp.ClientResponse, host: str) -> None:
         status = response.status

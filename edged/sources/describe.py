@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 from yarl import URL
 
+from edged.net.urls import absolute_url
 from edged.parsing.text import tidy
 from edged.parsing.values import EARLIEST, LATEST
 from edged.sources.access import Access, Forbidden
-from edged.sources.catalogs.reader import absolute_url
 from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 
 MAX_NAME = 300  # characters of a title, a channel and the like

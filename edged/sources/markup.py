@@ -10,6 +10,7 @@ from edged.sources.client import SyncError
 
 MAX_ITEM_BYTES = 1 << 20
 PROLOG_BYTES = 64 << 10
+FEED_ROOTS = ("rss", "feed", "rdf")
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"))
 _MARKS_16 = ((b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16"), (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"))
@@ -81,6 +82,10 @@ class Markup:
 
 def starts_as_markup(data: bytes | bytearray) -> bool:
     return data[:2000].decode(_marked(data) or "latin-1", "ignore").lstrip().startswith("<")
+
+
+def is_json_feed(body: bytes | bytearray) -> bool:
+    return bool(re.match(rb'\s*\{.*?"version"\s*:\s*"https?:[\\/]+jsonfeed\.org', body[:2000], re.DOTALL))
 
 
 def _marked(data: bytes | bytearray) -> str | None:

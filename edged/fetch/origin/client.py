@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import secrets
 import time
 from collections.abc import AsyncIterator, Iterator, Mapping
 
@@ -24,7 +25,9 @@ _HEADERS = {"Accept": "*/*", "Accept-Encoding": "identity"}
 class OriginClient:
     """One video's connections, cookies and redirects. Shared between videos, any of them would link their fetches."""
 
-    def __init__(self, access: Access, origin: Origin, limits: HostLimits | None = None) -> None:
+    def __init__(self, access: Access, origin: Origin, limits: HostLimits | None = None, *, identity: str = "") -> None:
+        """Clients with one `identity` may share a proxy's circuit. By default it is a fresh one."""
+        self._identity = identity or secrets.token_hex(16)
         self.caller = Caller()
         self.targets: dict[str, str] = {}  # where each file's redirects have led
         self._access, self.origin, self._limits = access, origin, limits or HostLimits()

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from edged.errors import UserError
+from edged.net.urls import absolute_url
 from edged.parsing.naming import NAMELESS_MANIFEST, SEASON, as_words, split_episode
 from edged.parsing.text import MIB, decode, tidy
-from edged.sources.catalogs.reader import MAX_ENTRIES, absolute_url
+from edged.sources.catalogs.reader import MAX_ENTRIES
 from edged.sources.entry import Entry
 
 PROGRESSIVE = frozenset({".mp4", ".m4v", ".mov", ".mkv", ".webm", ".ogv", ".avi", ".mpg", ".mpeg", ".wmv", ".flv"})

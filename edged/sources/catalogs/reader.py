@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urljoin
 
 import msgspec
 import numpy as np
 
 from edged.errors import UserError
+from edged.net.urls import absolute_url
 from edged.parsing import table, values
 from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
 from edged.sources.catalogs import playlist
@@ -32,10 +32,7 @@ from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 MAX_BYTES = 64 * MIB  # unpacked
 MAX_ENTRIES = 500_000
 MAX_ID = 512  # characters
-MAX_URL = 8000
 
-_HTTP_URL = re.compile(r"https?://(?:[^/?#@\s]*@)?(?:\[[0-9a-f:.]+\]|[\w.~-]+)(?::(\d{0,5}))?(?=[/?#]|$)", re.I)
-_UNSENDABLE = re.compile(r"[^!-~]+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)")
 _SIZE_UNIT = re.compile(r"(?:([kmgt])(i?))?b$", re.IGNORECASE)
 _DATE_CURE = "write it as 2024-01-31, or convert the file with edged catalog --date-order"
@@ -69,22 +66,6 @@ def read_entries(
         cells.append("")  # what an absent column reads
         builder.add(line, fields(cells))
     return builder.finish()
-
-
-def absolute_url(url: str, base_url: str = "") -> str:
-    """The URL as written, but for characters that HTTP cannot carry. Raises ValueError with the fault."""
-    if not _HTTP_URL.match(url) and base_url:
-        url = urljoin(base_url, url)
-    origin = _HTTP_URL.match(url)
-    if not origin or int(origin[1] or 0) > 65535:
-        raise ValueError("is not a whole http:// or https:// address")
-    if not url.isprintable():
-        raise ValueError("has a line break or another control character")
-    if " " in url or not url.isascii():
-        url = origin[0] + _UNSENDABLE.sub(lambda run: quote(run[0]), url[origin.end() :])
-    if len(url) > MAX_URL:
-        raise ValueError(f"is longer than the limit of {MAX_URL} characters")
-    return url
 
 
 def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int], Iterator[table.Row]]:

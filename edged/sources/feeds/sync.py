@@ -9,15 +9,14 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.sources.access import USER_AGENT
-from edged.sources.client import Document, SyncError, Unavailable, decoded
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unavailable, decoded
 from edged.sources.config import is_url
 from edged.sources.describe import NO_MEDIA, UNREADABLE, fingerprint, id_prefix, reachable
 from edged.sources.feeds.items import Feed, FeedItem, JsonFeed, read_json, read_xml
-from edged.sources.markup import Markup
+from edged.sources.markup import FEED_ROOTS, Markup, is_json_feed
 from edged.sources.records import Record
 from edged.sources.renditions import best
 from edged.sources.run import SyncRun
-from edged.sources.sync.documents import FEED_ROOTS, MAX_DOCUMENT_BYTES, is_json_feed
 
 MAX_FEEDS = 1000  # in one list
 YOUTUBE = "YouTube's, whose feeds have no playable URL"

@@ -1,25 +1,16 @@
 """A source that is one document, on disk or at a URL: a feed, a list of feeds or a catalog."""
 
-import gzip
-import io
-import re
 import time
-import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from edged.net.unpacking import GZIP_MARK, BadPacking, Unpacker
 from edged.parsing.text import MIB
-from edged.sources.access import Forbidden
-from edged.sources.catalogs.reader import open_catalog, read_entries
-from edged.sources.client import Document, SyncError, Unsuited
-from edged.sources.describe import FORBIDDEN, reachable
+from edged.sources.catalogs.sync import sync_catalog
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unsuited
 from edged.sources.health import Kind
-from edged.sources.markup import Markup, starts_as_markup
-from edged.sources.records import Record
+from edged.sources.markup import FEED_ROOTS, Markup, is_json_feed, starts_as_markup
 from edged.sources.run import SyncRun
-
-MAX_DOCUMENT_BYTES = 32 * MIB  # unpacked
-FEED_ROOTS = ("rss", "feed", "rdf")
 
 
 def read_file(path: Path) -> Document:
@@ -32,18 +23,18 @@ def read_file(path: Path) -> Document:
 
 def unpacked(document: Document) -> Document:
     body = document.body
-    if body.startswith(b"\x1f\x8b"):
-        try:
-            body = bytearray(gzip.GzipFile(fileobj=io.BytesIO(body)).read(MAX_DOCUMENT_BYTES + 1))
-        except (OSError, EOFError, zlib.error):
-            raise SyncError("its gzip data is damaged or cut short") from None
+    if body.startswith(GZIP_MARK):
+        body, unpacker = bytearray(), Unpacker()
+        with suppress(BadPacking):
+            for block in unpacker.feed(document.body):
+                body += block
+                if len(body) > MAX_DOCUMENT_BYTES:
+                    break
+        if not unpacker.is_whole and len(body) <= MAX_DOCUMENT_BYTES:
+            raise SyncError("its gzip data is damaged or cut short")
     if len(body) > MAX_DOCUMENT_BYTES:
         raise SyncError(f"it is over the limit of {MAX_DOCUMENT_BYTES // MIB} MiB")
     return document._replace(body=body)
-
-
-def is_json_feed(body: bytes | bytearray) -> bool:
-    return bool(re.match(rb'\s*\{.*?"version"\s*:\s*"https?:[\\/]+jsonfeed\.org', body[:2000], re.DOTALL))
 
 
 def is_feed_file(path: Path) -> bool:
@@ -52,8 +43,8 @@ def is_feed_file(path: Path) -> bool:
         return False
     with path.open("rb") as stream:
         start = stream.read(4096)
-    with suppress(zlib.error):
-        start = zlib.decompressobj(31).decompress(start, 4096)
+    with suppress(BadPacking):
+        start = next(Unpacker().feed(start), start)
     return starts_as_markup(start) or is_json_feed(start)
 
 
@@ -71,7 +62,7 @@ def kind_of(document: Document, markup: Markup | None) -> Kind:
 async def sync_document(run: SyncRun, document: Document, markup: Markup | None) -> None:
     run.begin_whole(resume=False)
     if run.progress.kind == "catalog":
-        await _sync_catalog(run, document)
+        await sync_catalog(run, document)
     else:
         from edged.sources.feeds import sync as feeds  # only an edge with feeds pays for its libraries
 
@@ -81,22 +72,3 @@ async def sync_document(run: SyncRun, document: Document, markup: Markup | None)
             await feeds.sync_feed(run, document, markup)
     run.records.remove_unlisted()
     run.progress.under_way, run.progress.whole_at = False, time.time()
-
-
-async def _sync_catalog(run: SyncRun, document: Document) -> None:
-    """Its counts are a reading only if one has changed: a file that was not rewritten says nothing of the last hour."""
-    text = open_catalog(io.BufferedReader(io.BytesIO(document.body)), "the catalog")
-    entries = read_entries(text, need_urls=True, base_url=document.url)
-    run.check_size(len(entries))
-    run.progress.unreadable = dict(text.skipped)
-    before = dict(run.records.select("SELECT id, views FROM records"))
-    counted = time.time() if any(entry.views != before.get(entry.id) for entry in entries) else None
-    for number, entry in enumerate(entries, 1):
-        record = Record(entry)
-        try:
-            reachable(entry.url, "", run.access)
-        except (Forbidden, ValueError):
-            record.left_out = FORBIDDEN
-        run.records.put(record, counted=None if entry.views is None else counted)
-        if number % 1000 == 0:
-            await run.checkpoint("reading the catalog", number, len(entries))

@@ -7,9 +7,10 @@ import aiohttp
 from yarl import URL
 
 from edged.errors import UserError
+from edged.net.urls import absolute_url
 from edged.parsing.text import too_large
 from edged.sources.access import REDIRECT_STATUSES, USER_AGENT
-from edged.sources.catalogs.reader import MAX_BYTES, absolute_url, parse_catalog, read_catalog
+from edged.sources.catalogs.reader import MAX_BYTES, parse_catalog, read_catalog
 from edged.sources.config import is_url
 from edged.sources.entry import Entry
 

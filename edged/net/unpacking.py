@@ -1,0 +1,44 @@
+"""Unpacks what a provider sends, a block at a time, so that a bomb is refused before it fills the memory."""
+
+import zlib
+from collections.abc import Iterator
+
+BLOCK = 64 << 10
+GZIP_MARK = b"\x1f\x8b\x08"
+CODINGS = ("gzip", "x-gzip", "deflate")
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
+
+
+class BadPacking(Exception):
+    """Packed data is damaged."""
+
+
+class Unpacker:
+    """For gzip, in one member or several, and zlib's form. Anything else that follows the end is ignored."""
+
+    def __init__(self) -> None:
+        self._member = zlib.decompressobj(_ZLIB_OR_GZIP)
+        self._past_end = b""  # enough of it to tell whether another member starts
+
+    @property
+    def is_whole(self) -> bool:
+        return self._member.eof
+
+    def feed(self, packed: bytes | bytearray) -> Iterator[bytes]:
+        """Raises BadPacking."""
+        while True:
+            if self._member.eof:
+                packed = self._past_end + packed
+                if not packed.startswith(GZIP_MARK):
+                    self._past_end = bytes(packed[: len(GZIP_MARK)])
+                    return
+                self._member, self._past_end = zlib.decompressobj(_ZLIB_OR_GZIP), b""
+            try:
+                block = self._member.decompress(packed, BLOCK)
+            except zlib.error:
+                raise BadPacking from None
+            packed = self._member.unused_data if self._member.eof else self._member.unconsumed_tail
+            if block:
+                yield block
+            elif not packed:
+                return
