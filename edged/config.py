@@ -43,6 +43,7 @@ class Privacy(Section, frozen=True):
     budget_period: Duration = Duration(_CORE.budget_period_days * DAY)
     noise: float = _CORE.noise
     window: Duration | None = None
+    next_episode: bool = _CORE.next_episode
 
 
 class Origin(Section, frozen=True):
@@ -121,6 +122,7 @@ class Config(Section, frozen=True):
             budget_period_days=privacy.budget_period / DAY,
             noise=privacy.noise,
             window_hours=None if privacy.window is None else privacy.window / HOUR,
+            next_episode=privacy.next_episode,
         )
 
 

@@ -31,6 +31,7 @@ _OPTIONS = (
     _option("--noise", default=_USUAL.settings.noise, help="Standard deviation on each summed count (ppvf-plus)."),
     _option("--window", type=float, metavar="HOURS", help="Time between model updates.  [default: by policy]"),
     _option("--fetch-ahead", type=click.Choice(AHEAD_MODES), default=_USUAL.settings.fetch_ahead),
+    _option("--next-episode/--no-next-episode", default=True, help="Fetch it while the one before plays (ppvf-plus)."),
     _option("--seed", type=click.IntRange(0), default=_USUAL.seed, help="The same seed gives the same output."),
     _option(
         "--catalog",
@@ -125,12 +126,21 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
         noise: float,
         window: float | None,
         fetch_ahead: str,
+        next_episode: bool,
         seed: int,
         **rest: Any,
     ) -> Any:
         if not cache_bytes(cache):
             capacity_of(cache, 1)  # refuse a bad size before a long trace is read
-        settings = Settings(policy, prefetch, budget, noise=noise, window_hours=window, fetch_ahead=fetch_ahead)
+        settings = Settings(
+            policy,
+            prefetch,
+            budget,
+            noise=noise,
+            window_hours=window,
+            fetch_ahead=fetch_ahead,
+            next_episode=next_episode,
+        )
         return function(options=ReplayOptions(settings, cache, seed, processes=None), **rest)
 
     return add_options(with_options, _OPTIONS)

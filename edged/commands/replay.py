@@ -18,7 +18,7 @@ from edged.replay.summary import render, summarise
 from edged.sources.catalogs.reader import read_catalog
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window", "fetch_ahead")
+_THE_DAEMONS_OWN = ("policy", "cache", "prefetch", "budget", "noise", "window", "fetch_ahead", "next_episode")
 
 
 @click.command()

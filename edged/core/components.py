@@ -1,7 +1,7 @@
 """The two kinds of part that a policy plugs into an edge."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -74,3 +74,21 @@ class Chooser(Component):
 
     def remember(self, real: int, decoys: list[int]) -> None:
         """Take in a batch that `choose` made before a crash."""
+
+
+class ShowChooser(Chooser):
+    """A chooser that remembers its batches, so that it can draw the one that follows an episode's."""
+
+    @abstractmethod
+    def batch_of(self, video: int) -> list[int]:
+        """The members of the batch that brought the video, or the video alone."""
+
+    @abstractmethod
+    def awaits(self, video: int, following: Collection[int]) -> bool:
+        """Whether the video's last miss or early batch has yet to be followed by these next episodes."""
+
+    @abstractmethod
+    def choose_beside(
+        self, real: int, companions: Sequence[int], now: float, hours: float, avoid: Collection[int]
+    ) -> Choice:
+        """As `choose`, but the decoys begin with `companions`, cached or not."""

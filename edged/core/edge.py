@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from edged.core.ahead import FAVOUR
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
-from edged.core.components import Chooser, Component, Context, Predictor
+from edged.core.components import Chooser, Component, Context, Predictor, ShowChooser
 from edged.core.counts import ViewCounts
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner, Model, Window
+from edged.core.next_episode import Plan, draw_delay, next_episodes, plan_run_on
 from edged.core.settings import HOUR
 
 MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
@@ -23,6 +24,12 @@ class SlotBatch(NamedTuple):
     members: list[int]  # the real video and its decoys, shuffled: the order to send them in
     real: int
     charged: list[int]  # their charges are in the ledger, and must be durable before any member is sent
+
+
+class EarlyBatch(NamedTuple):
+    batch: SlotBatch
+    is_wanted: bool  # its real video is the viewer's next episode, and not a companion that runs on
+    then: Plan | None
 
 
 class EdgeCore(Saved):
@@ -37,7 +44,11 @@ class EdgeCore(Saved):
         predictor: Predictor,
         chooser: Chooser | None,
         learner: Learner | None,
+        *,
+        early: bool = False,
     ) -> None:
+        """With `early`, and a chooser that can, next episodes come in early batches."""
+        self._shows = chooser if early and isinstance(chooser, ShowChooser) else None
         self.counts, self.ahead = ViewCounts(), context.ahead
         self.cache, self.ledger, self._rng = context.cache, context.ledger, context.rng
         self.predictor, self._chooser, self.learner = predictor, chooser, learner
@@ -113,6 +124,35 @@ class EdgeCore(Saved):
         members = self._rng.shuffled([video, *decoys]) if decoys else [video]
         return SlotBatch(members, video, charged)
 
+    def plan_next(self, video: int, now: float) -> Plan | None:
+        """For a view that begins now: when the next episode's batch is due, if at all. See `next_episode`."""
+        if not self._shows or not self._following(video, now):
+            return None
+        return Plan(video, draw_delay(self.metadata, self._shows.batch_of(video), self._rng))
+
+    def draw_next(self, plan: Plan, now: float, avoid: Collection[int] = ()) -> EarlyBatch | None:
+        """The batch that a plan is due for, with no member from `avoid`. As after `draw`, call `sent` if it leaves."""
+        if not self._shows or not (following := self._following(plan.after, now, avoid)):
+            return None
+        is_wanted = plan.is_watched and plan.after in following
+        real = following[plan.after] if plan.after in following else self._rng.shuffled([*following.values()])[0]
+        companions = [video for video in following.values() if video != real]
+        decoys, charged = self._shows.choose_beside(real, companions, now, self._tick(now), avoid)
+        self.ledger.charge(charged)
+        members = self._rng.shuffled([real, *decoys])
+        then = None if is_wanted else plan_run_on(self.metadata, real, members, self._rng)
+        return EarlyBatch(SlotBatch(members, real, charged), is_wanted, then)
+
+    def _following(self, video: int, now: float, avoid: Collection[int] = ()) -> dict[int, int]:
+        """The next episodes of the video's batch, by member, if there is cause to fetch them."""
+        assert self._shows
+        metadata = self.metadata
+        if metadata.next_episode.item(video) < 0 and metadata.previous_episode.item(video) < 0:
+            return {}
+        following = next_episodes(metadata, self._shows.batch_of(video), now, avoid)
+        is_missing = video in following and following[video] not in self.cache
+        return following if is_missing or self._shows.awaits(video, following.values()) else {}
+
     def sent(self, members: Sequence[int]) -> None:
         """Count a drawn batch as fetched. One that never left must not count: the provider has not seen it."""
         self._keep_pending(self.fetch_hours, self.fetch_videos, members)
@@ -134,17 +174,22 @@ class EdgeCore(Saved):
         self.predictor.observe(video, self._tick(now), video in self.cache)
         self._keep_pending(self.view_hours, self.view_videos, (video,))
 
-    def admit(self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = ()) -> Admission:
-        """Offer fetched (video, size) pairs, none of them cached, to the cache. No video in `pinned` is evicted."""
+    def admit(
+        self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = (), wanted: Collection[int] = ()
+    ) -> Admission:
+        """Offer fetched (video, size) pairs, none of them cached, to the cache.
+
+        No video in `pinned` is evicted, and one in `wanted` is kept if it can fit at all.
+        """
         held = len(self.cache.sizes)
         videos = self.cache.slots_and([video for video, _ in offers])
         utility = self.utility(videos, now)
         if self.ahead.is_by_popularity:
             utility[self.ahead.fetched.take(videos)] *= FAVOUR
         worth = [np.inf] * len(offers) if self.predictor.admits_all else utility[held:].tolist()
-        if promised := self.ahead.promised:
-            worth = [np.inf if video in promised else each for (video, _), each in zip(offers, worth, strict=True)]
-            pinned = promised.union(pinned)
+        if needed := self.ahead.promised.union(wanted) if wanted else self.ahead.promised:
+            worth = [np.inf if video in needed else each for (video, _), each in zip(offers, worth, strict=True)]
+            pinned = needed.union(pinned)
         return self.cache.replace(offers, worth, utility[:held], pinned)
 
     def utility(self, videos: Ints, now: float) -> Floats:

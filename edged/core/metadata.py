@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from edged.core.arrays import Bools, Floats, Ints
 
 USUAL_BYTES_A_SECOND = 400_000  # to guess a size from a duration, or a duration from a size
+USUAL_SECONDS = 600  # of a video with neither
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,9 @@ class CatalogMetadata:
     def available(self, now: float) -> Bools:
         """Which videos are listed and already released."""
         return self.listed & (self.released <= now)
+
+    def is_available(self, video: int, now: float) -> bool:
+        return bool(self.listed.item(video) and self.released.item(video) <= now)
 
     @cached_property
     def previous_episode(self) -> Ints:

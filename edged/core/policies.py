@@ -37,7 +37,7 @@ def build_edge(
     context = Context(settings.prefetch, Cache(len(metadata), capacity), ledger, rng, ahead)
     predictor, chooser = _parts(settings, context)
     chooser = chooser if settings.prefetch else None
-    return EdgeCore(metadata, context, predictor, chooser, build_learner(settings))
+    return EdgeCore(metadata, context, predictor, chooser, build_learner(settings), early=settings.next_episode)
 
 
 def _parts(settings: Settings, context: Context) -> tuple[Predictor, Chooser | None]:

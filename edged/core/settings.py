@@ -30,6 +30,7 @@ class Settings:
     noise: float = 5.0  # standard deviation on each summed view count; only ppvf-plus adds noise
     window_hours: float | None = None  # None: 48, or under ppvf-plus as the traffic suggests
     fetch_ahead: str = "popular"  # for each source that has no mode of its own; only ppvf-plus fetches by popularity
+    next_episode: bool = True  # its batch leaves while the episode before it plays; only under ppvf-plus
 
     def __post_init__(self) -> None:
         if self.policy not in POLICIES:

@@ -19,9 +19,9 @@ from edged.core.settings import HOUR, Settings
 from edged.errors import UserError
 from edged.replay.audience import Audience, Readings
 from edged.replay.cohort import CohortRunner, InProcess
-from edged.replay.provider import FetchedAhead, ProviderView, Sums
+from edged.replay.provider import BatchKind, FetchedAhead, ProviderView, Sums
 from edged.replay.readers.trace import Trace
-from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRun, Shard, sharded
+from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRun, Requests, Shard, sharded
 from edged.sources.entry import Entry
 from edged.sources.metadata import make_metadata
 from edged.units import Size
@@ -48,8 +48,10 @@ class ReplayResult:
     options: ReplayOptions
     capacity: int  # videos, or bytes if `in_bytes`
     slots: NDArray[np.int32]  # of each request's video; provider.video_ids names them
-    hits: Bools  # of each request; the batches of `provider` are the others, in the same order
+    hits: Bools  # of each request
     provider: ProviderView
+    causes: Ints  # for each batch: the request that missed, or that planned it
+    kinds: Ints  # for each batch: its BatchKind
     charge_counts: Ints  # for each batch
     charged: NDArray[np.int32]  # the slots charged, batch after batch
     edges: Sequence[EdgeCore]  # as they ended, in the order of trace.edge_ids
@@ -64,9 +66,19 @@ class ReplayResult:
         return np.asarray(self.provider.ahead.times >= self.trace.times[self.scored.argmax()])
 
     @property
+    def scored_batches(self) -> Bools:
+        """Which batches were caused by a scored request."""
+        return self.scored[self.causes]
+
+    @property
+    def scored_misses(self) -> Bools:
+        """Which of the scored batches a viewer waited for."""
+        return np.asarray(self.scored_batches & (self.kinds == BatchKind.MISS))
+
+    @property
     def fetches_per_request(self) -> float:
         """The cost in traffic: members of batches and videos fetched ahead, for each scored request."""
-        fetched = self.provider.sizes[self.scored[~self.hits]].sum() + self.scored_ahead.sum()
+        fetched = self.provider.sizes[self.scored_batches].sum() + self.scored_ahead.sum()
         return float(fetched / self.scored.sum())
 
     @property
@@ -79,7 +91,7 @@ class ReplayResult:
 
     @property
     def decoys_per_miss(self) -> float:
-        sizes = self.provider.sizes[self.scored[~self.hits]]
+        sizes = self.provider.sizes[self.scored_misses]
         return float(sizes.mean() - 1) if len(sizes) else 0.0
 
 
@@ -134,11 +146,13 @@ def replay(
     room = _sizes(metadata, ids) if size else [1] * len(ids)
     by_edge = np.argsort(trace.edges, kind="stable")
     runs: list[EdgeRun] = []
-    for number, own in enumerate(np.split(by_edge, np.bincount(trace.edges).cumsum()[:-1])):
+    own_requests = np.split(by_edge, np.bincount(trace.edges).cumsum()[:-1])
+    for number, own in enumerate(own_requests):
         rng = RandomGenerator([options.seed, number])
         edge = build_edge(options.settings, metadata, capacity, rng, in_bytes=bool(size))
         edge.counts = runs[0].edge.counts if runs else edge.counts
-        runs.append(EdgeRun(edge, trace.times[own], slots[own], start, room, alone=options.alone))
+        requests = Requests(trace.times[own], slots[own], trace.users[own])
+        runs.append(EdgeRun(edge, requests, start, room, alone=options.alone))
     readings = Readings(audience, options.counts_every, len(ids)) if audience and options.counts_every else None
     if options.counts_every and not audience:
         stated = np.array([(slot_of[each.id], each.views) for each in catalog if each.views is not None], np.int64)
@@ -146,18 +160,26 @@ def replay(
             run.edge.set_counts(stated[:, 0], stated[:, 1], start)
     runs, sums = _run(runs, readings, trace.times, options, progress, cohort)
 
-    fetched = np.empty(len(trace), np.uint8)
-    fetched[by_edge] = np.concatenate([run.sizes for run in runs])
-    missed = fetched > 0
-    edges, sizes = trace.edges[missed].astype(np.int64), fetched[missed].astype(np.int64)
+    hits = np.empty(len(trace), np.bool_)
+    hits[by_edge] = np.concatenate([run.hits for run in runs])
+    times = np.concatenate([run.batch_times for run in runs])
+    causes = np.concatenate([own[run.causes] for own, run in zip(own_requests, runs, strict=True)])
+    order = np.lexsort((causes, times))
+    edges = trace.edges[causes[order]].astype(np.int64)
+
+    def of_batches(parts: Sequence[Sequence[int]]) -> Ints:
+        return np.concatenate(parts)[order].astype(np.int64)
+
+    sizes, counts = of_batches([run.sizes for run in runs]), of_batches([run.charge_counts for run in runs])
     members = _interleave([run.members for run in runs], edges, sizes)
-    real = members == np.repeat(slots[missed], sizes)
+    real = members == np.repeat(of_batches([run.reals for run in runs]), sizes)
     view = ProviderView(
-        trace.times[missed], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids, audience, _ahead(runs)
+        times[order], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids, audience, _ahead(runs)
     )
-    counts = _interleave([run.charge_counts for run in runs], edges, np.ones_like(sizes)).astype(np.int64)
+    kinds = of_batches([run.kinds for run in runs])
     charged = _interleave([run.charged for run in runs], edges, counts)
-    return ReplayResult(trace, options, capacity, slots, ~missed, view, counts, charged, [run.edge for run in runs])
+    cores = [run.edge for run in runs]
+    return ReplayResult(trace, options, capacity, slots, hits, view, causes[order], kinds, counts, charged, cores)
 
 
 def _sizes(metadata: CatalogMetadata, ids: Sequence[str]) -> list[int]:

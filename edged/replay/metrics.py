@@ -37,7 +37,7 @@ def scored_views(result: ReplayResult) -> ViewLog:
 
 def scored_exposure(result: ReplayResult) -> Exposure:
     provider = result.provider
-    scored = np.repeat(result.scored[~result.hits], provider.sizes)
+    scored = np.repeat(result.scored_batches, provider.sizes)
     return Exposure(np.repeat(provider.edges, provider.sizes)[scored], provider.videos[scored])
 
 

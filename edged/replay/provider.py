@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,14 @@ from edged.core.arrays import Bools, Floats, Ints
 from edged.core.metadata import CatalogMetadata
 from edged.parsing.text import spreadsheet_safe
 from edged.replay.audience import Audience
+
+
+class BatchKind(IntEnum):
+    """Why a batch left. The provider is not told."""
+
+    MISS = 0
+    EARLY = 1  # for the viewer's next episode
+    RUN_ON = 2  # past a show's end: its "real" member is a companion, which nobody watches
 
 
 class Sums(NamedTuple):

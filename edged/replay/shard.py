@@ -1,5 +1,6 @@
 """Some of a replay's edges, run in this process or in one of their own. Edges meet only between windows."""
 
+import heapq
 import math
 import multiprocessing
 import signal
@@ -8,57 +9,110 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Floats
-from edged.core.edge import EdgeCore
+from edged.core.edge import EdgeCore, SlotBatch
 from edged.core.model import Model, Window
+from edged.core.next_episode import Plan
 from edged.errors import UserError
 from edged.replay.audience import Readings
+from edged.replay.provider import BatchKind
 
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
+
+
+class Requests(NamedTuple):
+    """One edge's, in time order."""
+
+    times: Floats
+    videos: NDArray[np.int32]  # slots
+    users: NDArray[np.int32]
+
+
+class Due(NamedTuple):
+    """An early batch that waits for its moment."""
+
+    time: float
+    cause: int  # the request that planned it
+    plan: Plan
 
 
 class EdgeRun:
     """One edge, its requests, and a compact record of what it did with them."""
 
-    def __init__(
-        self, edge: EdgeCore, times: Floats, videos: NDArray[np.int32], start: float, room: list[int], *, alone: bool
-    ) -> None:
+    def __init__(self, edge: EdgeCore, requests: Requests, start: float, room: list[int], *, alone: bool) -> None:
         """`room` is what each video takes of the cache. An edge that is `alone` closes its own windows."""
-        self.edge, self.times, self.videos, self._room = edge, times, videos, room
+        self.edge, self._requests, self._room = edge, requests, room
         self._now = self._planned = start
         self._window_end = start + edge.model.span if alone and edge.model else math.inf
-        self.sizes = array("B")  # of each request's batch: 0 for a hit
+        self._due: list[Due] = []  # a heap
+        self._watching: dict[int, int] = {}  # each user's latest request
+        self.hits = array("B")  # of each request
+        self.batch_times, self.causes, self.sizes = array("d"), array("i"), array("B")  # of each batch
+        self.reals, self.kinds = array("i"), array("B")
         self.members = array("i")
         self.charge_counts = array("B")  # for each batch
         self.charged = array("i")
         self.ahead_times, self.ahead_videos = array("d"), array("i")
 
     def advance(self, until: float) -> None:
-        """Play the requests before `until`."""
-        edge, room, due = self.edge, self._room, slice(len(self.sizes), int(self.times.searchsorted(until)))
-        for now, video in zip(self.times[due].tolist(), self.videos[due].tolist(), strict=True):
-            if now >= self._window_end:
-                self._learn_alone(now)
-            while edge.ahead.good_until <= now:  # a release is due to be fetched ahead
-                self.fetch_ahead(max(edge.ahead.good_until, self._planned))
-            edge.ledger.advance(now - self._now)
-            self._now = now
+        """Play the requests before `until`, and send the early batches."""
+        edge, times = self.edge, self._requests.times
+        first, stop = len(self.hits), int(times.searchsorted(until))
+        columns = (column[first:stop].tolist() for column in self._requests) if first < stop else ()
+        for request, (now, video, user) in enumerate(zip(*columns, strict=True), first):
+            self._send_early(now)
+            self._reach(now)
             batch = edge.request(video, now)
-            if batch is None:
-                self.sizes.append(0)
+            self.hits.append(batch is None)
+            self._watching[user] = request
+            if plan := edge.plan_next(video, now):
+                heapq.heappush(self._due, Due(now + plan.delay, request, plan))
+            if batch:
+                self._fetch(batch, BatchKind.MISS, request, now)
+        self._send_early(until)
+
+    def _send_early(self, until: float) -> None:
+        """A trace does not say when a viewer left, so each stays with a video until their next request."""
+        while self._due and self._due[0].time < until:
+            now, cause, plan = heapq.heappop(self._due)
+            if plan.is_watched and self._watching[self._requests.users.item(cause)] != cause:
                 continue
-            edge.admit([(member, room[member]) for member in batch.members], now)
-            self.sizes.append(len(batch.members))
-            self.members.extend(batch.members)
-            self.charge_counts.append(len(batch.charged))
-            self.charged.extend(batch.charged)
-            if edge.ahead.is_by_popularity:
-                self.fetch_ahead(now)
+            self._reach(now)
+            if early := self.edge.draw_next(plan, now):
+                self.edge.sent(early.batch.members)
+                self._fetch(early.batch, BatchKind.EARLY if early.is_wanted else BatchKind.RUN_ON, cause, now)
+                if early.then:
+                    heapq.heappush(self._due, Due(now + early.then.delay, cause, early.then))
+
+    def _reach(self, now: float) -> None:
+        """Do what time alone brings about."""
+        edge = self.edge
+        if now >= self._window_end:
+            self._learn_alone(now)
+        while edge.ahead.good_until <= now:  # a release is due to be fetched ahead
+            self.fetch_ahead(max(edge.ahead.good_until, self._planned))
+        edge.ledger.advance(now - self._now)
+        self._now = now
+
+    def _fetch(self, batch: SlotBatch, kind: BatchKind, cause: int, now: float) -> None:
+        edge = self.edge
+        offers = [(member, self._room[member]) for member in batch.members if member not in edge.cache.sizes]
+        edge.admit(offers, now, wanted=[batch.real] if kind is BatchKind.EARLY else ())
+        self.batch_times.append(now)
+        self.causes.append(cause)
+        self.kinds.append(kind)
+        self.reals.append(batch.real)
+        self.sizes.append(len(batch.members))
+        self.members.extend(batch.members)
+        self.charge_counts.append(len(batch.charged))
+        self.charged.extend(batch.charged)
+        if edge.ahead.is_by_popularity:
+            self.fetch_ahead(now)
 
     def fetch_ahead(self, now: float) -> None:
         self._planned = now

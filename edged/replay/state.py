@@ -139,23 +139,26 @@ def _write_core(folder: Path, result: ReplayResult, edge: EdgeCore) -> None:
 def _records(result: ReplayResult, number: int) -> Iterator[Records]:
     """One edge's log, in pieces that keep the memory small. It names no users, like a daemon's by default."""
     ids, cost = result.provider.video_ids, result.edges[number].ledger.cost
-    own, batches = np.flatnonzero(result.trace.edges == number), _batches(result, number)
+    own = np.flatnonzero(result.trace.edges == number)
     for start in range(0, len(own), ROWS_AT_ONCE):
         rows, records = own[start : start + ROWS_AT_ONCE], Records()
         columns = (result.trace.times[rows].tolist(), result.slots[rows].tolist(), result.hits[rows].tolist())
         for time, slot, hit in zip(*columns, strict=True):
             records.add_view(time, ids[slot], None, hit)
-            if not hit:
-                members, charged = next(batches)
-                cover = cover_of(len(members) - 1, result.options.settings.prefetch)
-                records.add_batch(Batch(time, members, ids[slot], charged, cover), cost)
+        yield records
+    batches = _batches(result, number)
+    while some := list(islice(batches, ROWS_AT_ONCE)):
+        records = Records()
+        for batch in some:
+            records.add_batch(batch, cost)
         yield records
 
 
-def _batches(result: ReplayResult, number: int) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
-    """The members of each of an edge's batches, and those that were charged."""
+def _batches(result: ReplayResult, number: int) -> Iterator[Batch]:
     view, own = result.provider, result.provider.edges == number
     members = (view.video_ids[slot] for slot in view.videos[np.repeat(own, view.sizes)].tolist())
     charged = (view.video_ids[slot] for slot in result.charged[np.repeat(own, result.charge_counts)].tolist())
-    for size, charges in zip(view.sizes[own].tolist(), result.charge_counts[own].tolist(), strict=True):
-        yield tuple(islice(members, size)), tuple(islice(charged, charges))
+    columns = (view.times, view.videos[view.real], view.sizes, result.charge_counts)
+    for time, real, size, charges in zip(*(column[own].tolist() for column in columns), strict=True):
+        cover = cover_of(size - 1, result.options.settings.prefetch)
+        yield Batch(time, tuple(islice(members, size)), view.video_ids[real], tuple(islice(charged, charges)), cover)

@@ -13,7 +13,7 @@ from edged.units import show_duration, show_size
 
 def summarise(result: ReplayResult) -> dict[str, Any]:
     scored, settings, edges = result.scored, result.options.settings, result.edges
-    sizes = result.provider.sizes[scored[~result.hits]]
+    sizes = result.provider.sizes[result.scored_misses]
     learner = edges[0].learner
     deviation = learner.applied_noise(settings.noise) if learner and result.provider.sums else 0.0
     epsilon = noise.epsilon(deviation, len(edges))
@@ -33,6 +33,7 @@ def summarise(result: ReplayResult) -> dict[str, Any]:
         "hit_ratio": result.hit_ratio,
         "decoys_per_miss": result.decoys_per_miss,
         "bare_misses": int(np.count_nonzero(sizes == 1)),
+        "early_batches": int(result.scored_batches.sum() - len(sizes)),
         "fetches_per_request": result.fetches_per_request,
         "ahead_per_request": float(result.scored_ahead.sum() / scored.sum()),
         **_byte_costs(result),
@@ -49,8 +50,11 @@ def _byte_costs(result: ReplayResult) -> dict[str, float | None]:
     viewed, members, ahead = size[result.slots[scored]], size[view.videos], size[view.ahead.videos[result.scored_ahead]]
     if not (viewed.all() and members.all() and ahead.all()):
         return dict.fromkeys(("bytes_viewed", "bytes_fetched", "bytes_per_byte", "byte_hit_ratio", "batch_bytes_p90"))
-    batches = np.bincount(view.batches, members, len(view.sizes))[scored[~result.hits]]
-    fetched, times_real = int(batches.sum() + ahead.sum()), batches / viewed[~result.hits[scored]]
+    batches = np.bincount(view.batches, members, len(view.sizes))[result.scored_batches]
+    fetched, times_real = (
+        int(batches.sum() + ahead.sum()),
+        batches / size[view.videos[view.real]][result.scored_batches],
+    )
     return {
         "bytes_viewed": int(viewed.sum()),
         "bytes_fetched": fetched,
@@ -72,6 +76,7 @@ def render(figures: dict[str, Any]) -> str:
     if figures["audience"]:
         read = f"every {show_duration(figures['counts_every'])}" if figures["counts_every"] else "never"
         audience = [f"Audience    {{audience:,}} views, whose totals the edges read {read}"]
+    early = ["Episodes    {early_batches:,} batches left early, for next episodes"] if figures["early_batches"] else []
     in_bytes = []
     if figures["bytes_viewed"]:
         in_bytes = [
@@ -86,6 +91,7 @@ def render(figures: dict[str, Any]) -> str:
         *audience,
         "Hit ratio   {hit_ratio:.2%} ({hits:,} hits)",
         "Decoys      {decoys_per_miss:.2f} a miss; {bare_misses:,} misses had none",
+        *early,
         "Traffic     {fetches_per_request:.2f} videos fetched for each request, {ahead_per_request:.2f} of them ahead",
         *in_bytes,
         "Jaccard     {jaccard:.4f} between what a viewer watched and what their edge fetched",

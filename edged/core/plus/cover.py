@@ -1,7 +1,7 @@
 """Cover: videos that the provider should take for real misses of this edge. It costs no budget."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 
 from edged.core.components import Context
@@ -34,12 +34,16 @@ class Cover:
         real: int,
         now: float,
         avoid: Collection[int],
+        companions: Sequence[int] = (),
     ) -> None:
+        """`companions` are those of an early batch, and come along even if they are cached."""
         self._context, self._strata, self._memory = context, strata, memory
         self._metadata, self._real, self._now, self._avoid = strata.metadata, real, now, avoid
-        self._taken = {real}
+        self.companions = list(dict.fromkeys(companions))
+        self._taken = {real, *companions}
         self._learned: LearnedMatcher | None = None
-        self.companions = [video for video in self._companions() if self._take(video)]
+        if not companions:
+            self.companions = [video for video in self._companions() if self._take(video)]
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
         places = context.count - len(self.companions)
@@ -60,8 +64,7 @@ class Cover:
     def _take(self, video: int) -> bool:
         if video in self._context.cache.sizes or video in self._taken or video in self._avoid:
             return False
-        metadata = self._metadata
-        if not metadata.listed.item(video) or metadata.released.item(video) > self._now:
+        if not self._metadata.is_available(video, self._now):
             return False
         self._taken.add(video)
         return True

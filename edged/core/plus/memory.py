@@ -104,6 +104,17 @@ class BatchMemory(Saved):
         decoys = (self.history.item(at % HISTORY) for at in range(first, min(first + self._width - 1, self.written)))
         return [decoy for decoy in decoys if decoy != video]
 
+    def mates_of(self, video: int) -> list[int]:
+        """The others in the last batch where it was the real video, or if it never was, where it was a decoy."""
+        if self.batches_since(video) < math.inf:
+            return self.decoys_of(video)
+        later_batches = (self.written - 1 - self.fetched_at.item(video)) // self._width
+        start = self.written - (later_batches + 1) * self._width
+        if start < max(self.written - HISTORY, 0):
+            return []
+        members = dict.fromkeys(self.history.item(at % HISTORY) for at in range(start, start + self._width))
+        return [member for member in members if member != video]
+
     def stand_ins(self, group: int) -> list[int]:
         """The other groups that this one is tied to."""
         return [other for other in self._tie_of.get(group, ()) if other != group]

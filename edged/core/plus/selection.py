@@ -1,10 +1,11 @@
 """Choosing the decoys of ppvf-plus: cover is free, and the budget buys a private choice between equally good cover."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from edged.core.components import Choice, Chooser, Context, Predictor
+from edged.core.components import Choice, Context, Predictor, ShowChooser
 from edged.core.counts import Forecast
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import chance_of_first
@@ -20,7 +21,7 @@ SENSITIVITY = 1.0  # scores lie in [0, 1], so no change of the log moves one fur
 FULL_SCORE = 0.25  # for a utility of this much of an even share among the cached videos: about where the cache keeps it
 
 
-class PlusChooser(Chooser):
+class PlusChooser(ShowChooser):
     name = "plus"
     SAVED = ("cover",)
 
@@ -52,7 +53,22 @@ class PlusChooser(Chooser):
                 self.cover.likeness.adopt(self._model)
 
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
-        cover = Cover(self._context, self._strata, self.cover, real, now, avoid)
+        return self._complete(Cover(self._context, self._strata, self.cover, real, now, avoid), hours)
+
+    def choose_beside(
+        self, real: int, companions: Sequence[int], now: float, hours: float, avoid: Collection[int]
+    ) -> Choice:
+        return self._complete(Cover(self._context, self._strata, self.cover, real, now, avoid, companions), hours)
+
+    def batch_of(self, video: int) -> list[int]:
+        return [video, *self.cover.mates_of(video)]
+
+    def awaits(self, video: int, following: Collection[int]) -> bool:
+        memory = self.cover
+        is_newer = [memory.fetched_at.item(each) > memory.watched_at.item(video) for each in following]
+        return memory.batches_since(video) < math.inf and 2 * sum(is_newer) <= len(is_newer)
+
+    def _complete(self, cover: Cover, hours: float) -> Choice:
         chosen, charged = self.select(cover.candidates, hours)
         decoys = cover.companions + chosen
         cover.record(decoys)

@@ -60,8 +60,8 @@ class SharedInputs:
         quiz = ncf.make_quiz(views, videos, seed)
         if quiz is None:
             return None, None
-        scored = result.scored
-        causes = np.repeat(np.flatnonzero(~result.hits[scored]), result.provider.sizes[scored[~result.hits]])
+        scored, batches = result.scored, result.scored_batches
+        causes = np.repeat((scored.cumsum() - 1)[result.causes[batches]], result.provider.sizes[batches])
         exposed = ncf.hit_rate_exposed(metrics.scored_exposure(result), causes, quiz, videos, seed)
         return exposed, ncf.hit_rate_unprotected(views, quiz, videos, seed) if run == self.plan.first else None
 

@@ -1,0 +1,89 @@
+"""Early batches. All catalogs and traces are synthetic."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from edged.core.next_episode import draw_delay
+from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
+from edged.core.settings import Settings
+from edged.replay.driver import ReplayOptions, replay
+from edged.replay.provider import BatchKind
+from edged.replay.readers.trace import TraceOptions, read_traces
+from edged.sources.entry import Entry
+from edged.sources.metadata import make_metadata
+
+
+def shows(lengths, seconds=1400):
+    return [
+        Entry(f"s{show:03}e{episode:02}", series=f"s{show}", episode=episode, duration=seconds + show)
+        for show, length in enumerate(lengths)
+        for episode in range(1, length + 1)
+    ]
+
+
+def new_edge(entries, seed=1, **choices):
+    metadata = make_metadata(entries, [entry.id for entry in entries])
+    return build_edge(Settings(**choices), metadata, 50, RandomGenerator(seed), in_bytes=False)
+
+
+@pytest.mark.parametrize(("seconds", "earliest"), [(4, 1), (1400, 180)])
+def test_the_delay_fits_the_shortest_member_whichever_is_real(seconds, earliest):
+    metadata = new_edge(shows([1] * 4, seconds)).metadata
+    assert len({draw_delay(metadata, order, RandomGenerator(1)) for order in permutations(range(4))}) == 1
+    rng = RandomGenerator(2)
+    delays = np.array([draw_delay(metadata, range(4), rng) for _ in range(300)])
+    assert earliest <= delays.min() < 1.2 * earliest
+    assert 0.75 * seconds < delays.max() <= 0.8 * seconds
+
+
+def test_an_early_batch_is_the_next_episodes_cached_or_not_counts_no_view_and_leaves_once():
+    edge = new_edge(shows([10] * 40))
+    first = edge.request(0, 0).members
+    for member in first:
+        edge.cache.add(member + 1, 1)
+    plan = edge.plan_next(0, 0)
+    early = edge.draw_next(plan, plan.delay)
+    assert sorted(early.batch.members) == sorted(member + 1 for member in first)
+    assert (early.batch.real, early.is_wanted, early.then) == (1, True, None)
+    assert edge.view_videos == [0]
+    assert edge.plan_next(0, 2000) is None
+
+
+def test_companions_run_on_past_the_real_shows_end():
+    edge = new_edge(shows([2] + [30] * 8))
+    edge.remember(1, [3, 33, 63, 93])
+    early = edge.draw_next(edge.plan_next(1, 0), 500)
+    assert {4, 34, 64, 94} < set(early.batch.members)
+    assert not early.is_wanted
+
+
+def test_the_cache_keeps_a_wanted_episode_that_it_would_decline():
+    edge = new_edge(shows([10] * 40))
+    for video in range(50):
+        edge.observe(video, 0)
+        edge.cache.add(video, 1)
+    assert edge.admit([(205, 1)], 0).kept == []
+    assert edge.admit([(205, 1)], 0, wanted=[205]).kept == [205]
+
+
+@pytest.mark.parametrize("choices", [{"next_episode": False}, {"policy": "ppvf"}, {"prefetch": 0}])
+def test_nothing_is_planned_where_it_is_off(choices):
+    edge = new_edge(shows([10] * 40), **choices)
+    edge.request(0, 0)
+    assert edge.plan_next(0, 0) is None
+
+
+def test_replay_stays_one_episode_ahead_of_a_viewer_who_stays_and_counts_those_batches(tmp_path):
+    views = [(0, "s000e01"), (1400, "s000e02"), (2800, "s000e03"), (2810, "film"), (9000, "film")]
+    (tmp_path / "t.csv").write_text("time,video,edge,user\n" + "".join(f"{t + 10**9},{v},e,u\n" for t, v in views))
+    trace = read_traces([tmp_path / "t.csv"], TraceOptions(warm_up="0"))
+    result = replay(trace, shows([10] * 40), ReplayOptions(cache="50"))
+    view = result.provider
+    assert [view.video_ids[slot] for slot in view.videos[view.real]] == ["s000e01", "s000e02", "s000e03", "film"]
+    assert result.kinds.tolist() == [BatchKind.MISS, BatchKind.EARLY, BatchKind.EARLY, BatchKind.MISS]
+    assert 180 < view.times[1] - 10**9 < 1400 < 1580 < view.times[2] - 10**9 < 2800
+    assert result.hits.tolist() == [False, True, True, False, True]
+    assert result.fetches_per_request == 4
