@@ -50,7 +50,8 @@ def write_catalog(path: Path, videos: int, media: str, pictures: str) -> None:
             if n % 5 == 0:
                 title = f"Show {n // 150} S{n // 50 % 3 + 1:02}E{n // 5 % 10 + 1:02} {title}"
             facts = (rng.randrange(20, 5000), rng.randrange(15 * 10**8, 17 * 10**8), int(rng.paretovariate(0.6)))
-            groups = (f"Channel {rng.randrange(videos // 50 + 1)}", rng.choice(("Science", "Music", "News")))
+            channel = rng.randrange(videos // 50 + 1) if n % 5 else n // 150
+            groups = (f"Channel {channel}", rng.choice(("Science", "Music", "News")))
             rows.writerow((f"video-{n}", f"{media}/films/video-{n}.mp4", title, *facts, *groups, f"{pictures}/{n}"))
 
 

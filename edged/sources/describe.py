@@ -79,7 +79,7 @@ def cleaned(entry: Entry, base: str, access: Access) -> tuple[Entry, str]:
         entry.size if entry.size and SMALLEST_FILE <= entry.size < 2**53 else None,
         float(entry.duration) if entry.duration and 0 < entry.duration < 1e7 else None,
         one_line(entry.series),
-        entry.episode if entry.episode is not None and 0 <= entry.episode < 2**31 else None,
+        entry.episode if entry.episode is not None and 0 <= entry.episode < 2**62 else None,
         entry.released if entry.released is not None and EARLIEST <= entry.released <= LATEST else None,
         entry.views if entry.views is not None and 0 <= entry.views < 2**53 else None,
         one_line(entry.channel),

@@ -21,7 +21,7 @@ class Entry(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
     size: int | None = None  # bytes
     duration: float | None = None  # seconds
     series: str = ""
-    episode: int | None = None  # the season times `naming.SEASON`, plus the number within it
+    episode: int | None = None  # with its season, as `naming.episode_code` joins them
     released: float | None = None  # Unix seconds
     views: int | None = None  # the provider's running total
     channel: str = ""

@@ -1,33 +1,37 @@
 """Series and channels where the catalog names none, read from titles, file names and folders.
 
 The provider can read them there too, so cover that ignored them would send a binge out among unrelated decoys.
+Each video's names give a few *guesses*, and a guess holds only if other videos of its channel bear it out.
 """
 
 import re
-from collections import Counter
+from array import array
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from edged.parsing.naming import NAMELESS_MANIFEST, SEASON, as_words, split_episode
-from edged.sources.entry import Entry
+import numpy as np
 
-FEWEST_EPISODES = 3  # two names that merely begin alike are no series
+from edged.parsing import mark_words
+from edged.parsing.marks import Mark, Sign, find_mark
+from edged.parsing.naming import NAMELESS_MANIFEST, WIDE, as_words, episode_code, widened
+from edged.sources.entry import Entry
+from edged.sources.guesses import FEWEST_EPISODES, UNNUMBERED, Guess, GuessTable
+
 LONGEST_NAME = 300  # characters that are looked at
 
-_SEASONS = "season|series|part|volume|vol|book|collection|staffel|teil|temporada|parte|saison|partie|stagione|seizoen"
-_EPISODES = "episode|episodio|épisode|episódio|ep|chapter|folge|kapitel|capítulo|chapitre|aflevering|part|pt|teil"
-_SEASON = re.compile(rf"(?<!\w)(?:{_SEASONS}|s)[ ._-]*(\d{{1,4}})(?!\w)", re.IGNORECASE)
-_EPISODE = re.compile(rf"(?:(?<!\w)(?:{_EPISODES}|lecture|lesson|e)[ ._-]*|#)(\d{{1,3}})(?!\w)", re.IGNORECASE)
+_SEASON_WORDS = "|".join(sorted(mark_words.SEASONS | mark_words.VOLUMES))
+_SEASON_FOLDER = re.compile(rf"(?:{_SEASON_WORDS}|s)[ ._-]*(\d{{1,4}})|specials", re.IGNORECASE)
 _SEPARATOR = re.compile(r": | [-\u2013\u2014|] ")
-_LAST_NUMBER = re.compile(r"(.*[^\W\d_][)\]]?)[ ._-]+(\d{1,3})")
-_FIRST_NUMBER = re.compile(r"(\d{1,3})(?:[ ._-]|$)")
+_PHRASE_END = re.compile(r": | [-\u2013\u2014/\u2022\u00b7~]+ |[|()\[\]\uff5c\uff1a\uff08\uff09\u3008-\u3011]|\. ")
+_ONLY_SEASON = re.compile(r": (?:limited series|mini-?s[eé]rie[s]?)$", re.IGNORECASE)
 _EXTENSION = re.compile(r"\.(?:mp[34d]|m4[av]|mkv|webm|mov|avi|og[gv]|opus|ts|m3u8)$", re.IGNORECASE)
-# Most names have neither a number of their own nor a separator, and one search for that saves five.
-_WORTH_READING = re.compile(
-    r"(?<![^\W_])\d{1,4}(?![^\W_])|[elnrstx]\d{1,4}(?![^\W_])|[-:|\u2013\u2014] ", re.IGNORECASE
-)
-_PUNCTUATION = " -\u2013\u2014|:([,._"
+_SAYS_NOTHING = re.compile(r"[0-9a-f]{8}[0-9a-f-]{8}|[a-df-z]?\d{5,}$|[a-df-z]\d+$|[a-z]*$")  # a hash, a serial number
+_PUNCTUATION = " -\u2013\u2014|:,._/~\u2022\u00b7\u3000\uff5c\uff1a"
+_OPENING, _CLOSING = "([\uff08\u3010\u300c\u300e\u300a", ")]\uff09\u3011\u300d\u300f\u300b"
+_ENCLOSED = re.compile(rf"[{re.escape(_OPENING)}]([^{re.escape(_CLOSING)}]+).")
+# What cameras and scripts call any video.
+_NAMELESS = frozenset({"video", "vid", "clip", "film", "movie", "track", "img", "dsc", "mvi", "file", "untitled"})
 
 
 class Grouping(NamedTuple):
@@ -37,48 +41,49 @@ class Grouping(NamedTuple):
     certain: bool = False  # the series is stated, or the name says that the video is an episode
 
 
-class _Guess(NamedTuple):
-    series: str
-    episode: int | None
-    certain: bool  # the name says that it is an episode, so no other video need bear that out
-
-
-class Grouper:
-    """`count` every entry before asking for any `grouping`: a name is a series or a channel only if videos share it.
-
-    Names are distinct only within a source.
-    """
-
-    def __init__(self) -> None:
-        self._sharing: Counter[int] = Counter()  # by hash: the names of a large catalog would take megabytes
-
-    def count(self, entry: Entry) -> None:
-        folder, guesses = _read(entry)
-        self._sharing[hash(entry.source)] += 1
-        self._sharing[hash((entry.source, "/", folder))] += 1
-        for guess in guesses:
-            self._sharing[hash((entry.source, guess.series))] += 1
-
-    def grouping(self, entry: Entry) -> Grouping:
-        """What the entry states is kept, and the rest is inferred."""
-        folder, guesses = _read(entry)
-        channel = entry.channel or (folder if folder and self._is_shared(entry.source, "/", folder) else "")
-        for series, episode, certain in guesses:
-            if certain or self._is_shared(entry.source, series):
-                return Grouping(series, episode if entry.episode is None else entry.episode, channel, certain)
-        return Grouping(entry.series, entry.episode, channel, bool(entry.series))
-
-    def _is_shared(self, source: str, *name: str) -> bool:
-        """A name that most of a source has, such as "videos/" or "Film 12", says nothing of any one video."""
-        return FEWEST_EPISODES <= self._sharing[hash((source, *name))] <= self._sharing[hash(source)] / 2
-
-
 def groupings(entries: Iterable[Entry]) -> Iterator[tuple[Entry, Grouping]]:
-    """Each entry with its series, episode and channel. `entries` is read twice."""
-    grouper = Grouper()
+    """Each entry with its series, episode and channel. What it states is kept. `entries` is read twice.
+
+    Within a series the episodes' codes sort in the order of watching. Names are distinct only within a source.
+    """
+    table, folders, long_series = GuessTable(), array("q"), set[tuple[str, str]]()
     for entry in entries:
-        grouper.count(entry)
-    return ((entry, grouper.grouping(entry)) for entry in entries)
+        folder, guesses = _read(entry)
+        table.add(entry.source, entry.channel, guesses)
+        folders.append(hash((entry.source, folder)) if folder and not entry.channel else 0)
+        if entry.episode is not None and entry.episode >= WIDE:
+            long_series.add((entry.source, entry.series))
+    shared_folders = _shared(folders, table)
+    series_names, folder_names = dict[int, str](), dict[int, str]()
+    for entry, folder_key, choice in zip(entries, shared_folders, table.choices(), strict=True):
+        channel = entry.channel
+        if folder_key:
+            channel = folder_names.get(folder_key) or folder_names.setdefault(folder_key, _read(entry)[0])
+        if choice is None:
+            episode = entry.episode
+            if long_series and episode is not None and (entry.source, entry.series) in long_series:
+                episode = widened(episode)
+            yield entry, Grouping(entry.series, episode, channel, bool(entry.series))
+            continue
+        key, rank, code, sign, is_long, has_namesake = choice
+        if (series := series_names.get(key)) is None:
+            series = _read(entry)[1][rank][0]
+            if has_namesake and entry.channel not in ("", series):
+                series += f" ({entry.channel})"
+            series_names[key] = series
+        episode = entry.episode if entry.episode is not None or code == UNNUMBERED else code
+        if episode is not None and (is_long or (entry.source, "") in long_series):
+            episode = widened(episode)
+        yield entry, Grouping(series, episode, channel, sign == Sign.SEASON)
+
+
+def _shared(folders: "array[int]", table: GuessTable) -> "array[int]":
+    """With 0 for each that is no channel. One that holds most of its source, such as "videos/", says nothing."""
+    keys = np.frombuffer(folders, np.int64)
+    if keys.any():
+        _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        keys[(sizes[groups] < FEWEST_EPISODES) | (2 * sizes[groups] > table.source_sizes())] = 0
+    return folders
 
 
 def _parts(path: str) -> list[str]:
@@ -88,58 +93,78 @@ def _parts(path: str) -> list[str]:
     return parts[:-1] if len(parts) > 1 and NAMELESS_MANIFEST.fullmatch(parts[-1]) else parts
 
 
-def _path(entry: Entry) -> list[str]:
-    """An id is a path where it has a slash and is no sentence, as "Show: Season 1: Either/Or" is.
-
-    A site that gives channels and titles names its files by hashes, which say nothing.
-    """
-    if entry.channel and entry.title not in ("", entry.id):
-        return [""]
-    if "/" in entry.id and ": " not in entry.id.partition("/")[0]:
-        return _parts(entry.id)
-    return _parts(entry.url) if entry.url else [entry.id]
-
-
-def _read(entry: Entry) -> tuple[str, list[_Guess]]:
+def _read(entry: Entry) -> tuple[str, list[Guess]]:
     """Its nearest folder that is not a season's, and the series that its names suggest, the best first."""
-    *folders, file = _path(entry)
-    title, season = entry.title or entry.id, 0
-    if folders and title == entry.id and "/" in title:
-        title = ""
-    while folders and ((match := _SEASON.fullmatch(folders[-1])) or folders[-1].lower() == "specials"):
-        season = season or (int(match[1]) if match else 0)
-        folders.pop()
-    folder = "/".join(folders).strip("/")
+    title = entry.title or entry.id
+    if entry.channel and title != entry.id:  # such a site names its files by hashes, which say nothing
+        return "", [] if entry.series else _guesses(title, entry.channel)
+    # An id is a path where it has a slash and is no sentence, as "Show: Season 1: Either/Or" is.
+    is_path = "/" in entry.id and ": " not in entry.id.partition("/")[0]
+    if not (is_path or entry.url):
+        folder, file, season = "", entry.id, 0
+    else:
+        *folders, file = _parts(entry.id if is_path else entry.url)
+        if folders and title == entry.id and "/" in title:
+            title = ""
+        season = 0
+        while folders and (match := _SEASON_FOLDER.fullmatch(folders[-1])):
+            season = season or int(match[1] or 0)
+            folders.pop()
+        folder = "/".join(folders).strip("/")
     if entry.series:
         return folder, []
-    guesses: dict[str, _Guess] = {}
-    for name in (title[:LONGEST_NAME], "" if file == title else _EXTENSION.sub("", file[:LONGEST_NAME])):
-        if _WORTH_READING.search(name):
-            guess = _read_name(name if " " in name else as_words(name), season)
-            if guess and (series := guess.series or folder):
-                guesses.setdefault(series, guess._replace(series=series))
-    return folder, sorted(guesses.values(), key=lambda guess: (not guess.certain, guess.episode is None))
+    home, in_folder = folder or entry.channel, bool(folder)
+    guesses = _guesses(title, home, season, in_folder) if title else []
+    if file != title and (more := _guesses(_EXTENSION.sub("", file), home, season, in_folder)):
+        guesses = sorted(guesses + more, key=_weakness) if guesses else more
+    return folder, guesses
 
 
-def _read_name(name: str, season: int) -> _Guess | None:
-    """The series is empty where the name is only a number, which leaves the series to the folder."""
-    series, episode = split_episode(name)
-    if episode is not None:
-        return _Guess(series, episode, certain=True)
-    in_season, numbered, separator = _SEASON.search(name), _EPISODE.search(name), _SEPARATOR.search(name)
-    if in_season and numbered and in_season.start() == numbered.start():  # "Part 2" may be either
-        later = _EPISODE.search(name, in_season.end())
-        is_season = later or name[in_season.end() :].startswith(": ")
-        in_season, numbered = (in_season, later) if is_season else (None, numbered)
-    if marks := [mark.start() for mark in (in_season, numbered) if mark]:
-        episode = (int(in_season[1]) if in_season else season) * SEASON + int(numbered[1]) if numbered else None
-        certain = bool(in_season and (numbered or name[in_season.end() :].startswith(": ")))
-        end = min(marks) if certain or not separator else min(*marks, separator.start())
-        return _Guess(name[:end].strip(_PUNCTUATION), episode, certain)
-    if first := _FIRST_NUMBER.match(name):
-        return _Guess("", season * SEASON + int(first[1]), certain=False)
-    head = name[: separator.start()] if separator else name
-    only_a_number_follows = name[len(head) :].strip(_PUNCTUATION).isdecimal()
-    if last := _LAST_NUMBER.fullmatch(name if only_a_number_follows else head):
-        return _Guess(last[1], season * SEASON + int(last[2]), certain=False)
-    return _Guess(head, None, certain=False) if separator else None
+def _weakness(guess: Guess) -> tuple[bool, bool]:
+    _, code, sign, _ = guess
+    return sign != Sign.SEASON, code == UNNUMBERED
+
+
+def _guesses(name: str, home: str, season: int = 0, in_folder: bool = False) -> list[Guess]:
+    """`home` is the folder or the channel, which names a series whose titles do not."""
+    name = name[:LONGEST_NAME]
+    if " " not in name:
+        if _SAYS_NOTHING.match(name):
+            return []
+        if "." in name or "_" in name:
+            name = as_words(name)
+    mark = find_mark(name, anywhere=in_folder and name.partition(" ")[0].isdecimal())
+    guesses = _marked(name, mark, home, season) if mark else []
+    if not (mark and mark.sign is Sign.SEASON) and (separator := _SEPARATOR.search(name)):
+        guesses.append((name[: separator.start()], UNNUMBERED, Sign.NONE, True))
+    return guesses
+
+
+def _marked(name: str, mark: Mark, home: str, folder_season: int) -> list[Guess]:
+    """All that stands before the mark names the series. Failing that, a phrase of the title does, or its home."""
+    sign, start, end, number, season = mark
+    code = UNNUMBERED if number is None else episode_code(folder_season if season is None else season, number)
+    before = name[:start].rstrip(_PUNCTUATION + _OPENING).lstrip()
+    if before and before[-1] in _CLOSING and (enclosed := _ENCLOSED.fullmatch(before)):
+        before = enclosed[1]
+    if ": " in before:
+        before = _ONLY_SEASON.sub("", before)
+    if sign <= Sign.NUMBER and before.lower() in _NAMELESS:
+        return []
+    guesses: list[Guess] = [(before, code, sign, True)] if before else []
+    if before and code == UNNUMBERED:
+        return guesses
+    names = []
+    if before and len(phrases := _PHRASE_END.split(before.rstrip(_CLOSING))) > 1:
+        names += [phrases[-1], phrases[0] or phrases[1]]
+    # After "Show S01E02" comes the episode's own title.
+    may_follow = "|" in name if before and sign is Sign.SEASON else sign > Sign.BARE
+    if may_follow and end < len(name):
+        phrases = _PHRASE_END.split(name[end:].rstrip(_CLOSING))
+        names += [phrases[-1], phrases[0] or phrases[1]] if len(phrases) > 1 else phrases
+    for phrase in names:
+        if other := phrase.strip(_PUNCTUATION):
+            guesses.append((other, code, sign, False))
+    if home and (not before or sign >= Sign.NUMBER):
+        guesses.append((home, code, sign, not before and sign is Sign.SEASON))
+    return guesses

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from edged.parsing.naming import SEASON
+from edged.parsing.naming import SEASON, WIDE, WIDE_SEASON
 from edged.store.thumbnails import ThumbnailStore
 from edged.web import wording
 from edged.web.facet import Places
@@ -33,7 +33,8 @@ def link(path: str, **parameters: object) -> str:
 
 def seasons_of(index: LibraryIndex, places: Places) -> Places:
     """The season of each place; 0 for one that has none."""
-    return np.maximum(index.episodes[places], 0) // SEASON
+    codes = np.maximum(index.episodes[places], 0)
+    return np.where(codes < WIDE, codes // SEASON, (codes - WIDE) // WIDE_SEASON).astype(np.int32)
 
 
 class Cards:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from edged.live.catalog_index import CatalogIndex
-from edged.parsing.naming import SEASON, as_words
+from edged.parsing.naming import as_words, season_and_number
 from edged.slices import in_slices
 from edged.sources.entry import Entry
 from edged.web.facet import UNKNOWN, Facet, Places
@@ -46,7 +46,7 @@ class LibraryIndex:
             if metadata.is_episode.item(slot):
                 show = shows.named(metadata.series.item(slot), entry.series, entry)
                 episode = metadata.episode.item(slot)
-                marker = "" if episode == UNKNOWN else episode_marker(*divmod(episode, SEASON))
+                marker = "" if episode == UNKNOWN else episode_marker(*season_and_number(episode))
             if entry.channel or show == UNKNOWN:  # a show's own folder is no channel
                 channel = channels.named(metadata.channel.item(slot), entry.channel, entry)
             category = categories.setdefault(entry.category, len(categories))
@@ -149,7 +149,8 @@ class _GroupNames(list[str]):
 
     def _readable(self, name: str, entry: Entry) -> str:
         """A folder goes by its own name. Another of the same name takes its parent's too, so the two stay apart."""
-        if name in entry.title and entry.title != entry.id:
+        is_titled = name in entry.title and entry.title != entry.id
+        if is_titled or (entry.channel and entry.channel in name):
             return name
         parts = [as_words(part) or part for part in name.split("/")]
         return parts[-1] if self._paths.setdefault(parts[-1], name) == name else " / ".join(parts[-2:])

@@ -6,7 +6,7 @@ import re
 
 import msgspec
 
-from edged.parsing.naming import SEASON
+from edged.parsing.naming import season_and_number
 from edged.playback.addresses import play_path
 from edged.sources.entry import Entry
 
@@ -35,7 +35,7 @@ class LibraryVideo(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
 
     @classmethod
     def of(cls, entry: Entry) -> "LibraryVideo":
-        season, episode = (0, None) if entry.episode is None else divmod(entry.episode, SEASON)
+        season, episode = (0, None) if entry.episode is None else season_and_number(entry.episode)
         key = base64.urlsafe_b64encode(entry.id.encode()).decode().rstrip("=")
         return cls(
             entry.id,

@@ -24,6 +24,7 @@ film,http://tube.example/film.mp4?key=secret,Dune: Part 2,,,,2024-03-01,9960,htt
 e3,http://tube.example/a/master.m3u8,Tide Pools S01E03 - Crabs,Tide Pools,1,3,2020-05-02,1500,
 extra,http://tube.example/extra.mp4,Making of,Tide Pools,,,,,
 r2,http://tube.example/r2.mp4,Old Roads S02E05,,,,,,
+r3,http://tube.example/r3.mp4,Old Roads S02E1000,,,,,,
 """
 
 
@@ -49,11 +50,12 @@ def films(**titles):
 def test_a_catalog_becomes_shows_and_films_that_name_only_the_edge(tmp_path):
     (catalog := tmp_path / "catalog.csv").write_text(CATALOG)
     output = export(tmp_path / "out", "--catalog", catalog, "--base-url", f"{SITE}/")
-    assert "1 film, and 3 episodes of 2 shows" in output and "10 written" in output
+    assert "1 film, and 4 episodes of 2 shows" in output and "12 written" in output
     files = tree(tmp_path / "out")
     assert {name: path.read_text() for name, path in files.items() if name.endswith(".strm")} == {
         "Films/Dune (2024)/Dune (2024).strm": f"{SITE}/v/film/play.mp4\n",
         "Shows/Old Roads/Season 02/Old Roads S02E05.strm": f"{SITE}/v/r2/play.mp4\n",
+        "Shows/Old Roads/Season 02/Old Roads S02E1000.strm": f"{SITE}/v/r3/play.mp4\n",
         "Shows/Tide Pools/Season 00/Tide Pools S00E01.strm": f"{SITE}/v/extra/play.mp4\n",
         "Shows/Tide Pools/Season 01/Tide Pools S01E03.strm": f"{SITE}/v/e3/play.m3u8\n",
     }

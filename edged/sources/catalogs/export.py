@@ -13,6 +13,7 @@ import msgspec
 
 from edged.atomic import replacing
 from edged.errors import UserError
+from edged.parsing.naming import WIDE, season_and_number
 from edged.parsing.text import spreadsheet_safe
 from edged.sources.catalogs.fields import DESCRIPTIVE
 from edged.sources.entry import Entry
@@ -68,6 +69,8 @@ def _row(entry: Entry) -> dict[str, object]:
     row = msgspec.structs.asdict(entry)
     if entry.duration is not None and entry.duration.is_integer():
         row["duration"] = int(entry.duration)
+    if entry.episode is not None and entry.episode >= WIDE:
+        row["episode"] = "S{:02}E{}".format(*season_and_number(entry.episode))
     if entry.released is not None:
         written = datetime.fromtimestamp(entry.released, UTC).isoformat()
         row["released"] = written.removesuffix("T00:00:00+00:00").replace("+00:00", "Z")

@@ -6,7 +6,7 @@ import numpy as np
 
 from edged.core.arrays import Floats
 from edged.parsing import table, values
-from edged.parsing.naming import SEASON, split_episode
+from edged.parsing.naming import SEASON, WIDE_SEASON, episode_code, split_episode
 from edged.parsing.text import quoted
 
 ALIASES = {
@@ -63,7 +63,9 @@ def episode_number(season: str, episode: str) -> int | None:
     if episode and not episode.isdigit() and (marked := split_episode(episode)[1]) is not None:
         return marked
     number = whole_number(episode, "episode")
-    return None if number is None else (whole_number(season, "season") or 0) * SEASON + number
+    if number is None or (in_season := whole_number(season, "season")) is None:
+        return number  # a code already: 2005 is S02E05
+    return episode_code(in_season, number) if max(in_season, number) < WIDE_SEASON else in_season * SEASON + number
 
 
 def release_seconds(numbers: Floats) -> Floats:

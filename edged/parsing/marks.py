@@ -1,0 +1,250 @@
+"""Finds the mark that numbers an episode, such as `S02E05`, `Folge 5`, `第5話` or `(2/3)`, anywhere in a title.
+
+It runs on every title at each start. So it looks for numbers, and then looks up the words beside them.
+"""
+
+# ruff: noqa: RUF001 (the letters of other scripts are meant)
+
+import re
+import string
+from bisect import insort
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple
+
+from edged.parsing import mark_words as words
+from edged.parsing.naming import is_size
+
+LARGEST = 99_999  # of the numbers that a word makes an episode's
+
+
+class Sign(IntEnum):
+    """How plainly a name says that it is an episode, the weakest first."""
+
+    NONE = 0  # it has no number, and at most begins as other names do
+    BARE = 1  # Tide Pools 5
+    PART = 2  # Part 5, (5/8)
+    NUMBER = 3  # #5
+    CROSS = 4  # 2x05
+    EPISODE = 5  # Episode 5
+    SEASON = 6  # S02E05, and "Season 2: Crabs" too
+
+
+class Mark(NamedTuple):
+    sign: Sign
+    start: int
+    end: int
+    number: int | None
+    season: int | None = None
+
+
+class _Role(Enum):
+    SEASON = auto()
+    INITIAL = auto()  # S2, or the T2 of "temporada", which is a season only if an episode follows at once
+    VOLUME = auto()  # a part, or a season if another mark follows
+    PART = auto()
+    NUMBER = auto()
+    EPISODE = auto()
+    E = auto()
+
+
+class _Season(NamedTuple):
+    """A mark that may number a season."""
+
+    role: _Role
+    start: int
+    end: int
+    number: int
+
+    def leads_to(self, mark: Mark, text: str) -> bool:
+        """Whether a later mark numbers an episode of this season."""
+        if mark.number is None or mark.season is not None:
+            return False
+        adjoins = not text[self.end : mark.start].strip(_PUNCTUATION)
+        if self.role is _Role.INITIAL:
+            return adjoins
+        return mark.sign > Sign.BARE or (adjoins and self.role is _Role.SEASON)
+
+
+_ROLES = {
+    word: role
+    for role, group in (
+        (_Role.PART, {*words.PARTS, *words.PART_COUNTERS}),
+        (_Role.VOLUME, {*words.VOLUMES, "期", "部"}),
+        (_Role.SEASON, {*words.SEASONS, *words.SEASON_COUNTERS}),
+        (_Role.EPISODE, {*words.EPISODES, *words.EPISODE_COUNTERS}),
+        (_Role.NUMBER, words.NUMBER_SIGNS),
+        (_Role.INITIAL, "st"),
+        (_Role.E, "e"),
+    )
+    for word in group
+}
+_COUNTERS = words.SEASON_COUNTERS + words.EPISODE_COUNTERS + words.PART_COUNTERS
+_ALPHABETS = string.ascii_lowercase + "'’ßàâãçêëîïñôõùûабфшщъюё"
+_LETTERS = _ALPHABETS + "".join(sorted({*"".join(_ROLES)} - {*_ALPHABETS, *_COUNTERS, *"#＃♯№"}))
+_GAP = " ._-"
+_PUNCTUATION = " ._-,:;/|·–—()[]"
+
+_USUAL = re.compile(r"s(?<![a-z0-9]s)(\d{1,4})e(\d{1,5})(?!\d)")
+_DIGITS = re.compile(r"\d+")
+_SPELLED = re.compile(rf" ({'|'.join(words.SPELLED)})(?=$|[:,.)\]]| [-–—|(:]| ep)")
+_HAN = re.compile(f"第([零{words.HAN_DIGITS}{''.join(words.HAN_POWERS)}]{{1,7}})(?=[{_COUNTERS}])")
+_WORD_AFTER = re.compile(rf" ?([{_COUNTERS}])|({words.ORDINAL_ENDINGS})? ?([^\W\d_]{{3,}})")
+_OWN_NUMBER = re.compile(rf"[ .]*\d{{1,3}}(?!\d|\.|\S* ?(?:{'|'.join(sorted(words.FOLLOWING))}))")
+_CROSS = re.compile(r"x(\d\d)(?![^\W_])")
+_TOTAL = re.compile(rf"(?: ?[/／] ?| (?:{words.TOTALS}) )(\d{{1,3}})(?=$|[)\]）】:]|[.,]? [-–—|(\[:]|\. )")
+_ENDS_A_PHRASE = re.compile(r"(?:v\d)?(?:$|[)\]）】：｜]|[:.](?!\d)| +[-–—|:(\[]|_)")
+_DATE_OR_DECIMAL = re.compile(r"[.,:/-]\d|(?:st|nd|rd|th|\.)?,? (?:de )?(?:[^\W\d]+\.?,? (?:de )?)?(?:19|20)\d\d\b|年")
+_EXTRA = re.compile(rf"(?<![a-z])(?:{words.EXTRAS})(?![a-z])", re.IGNORECASE)
+
+
+def is_extra(title: str) -> bool:
+    """Whether it calls itself a trailer or a bonus, whose number would be another video's."""
+    return bool(_EXTRA.search(title))
+
+
+def find_mark(name: str, *, anywhere: bool = False) -> Mark | None:
+    """The plainest mark. A bare number counts where it ends a phrase, or with `anywhere` also in `TP012 Crabs`.
+
+    A bare number that cannot be an episode's, such as a year, gives a mark without a number.
+    """
+    text = name.replace("İ", "i").lower()  # the one letter whose lower case is longer
+    if usual := _USUAL.search(text):  # by far the commonest, and quick to find
+        return Mark(Sign.SEASON, usual.start(), usual.end(), int(usual[2]), int(usual[1]))
+    numbers = _numbers(text)
+    return _plainest(name, text, numbers, anywhere) if numbers else None
+
+
+def _plainest(name: str, text: str, numbers: list[tuple[int, int, int]], anywhere: bool) -> Mark | None:
+    best: Mark | None = None
+    season: _Season | None = None
+    taken = 0  # all before this belongs to earlier marks
+    for start, end, number in numbers:
+        if start < taken:
+            continue
+        role, first, last = _role(text, start, end, taken) if number <= LARGEST else (None, start, end)
+        if role is _Role.SEASON or role is _Role.INITIAL:
+            if season is None or season.role is not _Role.SEASON:
+                season = _Season(role, first, last, number)
+            taken = last
+            continue
+        mark: Mark | None
+        if role:
+            mark = Mark(_sign(role, text[start]), first, last, number)
+        elif not (mark := _unworded(name, text, start, end, number, anywhere)):
+            continue
+        taken = mark.end
+        is_outdone = best and best.sign > max(mark.sign, Sign.PART)
+        if season and not is_outdone and season.leads_to(mark, text):
+            return Mark(Sign.SEASON, season.start, mark.end, mark.number, season.number)
+        if role is _Role.VOLUME and not (season or best):
+            season = _Season(role, first, last, number)
+        if best is None or mark.sign > best.sign:
+            best = mark
+    return _with_season(text, best, season) if season else best
+
+
+def _sign(role: _Role, first_digit: str) -> Sign:
+    if role is _Role.E:  # E05 is an episode, and E46 may be a car
+        return Sign.EPISODE if first_digit == "0" else Sign.NUMBER
+    return Sign.EPISODE if role is _Role.EPISODE else Sign.NUMBER if role is _Role.NUMBER else Sign.PART
+
+
+def _with_season(text: str, best: Mark | None, season: _Season) -> Mark | None:
+    """For a season that no episode follows."""
+    if season.role is _Role.SEASON and best and best.sign > Sign.BARE:
+        return Mark(Sign.SEASON, best.start, season.end, best.number, season.number)
+    title_follows = text.startswith(": ", season.end) and text[season.start].isascii()
+    is_named = season.role is _Role.SEASON or text.endswith(": ", 0, season.start)
+    if title_follows and is_named:
+        return Mark(Sign.SEASON, season.start, season.end, None, season.number)
+    if best and season.role is not _Role.SEASON:
+        return best
+    return Mark(Sign.NONE, season.start, season.end, None, season.number)
+
+
+def _numbers(text: str) -> list[tuple[int, int, int]]:
+    """Where each starts and ends, and its value. One that is spelled out counts only after a word that asks for it."""
+    found = [(*match.span(), int(match[0])) for match in _DIGITS.finditer(text)]
+    if " " in text and _SPELLED.search(text):
+        for match in _SPELLED.finditer(text):
+            word, _ = _word_before(text, match.start(1), 0)
+            if len(word) > 1 and word in _ROLES:
+                insort(found, (*match.span(1), words.SPELLED[match[1]]))
+    if "第" in text:
+        for match in _HAN.finditer(text):
+            insort(found, (*match.span(1), _han_number(match[1])))
+    return found
+
+
+def _han_number(written: str) -> int:
+    total = digits = 0
+    for character in written:
+        if power := words.HAN_POWERS.get(character):
+            total, digits = total + (digits or 1) * power, 0
+        else:
+            digits = 10 * digits + max(words.HAN_DIGITS.find(character), 0)
+    return total + digits
+
+
+def _word_before(text: str, start: int, taken: int) -> tuple[str, int]:
+    """With its place. What lies before `taken` belongs to another number."""
+    before = text[taken:start].rstrip(_GAP)
+    length = len(before.rstrip(_LETTERS))
+    if length == len(before):
+        length = max(length - 1, 0)  # a sign, such as #
+    return before[length:], taken + length
+
+
+def _role(text: str, start: int, end: int, taken: int) -> tuple[_Role | None, int, int]:
+    """What the word beside a number makes of it, and where the two start and end."""
+    word, first = _word_before(text, start, taken)
+    role = _ROLES.get(word)
+    if role is None or word in _COUNTERS:
+        return _role_after(text, start, end) if end < len(text) else (None, start, end)
+    if role is _Role.NUMBER:  # "Episode #5"
+        outer, outer_first = _word_before(text, first, taken)
+        if len(outer) > 1 and outer in _ROLES:
+            role, first = _ROLES[outer], outer_first
+    elif role in (_Role.E, _Role.INITIAL):
+        follows_a_number = taken > 0 and not text[taken:first].strip(_PUNCTUATION)
+        if not follows_a_number and (text[first + 1] == " " or text[first - 1 : first].isdigit()):
+            return _role_after(text, start, end)
+    following = text[end : end + 1]
+    if "a" <= following <= "z" and following not in ("e", "v") and role is not _Role.EPISODE:
+        return None, start, end
+    return role, first, end
+
+
+def _role_after(text: str, start: int, end: int) -> tuple[_Role | None, int, int]:
+    after = _WORD_AFTER.match(text, end)
+    role = _ROLES.get(after[1] or after[3]) if after else None
+    if after and role:
+        if after[1]:
+            has_prefix = start > 0 and text[start - 1] in words.ORDINAL_PREFIXES
+            is_total = text.endswith(("全", "共", "총 "), 0, start)
+            if not is_total and (has_prefix or not "a" <= text[after.end() : after.end() + 1] <= "z"):
+                return role, start - has_prefix, after.end()
+        elif (after[2] or after[3] in words.FOLLOWING) and not _OWN_NUMBER.match(text, after.end()):
+            return role, start, after.end()
+    return None, start, end
+
+
+def _unworded(name: str, text: str, start: int, end: int, number: int, anywhere: bool) -> Mark | None:
+    """The marks that have no word: `2x05`, `(2/3)`, and a number alone."""
+    previous = text[start - 1] if start else " "
+    stands_apart = not previous.isalnum() or previous > "\u2e7f"  # scripts without spaces start there
+    if not (stands_apart or anywhere) or (start > 1 and previous in ".,:/-" and text[start - 2].isdigit()):
+        return None
+    if end < len(text):
+        if end - start <= 2 and (cross := _CROSS.match(text, end)):
+            is_episode = stands_apart and not is_size(name, start, cross.end())
+            return Mark(Sign.CROSS, start, cross.end(), int(cross[1]), number) if is_episode else None
+        if (total := _TOTAL.match(text, end)) and number <= int(total[1]):
+            return Mark(Sign.PART, start, total.end(), number)
+        is_padded = text[start] == "0" and text[end] == " "
+        if not (anywhere or is_padded or _ENDS_A_PHRASE.match(text, end)) or _DATE_OR_DECIMAL.match(text, end):
+            return None
+    if _word_before(text, start, 0)[0] in words.UNCOUNTED:
+        return None
+    could_count = number < 1900 or 2100 <= number < 10_000
+    return Mark(Sign.BARE, start, end, number if could_count else None)
