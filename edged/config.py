@@ -140,6 +140,11 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
     return msgspec.structs.replace(config, **{key: getattr(over, key) for key in given})
 
 
+def parse_config(text: str, folder: Path) -> Config:
+    """The settings of a file in `folder` that is yet to be written. `text` is valid TOML."""
+    return _convert(tomllib.loads(text), folder)
+
+
 def config_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]:
     """Every key, with its table before a dot."""
     for member in msgspec.structs.fields(section):

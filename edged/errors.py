@@ -1,7 +1,10 @@
 """The error that people see, and the one place that prints it."""
 
 import importlib.util
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
 import click
@@ -9,6 +12,20 @@ import click
 
 class UserError(Exception):
     """Bad input or a bad environment. The message is one line that names the cause and, if it can, the cure."""
+
+
+class SettingsError(UserError):
+    """A mistake in the settings, which no restart can mend. The units know its exit status, and do not try again."""
+
+
+@contextmanager
+def blaming_settings() -> Iterator[None]:
+    try:
+        yield
+    except UserError as error:
+        raise SettingsError(error) from None
+    except OSError as error:
+        raise SettingsError(_file_trouble(error)) from None
 
 
 def require_extra(extra: str, *modules: str) -> None:
@@ -31,8 +48,13 @@ def run_command(command: click.Command, program: str) -> NoReturn:
     except click.ClickException as error:
         message, status = error.format_message(), 2
     except UserError as error:
-        message, status = str(error), 1
+        is_for_systemd = isinstance(error, SettingsError) and "NOTIFY_SOCKET" in os.environ
+        message, status = str(error), os.EX_CONFIG if is_for_systemd else 1
     except OSError as error:
-        message, status = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
+        message, status = _file_trouble(error), 1
     click.echo(f"{program}: {' '.join(message.splitlines())}", err=True)
     sys.exit(status)
+
+
+def _file_trouble(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)

@@ -100,7 +100,7 @@ def source(tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(CHECKOUT / name, folder)
-    for name in PACKAGES:
+    for name in (*PACKAGES, "systemd"):
         shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     return folder
 
@@ -125,6 +125,7 @@ def test_the_wheel_holds_every_file_of_the_packages(source, wheel):
     files = {
         str(path.relative_to(source)) for name in PACKAGES for path in (source / name).rglob("*") if path.is_file()
     }
+    files |= {f"edged/install/systemd/{path.name}" for path in (source / "systemd").iterdir()}
     assert "dashboard/.streamlit/config.toml" in files
     assert {name for name in packaged(wheel) if ".dist-info/" not in name} == files
 
@@ -150,7 +151,7 @@ def get(url):
 
 
 def follow(page, edged, site, film):
-    """Run a page's commands for a household in order, with the stand-in as the site and on free ports."""
+    """Run a page's commands for a household in order, with a mock of the site and on free ports."""
     ran = []
     with ExitStack() as running:
         for (command, *arguments), shown in examples(page):
@@ -172,14 +173,27 @@ def follow(page, edged, site, film):
     return ran
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/household/first-film.md"])
-async def test_a_households_examples_play_from_a_site(page, wheel, tmp_path, monkeypatch):
+async def test_the_readmes_examples_play_from_a_site(wheel, tmp_path, monkeypatch):
     monkeypatch.setitem(OUTSIDE["env"], "XDG_STATE_HOME", str(tmp_path))
     film = b"\0\0\0\x10ftypisom" + os.urandom(20_000)
     (tmp_path / "video.mp4").write_bytes(film)
     edged = install(wheel, tmp_path / "venv", "dashboard") / "edged"
     async with StandInSite(site_videos(300, clip=tmp_path, hls=False)) as site:
-        assert {"serve", "status", "dashboard"} <= set(await asyncio.to_thread(follow, page, edged, site.url, film))
+        ran = await asyncio.to_thread(follow, "README.md", edged, site.url, film)
+    assert {"serve", "status", "dashboard"} <= set(ran)
+
+
+def test_a_copy_for_the_service_runs_without_the_environment_that_it_came_from(wheel, tmp_path):
+    first, copy = install(wheel, tmp_path / "first"), tmp_path / "copy"
+    (copy / "of-an-older-version").mkdir(parents=True)
+    code = "import sys, pathlib, edged.install.program as p; p.copy_program(*map(pathlib.Path, sys.argv[1:]))"
+    succeed(first / "python", "-c", code, sys.executable, copy)
+    shutil.rmtree(first.parent)
+    assert sorted(tmp_path.iterdir()) == [copy]
+    assert not (copy / "of-an-older-version").exists()
+    assert "enroll" in succeed(copy / "bin/cp-coordinator", "--help")
+    code = "from edged.install.places import shipped; print(shipped('edged.service').read_text(), end='')"
+    assert succeed(copy / "bin/python", "-c", code) == (CHECKOUT / "systemd/edged.service").read_text()
 
 
 def test_the_daemon_serves_its_library_without_extras(plain, catalog, tmp_path):

@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import shutil
@@ -10,7 +11,8 @@ import pytest
 from cp_coordinator.cli import cli as coordinator_cli
 from edged.cli import cli as edged_cli
 from edged.config import config_keys, load_config
-from tests.support.system import need
+from edged.install.units import drop_ins
+from tests.support.system import edged, need
 
 FOLDER = Path(__file__).parents[1] / "systemd"
 UNITS = ["edged.service", "edged-dashboard.service", "cp-coordinator.service"]
@@ -64,6 +66,28 @@ def test_the_unit_runs_as_a_user_that_the_sysusers_file_makes(unit):
 def test_the_coordinators_settings_file_has_every_variable_of_its_unit():
     used = set(re.findall(r"\$\{?(\w+)", setting("cp-coordinator.service", "ExecStart")))
     assert used == set(re.findall(r"^(\w+)=", (FOLDER / "cp-coordinator.env").read_text(), re.MULTILINE))
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_journal_knows_the_unit_by_its_own_name(unit):
+    assert setting(unit, "SyslogIdentifier") == unit.removesuffix(".service")
+
+
+@pytest.mark.parametrize("unit", UNITS[:2])
+@pytest.mark.parametrize("mistake", ['cache_sise = "1GB"', 'source = "unclosed'])
+def test_a_mistake_in_the_config_ends_with_a_status_that_systemd_does_not_restart(unit, mistake, tmp_path):
+    (tmp_path / "edged.toml").write_text(mistake)
+    command = shlex.split(setting(unit, "ExecStart"))[2]
+    result = edged(command, "--config", tmp_path / "edged.toml", env=os.environ | {"NOTIFY_SOCKET": str(tmp_path)})
+    assert str(result.returncode) in setting(unit, "RestartPreventExitStatus").split()
+    assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize("unit", UNITS[:2])
+def test_the_config_alone_says_where_the_state_is_and_systemd_accepts_a_second_disk(unit, tmp_path):
+    assert "--state-dir" not in setting(unit, "ExecStart")
+    (tmp_path / unit).write_text((FOLDER / unit).read_text() + drop_ins(Path("/mnt/My Disk/edged"))[unit])
+    assert not complaints(tmp_path / unit)
 
 
 def sample_config(tmp_path, comment_to_remove):

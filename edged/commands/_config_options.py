@@ -10,3 +10,4 @@ config_option = click.option(
 state_dir_option = click.option(
     "--state-dir", metavar="DIR", help="Where the edge keeps its state.  [default: ~/.local/state/edged]"
 )
+dry_run_option = click.option("--dry-run", is_flag=True, help="Say what would be done, and change nothing.")

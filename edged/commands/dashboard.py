@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from edged.commands._config_options import config_option, state_dir_option
-from edged.errors import UserError, require_extra
+from edged.errors import UserError, blaming_settings, require_extra
 from edged.units import Address
 
 
@@ -40,9 +40,10 @@ def command(
     from dashboard.server import read_password, serve
     from edged.config import load_config
 
-    config = load_config(config_file, state_dir=state_dir)
-    listen = listen or config.dashboard.listen
-    password = read_password(listen, password_file or config.dashboard.password_file)
+    with blaming_settings():
+        config = load_config(config_file, state_dir=state_dir)
+        listen = listen or config.dashboard.listen
+        password = read_password(listen, password_file or config.dashboard.password_file)
     for path in replays:
         if not edges_in(path) and not comparison_in(path):
             raise UserError(f"{path} holds neither the --state-dir of a replay nor the results of edged compare")

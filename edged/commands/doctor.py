@@ -15,8 +15,12 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red", "skip": None}
 @state_dir_option
 def command(config_file: Path | None, sources: tuple[str, ...], **flags: str | None) -> int:
     """Check the config, sources, origins, disk, clock, keys and broker, and say how to fix what is wrong."""
+    from edged.commands._enrolment import find_config
     from edged.doctor.examination import examine
     from edged.parsing.text import tidy
+
+    if not sources and not flags["catalog"]:
+        config_file = find_config(config_file, flags["state_dir"])
 
     async def report() -> int:
         failed = False

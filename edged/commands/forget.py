@@ -11,9 +11,12 @@ from edged.commands._config_options import config_option, state_dir_option
 @click.option("--keep-cache", is_flag=True, help="Keep the cached videos, though they hint at what was watched.")
 def command(config_file: Path | None, state_dir: str | None, keep_cache: bool) -> None:
     """Erase the viewing history, also while the daemon runs. Budgets stay spent."""
-    from edged.config import load_config
+    from edged.commands._enrolment import find_edge
+    from edged.federation.owner import as_owner
     from edged.store.forget import forget
 
-    forget(load_config(config_file, state_dir=state_dir).state_dir, keep_cache=keep_cache)
+    folder = find_edge(config_file, state_dir)[0].state_dir
+    with as_owner(folder):
+        forget(folder, keep_cache=keep_cache)
     erased = "The history is erased; the cache is kept." if keep_cache else "The history and the cache are erased."
     click.echo(f"{erased} Budgets stay as spent.")

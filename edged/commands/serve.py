@@ -20,8 +20,10 @@ def command(config_file: Path | None, sources: tuple[str, ...], **flags: str | N
     from edged.daemon.journal import open_journal
     from edged.daemon.process import prepare_process
     from edged.daemon.service import serve
+    from edged.errors import blaming_settings
 
-    config = load_config(config_file, source=list(sources) or None, **flags)
+    with blaming_settings():
+        config = load_config(config_file, source=list(sources) or None, **flags)
     prepare_process()
     open_journal()
     asyncio.run(serve(config, config_file))

@@ -13,9 +13,9 @@ def command(config_file: Path | None, state_dir: str | None, as_json: bool) -> N
     """Say whether the edge is running, how well it protects and what that costs."""
     import msgspec
 
-    from edged.config import load_config
+    from edged.commands._enrolment import find_edge
     from edged.daemon.status import summarise
     from edged.daemon.status_text import render
 
-    summary = summarise(load_config(config_file, state_dir=state_dir).state_dir)
+    summary = summarise(find_edge(config_file, state_dir)[0].state_dir)
     click.echo(msgspec.json.format(msgspec.json.encode(summary)).decode() if as_json else render(summary))

@@ -28,9 +28,11 @@ def add_routes(app: web.Application, edge: LiveEdge, gauges: Gauges, allowed: It
     ProcessCollector(registry=registry)
 
     async def healthz(request: web.Request) -> web.Response:
-        if edge.can_charge:
-            return web.Response(text="ok\n", headers=HEADERS)
-        return web.Response(status=503, text="the ledger cannot be written\n", headers=HEADERS)
+        if not edge.can_charge:
+            return web.Response(status=503, text="the ledger cannot be written\n", headers=HEADERS)
+        if edge.media_fault:
+            return web.Response(status=503, text="videos cannot be stored\n", headers=HEADERS)
+        return web.Response(text="ok\n", headers=HEADERS)
 
     async def metrics(request: web.Request) -> web.Response:
         client = ip_address(request.remote or "0.0.0.0")

@@ -18,9 +18,10 @@ from edged.daemon.ahead import fetch_ahead
 from edged.daemon.app import build_app
 from edged.daemon.learning import learning_job
 from edged.daemon.monitoring import add_routes
+from edged.daemon.start import check_settings
 from edged.daemon.status import ledger_lost_advice
 from edged.daemon.sync.schedule import Syncs, first_catalog
-from edged.errors import UserError
+from edged.errors import UserError, blaming_settings
 from edged.live.edge import SYSTEM_CLOCK, LiveEdge
 from edged.playback.app import PLAYBACK, listening
 from edged.store import forget
@@ -70,8 +71,8 @@ async def serving(edge: LiveEdge, config: Config) -> AsyncIterator[tuple[web.App
 
 async def _serve_for_good(config: Config, config_file: Path | None, refresh: asyncio.Event) -> None:
     """To forget, the whole service closes and opens again, so that nothing in memory can write the history back."""
-    if config.catalog is None and not config.source:
-        raise UserError("no catalog and no source: give a site or a feed as --source URL, or --catalog FILE_OR_URL")
+    with blaming_settings():
+        check_settings(config, config_file)
     with own_directory(config.state_dir):
         while True:
             await asyncio.to_thread(forget.erase_if_asked, config.state_dir)

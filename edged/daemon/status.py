@@ -11,11 +11,13 @@ from msgspec import Struct
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
 from edged.errors import UserError
+from edged.install import places
 from edged.sources.health import SourceHealth
 from edged.store.health import HEARTBEAT_SECONDS, CoverGap, FederationHealth, Health, ModelAge
 from edged.store.lock import is_locked
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
+from edged.store.state import MEDIA_FOLDER
 from edged.units import show_duration
 
 EXACT_SUMS = (
@@ -175,12 +177,19 @@ def _privacy_warnings(summary: Summary, health: Health, directory: Path) -> Iter
 
 
 def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[str]:
-    if summary.state == "stopped":
+    is_service = health.config_file == str(places.CONFIG)
+    if summary.state == "stopped" and is_service:
+        yield "The daemon is not running: journalctl -u edged says why, and sudo edged install starts it."
+    elif summary.state == "stopped":
         yield "The daemon is not running: start it with edged serve."
     if summary.state == "unresponsive":
         yield f"The daemon has not reported for {show_duration(now - health.time)}: check its disk, and restart it."
-    for fault in health.faults.values():
-        yield f"The daemon {fault}. Check the disk and what else has the file open; a restart replaces a damaged one."
+    for file, fault in health.faults.items():
+        if file == MEDIA_FOLDER:
+            cure = "run sudo edged install" if is_service else "give the folder to the user who runs edged"
+            yield f"The daemon {fault}, so nothing is cached. Check its disk, and {cure}."
+        else:
+            yield f"The daemon {fault}. Check the disk and what else has it open; a restart replaces a damaged file."
     if health.catalog_error:
         yield f"The catalog could not be refreshed, so the last good one is in use: {health.catalog_error}"
     for source in health.sources:

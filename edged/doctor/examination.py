@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import AsyncIterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from edged.doctor.device import check_clock, check_disk
+from edged.config import Config
+from edged.doctor.device import check_clock, check_disk, check_units
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
 from edged.doctor.origins import ask_time, check_origin, sample_hosts
 from edged.doctor.settings import check_config, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_source
 from edged.errors import UserError
+from edged.federation.owner import as_owner
 from edged.fetch.origin.client import OriginClient
+from edged.install import places
 from edged.live.sources import Sources
 from edged.sources.entry import Entry
 
@@ -22,13 +26,26 @@ NO_SOURCE = Finding(
 
 
 async def examine(config_file: Path | None, flags: Mapping[str, Any]) -> AsyncIterator[tuple[str, Finding]]:
-    """Each part of the edge, and what was found of it."""
-    try:
-        config, config_file = load_settings(config_file, flags)
-        sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
-    except (UserError, OSError) as error:
-        yield "config", Finding("FAIL", reason(error), "correct that, and run edged doctor again for the other checks")
-        return
+    """Each part of the edge, and what was found of it. The service is looked at as its own user, who can see less."""
+    with ExitStack() as identity:
+        try:
+            if config_file == places.CONFIG and not flags.get("state_dir"):
+                named = places.named_state_dir()
+                flags = {**flags, "state_dir": places.state_in_use(named)}
+                if finding := check_units(named):
+                    yield "units", finding
+                identity.enter_context(as_owner(flags["state_dir"]))
+            config, config_file = load_settings(config_file, flags)
+            sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
+        except (UserError, OSError) as error:
+            fix = "correct that, and run edged doctor again for the other checks"
+            yield "config", Finding("FAIL", reason(error), fix)
+            return
+        async for result in _examine(config, config_file, sources):
+            yield result
+
+
+async def _examine(config: Config, config_file: Path | None, sources: Sources) -> AsyncIterator[tuple[str, Finding]]:
     yield "config", check_config(config, config_file)
     health = last_health(config.state_dir)
     samples: dict[str, Entry] = {}

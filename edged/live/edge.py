@@ -29,8 +29,9 @@ from edged.store.counts import Reading
 from edged.store.health import HEARTBEAT_SECONDS, Health, describe
 from edged.store.lock import own_directory
 from edged.store.log import Batch, cover_of
+from edged.store.media import media_fault
 from edged.store.schema import INDEX
-from edged.store.state import State, open_state
+from edged.store.state import MEDIA_FOLDER, State, open_state
 from edged.store.writer import WriteFailed, WriterThread
 
 SAVE_HISTORY_SECONDS = 900  # the most viewing that the predictor forgets in a crash
@@ -68,6 +69,7 @@ class LiveEdge:
         )
         self.recorder = Recorder(state.directory, config.log)
         self._whole = state.index.cached()
+        self.media_fault: str | None = None  # as of the last report of health
         self._saved_health: Health | None = None
         self._history_saved_at, self.history_changed = clock.uptime(), False
         self._write_catalog()
@@ -251,9 +253,13 @@ class LiveEdge:
     def faults(self) -> dict[str, str]:
         """Why each file that cannot be written cannot."""
         writers = (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder.writer)
-        return {writer.file: fault for writer in writers if (fault := writer.fault)}
+        faults = {writer.file: fault for writer in writers if (fault := writer.fault)}
+        if self.media_fault:
+            faults[MEDIA_FOLDER] = f"cannot write {MEDIA_FOLDER}/: {self.media_fault}"
+        return faults
 
     async def save_health(self, *, regardless: bool = False) -> None:
+        self.media_fault = await asyncio.to_thread(media_fault, self._state.directory / MEDIA_FOLDER)
         health, now = self.health, self.clock.now()
         health.federation, health.model, health.faults = (
             self.learning.federation,

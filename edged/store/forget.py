@@ -5,6 +5,7 @@ that a crash halfway is finished at the next start.
 """
 
 import os
+import shutil
 import sqlite3
 import time
 from collections.abc import Mapping
@@ -18,7 +19,7 @@ from edged.store.lock import is_locked, own_directory
 from edged.store.media import MediaStore
 from edged.store.reader import require_state
 from edged.store.schema import INDEX, LOG
-from edged.store.state import MEDIA_FOLDER, open_state
+from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER, open_state
 
 EVERYTHING, KEEPING_CACHE = "forget-all", "forget-but-cache"
 PATIENCE_SECONDS = 120
@@ -53,6 +54,8 @@ def erase_if_asked(directory: Path) -> None:
     # The model goes too: one that was trained alone is a summary of the history, and a cohort sends its own again.
     for prefix in (LOG.file, HISTORY_FILE, MODEL_FILE):
         _remove(directory, prefix)
+    if (directory / BACKUP_FOLDER).exists():
+        shutil.rmtree(directory / BACKUP_FOLDER)
     with open_state(directory) as state:
         _forget_media(directory / MEDIA_FOLDER, state.index.cached() if keep_cache else {})
         try:

@@ -127,6 +127,20 @@ class MediaStore:
         return self._directory / f"{_stem(video)}.{kind}"
 
 
+def media_fault(directory: Path) -> str | None:
+    """Why no video can be stored in the folder, if that is so. It writes nothing, to spare a card."""
+    try:
+        if os.statvfs(directory).f_flag & os.ST_RDONLY:
+            return "its disk is read-only"
+    except FileNotFoundError:  # the store makes it
+        return "it links to a folder that is not there" if directory.is_symlink() else None
+    except OSError as error:
+        return error.strerror
+    if not os.access(directory, os.R_OK | os.W_OK | os.X_OK, effective_ids=True):
+        return "it is closed to the edge's user"
+    return None
+
+
 def _stem(video: str) -> str:
     """Ids are the provider's text, and never name a path."""
     return hashlib.sha256(video.encode()).hexdigest()[:32]

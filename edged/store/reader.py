@@ -53,10 +53,14 @@ def read_health(state: sqlite3.Connection) -> Health | None:
         return None
 
 
-def _readable_uri(path: Path, schema: Schema, copies: ExitStack) -> str | None:
+def read_only_uri(path: Path) -> str:
     # SQLite reads a WAL database through side files, which even a read-only connection creates. Without them no
     # writer is at work, and `immutable` reads the file as it is, also on a read-only mount.
-    uri = f"{path.absolute().as_uri()}?mode=ro{'' if Path(f'{path}-wal').exists() else '&immutable=1'}"
+    return f"{path.absolute().as_uri()}?mode=ro{'' if Path(f'{path}-wal').exists() else '&immutable=1'}"
+
+
+def _readable_uri(path: Path, schema: Schema, copies: ExitStack) -> str | None:
+    uri = read_only_uri(path)
     try:
         with closing(sqlite3.connect(uri, uri=True, timeout=1)) as probe:
             version = stored_version(Database(probe, execute_plugins=False), schema, path)

@@ -1,17 +1,25 @@
-"""A stand-in for a fresh Debian machine: a root in memory, with this machine's programs in it read-only.
+"""A mock of a fresh Debian machine: a root in memory, with this machine's programs in it read-only.
 
 Only for use as root in private namespaces, whose end takes all of it away.
 """
 
+import fcntl
+import functools
+import http.server
+import os
 import re
 import shutil
+import socket
+import struct
 import subprocess
 import sys
+import sysconfig
+import threading
 from pathlib import Path
 
 REPOSITORY = Path(__file__).parents[2]
-STAND_INS = Path(__file__).with_name("stand_ins")
-PATH = "/stand-ins:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+MOCKS = Path(__file__).with_name("mocks")
+PATH = "/mocks:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 OWNER = "householder"
 
 
@@ -25,6 +33,31 @@ def blocks(page, heading):
     return [block for block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```$", section) if block[0]]
 
 
+def serve_site(folder):
+    """A mock of the site: a feed of synthetic videos."""
+    folder.mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    url, items = f"http://127.0.0.1:{server.server_port}", ""
+    for number in range(30):
+        (folder / f"{number}.mp4").write_bytes(bytes(1000))
+        enclosure = f'<enclosure url="{url}/{number}.mp4" type="video/mp4" length="1000"/>'
+        items += f"<item><guid>{number}</guid><title>Film {number}</title>{enclosure}</item>"
+    (folder / "feed.xml").write_text(f'<rss version="2.0"><channel><title>Films</title>{items}</channel></rss>')
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    return f"{url}/feed.xml"
+
+
+def prepare_namespaces(folder):
+    """Returns the manual's example of a site, with the address of its mock."""
+    assert os.getpid() == 1, "this mounts and makes users: run it only in namespaces of its own"
+    os.umask(0o022)
+    with socket.socket() as handle:  # SIOCSIFFLAGS: a new network namespace has its loopback down
+        fcntl.ioctl(handle, 0x8914, struct.pack("16sH22x", b"lo", 0x41))
+    run("mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", folder)
+    return dict.fromkeys(("https://a-peertube.example", "https://videos.example.org"), serve_site(folder / "site"))
+
+
 class Machine:
     def __init__(self, root, words):
         """`words` maps the manual's examples to what this machine's owner would type for them."""
@@ -32,12 +65,13 @@ class Machine:
         root.mkdir()
         run("mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", root)
         self._lay_out_system()
-        shutil.copytree(STAND_INS, root / "stand-ins")
-        (root / "stand-ins" / "python").write_text(
+        shutil.copytree(MOCKS, root / "mocks")
+        (root / "mocks" / "python").write_text(
             f'#!/bin/sh\nPYTHONPATH="{REPOSITORY}" exec "{sys.executable}" -P "$@"\n'
         )
-        (root / "stand-ins" / "python").chmod(0o755)
-        Path(shutil.copy(shutil.which("setpriv"), root / "stand-ins" / "become")).chmod(0o4755)
+        (root / "mocks" / "python").chmod(0o755)
+        (root / "mocks" / "packages.pth").write_text(f"{REPOSITORY}\n{sysconfig.get_path('purelib')}\n")
+        Path(shutil.copy(shutil.which("setpriv"), root / "mocks" / "become")).chmod(0o4755)
         for folder in "systemd", "cp_coordinator/mosquitto":
             shutil.copytree(REPOSITORY / folder, self.home / "edged" / folder)
         run(
@@ -50,7 +84,7 @@ class Machine:
 
     def _lay_out_system(self):
         root = self.root
-        for name in "tmp", "run", "opt", "var/lib", "var/log", "var/backups", "etc/systemd/system", "etc/sysusers.d":
+        for name in "tmp", "run/systemd/system", "opt", "mnt", "var/lib", "var/log", "etc/systemd/system":
             (root / name).mkdir(parents=True)
         (root / "tmp").chmod(0o1777)
         for name in "passwd", "group":  # without this machine's own people and services
@@ -120,6 +154,9 @@ class Machine:
         for name in names:
             self.shell(f"test -r {name}")
             shutil.copyfile(self.home / name, other.home / name)
+
+    def read(self, path):
+        return (self.root / path.lstrip("/")).read_text()
 
     def journal(self):
         return "".join(log.read_text() for log in sorted((self.root / "var" / "log").glob("**/*.log")))

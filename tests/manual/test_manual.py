@@ -1,4 +1,4 @@
-"""The manual's own commands, from nothing to a finished round, under the users and file modes that they set up."""
+"""The manual's own commands, under the users and file modes that they set up."""
 
 import os
 import subprocess
@@ -11,16 +11,17 @@ from tests.support.system import need
 
 
 @pytest.mark.timeout(600)
-def test_three_households_and_a_coordinator_follow_the_manual(tmp_path):
+@pytest.mark.parametrize("story", ["household", "street"])
+def test_the_manual_is_followed_on_mock_machines(story, tmp_path):
     for program in "mosquitto", "openssl", "setpriv", "systemd-sysusers":
         need(program)
     private = [need("unshare"), "--mount", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
     root = [] if os.geteuid() == 0 else [need("sudo"), "--non-interactive"]
     if subprocess.run([*root, *private, "true"], capture_output=True, check=False).returncode:
         pytest.skip("it takes root, and the right to make namespaces")
-    street = [sys.executable, "-m", "tests.manual.street", tmp_path]
+    command = [sys.executable, "-m", f"tests.manual.{story}", tmp_path]
     result = subprocess.run(
-        [*root, *private, *street], cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False
+        [*root, *private, *command], cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False
     )
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
     assert not any(tmp_path.iterdir())

@@ -1,4 +1,4 @@
-"""A stand-in for systemctl: runs a unit's own commands as its user, and waits until it says that it is ready.
+"""A mock of systemctl: runs a unit's own commands as its user, and waits until it says that it is ready.
 
 Of the sandbox it applies only the paths. `--inside UNIT COMMAND...` runs a command under those; the dashboard, which
 is slow to start, is looked at only in that way.
@@ -93,17 +93,33 @@ def inside(unit, *command):
     os.execvp("sudo", ["sudo", "unshare", "--mount", "sh", "-ec", "; ".join([*mounts, 'exec "$@"']), "sh", *command])
 
 
+def wanted(unit):
+    return Path("/etc/systemd/system/multi-user.target.wants", f"{unit}.service")
+
+
+def enable(unit):
+    wanted(unit).parent.mkdir(exist_ok=True)
+    disable(unit)
+    wanted(unit).symlink_to(f"../{unit}.service")
+
+
+def disable(unit):
+    wanted(unit).unlink(missing_ok=True)
+
+
 def is_active(unit):
     sys.exit(not main_pid(unit))
 
 
 if __name__ == "__main__":
-    verb, *units = (word for word in sys.argv[1:] if word != "--now")
+    verb, *units = (word.removesuffix(".service") for word in sys.argv[1:] if word != "--now")
     if verb == "--inside":
         inside(*units)
-    steps = {"enable": [start], "start": [start], "restart": [stop, start], "stop": [stop], "disable": [stop]}
+    steps = {"enable": [enable, start] if "--now" in sys.argv else [enable], "disable": [stop, disable]}
+    steps |= {"start": [start], "restart": [stop, start], "stop": [stop]}
     steps |= {"reload": [reload], "is-active": [is_active], "daemon-reload": []}
     for name in units:
         settings(name)
-        for step in steps[verb] if name != "edged-dashboard" else ():
-            step(name)
+        for step in steps[verb]:
+            if name != "edged-dashboard" or step is not start:
+                step(name)

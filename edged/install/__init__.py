@@ -1,0 +1,1 @@
+"""Setting edged up as a service under systemd, and taking it away again."""

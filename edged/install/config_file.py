@@ -1,0 +1,122 @@
+"""The service's config: what it has, with the owner's flags over it. Comments and all other keys stay."""
+
+import grp
+from collections.abc import Iterator, MutableMapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT
+from yarl import URL
+
+from edged.config import Config, load_config, parse_config
+from edged.errors import UserError
+from edged.install import places
+from edged.install.steps import InstallStep, write
+from edged.install.trial import FirstTrial
+from edged.parsing.text import decode
+from edged.sources.config import is_url, require_file
+
+Table = MutableMapping[str, Any]
+
+
+class ConfigDraft:
+    def __init__(self, origin: Path) -> None:
+        """Start from the file at `origin`."""
+        load_config(origin)  # which names any mistake in it
+        self._document = tomlkit.parse(decode(origin.read_bytes(), str(origin)))
+        self._copies: dict[Path, Path] = {}  # by where each will be
+        if origin.parent != places.CONFIG.parent:
+            self._bring_files(self._document, origin.parent)
+
+    @property
+    def config(self) -> Config:
+        return parse_config(self.text, places.CONFIG.parent)
+
+    @property
+    def text(self) -> str:
+        return tomlkit.dumps(self._document)
+
+    def has(self, key: str) -> bool:
+        return key in self._document
+
+    def set(self, key: str, value: object) -> None:
+        """`key` has its table before a dot. A value of None changes nothing."""
+        if value is None:
+            return
+        section, _, name = key.rpartition(".")
+        table = self._document.setdefault(section, tomlkit.table()) if section else self._document
+        table[name] = self._reachable(str(value), Path()) if key == "catalog" else str(value)
+
+    def add_source(self, url: str, **options: object) -> None:
+        """As a table, which is where a source's options go, unless the file has a plain list."""
+        source: Table = {"url": url.strip(), **{key: value for key, value in options.items() if value}}
+        self._bring_files(source, Path())
+        if source["url"].rstrip("/") in {known.url.rstrip("/") for known in self.config.source}:
+            return
+        sources = self._document.setdefault("source", tomlkit.aot())
+        if isinstance(sources, AoT):
+            sources.append(source)
+        else:
+            listed = sources.unwrap()
+            self._document["source"] = [*(listed if isinstance(listed, list) else [listed]), source["url"]]
+
+    def follow(self, trial: FirstTrial, flagged_sources: Sequence[str]) -> None:
+        """Take the settings that a trial was given as flags."""
+        if (health := trial.health) is None or health.kind != "daemon":
+            return
+        config = self.config
+        if health.policy != config.policy:
+            self.set("policy", health.policy)
+        if health.capacity != config.cache_size:
+            self.set("cache_size", f"{health.capacity}B")
+        if health.url and not self.has("listen") and URL(health.url).host != config.listen.host:
+            self.set("listen", URL(health.url).raw_authority)
+        if flagged_sources or config.source or config.catalog:
+            return
+        for used in health.sources:
+            if not used.address_is_whole:
+                raise UserError(f"the key in {used.address} was not recorded: name it again, with --source")
+            if used.name:
+                self.add_source(used.address)
+            else:
+                self.set("catalog", used.address)
+
+    def steps(self) -> Iterator[InstallStep]:
+        for target, origin in self._copies.items():
+            text = f"Copy {origin} to {target}, where the service can see it"
+            yield InstallStep(text, partial(_write_privately, target, origin.read_bytes()))
+        if not places.CONFIG.exists() or decode(places.CONFIG.read_bytes(), str(places.CONFIG)) != self.text:
+            yield InstallStep(f"Write {places.CONFIG}", partial(_write_privately, places.CONFIG, self.text.encode()))
+
+    def _bring_files(self, table: Table, folder: Path) -> None:
+        """Make each path of a table, which starts from `folder`, one that the service can open."""
+        for key, value in list(table.items()):
+            if isinstance(value, MutableMapping):
+                self._bring_files(value, folder)
+            elif isinstance(value, list) and key == "source":
+                for position, source in enumerate(value):
+                    if isinstance(source, str):
+                        value[position] = self._reachable(source, folder)
+                    else:
+                        self._bring_files(source, folder)
+            elif key in ("source", "url", "catalog") or key.endswith("_file"):
+                table[key] = self._reachable(str(value), folder)
+
+    def _reachable(self, location: str, folder: Path) -> str:
+        if is_url(location):
+            return location
+        path = (folder / Path(location).expanduser()).absolute()
+        require_file(str(path) if folder != Path() else location)
+        if not places.is_hidden(path):
+            return str(path)
+        target = places.CONFIG.with_name(path.name)
+        if target == places.CONFIG or self._copies.setdefault(target, path) != path:
+            raise UserError(f"two files would become {target}: rename {path}")
+        return str(target)
+
+
+def _write_privately(path: Path, content: bytes) -> None:
+    """An address or a header may hold a key."""
+    write(path, content, 0o640, grp.getgrnam(places.USER).gr_gid)
