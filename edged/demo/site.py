@@ -1,8 +1,10 @@
-"""A stand-in for a PeerTube site, for the demo, the tests and the benchmarks. It is no part of PeerTube.
+"""A mock of a PeerTube site, for the demo, the tests and the benchmarks. It is no part of PeerTube.
 
-Like PeerTube 6.3 it pages by offset, limits the rate of its API, renames files and keeps some on a second host.
+Like PeerTube it pages by offset, limits the rate of its API, renames files and keeps some on a second host. In
+version 8 its outboxes hold only addresses, its sitemap has media URLs and is cached, and its masters name captions.
 """
 
+import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -12,10 +14,12 @@ from typing import Any, Literal, NamedTuple, Self
 import msgspec
 from aiohttp import web
 
+from edged.core.settings import DAY
 from edged.demo.pictures import thumbnail
-from edged.demo.site_videos import HEIGHT, Describer, SiteVideo
+from edged.demo.site_videos import HEIGHT, Describer, SiteVideo, Version
 
 HOST = "127.0.0.1"
+_HLS = "application/vnd.apple.mpegurl"
 _SITEMAP = (
     '<?xml version="1.0" encoding="UTF-8"?><urlset xmlns="http://www.sitemaps.org/schemas/sitemap/0.9"'
     ' xmlns:video="http://www.google.com/schemas/sitemap-video/1.1">{}</urlset>'
@@ -50,8 +54,9 @@ class StandInSite:
         self,
         videos: Sequence[SiteVideo],
         *,
+        version: Version = 6,
         outbox: bool = True,
-        sitemap: Literal["absent", "plain", "with media"] = "plain",
+        sitemap: Literal["absent", "plain", "with media"] | None = None,
         rate_limit: tuple[int, float] = (50, 10),
     ) -> None:
         """`rate_limit` is a number of API requests, and the seconds in which they are allowed."""
@@ -59,7 +64,10 @@ class StandInSite:
         self.playlists: dict[str, list[SiteVideo]] = {}  # by name
         self.log: list[Asked] = []
         self.intercept: Callable[[web.Request], web.StreamResponse | None] = lambda _: None  # for faults
-        self._outbox, self._sitemap, self._rate_limit = outbox, sitemap, rate_limit
+        self.sitemap_seconds = 0.0  # that it takes to make one
+        self._version, self._outbox, self._rate_limit = version, outbox, rate_limit
+        self._sitemap = sitemap or ("with media" if version == 8 else "plain")
+        self._cached_sitemap, self._sitemap_expires = "", 0.0
         self._window_ends, self._used = 0.0, 0
         self._stack = AsyncExitStack()
 
@@ -79,11 +87,15 @@ class StandInSite:
             web.get(f"/static{media}", self._media),
         )
         self.storage_url = await self._listen(web.get(f"/videos/{media}", self._media))
-        self.describe = Describer(self.url, self.storage_url)
+        self.describe = Describer(self.url, self.storage_url, self._version)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
+
+    @property
+    def public(self) -> list[SiteVideo]:
+        return [video for video in self.videos.values() if video.public]
 
     def take_log(self) -> list[Asked]:
         log, self.log = self.log, []
@@ -125,7 +137,7 @@ class StandInSite:
     async def _list(self, request: web.Request) -> web.Response:
         if not (order := _ORDERS.get(request.query.get("sort", "-publishedAt"))):
             raise web.HTTPBadRequest
-        videos = (video for video in self.videos.values() if request.query.get("nsfw") == "both" or not video.nsfw)
+        videos = (video for video in self.public if request.query.get("nsfw") == "both" or not video.nsfw)
         return _page(request, sorted(videos, key=order), self.describe.listed)
 
     async def _details(self, request: web.Request) -> web.Response:
@@ -136,7 +148,7 @@ class StandInSite:
         return _json({"total": len(captions), "data": captions})
 
     async def _channels(self, request: web.Request) -> web.Response:
-        channels = list({video.handle: video.channel for video in self.videos.values()}.items())
+        channels = list({video.handle: video.channel for video in self.public}.items())
         return _page(request, channels, lambda names: self.describe.actor(names[0], names[1], "video-channels"))
 
     async def _playlists(self, request: web.Request) -> web.Response:
@@ -148,8 +160,11 @@ class StandInSite:
         return _page(request, playlists, dict)
 
     async def _playlist(self, request: web.Request) -> web.Response:
-        items = list(enumerate(list(self.playlists.values())[int(request.match_info["number"])], 1))
-        return _page(request, items, lambda item: {"position": item[0], "video": self.describe.listed(item[1])})
+        items = [
+            {"position": position, "video": self.describe.listed(video) if video.public else None}
+            for position, video in enumerate(list(self.playlists.values())[int(request.match_info["number"])], 1)
+        ]
+        return _page(request, items, dict)
 
     async def _outbox_page(self, request: web.Request) -> web.Response:
         number, size = int(request.query.get("page", 1)), int(request.query.get("size", 10))
@@ -157,7 +172,7 @@ class StandInSite:
             raise web.HTTPNotFound
         if size > 50:
             raise web.HTTPBadRequest
-        own = [video for video in self.videos.values() if video.account == request.match_info["name"]]
+        own = [video for video in self.public if video.account == request.match_info["name"]]
         own.sort(key=_ORDERS["-publishedAt"])
         items = [self.describe.activity(video) for video in own[(number - 1) * size : number * size]]
         more = {"next": f"{self.url}{request.path}?page={number + 1}"} if number * size < len(own) else {}
@@ -166,8 +181,11 @@ class StandInSite:
     async def _whole_sitemap(self, request: web.Request) -> web.Response:
         if self._sitemap == "absent":
             raise web.HTTPNotFound
-        urls = (self.describe.in_sitemap(video, self._sitemap == "with media") for video in self.videos.values())
-        return web.Response(text=_SITEMAP.format("".join(urls)), content_type="application/xml")
+        if self._version < 8 or time.time() >= self._sitemap_expires:
+            await asyncio.sleep(self.sitemap_seconds)
+            urls = (self.describe.in_sitemap(video, self._sitemap == "with media") for video in self.public)
+            self._cached_sitemap, self._sitemap_expires = _SITEMAP.format("".join(urls)), time.time() + DAY
+        return web.Response(text=self._cached_sitemap, content_type="application/xml")
 
     async def _thumbnail(self, request: web.Request) -> web.Response:
         video = self._video(request, "uuid")
@@ -179,21 +197,28 @@ class StandInSite:
 
     async def _media(self, request: web.Request) -> web.StreamResponse:
         video = self._video(request, "video")
-        names = {"master.m3u8": "master.m3u8", "media.m3u8": f"{HEIGHT}.m3u8", "media.m4s": f"{HEIGHT}-fragmented.mp4"}
-        public = {own: f"{video.file_name}-{name}" for own, name in (names | {"video.mp4": f"{HEIGHT}.mp4"}).items()}
-        own = next((own for own, name in public.items() if name == request.match_info["file"]), None)
-        if own is None or video.clip is None:
+        name, stem = request.match_info["file"], video.file_name
+        own = {
+            video.master_name: "master.m3u8",
+            f"{stem}-{HEIGHT}.m3u8": "media.m3u8",
+            f"{stem}-{HEIGHT}-fragmented.mp4": "media.m4s",
+        } | {f"{stem}-{side}.mp4": "video.mp4" for side in video.resolutions}
+        if language := next((code for code in video.captions if name == f"captions-{code}.m3u8"), None):
+            return web.Response(text=self.describe.caption_playlist(video, language), content_type=_HLS)
+        if name not in own or video.clip is None:
             raise web.HTTPNotFound
-        if not own.endswith(".m3u8"):
-            return web.FileResponse(video.clip / own, headers={"Content-Type": "video/mp4"})
-        text = (video.clip / own).read_text()
-        for part, name in public.items():
-            text = text.replace(part, name)
-        return web.Response(text=text, content_type="application/vnd.apple.mpegurl")
+        if not name.endswith(".m3u8"):
+            return web.FileResponse(video.clip / own[name], headers={"Content-Type": "video/mp4"})
+        text = (video.clip / own[name]).read_text()
+        for public, part in own.items():
+            text = text.replace(part, public)
+        return web.Response(text=self.describe.master(video, text), content_type=_HLS)
 
     def _video(self, request: web.Request, key: str) -> SiteVideo:
         if not (video := self.videos.get(request.match_info[key])):
             raise web.HTTPNotFound
+        if not video.public:
+            raise web.HTTPUnauthorized if request.path.startswith("/api/") else web.HTTPNotFound
         return video
 
 

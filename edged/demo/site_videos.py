@@ -6,12 +6,13 @@ import uuid
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from xml.sax.saxutils import escape
 
 from edged.core.settings import HOUR
 
 HEIGHT = 180
+Version = Literal[6, 8]  # of PeerTube
 _TRACKS = [{"type": "PropertyValue", "name": "ffprobe_codec_type", "value": kind} for kind in ("video", "audio")]
 
 
@@ -25,18 +26,23 @@ class SiteVideo:
     size: int = 50_000
     account: str = "maker"
     channel: str = "Main"
+    channel_handle: str = ""  # by default it follows from the channel's name
     category: str = "Education"
     language: str = "en"
     description: str = ""
     views_per_hour: float = 0
     views: int = 0  # at its release
     captions: tuple[str, ...] = ()
-    hls: bool = True  # or else one MP4 file
+    hls: bool = True  # or else MP4 files
+    resolutions: tuple[int, ...] = (HEIGHT,)  # of those: the shorter sides
+    upright: bool = False
+    public: bool = True
     on_object_storage: bool = False
     nsfw: bool = False
     live: bool = False
     download_enabled: bool = True
     revision: int = 0
+    master_revision: int = 0
     updated: float = 0
     uuid: str = field(init=False)
 
@@ -51,33 +57,48 @@ class SiteVideo:
         self.revision += 1
         self.updated = max(time.time(), self.updated + 1)
 
+    def add_caption(self, language: str) -> None:
+        """As on PeerTube 8, its master playlist gets a new name, and it is not marked as changed."""
+        self.captions = tuple(sorted({*self.captions, language}))
+        self.master_revision += 1
+
     def views_at(self, now: float) -> int:
         return self.views + int(self.views_per_hour * max(now - self.published, 0) / HOUR)
 
     @property
     def handle(self) -> str:
-        return self.channel.lower().replace(" ", "_")
+        return self.channel_handle or self.channel.lower().replace(" ", "_")
 
     @property
     def file_name(self) -> str:
         return self.key(f"files {self.revision}")
 
+    @property
+    def master_name(self) -> str:
+        return f"{self.file_name}-{self.master_revision}-master.m3u8"
+
+    def picture(self, resolution: int) -> dict[str, int]:
+        short, long = resolution, resolution * 16 // 9
+        return {"width": short, "height": long} if self.upright else {"width": long, "height": short}
+
 
 class Describer:
-    def __init__(self, site: str, storage: str) -> None:
-        self._site, self._storage = site, storage
+    def __init__(self, site: str, storage: str, version: Version) -> None:
+        self._site, self._storage, self._version = site, storage, version
 
-    def media_url(self, video: SiteVideo) -> str:
+    def media_url(self, video: SiteVideo, resolution: int | None = None) -> str:
+        """Its master playlist, or else one of its files: by default the tallest."""
         root = f"{self._storage}/videos/" if video.on_object_storage else f"{self._site}/static"  # doubles a slash
         if video.hls:
-            return f"{root}/streaming-playlists/hls/{video.uuid}/{video.file_name}-master.m3u8"
-        return f"{root}/web-videos/{video.uuid}/{video.file_name}-{HEIGHT}.mp4"
+            return f"{root}/streaming-playlists/hls/{video.uuid}/{video.master_name}"
+        return f"{root}/web-videos/{video.uuid}/{video.file_name}-{resolution or max(video.resolutions)}.mp4"
 
     def actor(self, name: str, display_name: str, route: str) -> dict[str, Any]:
         return {"name": name, "displayName": display_name, "url": f"{self._site}/{route}/{name}", "avatars": []}
 
     def listed(self, video: SiteVideo) -> dict[str, Any]:
-        return {
+        pictures = [{"width": 280, "fileUrl": self._site + _thumbnail(video)}]
+        return ({"thumbnails": pictures} if self._version == 8 else {"thumbnailPath": _thumbnail(video)}) | {
             "id": video.number,
             "uuid": video.uuid,
             "url": self._page(video),
@@ -91,7 +112,6 @@ class Describer:
             "isLocal": True,
             "duration": video.seconds,
             "views": video.views_at(time.time()),
-            "thumbnailPath": _thumbnail(video),
             "createdAt": _iso(video.published),
             "updatedAt": _iso(video.updated or video.published),
             "publishedAt": _iso(video.published),
@@ -102,7 +122,10 @@ class Describer:
 
     def detailed(self, video: SiteVideo) -> dict[str, Any]:
         url = self.media_url(video)
-        files = [{"resolution": {"id": HEIGHT}, "size": video.size, "fileUrl": _file(url), "hasAudio": True}]
+        files = [
+            {"resolution": {"id": side}, "size": video.size, "fileUrl": file, "hasAudio": True} | video.picture(side)
+            for side, file in self._files(video).items()
+        ]
         return self.listed(video) | {
             "description": video.description,
             "downloadEnabled": video.download_enabled,
@@ -112,20 +135,31 @@ class Describer:
 
     def captions(self, video: SiteVideo) -> list[dict[str, Any]]:
         return [
-            {"language": {"id": code, "label": code}, "captionPath": _caption(video, code)} for code in video.captions
+            {"language": {"id": code, "label": code}, "captionPath": _caption(video, code)}
+            | ({"fileUrl": self._site + _caption(video, code)} if self._version == 8 else {})
+            for code in video.captions
         ]
+
+    def master(self, video: SiteVideo, text: str) -> str:
+        """From version 8 the master playlist names the captions too."""
+        if self._version < 8 or not video.captions:
+            return text
+        tag = '#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="subtitles",NAME="{0}",LANGUAGE="{0}",URI="captions-{0}.m3u8"\n'
+        subtitles = "".join(tag.format(code) for code in video.captions)
+        return text.replace("#EXT-X-STREAM-INF:", f'{subtitles}#EXT-X-STREAM-INF:SUBTITLES="subtitles",')
+
+    def caption_playlist(self, video: SiteVideo, language: str) -> str:
+        file, seconds = self._site + _caption(video, language), video.seconds
+        return f"#EXTM3U\n#EXT-X-TARGETDURATION:{seconds}\n#EXTINF:{seconds},\n{file}\n#EXT-X-ENDLIST\n"
 
     def activity(self, video: SiteVideo) -> dict[str, Any]:
         url, actor = self.media_url(video), f"{self._site}/accounts/{video.account}"
-        file = {
-            "mediaType": "video/mp4",
-            "href": _file(url),
-            "height": HEIGHT,
-            "size": video.size,
-            "attachment": _TRACKS,
-        }
-        torrent = {"mediaType": "application/x-bittorrent", "href": f"{_file(url)}.torrent", "height": HEIGHT}
-        media = [{"mediaType": "application/x-mpegURL", "href": url, "tag": [file, torrent]}] if video.hls else [file]
+        files = [
+            {"mediaType": "video/mp4", "href": file, "size": video.size, "attachment": _TRACKS} | video.picture(side)
+            for side, file in self._files(video).items()
+        ]
+        torrent = {"mediaType": "application/x-bittorrent", "href": f"{url}.torrent", "height": HEIGHT}
+        media = [{"mediaType": "application/x-mpegURL", "href": url, "tag": [*files, torrent]}] if video.hls else files
         described = {
             "to": ["https://www.w3.org/ns/activitystreams#Public"],
             "type": "Video",
@@ -148,7 +182,8 @@ class Describer:
             "attributedTo": [{"id": actor}, {"type": "Group", "id": f"{self._site}/video-channels/{video.handle}"}],
             "isLiveBroadcast": video.live,
         }
-        return {"type": "Create", "id": f"{self._page(video)}/activity", "actor": actor, "object": described}
+        told = self._page(video) if self._version == 8 else described
+        return {"type": "Create", "id": f"{self._page(video)}/activity", "actor": actor, "object": told}
 
     def in_sitemap(self, video: SiteVideo, with_media: bool) -> str:
         fields = {"title": video.name, "description": video.description}
@@ -158,12 +193,16 @@ class Describer:
         inner = "".join(f"<video:{name}>{escape(value)}</video:{name}>" for name, value in fields.items())
         return f"<url><loc>{self._page(video)}</loc><video:video>{inner}</video:video></url>"
 
+    def _files(self, video: SiteVideo) -> dict[int, str]:
+        """By resolution."""
+        if video.hls:
+            return {
+                HEIGHT: self.media_url(video).replace(video.master_name, f"{video.file_name}-{HEIGHT}-fragmented.mp4")
+            }
+        return {side: self.media_url(video, side) for side in video.resolutions}
+
     def _page(self, video: SiteVideo) -> str:
         return f"{self._site}/videos/watch/{video.uuid}"
-
-
-def _file(media_url: str) -> str:
-    return media_url.replace("-master.m3u8", f"-{HEIGHT}-fragmented.mp4")
 
 
 def _thumbnail(video: SiteVideo) -> str:

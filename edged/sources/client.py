@@ -57,6 +57,7 @@ class Document(NamedTuple):
     charset: str | None = None
     next_url: str | None = None  # from a Link header
     has_moved: bool = False  # whether `url` was reached by redirects, all of them permanent
+    total: str | None = None  # from a Total header: how many items the pages have together
 
 
 class ListingClient:
@@ -148,7 +149,8 @@ class ListingClient:
             async for block in blocks(response, limit):
                 body += block
             following = response.links["next"]["url"] if "next" in response.links else None
-            return Document(body, str(response.url), response.charset, str(following) if following else None, has_moved)
+            next_url, total = str(following) if following else None, response.headers.get("Total")
+            return Document(body, str(response.url), response.charset, next_url, has_moved, total)
 
     def _check_status(self, response: aiohttp.ClientResponse, host: str) -> None:
         status = response.status

@@ -29,6 +29,11 @@ def id_prefix(url: str) -> str:
     return re.sub(r"[^\w.-]", "_", host) + "~"
 
 
+def own_name(video: str) -> str:
+    """What a site itself calls the video that has this id."""
+    return video.rpartition("~")[2]
+
+
 def fingerprint(*parts: str) -> str:
     return hashlib.sha256("\n".join(parts).encode(errors="replace")).hexdigest()[:24]
 

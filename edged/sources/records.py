@@ -48,11 +48,13 @@ class Need(IntEnum):
     CAPTIONS = 1
     CONFIRMING = 2  # its URL is from a sitemap, which may be a day old and says little else
     RECHECK = 3  # the site marks it as changed, which a mere view does too
-    EDITED = 4  # marked as changed, with no new view
+    EDITED = 4  # marked as changed with no new view, or some listing differs from the record
     URL = 5
 
 
 class Record(Struct, array_like=True):
+    """A stored format: add fields only at the end, and with a default."""
+
     entry: Entry
     owner: str = ""  # the account or feed that lists it
     left_out: str = ""  # why it cannot be in the catalog
@@ -60,9 +62,14 @@ class Record(Struct, array_like=True):
     download_disabled: bool = False
     need: Need = Need.NOTHING
     stamp: str = ""  # the site's mark of its last change, or a hash of a feed's item
-    resolved: float = 0  # when its URL was last read
+    resolved: float = 0  # when its URL was last asked for, by a route that is not cached
     rank: tuple[int, ...] = ()  # of the file that its URL names, where the files are listed one by one
     may_be_silent: bool = False
+    channel_handle: str = ""  # the site's own name for its channel, which no other has
+    channel_name: str = ""  # the channel's display name, as it was at:
+    listed_at: float = 0
+    in_sitemap: str = ""  # a fingerprint of the URL that the sitemap last gave
+    files_listed: int = 0  # the last generation in which a list of files had one of it
 
 
 class SyncProgress(Struct, omit_defaults=True):
@@ -70,9 +77,12 @@ class SyncProgress(Struct, omit_defaults=True):
     site: str = ""  # the origin of a site's API
     generation: int = 0  # counts the whole syncs that have begun
     under_way: bool = False  # the latest of them has not ended
+    began_at: float = 0  # when it began
     steps: dict[str, int] = {}  # how far each of its steps has come
-    playlists: dict[str, tuple[str, str]] = {}  # the stamp and the series of each one that has been read
-    whole_at: float | None = None  # when the last whole sync ended
+    playlists: dict[str, tuple[str, str]] = {}  # the stamp and the series of each, in the order of their reading
+    whole_at: float | None = None  # when the last daily sync that ended had begun
+    is_behind: bool = False  # a whole sync has reached its cap, and videos still lack a URL
+    outboxes_are_bare: bool = False  # they hold only the addresses of videos
     synced: float | None = None
     counted: float | None = None
     accepted: bool = False  # whether the records are as a sync that ended well left them
@@ -140,6 +150,11 @@ class SourceRecords:
     def counts(self, since: float) -> dict[str, int]:
         return dict(self._db.execute("SELECT id, views FROM records WHERE views NOT NULL AND counted > ?", [since]))
 
+    def in_need(self, need: Need) -> list[str]:
+        """The ids of videos in such need or worse: the most urgent, then the longest unread, then the most viewed."""
+        needy = [(-one.need, one.resolved, one.entry.id) for one in self.where("need >= ?", need, order="views DESC")]
+        return [video for *_, video in sorted(needy, key=lambda row: row[:2])]
+
     def select(self, query: str, *values: object) -> list[Any]:
         return self._db.execute(query, values).fetchall()
 
@@ -148,7 +163,10 @@ class SourceRecords:
         self._db.execute(f"UPDATE records SET seen = ? WHERE {condition}", (self.progress.generation, *values))
 
     def remove_unlisted(self) -> None:
-        removed = self._db.execute("DELETE FROM records WHERE seen != ?", [self.progress.generation]).rowcount
+        self.remove("seen != ?", self.progress.generation)
+
+    def remove(self, condition: str, *values: object) -> None:
+        removed = self._db.execute(f"DELETE FROM records WHERE {condition}", values).rowcount
         self.changed = self.changed or removed > 0
 
     def _open(self, path: Path | None) -> None:

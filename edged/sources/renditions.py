@@ -14,7 +14,7 @@ _PAGE = re.compile(r"/embed/|\.html?$|//(?:[\w-]+\.)*(?:youtube(?:-nocookie)?\.c
 class ListedFile(NamedTuple):
     url: str
     media_type: str = ""
-    height: int = 0  # 0 if unknown
+    height: int = 0  # the picture's shorter side, or 0 if unknown
     size: int | None = None
     preferred: bool = False  # by the publisher
 
@@ -45,6 +45,11 @@ class ListedFile(NamedTuple):
         common = self.media_type in ("video/mp4", "audio/mpeg") or ".mp4" in self.url
         height = (self.height or max_height * self.preferred) if fits else -self.height
         return bool(form), form != "audio", not self.is_one_track, fits, height, self.preferred, common
+
+
+def shorter_side(width: int | None, height: int | None) -> int:
+    """What "1080p" counts, whether the picture lies or stands. 0 if the height is unknown."""
+    return min(width, height) if width and height and width > 0 else height or 0
 
 
 def best(renditions: list[ListedFile], max_height: int) -> ListedFile | None:

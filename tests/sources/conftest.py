@@ -1,3 +1,4 @@
+import time
 from contextlib import ExitStack, closing
 
 import msgspec
@@ -7,6 +8,25 @@ from edged.sources import client
 from edged.sources.config import SourceConfig, named
 from edged.sources.records import SyncProgress
 from edged.sources.sync.load import Loader
+
+
+class Calendar:
+    def __init__(self):
+        self._real, self._ahead = time.time, 0
+
+    def now(self):
+        return self._real() + self._ahead
+
+    def advance(self, seconds):
+        self._ahead += seconds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The time of day, for the edge and the mock sites alike. Timeouts and pauses do not go by it."""
+    calendar = Calendar()
+    monkeypatch.setattr(time, "time", calendar.now)
+    return calendar
 
 
 @pytest.fixture

@@ -90,7 +90,8 @@ async def test_a_later_sync_asks_only_about_what_has_changed(route, loader):
 async def test_a_large_site_takes_few_requests_at_first_and_each_hour(route, loader, monkeypatch, tmp_path):
     monkeypatch.setattr(sync, "LARGE", 200)
     monkeypatch.setattr(sync, "SMALL", 200)
-    monkeypatch.setattr(sync, "WHOLE_REQUESTS", 30)
+    monkeypatch.setattr(run, "WHOLE_REQUESTS", 90)
+    monkeypatch.setattr(run, "BEYOND_LISTS", 0)
     videos = site_videos(300)
     for video in videos[200:]:
         video.account, video.channel = "latecomer", f"Late {video.number // 290}"

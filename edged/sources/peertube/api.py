@@ -6,11 +6,13 @@ from typing import Annotated, Any
 from msgspec import Meta, Raw, Struct, field
 
 from edged.sources.entry import Caption
-from edged.sources.renditions import ListedFile, best
+from edged.sources.renditions import ListedFile, best, shorter_side
 
 PUBLIC = 1  # a privacy
 PUBLISHED = 1  # a state
 THUMBNAIL_WIDTH = 280  # PeerTube's own for a list
+
+_RESOLUTION_IN_NAME = re.compile(r"[-/](\d{1,4})(?:-fragmented)?\.\w{2,4}(?:\?|$)")
 
 Uuid = Annotated[str, Meta(pattern=r"\A[\w-]{1,64}\Z")]
 
@@ -106,6 +108,10 @@ class ApiPlaylist(Struct, rename="camel"):
     is_local: bool = True
     video_channel: Actor | None = None
 
+    @property
+    def channel_handle(self) -> str:
+        return self.video_channel.name if self.video_channel else ""
+
 
 class PlaylistItem(Struct):
     position: int
@@ -126,13 +132,16 @@ class ActivityLink(Struct, rename="camel"):
     href: str = ""
     media_type: str = ""
     height: int | None = None
+    width: int | None = None
     size: int | None = None
     tag: list["ActivityLink"] = []
     attachment: list[dict[str, Any]] = []
 
     @property
     def rendition(self) -> ListedFile:
-        return ListedFile(self.href, "audio/mp4" if self.height == 0 else self.media_type, self.height or 0, self.size)
+        """Older sites give no width, and then only its name tells that a file is upright."""
+        side = shorter_side(self.width or resolution_in_name(self.href), self.height)
+        return ListedFile(self.href, "audio/mp4" if self.height == 0 else self.media_type, side, self.size)
 
 
 class Subtitles(Struct):
@@ -197,6 +206,17 @@ class OutboxItem(Struct):
     id: str = ""
     type: str = ""
     object: ActivityVideo | str | None = None
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it tells of an upload by the address alone. A video that is only passed on never has more."""
+        return self.type == "Create" and isinstance(self.object, str) and "/videos/watch/" in self.object
+
+
+def resolution_in_name(url: str) -> int:
+    """PeerTube names a file after the shorter side of its picture. 0 for a manifest, or a name of another form."""
+    named = _RESOLUTION_IN_NAME.search(url)
+    return int(named[1]) if named else 0
 
 
 def thumbnail(pictures: list[Picture]) -> str:

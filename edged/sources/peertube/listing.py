@@ -1,5 +1,6 @@
 """PeerTube's list of videos, which is paged by offset and may change while it is read."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from edged.sources.describe import UNREADABLE, fingerprint
 from edged.sources.entry import Entry
 from edged.sources.peertube.api import ApiPage, ApiVideo, Uuid
 from edged.sources.peertube.videos import note_listed, video_id
-from edged.sources.records import Record
+from edged.sources.records import Need, Record
 from edged.sources.run import MAX_VIDEOS, SyncRun
 
 PAGE = 100  # the most that PeerTube gives
@@ -28,7 +29,7 @@ class _Named(Struct):
 class ListPage(NamedTuple):
     total: int
     unmet: list[bool]  # for each item, whether this generation had not listed it yet
-    handles: dict[str, str]  # of channels, to their names
+    shown: list[Entry]
 
 
 def list_url(site: str, start: int, count: int, sort: str = "createdAt") -> str:
@@ -45,7 +46,7 @@ async def read_page(run: SyncRun, start: int, sort: str = "createdAt") -> ListPa
     """Oldest first by default, so that an upload moves nothing."""
     answer = await run.client.json(list_url(run.progress.site, start, PAGE, sort), ApiPage)
     run.check_size(answer.total)
-    page = ListPage(answer.total, [], {})
+    page = ListPage(answer.total, [], [])
     for raw in answer.data:
         video = item(raw, ApiVideo)
         named = video or item(raw, _Named)
@@ -53,10 +54,10 @@ async def read_page(run: SyncRun, start: int, sort: str = "createdAt") -> ListPa
         page.unmet.append(not run.records.count("id = ? AND seen = ?", key, run.progress.generation))
         if video:
             record = note_listed(run, video)
-            if video.is_local and video.channel:
-                page.handles[video.channel.name] = record.entry.channel
         else:  # a video that was known stays as it was
-            run.put(run.records.get(key) or Record(Entry(key), left_out=UNREADABLE))
+            record = run.records.get(key) or Record(Entry(key), left_out=UNREADABLE)
+            run.put(record)
+        page.shown.append(record.entry)
     return page
 
 
@@ -106,7 +107,8 @@ async def _walk(run: SyncRun) -> None:
 async def read_fresh(run: SyncRun) -> bool:
     """The new and the trending videos. False if there are too many new ones to find this way."""
     for number in range(NEW_PAGES):
-        page = await read_page(run, number * PAGE, "-publishedAt")
+        page = await read_page(run, number * (PAGE - OVERLAP), "-publishedAt")
+        _remove_passed_over(run, page, is_first=not number)
         await run.checkpoint("reading new videos", number * PAGE + len(page.unmet))
         if not page.unmet or not page.unmet[-1]:
             break
@@ -114,6 +116,32 @@ async def read_fresh(run: SyncRun) -> bool:
         return False
     for sort, start in TRENDING:
         with suppress(Unsuited):  # an older site does not know every order
-            await read_page(run, start, sort)
+            page = await read_page(run, start, sort)
+            if sort == "-views":
+                _doubt_passed_over(run, page)
         await run.checkpoint("reading view counts", 0)
     return True
+
+
+def _remove_passed_over(run: SyncRun, page: ListPage, *, is_first: bool) -> None:
+    """A page of the newest shows every video between its first and its last. One that it lacks has gone."""
+    dates = [entry.released for entry in page.shown if entry.released is not None]
+    if dates and dates == sorted(dates, reverse=True):
+        between = "released > ? AND released < ?", dates[-1], math.inf if is_first else dates[0]
+        for record in _not_shown(run, page, *between):
+            run.records.remove("id = ?", record.entry.id)
+
+
+def _doubt_passed_over(run: SyncRun, page: ListPage) -> None:
+    """One that had more views than the last of the most viewed has gone, unless it has lost views."""
+    views = [entry.views for entry in page.shown if entry.views is not None]
+    if views and views == sorted(views, reverse=True):
+        for record in _not_shown(run, page, "views > ?", views[-1]):
+            if not record.left_out:
+                record.need = max(record.need, Need.EDITED)
+                run.records.update(record)
+
+
+def _not_shown(run: SyncRun, page: ListPage, condition: str, *values: object) -> list[Record]:
+    shown = {entry.id for entry in page.shown}
+    return [record for record in run.records.where(condition, *values) if record.entry.id not in shown]

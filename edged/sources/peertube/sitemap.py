@@ -1,9 +1,11 @@
 """The sitemap, which from about PeerTube 7 has every local video's media URL in one answer."""
 
+import asyncio
 import time
 import uuid
 from collections.abc import AsyncGenerator
 from contextlib import AsyncExitStack, aclosing
+from functools import partial
 from xml.parsers import expat
 
 from msgspec.structs import replace
@@ -11,61 +13,100 @@ from msgspec.structs import replace
 from edged.core.settings import DAY
 from edged.parsing.text import MIB
 from edged.sources.client import SyncError, Unavailable, blocks
+from edged.sources.describe import fingerprint
+from edged.sources.peertube.api import resolution_in_name
 from edged.sources.peertube.videos import video_id
-from edged.sources.records import Need
+from edged.sources.records import Need, Record
 from edged.sources.run import SyncRun
 
 MAX_BYTES = 512 * MIB  # it is read as a stream
 MAX_GAP = MIB  # bytes between two videos, which bounds the parser's memory
+MAX_WITHOUT_URL = 500  # videos in a row; live ones have none, and before version 7 none has
 CACHED_SECONDS = DAY
+MAKING_SECONDS = 240.0  # a site makes it whole before it sends a byte, which takes a minute for 30,000 videos
+RETRY_SECONDS = (2.0, 10.0, 30.0, 60.0)
 
 _SHORT_UUID_DIGITS = "123456789abcdefghijkmnopqrstuvwxyzABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
-async def has_media(run: SyncRun) -> bool:
-    """Judged by its first videos, of which some may be live."""
-    async with aclosing(_videos(run)) as videos:
-        looked = 0
-        async for _, url in videos:
-            if url or (looked := looked + 1) >= 20:
-                return bool(url)
+async def may_have_media(run: SyncRun) -> bool:
+    """One that is slow to come gets the benefit of the doubt."""
+    try:
+        async with aclosing(_videos(run)) as videos:
+            async for _ in videos:
+                return True
+    except Unavailable as fault:
+        if fault.wait is not None:
+            raise
+        return True
     return False
 
 
-async def resolve(run: SyncRun) -> None:
-    """The site caches it, so it never overrules a URL that was read more lately, nor settles an edit."""
+async def resolve(run: SyncRun, *, patient: bool) -> bool:
+    """False if it has not come. A site goes on making it when a proxy has given up, so `patient` asks again."""
+    for pause in (*(RETRY_SECONDS if patient else ()), None):
+        try:
+            await _read(run)
+            return True
+        except Unavailable as fault:
+            if fault.wait is not None:
+                raise
+        if pause is not None:
+            await run.checkpoint("waiting for the sitemap", 0)
+            await asyncio.sleep(pause)
+    return False
+
+
+async def _read(run: SyncRun) -> None:
     total, read = run.records.count(), 0
+    await run.checkpoint("waiting for the sitemap", 0)
     async with aclosing(_videos(run)) as videos:
         async for video, url in videos:
-            record = run.records.get(video_id(run, video)) if url else None
-            if record and record.need in (Need.CONFIRMING, Need.RECHECK, Need.URL):
-                if url != record.entry.url and time.time() - record.resolved > CACHED_SECONDS:
-                    record.entry, record.left_out = replace(record.entry, url=url, size=None), ""
-                if url == record.entry.url:
-                    record.need = Need.CONFIRMING
-                    run.clean(record)
-                    run.records.update(record)
+            record = run.records.get(video_id(run, video))
+            if record and not record.left_out:
+                _note(run, record, url)
             if (read := read + 1) % 500 == 0:
                 await run.checkpoint("reading the sitemap", min(read, total), total)
 
 
+def _note(run: SyncRun, record: Record, url: str) -> None:
+    """The site caches its sitemap, which may therefore be older than the record. It never settles an edit."""
+    before, known = record.in_sitemap, record.entry.url
+    record.in_sitemap = fingerprint(url)
+    is_news = record.in_sitemap != before and url != known
+    if not known or is_news:
+        is_later = not known or before == fingerprint(known) or time.time() - record.resolved > CACHED_SECONDS
+        if is_later and resolution_in_name(url) <= run.config.max_height:  # of plain files it names the tallest
+            record.entry = replace(record.entry, url=url, size=None)
+            record.need = Need.EDITED if record.need == Need.EDITED else Need.CONFIRMING
+            run.clean(record)
+        elif not run.has_asked_about(record):
+            record.need = max(record.need, Need.EDITED)
+    elif record.need == Need.RECHECK:
+        record.need = Need.CONFIRMING
+    elif record.in_sitemap == before:
+        return
+    run.records.update(record)
+
+
 async def _videos(run: SyncRun) -> AsyncGenerator[tuple[str, str]]:
-    """Each video's UUID and media URL. Any fault just ends them, since there are other routes."""
-    reader, gap = _SitemapReader(), 0
+    """The UUID and the media URL of each video that has one. They just end if it is absent or of no use."""
+    reader, gap, without_url = _SitemapReader(), 0, 0
     try:
         async with AsyncExitStack() as stack:
-            url = f"{run.progress.site}/sitemap.xml"
-            response = await run.client.retrying(lambda: stack.enter_async_context(run.client.open(url)), patient=False)
+            ask = partial(run.client.open, f"{run.progress.site}/sitemap.xml", read_timeout=MAKING_SECONDS)
+            response = await run.client.retrying(lambda: stack.enter_async_context(ask()), patient=False)
             async for block in blocks(response, MAX_BYTES):
                 found = reader.feed(block)
                 gap = 0 if found else gap + len(block)
-                if gap > MAX_GAP:
+                for video, media_url in found:
+                    without_url = 0 if media_url else without_url + 1
+                    if media_url:
+                        yield video, media_url
+                if gap > MAX_GAP or without_url > MAX_WITHOUT_URL:
                     return
-                for video in found:
-                    yield video
-    except Unavailable as fault:
-        if fault.wait is not None:
-            raise
+    except Unavailable:
+        raise
     except (SyncError, expat.ExpatError, LookupError):
         return
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from edged.sources.describe import LIVE, NO_MEDIA, UNREADABLE, id_prefix, one_line, unix_time
 from edged.sources.entry import Entry
-from edged.sources.peertube.api import ActivityVideo, ApiVideo, thumbnail
+from edged.sources.peertube.api import ActivityVideo, Actor, ApiVideo, thumbnail
 from edged.sources.records import Need, Record
 from edged.sources.run import SyncRun
 
@@ -17,10 +17,6 @@ DESCRIPTION_CHARACTERS = 240  # the list cuts it at 250, and every route must gi
 
 def video_id(run: SyncRun, uuid: str) -> str:
     return id_prefix(run.progress.site) + uuid
-
-
-def uuid_of(record: Record) -> str:
-    return record.entry.id.rpartition("~")[2]
 
 
 def note_listed(run: SyncRun, video: ApiVideo) -> Record:
@@ -34,16 +30,20 @@ def note_listed(run: SyncRun, video: ApiVideo) -> Record:
         record.left_out, record.need = "", Need.URL
     elif record.left_out in (LIVE, NOT_PUBLIC) and old.url:
         record.need = Need.EDITED
+    elif old.duration and video.duration and old.duration != video.duration:
+        record.need = max(record.need, Need.EDITED)
     elif stamp != record.stamp:
         record.need = max(record.need, Need.EDITED if video.views == old.views else Need.RECHECK)
-    category = video.category
+    category, channel = video.category, video.channel or Actor()
+    record.channel_handle, record.listed_at = channel.name, time.time()
+    record.channel_name = one_line(channel.display_name or "") or one_line(channel.name)
     record.entry = replace(
         old,
         title=video.name,
         duration=video.duration,
         released=unix_time(video.published_at),
         views=video.views,
-        channel=(video.channel.display_name or video.channel.name) if video.channel else "",
+        channel=old.channel or record.channel_name,  # until `name_channels` has seen them all
         language=str(video.language.id or "") if video.language else "",
         category=(category.label or "") if category and category.id is not None else "",
         thumbnail=thumbnail(video.thumbnails) or video.thumbnail_path or "",
@@ -81,7 +81,7 @@ def note_activity(run: SyncRun, video: ActivityVideo, account: str, *, discover:
             thumbnail=thumbnail(icons),
             description=one_line(video.content or "", DESCRIPTION_CHARACTERS),
         )
-        record.owner, record.nsfw = account, video.sensitive
+        record.owner, record.nsfw, record.channel_handle = account, video.sensitive, video.channel_handle
     elif record.left_out in (REMOTE, NOT_PUBLIC, UNREADABLE) and not record.need:
         return
     url, size = video.media(run.config.max_height)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from yarl import URL
 
-from edged.sources import ccc
+from edged.sources.ccc import sync as ccc
 from edged.sources.client import MAX_DOCUMENT_BYTES, Document, ListingClient, Unsuited
 from edged.sources.config import is_url
 from edged.sources.health import Kind
