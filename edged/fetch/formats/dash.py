@@ -7,7 +7,7 @@ from lxml import etree
 from edged.fetch.failures import Unsupported
 from edged.fetch.formats.dash_segments import ADDRESSING, Element, Period, children, local_name, rewrite_segments
 from edged.fetch.formats.outline import MAX_PLAYLISTS, Outline
-from edged.fetch.formats.rules import DRM, LIVE, Rendition, RenditionRule, names_uri, number
+from edged.fetch.formats.rules import DRM, LIVE, Rendition, RenditionRule, names_uri, number, picture_side
 
 MAX_DEPTH = 16
 MAX_ELEMENTS = 200_000
@@ -119,7 +119,8 @@ def _keep_chosen(period: Element, rule: RenditionRule) -> list[Element]:
 
 
 def _rendition(representation: Element) -> Rendition:
-    height, bitrate = (number(_inherited(representation, name) or "0", name) for name in ("height", "bandwidth"))
+    height = picture_side(_inherited(representation, "width"), _inherited(representation, "height") or "0", "height")
+    bitrate = number(_inherited(representation, "bandwidth") or "0", "bandwidth")
     # A player must ignore what has an essential property that it does not know, such as a trick mode's.
     levels = (representation, *representation.iterancestors("{*}AdaptationSet"))
     is_special = bool(representation.get("dependencyId")) or any(

@@ -6,7 +6,16 @@ from urllib.parse import parse_qsl
 from edged.fetch.failures import Unsupported
 from edged.fetch.formats.media_types import segment_extension
 from edged.fetch.formats.outline import Outline, Part
-from edged.fetch.formats.rules import DRM, LIVE, MAX_MANIFEST_BYTES, Rendition, RenditionRule, names_uri, number
+from edged.fetch.formats.rules import (
+    DRM,
+    LIVE,
+    MAX_MANIFEST_BYTES,
+    Rendition,
+    RenditionRule,
+    names_uri,
+    number,
+    picture_side,
+)
 from edged.fetch.formats.sniff import NOT_A_MANIFEST
 from edged.fetch.urls import resolve
 
@@ -36,9 +45,10 @@ class _Tag:
         return self._attributes.get(name, default).strip().strip('"')
 
     def rendition(self) -> Rendition:
-        height = self.get("RESOLUTION", "0x0").lower().rpartition("x")[2]
+        across, _, down = self.get("RESOLUTION", "0x0").lower().rpartition("x")
+        side = picture_side(across, down, "RESOLUTION")
         bitrate, is_hdr = number(self.get("BANDWIDTH", "0"), "BANDWIDTH"), self.get("VIDEO-RANGE", "SDR") != "SDR"
-        return Rendition(number(height, "RESOLUTION"), bitrate, self.get("CODECS"), is_hdr)
+        return Rendition(side, bitrate, self.get("CODECS"), is_hdr)
 
     def line(self, uri: str | None = None) -> str:
         """The tag with `uri` for its own, and without any other attribute that names one."""
@@ -121,6 +131,8 @@ class HlsRewriter:
                     kept[index] = tag.line(tag.get("URI") and self._playlist_path(url, tag.get("URI")))
                     if tag.get("TYPE") == "SUBTITLES":
                         self._subtitles.add(resolve(url, tag.get("URI")))
+                        if tag.get("LANGUAGE") and tag.get("FORCED") != "YES":
+                            self._outline.subtitle_languages.add(tag.get("LANGUAGE").lower())
             elif name not in (_VARIANT, _I_FRAMES, _SESSION_KEY) and line[:1] in ("#", "") and not names_uri(line):
                 kept[index] = line
         for index in i_frames:  # last, so that the files it shares stay in the variant's track

@@ -40,6 +40,7 @@ class Outline:
         self.parts: dict[str, Part] = {}
         self.tracks: list[list[Part]] = []
         self.playlists: list[Part] = []  # named by the top manifest, in the order of their tracks
+        self.subtitle_languages: set[str] = set()  # in lower case, of the whole subtitles that the manifest has
         self._hosts = hosts
         self._by_url: dict[str, Part] = {}
         self._expansion = 0

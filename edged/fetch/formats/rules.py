@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edged.fetch.failures import Unsupported
+from edged.sources.renditions import shorter_side
 
 MAX_MANIFEST_BYTES = 8 << 20
 LIVE = "this is a live stream, and edged caches only finished videos"
@@ -32,8 +33,14 @@ def number(text: str, what: str) -> float:
     return float(text)
 
 
+def picture_side(width: str, height: str, what: str) -> int:
+    """The shorter one, so that an upright video is held to the same cap. A width that cannot be read is passed over."""
+    across = int(float(width)) if _NUMBER.fullmatch(width.strip()) else None
+    return shorter_side(across, int(number(height, what)))
+
+
 class Rendition(NamedTuple):
-    height: float  # 0 if it is not told
+    height: float  # the shorter side of its picture, or 0 if that is not told
     bitrate: float
     codecs: str  # as RFC 6381 writes them
     is_special: bool = False  # HDR, a layer on top of another, or only for fast-forwarding

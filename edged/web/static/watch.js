@@ -125,7 +125,12 @@ function chooseSubtitles(chosen) {
 // By now the batch has begun, and the captions of all its members are on their way alike.
 function addCaptions() {
   const tracks = player.querySelector("template").content;
-  for (const track of tracks.children) track.label = languageName(track.srclang) || track.label;
+  const inStream = (hls?.subtitleTracks ?? subtitleTracks()).filter((track) => !track.forced);
+  const languages = inStream.map((track) => (track.lang ?? track.language)?.toLowerCase());
+  for (const track of [...tracks.children]) {
+    track.label = languageName(track.srclang) || track.label;
+    if (track.srclang && languages.includes(track.srclang.toLowerCase())) track.remove();
+  }
   video.append(tracks);
   const wanted = subtitleTracks().find((track) => (track.language || "und") === remembered("localStorage", "subtitles"));
   if (wanted) chooseSubtitles(wanted);

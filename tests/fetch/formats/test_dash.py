@@ -66,6 +66,14 @@ def test_nested_base_urls_and_inherited_templates_resolve_to_one_rendition_of_ea
     assert root.find(".//{*}BaseURL") is None
 
 
+def test_an_upright_representation_counts_by_its_width():
+    upright = "".join(f'<Representation id="{side}" width="{side}" height="{2 * side}"/>' for side in (360, 720, 1080))
+    root, _ = rewrite(
+        manifest(f'<Period><AdaptationSet contentType="video">{TEMPLATE}{upright}</AdaptationSet></Period>')
+    )
+    assert [element.get("id") for element in root.iter("{*}Representation")] == ["720"]
+
+
 def test_segment_lists_and_indexed_files_keep_their_byte_ranges():
     listed = """<BaseURL>all.mp4</BaseURL><SegmentList duration="2"><Initialization range="0-9"/>
         <SegmentURL mediaRange="10-19"/><SegmentURL mediaRange="20-29"/><SegmentURL media="/end.m4s"/></SegmentList>"""

@@ -77,6 +77,13 @@ def test_the_variant_is_the_best_within_the_caps_or_else_the_smallest_picture(ru
     assert rewrite(MASTER, rule=rule)[1].playlists[0].url == f"{SITE}/show/{chosen}.m3u8"
 
 
+def test_an_upright_variant_counts_by_its_width():
+    variants = (
+        f"#EXT-X-STREAM-INF:BANDWIDTH={side},RESOLUTION={side}x{2 * side}\n{side}.m3u8\n" for side in (480, 1080, 2160)
+    )
+    assert rewrite("#EXTM3U\n" + "".join(variants))[1].playlists[0].url == f"{SITE}/show/1080.m3u8"
+
+
 def test_segments_keys_and_maps_point_at_the_edge_and_byte_ranges_share_one_file():
     text, outline = rewrite(
         media(
