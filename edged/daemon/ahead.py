@@ -8,11 +8,11 @@ from edged.live.edge import LiveEdge
 CHECK_SECONDS = 2.0
 PAUSE_SECONDS = (2.0, 10.0, 60.0, 600.0)  # after 1, 2, 3 and more fetches in a row that failed or were refused
 
-Fetch = Callable[[str], Awaitable[bool]]
+Fetch = Callable[[str], Awaitable[int | None]]
 
 
 async def fetch_ahead(edge: LiveEdge, fetch: Fetch) -> None:
-    """Runs until it is cancelled. `fetch` says whether the video arrived whole."""
+    """Runs until it is cancelled. `fetch` gives the video's size, if it arrived whole."""
     failures = 0
     while True:
         arrived = await fetch_next(edge, fetch)
@@ -34,13 +34,13 @@ async def fetch_next(edge: LiveEdge, fetch: Fetch) -> bool | None:
     slot = plan.take(edge.clock.now(), {slots[video] for video in edge.sources.dead(edge.clock.uptime())})
     if slot is None:
         return None
-    arrived = False
+    size = None
     try:
-        arrived = await fetch(edge.catalog_index.ids[slot])
+        size = await fetch(edge.catalog_index.ids[slot])
     finally:
-        if arrived:
-            plan.arrived(slot, core.cache.sizes.get(slot, 0))
+        if size is not None:
+            plan.arrived(slot, size)
             edge.history_changed = True
         else:
             plan.give_back(slot)
-    return arrived
+    return size is not None

@@ -112,8 +112,11 @@ class LiveEdge:
             self.sources.report_dead(entry, self.clock.uptime())
 
     def cached(self) -> Mapping[str, int]:
-        """The size of each video whose files are whole."""
+        """The size of each video whose files are whole, the oldest first."""
         return dict(self._whole)
+
+    def is_cached(self, video: str) -> bool:
+        return video in self._whole
 
     def join(self, video: str, client: str) -> None:
         """Count a view that causes no fetch: the video is cached, or on its way."""

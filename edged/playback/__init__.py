@@ -1,4 +1,4 @@
 """Media routes toward players.
 
-`app` routes, `guards` and `limits` refuse, `playback` finds a video or starts a miss, and `answers` sends it.
+`app` routes, `guards` and `limits` refuse, `playback` finds a video, `misses` starts its batch, and `answers` sends it.
 """

@@ -15,14 +15,14 @@ from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
 from edged.fetch.urls import TOP, video_of
 from edged.live.edge import LiveEdge
 from edged.playback.addresses import entry_at
-from edged.playback.answers import HIT, MISS, Sender, describe_unfetched, failure_answer, send_stored
+from edged.playback.answers import Sender, describe_unfetched, failure_answer, send_stored
 from edged.playback.captions import send_caption
 from edged.playback.gate import Gate
 from edged.playback.guards import Guards
 from edged.playback.limits import Refusal
-from edged.playback.playback import Playback
-from edged.playback.reader import Unhurried, send_arriving
-from edged.playback.views import Playable, Viewer
+from edged.playback.playback import Opened, Playback
+from edged.playback.reader import Unhurried, send_arriving, send_passing
+from edged.playback.views import Viewer
 from edged.sources.entry import Entry
 
 PLAYBACK = web.AppKey("playback", Playback)
@@ -46,8 +46,8 @@ def add_playback(app: web.Application, edge: LiveEdge, config: Config) -> None:
 
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
     app.router.add_get("/s/{key}/{name}", part)
-    app.on_startup.append(lambda _: playback.start())
-    app.on_shutdown.append(lambda _: playback.stop())
+    app.on_startup.append(lambda _: playback.batches.open())
+    app.on_shutdown.append(lambda _: playback.batches.close())
 
 
 @contextlib.asynccontextmanager
@@ -104,15 +104,13 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
     view = playback.views.enter(viewer, entry.id, playback.edge.clock.uptime(), from_the_top=from_the_top)
     view.failure = ""
     try:
-        source = await playback.open(entry.id, name, viewer, view)
         try:
-            await _send(sender, playback, source, name, wanted)
+            await _send(sender, await playback.open(entry.id, name, viewer, view), name, wanted)
         except Unhurried:
-            assert isinstance(source, Member)
-            playback.admission.disown(source)  # its fetch goes on, and the viewer gets a batch
+            view.needs_steering = True  # the fetch ahead goes on, and the viewer gets a batch
             if sender.response:
                 raise
-            await _send(sender, playback, await playback.open(entry.id, name, viewer, view), name, wanted)
+            await _send(sender, await playback.open(entry.id, name, viewer, view), name, wanted)
     except Failure as failure:
         view.failure = str(failure)
         raise
@@ -129,7 +127,7 @@ async def _head(sender: Sender, playback: Playback, entry: Entry, name: str) -> 
         part = source.download.parts.get(name)
         source = source if part and part.size is not None else None
     if source:
-        await _send(sender, playback, source, name, None)
+        await _send(sender, Opened(source), name, None)
         return
     await describe_unfetched(sender, entry, name, playback.views.last_failure(_viewer(sender.request), entry.id))
 
@@ -138,11 +136,11 @@ def _viewer(request: web.Request) -> Viewer:
     return Viewer(request.remote or "0.0.0.0", hash(request.headers.get(hdrs.USER_AGENT)))
 
 
-async def _send(sender: Sender, playback: Playback, source: Playable, name: str, wanted: Wanted | None) -> None:
+async def _send(sender: Sender, opened: Opened, name: str, wanted: Wanted | None) -> None:
+    source, steered = opened
     if isinstance(source, Member):
-        steering = playback.steering(source) if sender.request.method == hdrs.METH_GET else None
-        await send_arriving(
-            sender, source, name, wanted, steering, HIT if playback.admission.has_whole(source) else MISS
-        )
+        await send_arriving(sender, source, name, wanted, steered.fetch.playhead if steered else None)
+    elif steered:
+        await send_passing(sender, source, name, wanted, steered)
     else:
         await send_stored(sender, source, name, wanted)

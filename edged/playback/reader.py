@@ -8,12 +8,24 @@ from collections.abc import Callable, Iterator
 
 from aiohttp import hdrs
 
-from edged.fetch.batches.steering import Steering
+from edged.fetch.batches.playhead import Playhead
+from edged.fetch.batches.whereabouts import Arriving
 from edged.fetch.failures import NO_ROOM, Changed, Failure
 from edged.fetch.formats.outline import Part
 from edged.fetch.members.member import Member
+from edged.fetch.members.storage import Storage
 from edged.fetch.ranges import EVERYTHING, Wanted
-from edged.playback.answers import NO_SUCH_PART, Sender, media_headers, plan_answer, unmet_condition
+from edged.playback.answers import (
+    HIT,
+    MISS,
+    NO_SUCH_PART,
+    Sender,
+    media_headers,
+    plan_answer,
+    send_stored,
+    unmet_condition,
+)
+from edged.store.media import StoredVideo
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
 AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot steer
@@ -28,37 +40,42 @@ class Unhurried(Failure):
 
 
 async def send_arriving(
-    sender: Sender, member: Member, name: str, wanted: Wanted | None, steering: Steering | None, cache_status: str
+    sender: Sender, member: Member, name: str, wanted: Wanted | None, playhead: Playhead | None
 ) -> None:
     while True:
-        download, reader = member.download, _Reader(sender, member, steering)
+        download, reader = member.download, _Reader(sender, member, playhead)
         try:
             with reader.attending():
-                return await reader.answer(name, wanted, cache_status)
+                return await reader.answer(name, wanted)
         except Changed:
             if sender.response or member.download is download:
                 raise
 
 
+async def send_passing(sender: Sender, stored: StoredVideo, name: str, wanted: Wanted | None, batch: Arriving) -> None:
+    """Answer from the cache, and steer a batch that holds the video too. Or a seek would rule out its whole members."""
+    reader = _Reader(sender, batch.member, batch.fetch.playhead)
+    with reader.attending():
+        await reader.answer_from(stored, name, wanted)
+
+
 class _Reader:
-    def __init__(self, sender: Sender, member: Member, steering: Steering | None) -> None:
-        self._sender, self._download, self._steering = sender, member.download, steering
+    def __init__(self, sender: Sender, member: Member, playhead: Playhead | None) -> None:
+        self._sender, self._video, self._download, self._playhead = sender, member.video, member.download, playhead
         self._awaited: tuple[Callable[[], bool], Part, int] | None = None
 
     @contextlib.contextmanager
     def attending(self) -> Iterator[None]:
-        if self._steering is None:
+        if self._playhead is None:
             yield
             return
-        self._steering.answers.add(self)
-        self._steering.is_real_time = bool(_PLAYERS.search(self._sender.request.headers.get(hdrs.USER_AGENT, "")))
+        is_real_time = bool(_PLAYERS.search(self._sender.request.headers.get(hdrs.USER_AGENT, "")))
         self._limit_unsent(_UNSENT_BYTES)  # or megabytes in the kernel's buffer would count as watched
         try:
-            yield
+            with self._playhead.answering(self, is_real_time=is_real_time):
+                yield
         finally:
             self._limit_unsent(0)
-            self._steering.answers.discard(self)
-            self._steering.answered = asyncio.get_running_loop().time()
 
     def is_open(self) -> bool:
         transport = self._sender.request.transport
@@ -75,9 +92,26 @@ class _Reader:
             connection = self._sender.transport().get_extra_info("socket")
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
 
-    async def answer(self, name: str, wanted: Wanted | None, cache_status: str) -> None:
+    async def answer_from(self, stored: StoredVideo, name: str, wanted: Wanted | None) -> None:
+        part, extent = self._download.parts.get(name), stored.layout.parts.get(name)
+        if part is None or extent is None:
+            await send_stored(self._sender, stored, name, wanted)
+            return
+        headers = media_headers(extent.media_type, HIT)
+        status, headers, span = plan_answer(self._sender.request, wanted, extent.size, stored.layout.etag, headers)
+        if span:
+            self._enter(part, span.start)
+        await self._sender.start(status, headers)
+        for start in span[::_STRIDE]:
+            stop = min(start + _STRIDE, span.stop)
+            self._visit(part, start, stop)
+            await self._sender.send_file(stored.file, extent.offset + start, stop - start)
+
+    async def answer(self, name: str, wanted: Wanted | None) -> None:
         """The headers wait for the first byte, so that an early failure of the origin gets a proper status."""
         download = self._download
+        is_kept = download.body.storage in (Storage.RESERVED, Storage.CACHED)
+        cache_status = HIT if is_kept and download.is_whole and download.is_verified else MISS
         await self._until(lambda: download.schedule is not None)
         part = download.parts.get(name)
         if part is None:
@@ -116,8 +150,7 @@ class _Reader:
             size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
             if not size:
                 return
-            if self._steering and download.schedule:  # before sending, since a player may hang up and resume midway
-                self._steering.visit(download.schedule, part, position, position + size)
+            self._visit(part, position, position + size)
             if (on_disk := self._on_disk(part, position)) and download.body.file:
                 size = min(size, on_disk)
                 await self._sender.send_file(download.body.file, (part.offset or 0) + position, size)
@@ -137,11 +170,13 @@ class _Reader:
         return data
 
     def _enter(self, part: Part, byte: int) -> None:
-        """A play that resumes is no seek: its share of the video, beside where the trial stopped, gives the length."""
-        offset = (part.offset or 0) + byte
-        resumes = part.offset is not None and self._download.restored.first_absent(offset) > offset
-        if self._steering and self._download.schedule and not resumes:
-            self._steering.enter(self._download.schedule, part, byte)
+        if self._playhead and self._download.schedule:
+            self._playhead.enter(self._video, self._download.schedule, part, byte)
+
+    def _visit(self, part: Part, start: int, stop: int) -> None:
+        """Call it before sending, since a player may hang up and resume midway."""
+        if self._playhead and self._download.schedule:
+            self._playhead.visit(self._video, self._download.schedule, part, start, stop)
 
     async def _until(self, is_ready: Callable[[], bool], part: Part | None = None, byte: int = 0) -> None:
         download, loop = self._download, asyncio.get_running_loop()
@@ -158,8 +193,8 @@ class _Reader:
                 raise download.failure.copy() if download.failure else Failure(NO_SUCH_PART, 404)
             if loop.time() >= deadline:
                 deadline = loop.time() + PATIENCE_SECONDS
-                if part and self._steering and download.schedule:
-                    self._steering.rescue(download.schedule, part, byte)
-                elif not self._steering and loop.time() - began >= AHEAD_SECONDS:
+                if part and self._playhead and download.schedule:
+                    self._playhead.rescue(download.schedule, part, byte)
+                elif not self._playhead and loop.time() - began >= AHEAD_SECONDS:
                     raise Unhurried("the video is being fetched ahead, and too slowly to play", 503)
             await download.news.wait(deadline - loop.time())

@@ -32,6 +32,7 @@ class View:
     is_counted: bool = False
     failure: str = ""  # of its latest request
     began_as_hit: bool = True  # it caused no batch
+    needs_steering: bool = False  # a fetch ahead has been too slow for it
 
     @property
     def is_read_through(self) -> bool:

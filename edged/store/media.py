@@ -10,7 +10,6 @@ import hashlib
 import os
 import re
 import shutil
-import tempfile
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
@@ -98,28 +97,18 @@ class MediaStore:
     def has_room(self, size: int) -> bool:
         return shutil.disk_usage(self._directory).free >= size + _RESERVE
 
-    def create(self, video: str) -> MediaFile:
-        """The file of a video that is on its way into the cache."""
-        self.remove(video)
-        return MediaFile(os.open(self._path(video, "partial"), os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600))
-
-    def create_nameless(self) -> MediaFile:
-        """A file for a video that is watched but not cached. It ends with its last reader, or with the process."""
-        with tempfile.TemporaryFile(dir=self._directory) as file:
-            return MediaFile(os.dup(file.fileno()))
-
-    def commit(self, video: str, stored: StoredVideo, draft: Path | None = None) -> None:
-        """Make a created video, or the one at `draft`, durable under its final name. This waits for the disk."""
+    def commit(self, video: str, stored: StoredVideo, draft: Path) -> None:
+        """Make the video at `draft` durable under its final name. This waits for the disk."""
         os.fsync(stored.file.descriptor)
         layout = MediaFile(os.open(self._path(video, "layout"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
         layout.write(0, msgspec.json.encode(stored.layout))
         os.fsync(layout.descriptor)
-        (draft or self._path(video, "partial")).rename(self._path(video, "data"))
+        draft.rename(self._path(video, "data"))
         directory = MediaFile(os.open(self._directory, os.O_RDONLY))
         os.fsync(directory.descriptor)
 
     def remove(self, video: str) -> None:
-        for kind in ("data", "layout", "partial"):
+        for kind in ("data", "layout"):
             with contextlib.suppress(OSError):  # on a disk gone read-only, the next start tries again
                 self._path(video, kind).unlink()
 

@@ -40,6 +40,7 @@ class SavedMember(msgspec.Struct, frozen=True, omit_defaults=True):
     seconds: float | None = None
     target: str = ""  # where its link has led
     is_verified: bool = True
+    is_whole: bool = False
 
 
 class SavedBatch(msgspec.Struct, frozen=True):
@@ -50,11 +51,14 @@ class SavedBatch(msgspec.Struct, frozen=True):
     is_committed: bool
     has_ended: bool  # in a failure, so that only a viewer takes it up again
     positions: list[Annotated[float, msgspec.Meta(ge=0, le=1)]]  # of its seeks
+    began: float | None = None  # Unix seconds
+    visited: dict[str, list[Offset]] = {}  # by video: the stretches that players have read, in the playhead's units
 
     @property
     def size(self) -> int:
         """The bytes fetched, kept or not: which members are kept must not decide how long a batch is remembered."""
-        return sum(sum(member.arrived[1::2]) - sum(member.arrived[::2]) for member in self.members)
+        counted = (member for member in self.members if not (self.has_ended and member.is_whole))  # these have no draft
+        return sum(sum(member.arrived[1::2]) - sum(member.arrived[::2]) for member in counted)
 
 
 def new_key() -> str:

@@ -8,7 +8,7 @@ from aiohttp import hdrs, web
 
 from edged.config import Config
 from edged.fetch.urls import video_of
-from edged.jobs import keep_running
+from edged.jobs import keep_running, wind_down
 from edged.live.edge import LiveEdge
 from edged.store.thumbnails import ThumbnailStore
 from edged.thumbnails.sync import ThumbnailSync
@@ -38,9 +38,7 @@ def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
         jobs = {"library": indexer.follow, "thumbnails": app[THUMBNAILS].follow}
         tasks = [asyncio.create_task(keep_running(name, job), name=name) for name, job in jobs.items()]
         yield
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
+        await wind_down(tasks)
         await store.close()
 
     app.cleanup_ctx.append(work_in_background)

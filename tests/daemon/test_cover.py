@@ -61,7 +61,7 @@ async def test_the_job_passes_over_dead_videos_and_takes_a_cancelled_one_up_afte
             raise asyncio.CancelledError
         edge.admit({video: VIDEO_BYTES})
         await edge.complete(video, VIDEO_BYTES)
-        return True
+        return VIDEO_BYTES
 
     async with bench.open() as edge:
         edge.sources.fetch_ahead = lambda name: "all"

@@ -33,7 +33,7 @@ async def drive(config, entries, trace):
             async with session.get(f"/v/{trace.video_ids[video]}", headers={"User-Agent": str(number)}) as response:
                 assert len(await response.read()) == VIDEO_BYTES
                 hits.append(response.headers["Cache-Status"] == "edged; hit")
-            await app[PLAYBACK].idle()
+            await app[PLAYBACK].batches.idle()
             await live.save()
     return hits, live.core
 

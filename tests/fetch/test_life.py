@@ -14,11 +14,11 @@ from edged.fetch.batches.life import (
     SMALL_BYTES,
     STEP,
     BatchLife,
-    BatchState,
-    MemberProgress,
     Priority,
-    Viewing,
 )
+from edged.fetch.batches.states import BatchState
+from edged.fetch.batches.steering import Viewing
+from edged.fetch.members.member import MemberProgress
 
 FILMS = (5400, 3000, 7200, 600, 4000)  # seconds
 TICK = 0.25
@@ -160,6 +160,6 @@ def test_priority_follows_the_state_and_the_slowest_member():
     simulation.run(20, player(math.inf, math.inf))
     simulation.held = {number: MemberProgress(500, length, 10**9) for number, length in enumerate(FILMS)}
     priorities += [simulation.run(seconds, lambda _: Viewing()).life.priority for seconds in (1, 400)]
-    simulation.life.is_left = True
+    simulation.life.leave()
     priorities.append(simulation.run(1, lambda _: Viewing()).life.priority)
     assert priorities == [Priority.URGENT, Priority.ATTENDED, Priority.URGENT, Priority.LEFT]

@@ -1,14 +1,19 @@
 """The order of a video's bytes, and what a viewer's seeks do to it, without a socket."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edged.fetch.batches.steering import Steering
+from edged.fetch.batches.playhead import Playhead
 from edged.fetch.formats.outline import Part
 from edged.fetch.members.schedule import CHUNK, FetchSchedule
 from edged.fetch.members.spans import Spans
+
+
+def playhead_of(seek):
+    return Playhead(SimpleNamespace(seek=seek))
 
 
 class Video:
@@ -79,7 +84,7 @@ def test_a_long_audio_file_takes_turns_with_the_picture():
 def test_a_seeks_position_is_spread_evenly_over_the_watched_segment():
     video, positions = Video((10, 10)), []
     for _ in range(2000):
-        Steering(positions.append).enter(video.schedule, video.tracks[0][7], 0)
+        playhead_of(positions.append).enter("v", video.schedule, video.tracks[0][7], 0)
     quarters = Counter(int((position - 0.7) * 40) for position in positions)
     assert (set(quarters), min(quarters.values()) > 380) == ({0, 1, 2, 3}, True)
 
@@ -87,18 +92,18 @@ def test_a_seeks_position_is_spread_evenly_over_the_watched_segment():
 def test_playing_in_order_moves_nobody_and_a_jump_does_even_in_a_whole_video():
     video, positions = Video((20, 10)), []
     video.fetch()
-    steering = Steering(positions.append)
+    playhead = playhead_of(positions.append)
     for number in (0, 1, 2, 3, 2, 15, 16, 17):
-        steering.enter(video.schedule, video.tracks[0][number], 0)
-        steering.visit(video.schedule, video.tracks[0][number], 0, 10)
+        playhead.enter("v", video.schedule, video.tracks[0][number], 0)
+        playhead.visit("v", video.schedule, video.tracks[0][number], 0, 10)
     assert [int(position * 20) for position in positions] == [15]
 
 
 def test_a_seek_that_asks_for_the_sound_first_gives_one_new_position():
     video, positions = Video((20, 10), (20, 10)), []
-    steering = Steering(lambda position: (positions.append(position), video.schedule.move(position)))
-    steering.rescue(video.schedule, video.tracks[1][15], 0)
-    steering.enter(video.schedule, video.tracks[0][15], 0)
+    playhead = playhead_of(lambda position: (positions.append(position), video.schedule.move(position)))
+    playhead.rescue(video.schedule, video.tracks[1][15], 0)
+    playhead.enter("v", video.schedule, video.tracks[0][15], 0)
     assert [int(position * 20) for position in positions] == [0, 15]
 
 
@@ -108,15 +113,15 @@ def test_waiting_for_the_end_of_a_file_of_unknown_size_moves_nobody():
     part.offset = 0
     video.schedule.begin(part)
     video.have.add(0, 5)
-    Steering(positions.append).rescue(video.schedule, part, 0)
+    playhead_of(positions.append).rescue(video.schedule, part, 0)
     assert positions == []
 
 
 def test_a_viewer_who_plays_into_a_gap_brings_back_an_earlier_position_and_not_the_gaps_own():
     video, positions = Video((20, 10)), []
-    steering = Steering(lambda position: (positions.append(position), video.schedule.move(position)))
+    playhead = playhead_of(lambda position: (positions.append(position), video.schedule.move(position)))
     video.fetch(5)
-    steering.enter(video.schedule, video.tracks[0][15], 0)
-    steering.rescue(video.schedule, video.tracks[0][15], 0)
-    steering.rescue(video.schedule, video.tracks[0][5], 0)
+    playhead.enter("v", video.schedule, video.tracks[0][15], 0)
+    playhead.rescue(video.schedule, video.tracks[0][15], 0)
+    playhead.rescue(video.schedule, video.tracks[0][5], 0)
     assert (positions[1:], video.fetch(1)) == ([0], [("0/5", 0, 10)])

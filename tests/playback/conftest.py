@@ -61,11 +61,11 @@ class Edge:
     async def play(self, video, **headers):
         """Fetch a video, and wait for the end of its batch."""
         response = await self.get(f"/v/{video}", **headers)
-        await self.playback.idle()
+        await self.playback.batches.idle()
         return response
 
     def media_bytes(self):
-        return sum(path.stat().st_size for path in (self.state / "media").iterdir() if path.suffix != ".layout")
+        return sum(path.stat().st_size for path in self.state.glob("media/*.data"))
 
     async def query(self, sql):
         await self.live.save(fully=True)

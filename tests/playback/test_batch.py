@@ -48,7 +48,7 @@ async def test_every_member_is_fetched_whole_when_the_viewer(edge, origin, leave
     async with edge.open("/v/a") as answer:
         if leaves:
             answer.close()
-        await edge.playback.idle()
+        await edge.playback.batches.idle()
     assert [sent(origin, video) for video in "abcde"] == [8 * CHUNK] * 5
 
 
@@ -100,7 +100,7 @@ async def test_a_seek_moves_files_and_segmented_videos_to_one_relative_position(
     await edge.until(lambda: edge.playback.at_hand("a").download.schedule.next().start == 15 * CHUNK)
     release.set()
     await seek
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     cells = [(origin.asked(video)[2].start / size, CHUNK / size) for video, size in sizes.items()]
     for video, count in counts.items():
         fourth = [exchange.path for exchange in origin.log if exchange.path[0] == video][3]
@@ -120,7 +120,7 @@ async def test_a_seek_moves_the_decoys_even_when_the_real_video_is_already_whole
     assert (await edge.get(paths[6])).body == bytes([6]) * 1000
     await edge.until(lambda: edge.playback.at_hand("long").download.schedule.next().part.name != "1.ts")
     release.set()
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert int([exchange.path for exchange in origin.log if "long" in exchange.path][3][5:-3]) in range(60, 70)
 
 
@@ -172,7 +172,7 @@ async def test_a_member_that_answers_late_still_gets_its_place_in_the_cache(edge
     await edge.get("/v/a")
     await edge.until(lambda: len(edge.live.cached()) == 4)
     release.set()
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert set(edge.live.cached()) == set("abcde")
 
 
@@ -184,7 +184,7 @@ async def test_a_segmented_video_that_outgrows_its_estimate_is_one_video(edge, o
     for number, path in enumerate(await segment_paths(edge, "a")):
         assert (await edge.get(path)).body == origin.files[f"a/{number}.ts"]
         assert edge.media_bytes() <= cache_size
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (len(origin.log), edge.totals()["requests"], bool(edge.live.cached())) == (11, 1, is_cached)
     assert edge.media_bytes() == edge.live.core.cache.used
     assert (await edge.get(path.replace("9.ts", "10.ts"))).status == 404
@@ -237,6 +237,6 @@ async def test_the_edge_stops_though_a_whole_member_is_waiting_for_the_link(edge
     await edge.start(policy="lru")
     edge.playback.batches.link.allows = lambda priority: not origin.log  # another batch takes it after the request
     assert len((await edge.get("/v/a")).body) == 1000
-    stopping = asyncio.create_task(edge.playback.batches.stop())
+    stopping = asyncio.create_task(edge.playback.batches.close())
     has_stopped = bool((await asyncio.wait([stopping], timeout=10))[0])
     assert (has_stopped, list(edge.live.cached())) == (True, ["a"])

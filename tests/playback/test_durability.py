@@ -35,7 +35,7 @@ async def test_a_videos_files_would_survive_a_power_cut_before_the_index_lists_i
     add_cached, found = IndexFile.add_cached, []
 
     def look_first(index, rows):
-        found.extend((platter.read(path), path.read_bytes()) for path in (edge.state / "media").iterdir())
+        found.extend((platter.read(path), path.read_bytes()) for path in edge.state.glob("media/*.*"))
         add_cached(index, rows)
 
     monkeypatch.setattr(IndexFile, "add_cached", look_first)

@@ -126,7 +126,7 @@ async def test_any_id_works_and_none_names_a_path(edge, tmp_path):
     await edge.start(policy="lru")
     for video, data in files.items():
         assert (await edge.get(video_path(video))).body == data, video
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (await edge.get(f"/v/{quote('a/b/c')}")).body == files["a/b/c"]
     assert [path.name for path in tmp_path.iterdir()] == ["state"]
     assert all(path.stem.isalnum() for path in (edge.state / "media").iterdir())
@@ -254,6 +254,6 @@ async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
     origin.faults["a"] = times(9, stall, after=1)
     await edge.start()
     await edge.get("/v/a", Range=f"bytes={CHUNK - 1}-{CHUNK - 1}")
-    await edge.until(edge.media_bytes)
+    await edge.until(lambda: list(edge.state.glob("media/*/*.draft")))
     await edge.stop()
-    assert (edge.media_bytes(), edge.live.cached()) == (0, {})
+    assert (list(edge.state.glob("media/**/*.*")), edge.live.cached()) == ([], {})

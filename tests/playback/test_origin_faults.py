@@ -7,7 +7,7 @@ import pytest
 
 from edged.fetch.members.schedule import CHUNK
 from edged.fetch.origin.backoff import LEAST_TRIES
-from edged.playback import playback as playback
+from edged.playback import misses
 from tests.rigs.link import media_playlist
 from tests.support.origin import (
     FaultyOrigin,
@@ -87,7 +87,7 @@ async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_c
     await edge.start()
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/a")
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
 
 
@@ -114,7 +114,7 @@ async def test_a_body_that_ends_with_its_connection_is_cached_only_if_the_catalo
     assert ((await edge.play("unsized")).body, (await edge.play("sized")).body) == (unsized, sized)
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/cut")
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert edge.live.cached() == {"sized": 5000}
 
 
@@ -138,7 +138,7 @@ async def test_the_decoys_go_on_to_their_ends_when_the_real_video_fails(edge, or
 async def test_a_retry_repeats_the_batch_at_no_charge_and_plays_as_soon_as_the_origin_is_back(
     edge, origin, monkeypatch
 ):
-    monkeypatch.setattr(playback, "RETRY_SECONDS", 0)
+    monkeypatch.setattr(misses, "RETRY_SECONDS", 0)
     files = {f"v{number}": edge.add(f"v{number}", 1000) for number in range(40)}
     origin.faults["v0"] = status(403)
     await edge.start()
@@ -165,7 +165,7 @@ async def test_a_video_plays_on_past_a_lost_segment_and_is_not_cached(edge, orig
         (502, b"the o"),
         (200, b"last"),
     ]
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert edge.live.cached() == {}
 
 

@@ -117,7 +117,7 @@ async def test_versions_that_differ_in_two_bytes_are_never_spliced(edge, origin,
     origin.faults["a"] = mirrors(BALANCERS[balancer](), dict.fromkeys("BD", bytes(new)))
     await edge.start()
     await asyncio.gather(edge.get("/v/a"), return_exceptions=True)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert "a" in edge.live.cached()
     assert (await edge.get("/v/a")).body in (old, new)
 

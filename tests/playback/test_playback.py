@@ -81,7 +81,7 @@ async def frames(url):
 async def test_ffmpeg_decodes_the_origins_frames_cold_and_warm(edge, nginx, video):
     await edge.start()
     cold = await frames(f"{edge.url}/v/{video}")
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     asked = nginx.paths()
     fetched = {path.split("/")[1] for path in asked} & set(TITLES)
     assert (video in fetched, len(fetched), edge.totals()["requests"]) == (True, 5, 1)

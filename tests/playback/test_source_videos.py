@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from edged.fetch.batches import life
+from edged.fetch.members import member
 from edged.fetch.members.schedule import CHUNK
 from edged.fetch.urls import caption_path
 from edged.playback import captions, reader
@@ -78,18 +78,13 @@ async def test_a_video_is_fetched_ahead_alone_whether_cached_or_not_and_within_t
     data = edge.add("a", 1000, size=1000)
     edge.add("b", 1000, size=1000)
     await edge.start(origin={"daily_decoy_allowance": 2500})
-    assert [await edge.playback.fetch_ahead(video) for video in ("a", "a", "b", "unknown")] == [
-        True,
-        True,
-        False,
-        False,
-    ]
+    assert [await edge.playback.fetch_ahead(video) for video in ("a", "a", "b", "unknown")] == [1000, 1000, None, None]
     assert ((await edge.get("/v/a")).body, [exchange.path for exchange in origin.log]) == (data, ["a", "a"])
     assert (edge.live.decoy_bytes_today(), await edge.query("SELECT * FROM batches")) == (2000, [])
 
 
 async def test_fetching_ahead_waits_for_a_batch(edge, origin, monkeypatch):
-    monkeypatch.setattr(life, "SILENCE_SECONDS", 60)
+    monkeypatch.setattr(member, "SILENCE_SECONDS", 60)
     edge.add_five(1000)
     release = asyncio.Event()
     origin.faults["a"] = held_until(release)
@@ -100,7 +95,7 @@ async def test_fetching_ahead_waits_for_a_batch(edge, origin, monkeypatch):
     await asyncio.sleep(0.1)  # time for it to begin, if it could
     assert origin.paths() == {"a"}
     release.set()
-    assert ((await play).status, await ahead) == (200, True)
+    assert ((await play).status, await ahead) == (200, 1000)
 
 
 async def test_a_viewer_does_not_show_in_a_fetch_ahead_and_gets_a_batch_if_it_is_too_slow(edge, origin, monkeypatch):
@@ -115,6 +110,6 @@ async def test_a_viewer_does_not_show_in_a_fetch_ahead_and_gets_a_batch_if_it_is
     assert (await edge.get("/v/a", Range="bytes=-9")).body == data[-9:]
     release.set()
     assert await ahead
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert sum(exchange.sent for exchange in origin.log) >= 6 * CHUNK  # each fetch ran to its end
     assert edge.live.cached() == {"a": 3 * CHUNK}

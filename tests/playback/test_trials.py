@@ -7,10 +7,10 @@ import pytest
 
 from edged.fetch.batches import batch, life, records, seeks
 from edged.fetch.batches import registry as batches
-from edged.fetch.batches.life import BatchState
-from edged.fetch.members import schedule
+from edged.fetch.batches.states import BatchState
+from edged.fetch.members import member, schedule
 from edged.fetch.origin import backoff
-from edged.playback import playback as playback
+from edged.playback import misses
 from edged.store import forget
 from tests.rigs.link import media_playlist
 from tests.support.origin import behave, held_until, stall, status, times
@@ -26,11 +26,11 @@ def scaled_down(monkeypatch):
         (life, "SMALL_BYTES", 0),
         (life, "CATCH_UP_SECONDS", 0.15),
         (life, "REACTION_SECONDS", 0.01),
-        (life, "SILENCE_SECONDS", 60),
+        (member, "SILENCE_SECONDS", 60),
         (life, "PAUSE_SECONDS", 0.15),
         (batch, "TICK_SECONDS", 0.02),
         (seeks, "REACTION_SECONDS", 0),
-        (playback, "RETRY_SECONDS", 0),
+        (misses, "RETRY_SECONDS", 0),
     ):
         monkeypatch.setattr(module, name, value)
 
@@ -68,7 +68,7 @@ async def test_a_known_player_that_reads_all_it_can_gets_one_stretch_and_then_th
     await edge.start()
     async with edge.open("/v/a", User_Agent="libmpv") as answer:
         await answer.content.readexactly(5 * CHUNK)
-        await edge.playback.idle()
+        await edge.playback.batches.idle()
         assert 5 * CHUNK <= min(sent(origin)) <= max(sent(origin)) < 10 * CHUNK
 
 
@@ -107,7 +107,7 @@ async def test_after_a_restart_a_trial_goes_on_with_its_members_and_its_bytes(ed
     members = origin.paths()
     await edge.start()
     count = len(origin.log)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert len(origin.log) == count
     assert (await edge.play("a")).body == films["a"]
     assert (origin.paths(), set(edge.live.cached()), drafts(edge)) == (members, members, [])
@@ -125,7 +125,7 @@ async def test_after_a_restart_segments_go_on_unless_the_video_has_changed(edge,
     await edge.start()
     paths = [line for line in (await edge.get("/v/a")).body.decode().split() if line[0] == "/"]
     await edge.get(paths[0])
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     await edge.start()
     publish(1 + (change == "new tokens"), 100 + (change == "encoded anew"))
     assert [(await edge.get(path)).body for path in paths] == [origin.files[f"a/{n}.ts"] for n in range(60)]
@@ -150,7 +150,7 @@ async def test_a_committed_batch_goes_on_unasked_after_a_restart_and_members_ski
     await edge.get("/v/a", Range=f"bytes=0-{30 * CHUNK - 1}")
     await edge.until(lambda: len(origin.log) == 5 * 31)
     await edge.start(cache_size=2 * CHUNKS * CHUNK)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (sent(origin), len(edge.live.cached()), drafts(edge)) == ([CHUNKS * CHUNK + 1] * 5, 2, [])
     for video in edge.live.cached():
         assert (await edge.get(f"/v/{video}")).body == films[video]
@@ -163,13 +163,13 @@ async def test_decoys_that_are_not_kept_go_on_after_a_restart_though_the_real_vi
     await edge.get("/v/a")
     await edge.until(lambda: edge.live.cached() and len(origin.log) == 2 + 4 * 31)
     await edge.start(cache_size=3 * CHUNK)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert sent(origin) == [2 * CHUNK + 1] + [CHUNKS * CHUNK + 1] * 4
 
 
 @pytest.mark.parametrize("damage", ["none", "torn record", "short draft"])
 async def test_what_a_crash_leaves_of_a_trial_plays_right(edge, origin, monkeypatch, tmp_path, damage):
-    monkeypatch.setattr(batches, "CHECK_SECONDS", 0.02)
+    monkeypatch.setattr(records, "CHECK_SECONDS", 0.02)
     films = add_films(edge)
     await edge.start()
     await sample(edge, "a")
@@ -190,7 +190,7 @@ async def test_a_failed_film_goes_on_from_its_bytes_and_every_member_shows(edge,
     origin.faults["a"] = times(3, status(403), after=after)
     await edge.start()
     await asyncio.gather(edge.get("/v/a"), return_exceptions=True)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (await edge.play("a")).body == films["a"]
     assert {size - CHUNKS * CHUNK for size in sent(origin)} <= {0, 1}
     assert all(origin.asked(video)[-1].began > origin.asked("a")[after + 2].began for video in films)
@@ -202,7 +202,7 @@ async def test_a_trial_whose_members_all_failed_in_an_outage_goes_on_as_a_trial(
     origin.faults = dict.fromkeys(films, times(3, status(403), after=1))
     await edge.start()
     await asyncio.gather(sample(edge, "a"), return_exceptions=True)
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     assert (await sample(edge, "a")).body == films["a"][: 3 * CHUNK]
     assert max(sent(origin)) < 10 * CHUNK
 
@@ -236,7 +236,7 @@ async def test_members_at_the_horizon_do_not_keep_the_only_connections_that_an_o
         request.transport.close()
         return await status(503)(origin, request, exchange)
 
-    monkeypatch.setattr(life, "SILENCE_SECONDS", 0.1)
+    monkeypatch.setattr(member, "SILENCE_SECONDS", 0.1)
     monkeypatch.setattr(backoff, "PATIENCE_SECONDS", 10)
     admitted = set()
     origin.faults = dict.fromkeys(add_films(edge), two_connections)
@@ -253,7 +253,7 @@ async def test_a_scanner_is_never_refused_and_leaves_a_bounded_number_of_files(e
     add_films(edge, names)
     await edge.start(policy="lru", players={"limit_loopback": True, "max_batches": 2})
     assert {(await edge.get(f"/v/{video}", Range="bytes=0-99")).status for video in names} == {206}
-    await edge.playback.idle()
+    await edge.playback.batches.idle()
     edge.playback.batches.tidy()
     await edge.until(lambda: len(list(edge.state.glob("media/unfinished/*.draft"))) == 3 + 2)
     assert sum(exchange.sent for exchange in origin.log) <= len(names) * CHUNK
@@ -280,7 +280,7 @@ async def test_a_paused_batch_is_not_taken_up_on_a_spent_allowance(edge):
     add_films(edge)
     await edge.start(origin={"daily_decoy_allowance": CHUNK})
     await sample(edge, "a")
-    await edge.until(lambda: edge.playback.batches.arriving("a")[1].fetch.life.state is BatchState.PAUSED)
+    await edge.until(lambda: edge.playback.batches.locate("a").fetch.life.state is BatchState.PAUSED)
     assert (await edge.get("/v/a", User_Agent="another day")).status == 503
 
 

@@ -39,7 +39,7 @@ def spent_by_video(state: Path) -> Counter[str]:
 
 
 def video_files(state: Path) -> list[int]:
-    return sorted(path.stat().st_size for path in state.glob("media/*") if path.suffix in (".data", ".partial"))
+    return sorted(path.stat().st_size for path in state.glob("media/*") if path.suffix == ".data")
 
 
 async def live_and_die(

@@ -14,6 +14,7 @@ from aiohttp import web
 from edged.config import load_config
 from edged.daemon.app import build_app
 from edged.fetch.batches import life
+from edged.fetch.batches.whereabouts import Arriving, Ending
 from edged.fetch.members import schedule
 from edged.live.catalog_index import Catalog
 from edged.live.edge import SYSTEM_CLOCK, LiveEdge
@@ -53,9 +54,11 @@ async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -
     """
 
     async def put_away(video: str) -> None:
-        if found := app[PLAYBACK].batches.arriving(video):
-            found[1].fetch.stop()
-            await found[1].task
+        batches = app[PLAYBACK].batches
+        if isinstance(found := batches.locate(video), Arriving):
+            found.fetch.stop()
+            while isinstance(batches.locate(video), Ending):
+                await batches.change.wait(0.1)
 
     entries = [
         Entry(f"{copy}-{top}", f"{origin.url}/{top}", duration=scene.seconds[video_of(top)])
@@ -72,7 +75,7 @@ async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -
             async with AsyncExitStack() as stack:
                 stack.push_async_callback(edge.close)
                 port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
-                yield Fetcher(f"http://127.0.0.1:{port}", app[PLAYBACK].idle, put_away)
+                yield Fetcher(f"http://127.0.0.1:{port}", app[PLAYBACK].batches.idle, put_away)
 
 
 @asynccontextmanager

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import aiohttp
 from yarl import URL
 
-from edged.fetch.batches import life, steering
+from edged.fetch.batches import life, playhead
 from tests.rigs.link import media_playlist
 
 CHUNK = 16 << 10  # stands for the 1 MiB of a request
@@ -125,7 +125,7 @@ class WireViewer:
             with suppress(TimeoutError):
                 async with asyncio.timeout(3 + seconds):
                     await self._watch(player, 0, math.inf, self._buffer_seconds)
-        await asyncio.sleep(steering.PRESENCE_SECONDS + 1)  # until the last step that the clock gives
+        await asyncio.sleep(playhead.PRESENCE_SECONDS + 1)  # until the last step that the clock gives
 
     def _player(self, name: str = "program") -> aiohttp.ClientSession:
         return aiohttp.ClientSession(headers={"User-Agent": f"{name}/{random.random()}"}, raise_for_status=True)

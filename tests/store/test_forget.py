@@ -4,6 +4,7 @@ import pytest
 from edged.errors import UserError
 from edged.store.forget import forget
 from edged.store.media import MediaLayout, MediaStore, StoredVideo
+from edged.store.unfinished import UnfinishedStore
 from tests.support.live_edge import Bench
 
 OPTIONS = {"policy": "ppvf", "privacy": {"window": "1m"}, "log": {"name_clients": True}}
@@ -17,9 +18,9 @@ async def watched(directory, *views):
         await bench.watch(live, *views)
         media = MediaStore(directory / "media")
         for video, size in live.cached().items():
-            file = media.create(video)
+            draft, file = UnfinishedStore(directory / "media").create_draft()
             file.write(0, bytes(size))
-            media.commit(video, StoredVideo(file, MediaLayout(1, size, "", {})))
+            media.commit(video, StoredVideo(file, MediaLayout(1, size, "", {})), draft)
     return bench
 
 

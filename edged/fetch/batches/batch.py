@@ -10,14 +10,15 @@ from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 
 from edged.fetch.batches import life
-from edged.fetch.batches.admission import CacheAdmission
-from edged.fetch.batches.life import BatchLife, BatchState, Priority
+from edged.fetch.batches.cache import MediaCache
+from edged.fetch.batches.life import BatchLife, Priority
 from edged.fetch.batches.placement import Placement
+from edged.fetch.batches.playhead import Playhead
 from edged.fetch.batches.seeks import SeekGate
-from edged.fetch.batches.steering import Steering
+from edged.fetch.batches.states import BatchState
+from edged.fetch.batches.steering import Viewers, Viewing, order
 from edged.fetch.batches.uplink import Uplink
 from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Changed, Failure, Gone, Unsupported
-from edged.fetch.members.body import StorageDecision
 from edged.fetch.members.member import Member
 from edged.fetch.members.transfer import fetch_member, touch
 from edged.fetch.origin import backoff
@@ -31,29 +32,63 @@ logger = logging.getLogger(__name__)
 
 
 class BatchFetch:
+    """It is the `Steering` of those who want it, and the `Conductor` of its members."""
+
     def __init__(
-        self,
-        batch: Batch | None,
-        members: Sequence[Member],
-        edge: LiveEdge,
-        admission: CacheAdmission,
-        link: Uplink,
-        *,
-        is_committed: bool = False,
+        self, key: str, batch: Batch | None, members: Sequence[Member], edge: LiveEdge, cache: MediaCache, link: Uplink
     ) -> None:
-        """Without `batch`, the member is fetched ahead."""
-        self.batch, self.members = batch, members
-        self._edge, self._admission, self._link = edge, admission, link
+        """Without `batch`, the one member is fetched ahead. `key` names its record."""
+        self.key, self.batch, self.members = key, batch, members
+        self.began = edge.clock.now()  # or earlier, if it was put away in between
+        self.device = ""  # the address of its latest player
+        self._edge, self._disk, self._link = edge, cache.disk, link
         self._loop = asyncio.get_running_loop()
-        self.life = BatchLife(self._loop.time(), is_committed=is_committed or batch is None)
-        self.placement = Placement(members, self.life, admission, may_keep=batch is not None, review=self.review)
-        self._seeks = SeekGate(members, self._move_all)
-        self.steering = Steering(self._seeks.move)
+        self.life = BatchLife(self._loop.time())
+        self.placement = Placement(members, self.life, cache, self.review, writes_all=batch is None)
+        self.playhead = Playhead(self)
         self.change = Pulse()
-        self.is_stopped = False
-        self.fetched: Counter[str] = Counter()
+        self.wanted_at, self.retried_at = self._loop.time(), -math.inf
+        self._viewers = order(0 if batch else math.inf)
+        self._seeks = SeekGate(members, self._move_all)
+        self._fetched: Counter[str] = Counter()
         self._tasks: dict[asyncio.Task[None], Member] = {}
         self._timers: dict[str, asyncio.TimerHandle] = {}
+        if batch:
+            self.placement.watch(batch.real)
+
+    def go_on(self, viewers: Viewers, device: str = "") -> None:
+        self.life.attend(is_same_device=device == self.device)
+        self.device, self.wanted_at = device, self._loop.time()
+        if viewers != self._viewers:  # the moments of a player's later requests must not show
+            self._viewers = viewers
+            self.review()
+
+    def seek(self, position: float) -> None:
+        self._seeks.move(position)
+
+    def leave(self) -> None:
+        self.life.leave()
+        self.review()
+
+    def retry(self) -> None:
+        """All that failed are tried again, and all the others show too."""
+        if not self.life.is_running:
+            return
+        self._report()
+        self.batch, self._fetched = self.batch and self._edge.repeat(self.batch), Counter()
+        self.retried_at = self._loop.time()
+        for member in self.members:
+            failure = member.download.failure
+            if failure and (isinstance(failure, Changed | Unsupported) or not self.is_worth_saving):
+                self.start_over(member, failure)
+            elif failure or member.download.failed_parts():
+                member.download.forgive()
+                member.move(member.position)
+            if failure:
+                self._spawn(member, self._run(member))
+            else:
+                self._spawn(member, touch(member), "touch")
+        self.review()
 
     @property
     def priority(self) -> Priority:
@@ -61,15 +96,25 @@ class BatchFetch:
 
     @property
     def size(self) -> int:
-        """The bytes of all members that have arrived, before a restart too."""
+        """The bytes of all members that have arrived, kept or not, before a restart too."""
         return sum(member.download.body.arrived.count() for member in self.members)
 
     @property
-    def gives_way(self) -> bool:
-        return self.priority >= Priority.LEFT and not self._link.allows(self.priority)
+    def is_worth_saving(self) -> bool:
+        """Whether its bytes outlast a failure or a restart. Those of a small batch are not worth the writes."""
+        return self.batch is not None and not self.life.is_small
+
+    @property
+    def is_in_background(self) -> bool:
+        is_unattended = self.life.is_left or self.life.state is BatchState.PAUSED
+        return self.placement.is_settled and self.is_worth_saving and is_unattended
+
+    def viewing(self) -> Viewing:
+        return self._viewers(self._loop.time())
 
     async def run(self) -> None:
-        for member in () if self.is_stopped else self.members:
+        """Returns when every member has ended, and is cached if it is to be."""
+        for member in self.members if self.life.is_running else ():
             self._spawn(member, self._run(member))
         self._tick()
         try:
@@ -81,66 +126,42 @@ class BatchFetch:
         finally:
             self.life.end()
             self._link.claim(self, None)
-            self.placement.close()
             self._seeks.close()
             for timer in self._timers.values():
                 timer.cancel()
+            for task in self._tasks:
+                task.cancel()
             for member in self.members:
                 if not member.download.is_finished:  # it was stopped before it began
                     member.download.finish(Failure(STOPPING, 503))
-            self.report()
+            self.placement.close()
+            self._report()
 
     def stop(self) -> None:
         """Cut the fetches short. A committed member that is already whole still goes into the cache."""
-        self.is_stopped = True
-        self.placement.close()
+        if not self.life.is_running:
+            return
+        self.life.stop()
+        self.placement.hurry()
         for task, member in self._tasks.items():
             download = member.download
-            if task.get_name() == "touch" or not (
-                download.is_finished or (download.is_whole and download.has_all_captions)
-            ):
+            has_all = download.is_finished or (download.is_whole and download.has_all_captions)
+            if task.get_name() == "touch" or not has_all:
                 task.cancel()
         self.change.send()  # a whole member may be waiting for the link, which it no longer needs
 
-    def retry(self) -> None:
-        """A viewer asks again for what has failed. All that failed are tried again, and all the others show too."""
-        self.report()
-        self.batch, self.fetched = self.batch and self._edge.repeat(self.batch), Counter()
-        for member in self.members:
-            download = member.download
-            if not download.failure:
-                if download.failed_parts():
-                    download.forgive()
-                    member.move(member.position)
-                self._spawn(member, touch(member), "touch")
-                continue
-            is_usable = self.placement.is_kept and not isinstance(download.failure, Changed | Unsupported)
-            if is_usable and download.body.storage is not StorageDecision.WINDOW:
-                download.forgive()
-                member.move(member.position)
-            else:
-                member.renew()
-                self.start_over(member)
-            self._spawn(member, self._run(member))
-        self.review()
-
-    def report(self) -> None:
-        """Bring the request log up to date."""
-        if self.batch:
-            failures = {member.video: member.download.failure for member in self.members}
-            failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
-            self._edge.finish(self.batch, self.fetched, failed)
-
     def review(self) -> None:
-        if self.life.state is BatchState.ENDED or self.is_stopped:
+        if not self.life.is_running:
             return
         now, state, was_level = self._loop.time(), self.life.state, self.life.is_level
-        progress = [member.progress() for member in self.members]
-        self.life.review(now, progress, self.steering.viewing(now))
+        progress, viewing = [member.progress() for member in self.members], self.viewing()
+        self.life.review(now, progress, viewing)
+        if viewing.is_present:
+            self.wanted_at = now
         if self.life.is_level and not was_level:
             self._call_later("reaction", life.REACTION_SECONDS + 0.001, self.review)
         if self.life.state is not state and self.life.state is BatchState.PAUSED:
-            self.report()
+            self._report()
         uses_link = False
         for member, its in zip(self.members, progress, strict=True):
             member.client.caller.priority = self.priority
@@ -151,30 +172,44 @@ class BatchFetch:
             self.placement.place_all()
         self.change.send()
 
+    @property
+    def gives_way(self) -> bool:
+        return self.priority >= Priority.LEFT and not self._link.allows(self.priority)
+
     def make_room(self, member: Member) -> None:
         self.placement.make_room(member)
 
-    def start_over(self, member: Member) -> None:
-        self._admission.forget(member)
+    def start_over(self, member: Member, cause: Failure) -> None:
+        self.placement.forget(member)
+        member.renew().finish(cause)
 
     async def turn(self, member: Member) -> None:
         self._seeks.check_openings()
         self.review()
-        while not (self.is_stopped or (self._link.allows(self.priority) and self._is_within_horizon(member))):
+        while self.life.is_running and not (self._link.allows(self.priority) and self._is_within_horizon(member)):
             member.client.caller.quiet_since = None
             await self.change.wait()
+        if not self.life.is_running:  # a library may have swallowed the task's cancellation
+            raise Failure(STOPPING, 503)
 
     async def pace(self, member: Member, size: int, *, can_drop: bool = False) -> None:
-        self.fetched[member.video] += size
+        self._fetched[member.video] += size
         if not self.batch or member.video != self.batch.real:
             self._edge.add_decoy_bytes(size)
         self._seeks.check_openings()
         member.client.caller.quiet_since = None
         await self._link.rate.spend(size)
-        await self._admission.disk.room()
-        while not (self.is_stopped or self._link.allows(self.priority) or (can_drop and self.gives_way)):
+        await self._disk.room()
+        while self.life.is_running and not (self._link.allows(self.priority) or (can_drop and self.gives_way)):
             await self.change.wait()
         member.client.caller.quiet_since = self._loop.time()
+
+    def _report(self) -> None:
+        """Bring the request log up to date."""
+        if self.batch:
+            failures = {member.video: member.download.failure for member in self.members}
+            failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
+            self._edge.finish(self.batch, self._fetched, failed)
 
     def _is_within_horizon(self, member: Member) -> bool:
         return (reached := member.reached()) == math.inf or self.life.allows(reached)
@@ -220,7 +255,7 @@ class BatchFetch:
         self._timers[name] = self._loop.call_later(seconds, callback)
 
     def _move_all(self, position: float) -> None:
-        if self.life.state is not BatchState.ENDED:
+        if self.life.is_running:
             for member in self.members:
                 member.move(position)
             self.life.move(self._loop.time(), position)

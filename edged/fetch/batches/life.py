@@ -15,8 +15,11 @@ the real video:
 
 import math
 from collections.abc import Sequence
-from enum import Enum, IntEnum, auto
-from typing import NamedTuple
+from enum import IntEnum
+
+from edged.fetch.batches.states import RUNNING, UNCOMMITTED, Attendance, BatchEvent, BatchState, state_after
+from edged.fetch.batches.steering import Viewing
+from edged.fetch.members.member import SILENCE_SECONDS, MemberProgress
 
 # Seconds of playing time.
 FIRST_HORIZON = 6.0
@@ -32,25 +35,9 @@ DUE_LEAD, DUE_SPEED = 30.0, 1.5  # a committed batch is urgent unless it is this
 # Seconds on the clock.
 REACTION_SECONDS = 0.05  # for a player to read what has just arrived
 CATCH_UP_SECONDS = 2.0  # after the members reach the horizon, in which a player that fills its buffer gets more at once
-SILENCE_SECONDS = 1.0  # after which a member holds the others back no longer
 PAUSE_SECONDS = 15.0
 
 SMALL_BYTES = 12 << 20  # a member, on average: a trial would fetch much of such a batch anyway
-
-
-class BatchState(Enum):
-    TRIAL = auto()
-    PAUSED = auto()
-    COMMITTED = auto()
-    ENDED = auto()
-
-
-TRANSITIONS = {
-    BatchState.TRIAL: {BatchState.PAUSED, BatchState.COMMITTED, BatchState.ENDED},
-    BatchState.PAUSED: {BatchState.TRIAL, BatchState.COMMITTED, BatchState.ENDED},
-    BatchState.COMMITTED: {BatchState.ENDED},
-    BatchState.ENDED: set[BatchState](),
-}
 
 
 class Priority(IntEnum):
@@ -62,35 +49,42 @@ class Priority(IntEnum):
     AHEAD = 3
 
 
-class MemberProgress(NamedTuple):
-    """What the provider knows of a member too."""
-
-    reached: float  # seconds of playing time from the batch's position; infinite once it is whole or has failed
-    length: float | None  # seconds; None while unknown
-    size: int | None
-    is_silent: bool = False  # the origin has kept it waiting for SILENCE_SECONDS
-    is_timed: bool = True  # false if its length is only a guess from its size
-    has_failed: bool = False
-
-
-class Viewing(NamedTuple):
-    played: float = 0  # seconds of playing time that players have read, each counted once
-    is_present: bool = False
-    is_starved: bool = False  # a player waits for bytes that are next in line
-    is_real_time: bool = False
-
-
 class BatchLife:
-    def __init__(self, now: float, *, is_committed: bool = False) -> None:
-        self.state = BatchState.COMMITTED if is_committed else BatchState.TRIAL
-        self.has_committed = is_committed  # unlike the state, this outlasts the end
-        self.is_small = False
-        self.is_left = False
+    def __init__(self, now: float) -> None:
+        self.state = BatchState.TRIAL
+        self.attendance = Attendance.ATTENDED
         self.priority = Priority.URGENT
+        self.is_small = False
+        self._past: set[BatchState] = set()
         self._skipped = 0.0  # playing time that a player waited through, which counts as played
         self._played = self._played_before = 0.0
         self._is_real_time = False
         self.move(now, 0)
+
+    @property
+    def is_running(self) -> bool:
+        return self.state in RUNNING
+
+    @property
+    def has_committed(self) -> bool:
+        return BatchState.COMMITTED in self._past
+
+    @property
+    def was_stopped(self) -> bool:
+        return BatchState.STOPPED in self._past
+
+    @property
+    def is_left(self) -> bool:
+        return self.attendance is Attendance.LEFT
+
+    def leave(self) -> None:
+        if self.attendance is Attendance.ATTENDED:
+            self.attendance = Attendance.LEFT
+
+    def attend(self, *, is_same_device: bool) -> None:
+        if self.is_left:
+            was_mistaken = is_same_device and self.state is not BatchState.PAUSED
+            self.attendance = Attendance.REGAINED if was_mistaken else Attendance.ATTENDED
 
     def move(self, now: float, position: float) -> None:
         """The members go on from this share of their lengths."""
@@ -107,26 +101,31 @@ class BatchLife:
     @property
     def is_level(self) -> bool:
         """Whether it is on trial, with every member at the horizon."""
-        return self._level_since is not None and self.state in (BatchState.TRIAL, BatchState.PAUSED)
+        return self._level_since is not None and self.state in UNCOMMITTED
 
     def is_resting(self, now: float) -> bool:
         """Whether it has been level for so long that only a steady viewer would move it."""
         return self.is_level and now - (self._level_since or 0) >= CATCH_UP_SECONDS
 
+    def stop(self) -> None:
+        self._note(BatchEvent.STOPS)
+
     def end(self) -> None:
-        self._enter(BatchState.ENDED)
+        self._note(BatchEvent.ENDS)
 
     def review(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> None:
         """Call it when a member has ended a request, and at a steady tick. Never on a player's account."""
         self._played = viewing.played + self._skipped
         self._is_real_time = viewing.is_real_time and all(member.is_timed for member in members)
-        if self.state in (BatchState.TRIAL, BatchState.PAUSED):
+        if self.state in UNCOMMITTED:
             self.is_small = _is_small(members)
             is_over = all(member.reached == math.inf for member in members)
             if is_over and all(member.has_failed for member in members):
                 return  # an outage is no reason to fetch everything when the viewer tries again
-            if self.is_small or is_over:
+            if self.is_small or is_over or viewing.ordered == math.inf:
                 self._commit(now)
+            else:
+                self.horizon = max(self.horizon, viewing.ordered)
             while not self.has_committed and self._advance(now, members, viewing):
                 pass  # a step may give no member anything to fetch
         self.priority = self._priority(now, members)
@@ -137,7 +136,7 @@ class BatchLife:
         if not lagging:
             return self._follow_viewer(now, members, viewing)
         self._level_since = None
-        self._enter(BatchState.TRIAL)
+        self._note(BatchEvent.MOVES)
         is_held_up = any(self.horizon <= member.reached < math.inf for member in members)
         is_held_up |= len(lagging) < len(members) and now - self._stepped_at >= STEP
         is_wanted = (viewing.is_present and not self.is_left) or self._has_passed(members)
@@ -165,7 +164,7 @@ class BatchLife:
             is_wanted = self._is_reader_due(members, viewing, is_beat=is_beat, is_time=is_time)
         if not is_wanted:
             if now - self._level_since >= PAUSE_SECONDS:
-                self._enter(BatchState.PAUSED)
+                self._note(BatchEvent.STANDS)
             return False
         if self._is_at_threshold(members) and (self._is_real_time or self._has_passed(members)):
             self._commit(now)
@@ -217,7 +216,7 @@ class BatchLife:
     def _step(self, now: float, *, needs_reaction: bool) -> None:
         self.horizon += min(STEP, self.horizon)
         self._level_since = None
-        self._enter(BatchState.TRIAL)
+        self._note(BatchEvent.MOVES)
         self._stepped(now, needs_reaction=needs_reaction)
 
     def _stepped(self, now: float, *, needs_reaction: bool) -> None:
@@ -225,8 +224,7 @@ class BatchLife:
         self._beat = now + min(STEP, self.horizon / 2)
 
     def _commit(self, now: float) -> None:
-        self._enter(BatchState.COMMITTED)
-        self.has_committed = True
+        self._note(BatchEvent.COMMITS)
         self.horizon += DUE_LEAD
         self._stepped_at = now
 
@@ -239,9 +237,9 @@ class BatchLife:
         is_urgent = not is_committed or any(member.reached < due and not member.is_silent for member in members)
         return Priority.URGENT if is_urgent else Priority.ATTENDED
 
-    def _enter(self, state: BatchState) -> None:
-        assert state is self.state or state in TRANSITIONS[self.state], (self.state, state)
-        self.state = state
+    def _note(self, event: BatchEvent) -> None:
+        self.state = state_after(self.state, event)
+        self._past.add(self.state)
 
 
 def _is_small(members: Sequence[MemberProgress]) -> bool:

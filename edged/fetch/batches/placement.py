@@ -1,20 +1,27 @@
-"""When a batch's members get their files and are offered to the cache.
+"""Drives the storage of a batch's members. It is the one place that knows which of them are watched.
 
 A batch on trial takes no room in the cache, or sampling a film would evict others. Its members are kept alike in
-drafts, and are offered when it commits.
+drafts, whatever other batches hold of the same videos, and are offered to the cache when it commits.
 """
 
 import asyncio
+import contextlib
+import logging
+import os
 from collections.abc import Callable, Sequence
 
-from edged.fetch.batches.admission import CacheAdmission
-from edged.fetch.batches.life import BatchLife, BatchState
-from edged.fetch.members.body import StorageDecision
+from edged.fetch.batches.cache import MediaCache
+from edged.fetch.batches.life import BatchLife
 from edged.fetch.members.member import Member
+from edged.fetch.members.storage import Storage, StorageEvent
 
 # Members are offered to the cache together, unless waiting for the slowest one's size takes more than this.
 SETTLE_SECONDS = 1.0
 SETTLE_BYTES = 4 << 20
+_TRIAL_BYTES = 16 << 20  # free on the disk, for a member to begin its trial there
+_HEADROOM = 1.1  # on an estimate, so that it need not be raised at every segment
+
+logger = logging.getLogger(__name__)
 
 
 class Placement:
@@ -22,22 +29,23 @@ class Placement:
         self,
         members: Sequence[Member],
         life: BatchLife,
-        admission: CacheAdmission,
-        *,
-        may_keep: bool,
+        cache: MediaCache,
         review: Callable[[], None],
+        *,
+        writes_all: bool,
     ) -> None:
-        self._members, self._life, self._admission = members, life, admission
-        self._may_keep, self._review = may_keep, review
+        """With `writes_all`, even a declined member is written and synced, so that the disk sets the same pace."""
+        self._members, self._life, self._cache = members, life, cache
+        self._review, self._writes_all = review, writes_all
         self.is_settled = False
+        self._watched: set[str] = set()
         self._unheard = set(members)
         self._offered = asyncio.Event()  # or never to be
         self._timer = asyncio.get_running_loop().call_later(SETTLE_SECONDS, self._settle)
 
-    @property
-    def is_kept(self) -> bool:
-        """Whether its bytes outlast a failure or a restart. Those of a small batch are not worth the writes."""
-        return self._may_keep and not self._life.is_small
+    def watch(self, video: str) -> None:
+        """Its bytes are kept for its viewer, even if the cache declines them."""
+        self._watched.add(video)
 
     def make_room(self, member: Member) -> None:
         if self.is_settled:
@@ -51,42 +59,95 @@ class Placement:
     def place_all(self) -> None:
         if self.is_settled:
             self._place(self._members)
-            if self._life.state is BatchState.COMMITTED:
+            if self._life.has_committed:
                 self._offered.set()
+
+    def forget(self, member: Member) -> None:
+        """Give up all that is kept of a member outside the cache."""
+        self._cache.release(member)
+        self._cache.remove_draft(member.download.body)
 
     async def conclude(self, member: Member) -> None:
         """The member has ended. If it is whole, this returns once it is cached, or is known not to be."""
+        download, body = member.download, member.download.body
         self.make_room(member)
-        if member.download.failure:
-            self._admission.withdraw(member)
-        else:
+        if not download.failure:
             await self._offered.wait()
-            await self._admission.conclude(member)
+            await self._cache.disk.flush()
+            if body.storage is Storage.RESERVED and download.is_verified:
+                await self._cache.store(member)
+            elif body.storage is Storage.WINDOW:
+                logger.warning("A video could not be stored: the disk is full or failing")
+            elif self._writes_all and body.file:
+                with contextlib.suppress(OSError):
+                    await asyncio.to_thread(os.fsync, body.file.descriptor)
+            if body.storage is Storage.RESERVED:
+                body.note(StorageEvent.DECLINED)
+        self._cache.release(member)
 
-    def close(self) -> None:
-        self._timer.cancel()
+    def hurry(self) -> None:
+        """The batch is being stopped, and waits for nothing more."""
         self.is_settled = True
         self.place_all()
         self._offered.set()
 
+    def close(self) -> None:
+        self._timer.cancel()
+        for member in self._members:
+            self._cache.release(member)
+
     def _settle(self) -> None:
         if not self.is_settled:
-            self._review()  # a small batch commits now, and needs no drafts
+            self._review()  # a small batch commits now, so that a declined member never touches the disk
             self.is_settled = True
             self.place_all()
 
     def _place(self, members: Sequence[Member]) -> None:
-        admission, is_committed = self._admission, self._life.state is BatchState.COMMITTED
-        offers = []
+        sized = [member for member in members if _has_size(member)]
+        if not self._life.has_committed:
+            for member in sized:
+                if member.download.body.storage is Storage.WAITING:
+                    self._provide(member, _TRIAL_BYTES)
+        elif offers := [member for member in sized if self._awaits_offer(member)]:
+            self._offer({member: _expected_size(member) for member in offers})
         for member in members:
-            if is_committed and admission.awaits_offer(member) and _has_size(member):
-                offers.append(member)
-            elif member.download.body.storage is StorageDecision.UNDECIDED and _has_size(member):
-                admission.keep_on_trial(member)
-            elif not member.download.failure:
-                admission.follow(member)
-        if offers:
-            admission.decide(offers, in_drafts=self.is_kept)
+            body = member.download.body
+            if not self._is_needed(member):
+                body.note(StorageEvent.UNNEEDED)
+            if body.storage in (Storage.WINDOW, Storage.DISCARDED):
+                self.forget(member)
+
+    def _awaits_offer(self, member: Member) -> bool:
+        storage = member.download.body.storage
+        if storage is Storage.RESERVED:
+            return self._cache.has_outgrown(member)
+        return storage in (Storage.WAITING, Storage.DRAFT)
+
+    def _offer(self, sizes: dict[Member, int]) -> None:
+        reserved = self._cache.reserve(sizes)
+        for member, size in sizes.items():
+            body, is_accepted = member.download.body, member in reserved
+            if body.storage is not Storage.RESERVED and (is_accepted or self._is_needed(member)):
+                is_accepted &= self._provide(member, size)
+            body.note(StorageEvent.ACCEPTED if is_accepted else StorageEvent.DECLINED)
+            if body.storage is not Storage.RESERVED:
+                self._cache.release(member)
+
+    def _provide(self, member: Member, size: int) -> bool:
+        """Give it a draft if it has none. Returns whether the disk has room for all of it."""
+        body = member.download.body
+        try:
+            has_room = self._cache.find_room(member, size, may_evict=member.video in self._watched)
+        except OSError:
+            has_room = False
+        if body.storage is Storage.WAITING and has_room:
+            self._cache.open_draft(body)
+        elif body.storage is Storage.WAITING:
+            body.note(StorageEvent.NO_ROOM)
+        return has_room
+
+    def _is_needed(self, member: Member) -> bool:
+        return self._writes_all or member.video in self._watched
 
 
 def _has_size(member: Member) -> bool:
@@ -95,3 +156,13 @@ def _has_size(member: Member) -> bool:
     if download.is_finished:
         return not download.failure
     return bool(download.schedule and download.schedule.has_begun) or download.body.in_memory > SETTLE_BYTES
+
+
+def _expected_size(member: Member) -> int:
+    download = member.download
+    end, parts = download.body.end, download.parts.values()
+    if download.is_finished or not download.schedule or all(part.size is not None for part in parts):
+        return end
+    if download.is_file:  # a file that came without a length
+        return member.entry.size if member.entry.size and member.entry.size >= end else 2 * end
+    return round(_HEADROOM * max(end, download.schedule.estimate_size()))

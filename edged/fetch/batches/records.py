@@ -1,87 +1,132 @@
-"""Remembers the batches that stopped short of their ends, so that each goes on with its own members and bytes."""
+"""Remembers the batches that stopped short of their ends, so that each goes on with its own members and bytes.
+
+Whether a batch is remembered, and for how long, depends on what the origin has sent, and not on what was kept.
+"""
 
 import asyncio
 import logging
+from collections.abc import Callable, Iterator
 
 import msgspec
 
 from edged.core.settings import DAY
-from edged.fetch.batches.admission import CacheAdmission
 from edged.fetch.batches.batch import BatchFetch
+from edged.fetch.batches.cache import MediaCache
 from edged.fetch.members import saving
-from edged.fetch.members.body import StorageDecision
 from edged.fetch.members.member import Member
+from edged.fetch.members.storage import IN_DRAFT, Storage
 from edged.fetch.urls import TOP
 from edged.store.unfinished import SavedBatch, SavedMember
 
 MAX_RECORDS = 64
 KEEP_SECONDS = 7 * DAY
+SAVE_SECONDS = 30  # the most fetching that a crash makes a batch repeat
+CHECK_SECONDS = 1.0
 
 logger = logging.getLogger(__name__)
 
 
 class BatchRecords:
-    def __init__(self, admission: CacheAdmission) -> None:
-        self._admission, self._store = admission, admission.unfinished
+    def __init__(self, cache: MediaCache, now: Callable[[], float]) -> None:
+        self._disk, self._store, self._now = cache.disk, cache.unfinished, now
         self.put_away: dict[str, SavedBatch] = {}  # by key, oldest first; the batches in memory are not among them
 
     async def load(self) -> None:
         self.put_away = await asyncio.to_thread(self._store.load)
 
-    def find(self, video: str) -> str | None:
-        """The latest batch in which the video can go on. It cannot if its bytes were thrown away."""
-        for key, batch in reversed(self.put_away.items()):
+    def holding(self, video: str) -> Iterator[tuple[str, SavedBatch]]:
+        """The batches in which the video can go on. It cannot if its bytes were thrown away."""
+        for key, batch in self.put_away.items():
             if any(m.video == video and (not m.parts or self._store.has_draft(m)) for m in batch.members):
-                return key
-        return None
+                yield key, batch
 
-    def restore(self, member: Member, saved: SavedMember) -> None:
-        """A member whose draft is gone skips what it had all the same, or the provider could tell which were kept."""
-        if not saved.parts:
+    def restore(self, fetch: BatchFetch) -> None:
+        """Give a new fetch the progress of the record with its key, which is no longer put away."""
+        saved = self.put_away.pop(fetch.key)
+        known = {member.video: member for member in saved.members}
+        for member in fetch.members:
+            self._restore_member(member, known[member.video])
+        taken = {draft.name for member in fetch.members if (draft := member.download.body.draft)}
+        self._store.remove_drafts({member.draft for member in saved.members} - taken)
+        fetch.began = saved.began or saved.time
+        fetch.playhead.restore(saved.positions, saved.visited)
+
+    async def follow(self, fetch: BatchFetch, running: "asyncio.Task[None]", tidy: Callable[[], None]) -> None:
+        """Keep the record of a running batch fresh, against a crash. Returns when the batch has ended."""
+        clock = asyncio.get_running_loop().time
+        saved_at, saved_progress, saved_as_committed = clock(), _progress(fetch), fetch.life.has_committed
+        while not (await asyncio.wait([running], timeout=CHECK_SECONDS))[0]:
+            is_due = fetch.life.is_resting(clock()) or clock() - saved_at >= SAVE_SECONDS
+            has_news = (is_due and saved_progress != _progress(fetch)) or saved_as_committed != fetch.life.has_committed
+            if has_news and fetch.is_worth_saving:
+                saved_at, saved_progress, saved_as_committed = clock(), _progress(fetch), fetch.life.has_committed
+                await self._save(fetch, has_ended=False)
+            tidy()
+
+    async def conclude(self, fetch: BatchFetch) -> None:
+        """Put an ended batch away if it can go on, and delete the drafts that no record needs."""
+        failed = [member for member in fetch.members if member.download.failure]
+        if fetch.life.was_stopped:
+            can_go_on = fetch.size > 0 and (bool(failed) or not fetch.life.has_committed)
+        else:
+            can_go_on = any(member.download.body.arrived.count() for member in failed)
+            for member in set(fetch.members).difference(failed):
+                fetch.placement.forget(member)
+        saved = can_go_on and fetch.is_worth_saving and await self._save(fetch, has_ended=not fetch.life.was_stopped)
+        if saved:
+            self.put_away[fetch.key] = saved
             return
-        body = member.download.body
-        draft = None if body.storage is StorageDecision.DISCARDED else self._store.open_draft(saved)
-        body.restore(draft and draft[1], saved.arrived, saved.end)
-        member.saved = saved
-        if draft:
-            self._admission.drafts[member] = draft[0]
-        if saved.target:
-            member.client.targets[TOP] = saved.target
-
-    async def save(self, key: str, fetch: BatchFetch, now: float, *, has_ended: bool = False) -> SavedBatch | None:
-        """All members as they are at this instant. None if the disk does not take it."""
-        assert fetch.batch
-        bodies = [member.download.body for member in fetch.members]
-        members = [member.saved or saving.save(member, self._draft_of(member)) for member in fetch.members]
-        positions = list(fetch.steering.positions)
-        await self._admission.disk.flush()
-        for number, body in enumerate(bodies):
-            if body.storage is StorageDecision.UNDECIDED:
-                members[number] = SavedMember(members[number].video)
-            elif body.storage is not StorageDecision.FILE:
-                members[number] = msgspec.structs.replace(members[number], draft="")
-        batch = SavedBatch(1, now, fetch.batch.real, members, fetch.life.has_committed, has_ended, positions)
-        drafts = [body.file for body, member in zip(bodies, members, strict=True) if member.draft and body.file]
-        try:
-            await asyncio.to_thread(self._store.save, key, batch, drafts)
-        except OSError as error:
-            logger.warning("An unfinished batch could not be saved: %s", error.strerror)
-            return None
-        return batch
+        self.remove(fetch.key)
+        for member in fetch.members:
+            fetch.placement.forget(member)
 
     def remove(self, key: str) -> None:
         batch = self.put_away.pop(key, None)
         self._store.remove(key, [member.draft for member in batch.members] if batch else ())
 
-    def prune(self, now: float, room: int) -> None:
+    def prune(self, room: int) -> None:
         """The oldest give way, each as a whole. The newest stays, whatever its size."""
         size = sum(batch.size for batch in self.put_away.values())
         for key, batch in list(self.put_away.items()):
             is_over = len(self.put_away) > MAX_RECORDS or (size > room and len(self.put_away) > 1)
-            if is_over or now - batch.time > KEEP_SECONDS:
+            if is_over or self._now() - batch.time > KEEP_SECONDS:
                 size -= batch.size
                 self.remove(key)
 
-    def _draft_of(self, member: Member) -> str:
-        path = self._admission.drafts.get(member)
-        return path.name if path else ""
+    def _restore_member(self, member: Member, saved: SavedMember) -> None:
+        """A member whose draft is gone skips what it had all the same, or the provider could tell which were kept."""
+        if saved.parts:
+            member.download.body.restore(self._store.open_draft(saved), saved.arrived, saved.end)
+            member.saved = saved
+            if saved.target:
+                member.client.targets[TOP] = saved.target
+
+    async def _save(self, fetch: BatchFetch, *, has_ended: bool) -> SavedBatch | None:
+        """All members as they are at this instant. None if the disk does not take it."""
+        assert fetch.batch
+        bodies = [member.download.body for member in fetch.members]
+        members = [member.saved or saving.save(member) for member in fetch.members]
+        positions, visited = list(fetch.playhead.positions), fetch.playhead.visited()
+        await self._disk.flush()
+        drafts = []
+        for number, body in enumerate(bodies):
+            if body.storage is Storage.WAITING:
+                members[number] = SavedMember(members[number].video)
+            elif body.storage in IN_DRAFT and body.draft and body.file:
+                members[number] = msgspec.structs.replace(members[number], draft=body.draft.name)
+                drafts.append(body.file)
+            else:
+                members[number] = msgspec.structs.replace(members[number], draft="")
+        real, is_committed = fetch.batch.real, fetch.life.has_committed
+        batch = SavedBatch(1, self._now(), real, members, is_committed, has_ended, positions, fetch.began, visited)
+        try:
+            await asyncio.to_thread(self._store.save, fetch.key, batch, drafts)
+        except OSError as error:
+            logger.warning("An unfinished batch could not be saved: %s", error.strerror)
+            return None
+        return batch
+
+
+def _progress(fetch: BatchFetch) -> tuple[int, int]:
+    """It changes when there is something new to save. Players count in steps, to spare the disk."""
+    return fetch.size, int(fetch.viewing().played // SAVE_SECONDS)

@@ -1,91 +1,41 @@
-"""Turns what players do into positions and playing time for the whole batch. Nothing else of theirs goes upstream."""
+"""All that steers a batch. `Batches.start` begins one, and whoever wants it then has these four verbs.
+
+None of them names a member, so what a batch does cannot depend on which one is watched.
+"""
 
 import math
-import secrets
-from collections import defaultdict, deque
 from collections.abc import Callable
-from typing import Protocol
-
-from edged.fetch.batches.life import Viewing
-from edged.fetch.formats.outline import Part
-from edged.fetch.members.schedule import FetchSchedule
-from edged.fetch.members.spans import Spans
-
-PRESENCE_SECONDS = 12  # after a request; a player of segments makes none while its buffer is full
-_SCALE = 1 << 40  # positions as integers
-_RANDOM = secrets.SystemRandom()
+from typing import NamedTuple, Protocol
 
 
-class OpenAnswer(Protocol):
-    """A player's request that is being answered."""
+class Viewing(NamedTuple):
+    """How much of a batch is wanted."""
 
-    def is_open(self) -> bool: ...
+    played: float = 0  # seconds of playing time that players have read, each counted once
+    is_present: bool = False
+    is_starved: bool = False  # a player waits for bytes that are next in line
+    is_real_time: bool = False
+    is_connected: bool = False  # a player has a request open
+    ordered: float = 0  # seconds from the batch's position that are wanted outright; infinite for all of it
 
-    def is_starved(self) -> bool: ...
+
+Viewers = Callable[[float], Viewing]  # the batch asks at moments of its own, and gives the event loop's time
 
 
-class Steering:
-    def __init__(self, move_all: Callable[[float], None]) -> None:
-        self._move_all = move_all
-        self._visited: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)
-        self.positions = deque([0.0], maxlen=64)
-        self._read: defaultdict[FetchSchedule, Spans] = defaultdict(Spans)  # milliseconds of playing time
-        self.answers: set[OpenAnswer] = set()
-        self.is_real_time = False  # of the program that made the latest request
-        self.answered = -math.inf  # when the latest one ended
+class Steering(Protocol):
+    def go_on(self, viewers: Viewers, device: str = "") -> None:
+        """Run as far as these viewers want, in place of any before. `device` is the address of their player."""
 
-    @property
-    def has_players(self) -> bool:
-        return any(answer.is_open() for answer in self.answers)
+    def seek(self, position: float) -> None:
+        """Every member goes on from this share of its length."""
 
-    def viewing(self, now: float) -> Viewing:
-        played = max((spans.count() for spans in self._read.values()), default=0) / 1000
-        is_present = self.has_players or now - self.answered < PRESENCE_SECONDS
-        return Viewing(played, is_present, any(answer.is_starved() for answer in self.answers), self.is_real_time)
+    def leave(self) -> None:
+        """Give way to the batches that have a viewer."""
 
-    def enter(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
-        """A player's request starts here. If that is a jump, every member moves.
+    def retry(self) -> None:
+        """Try every failed member again."""
 
-        They move even if the watched video has these bytes already. Otherwise a seek would rule out each member that
-        has them, such as a short one that has finished.
-        """
-        if part.track != 0 or schedule.is_index(part, byte):
-            return
-        start, end = schedule.cell(part, byte)
-        here = schedule.position(part, byte)
-        # The margin is narrow, or a seek of a given length would count only in videos with small cells.
-        reach = int((here - (end - start) / 8) * _SCALE)
-        stop = int(here * _SCALE) + 1 if part.ranged else int(end * _SCALE)
-        is_new = reach > 0 and self._visited[schedule].first_present(reach, stop) == stop
-        is_same_seek = max(0, 2 * start - end) < self.positions[-1] < end  # as when the sound was asked for first
-        if is_new and not is_same_seek:
-            self._seek(schedule, part, byte)
-        self._mark(schedule, here, here if part.ranged else end)
 
-    def visit(self, schedule: FetchSchedule, part: Part, start: int, stop: int) -> None:
-        if part.track == 0 and not schedule.is_index(part, start):
-            self._mark(schedule, schedule.position(part, start), schedule.position(part, stop))
-            first, last = (1000 * schedule.playing_time(part, byte) for byte in (start, stop))
-            self._read[schedule].add(math.floor(first), math.ceil(last))
-
-    def rescue(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
-        """A player has long waited for this byte: it has played into a gap, or another viewer has sought elsewhere.
-
-        The gap's edge is the watched video's own, so where it can the batch goes back to an earlier position, from
-        which each member finds its own gap.
-        """
-        if schedule.approaches(part, byte):
-            return
-        here = schedule.cell(part, byte)[1]
-        self._move_all(max((position for position in self.positions if position < here), default=0))
-        if not schedule.approaches(part, byte):
-            self._seek(schedule, part, byte)
-
-    def _seek(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
-        # Drawn evenly from the cell, the position lies on no member's grid of chunks or segments more than another's.
-        position = _RANDOM.uniform(*schedule.cell(part, byte))
-        self.positions.append(position)
-        self._move_all(position)
-
-    def _mark(self, schedule: FetchSchedule, start: float, end: float) -> None:
-        self._visited[schedule].add(int(start * _SCALE), int(end * _SCALE) + 1)
+def order(seconds: float = math.inf) -> Viewers:
+    """Viewers without a player, who want so much playing time. All of it commits the batch."""
+    return lambda _: Viewing(ordered=seconds)

@@ -4,9 +4,10 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from enum import Enum, auto
+from pathlib import Path
 
 from edged.fetch.members.spans import Spans
+from edged.fetch.members.storage import IN_DRAFT, Storage, StorageEvent, storage_after
 from edged.store.media import MediaFile
 
 MAX_BACKLOG = 4 << 20
@@ -30,7 +31,7 @@ class Disk:
             self._backlog -= len(data)
             if self._backlog <= MAX_BACKLOG // 2:
                 self._caught_up.set()
-            done(result.result())
+            done(not result.cancelled() and result.result())
 
         self._backlog += len(data)
         if self._backlog > MAX_BACKLOG:
@@ -46,7 +47,8 @@ class Disk:
         await asyncio.get_running_loop().run_in_executor(self._thread, int)
 
     def close(self) -> None:
-        self._thread.shutdown()
+        """Whatever is still queued belongs to no record."""
+        self._thread.shutdown(wait=False, cancel_futures=True)
 
 
 def _try_write(file: MediaFile, offset: int, data: bytes) -> bool:
@@ -57,19 +59,13 @@ def _try_write(file: MediaFile, offset: int, data: bytes) -> bool:
     return True
 
 
-class StorageDecision(Enum):
-    UNDECIDED = auto()
-    FILE = auto()
-    WINDOW = auto()  # there is no room on disk: the latest bytes are kept in memory, for a player that keeps up
-    DISCARDED = auto()
-
-
 class Body:
     """Offsets are those of the video's one file, in which its parts lie end to end."""
 
     def __init__(self, disk: Disk) -> None:
-        self.storage = StorageDecision.UNDECIDED
+        self.storage = Storage.WAITING
         self.file: MediaFile | None = None
+        self.draft: Path | None = None  # the file's name, while it has one outside the cache
         self.end = 0  # of the room given to parts so far
         self.arrived = Spans()
         self.in_memory = 0
@@ -78,31 +74,37 @@ class Body:
         self._written = Spans()
         self._blocks: deque[tuple[int, bytes]] = deque()
 
+    def note(self, event: StorageEvent) -> None:
+        self.storage = storage_after(self.storage, event)
+        if self.storage is Storage.DISCARDED:
+            self.file, self.in_memory = None, 0
+            self._blocks.clear()
+
     def add(self, offset: int, data: bytes) -> None:
         self.arrived.add(offset, offset + len(data))
-        if self.storage is StorageDecision.DISCARDED:
+        if self.storage is Storage.DISCARDED:
             return
         self._blocks.append((offset, data))
         self.in_memory += len(data)
-        if self.storage is StorageDecision.FILE:
+        if self.storage in IN_DRAFT:
             self._write(offset, data)
-        while self.storage is StorageDecision.WINDOW and self.in_memory > WINDOW_BYTES:
+        while self.storage is Storage.WINDOW and self.in_memory > WINDOW_BYTES:
             self._forget_oldest()
             self.has_lost_bytes = True
 
-    def keep_in(self, file: MediaFile) -> None:
-        self.storage, self.file = StorageDecision.FILE, file
+    def keep_in(self, draft: Path, file: MediaFile) -> None:
+        self.draft, self.file = draft, file
+        self.note(StorageEvent.OPENED)
         for offset, data in self._blocks:
             self._write(offset, data)
 
-    def restore(self, file: MediaFile | None, edges: list[int], end: int) -> None:
-        """Go on from an earlier fetch, whose bytes are in `file` or were thrown away."""
+    def restore(self, draft: tuple[Path, MediaFile] | None, edges: list[int], end: int) -> None:
+        """Go on from an earlier fetch, whose bytes are in `draft` or were thrown away."""
         self.arrived, self._written, self.end = Spans(edges), Spans(edges), end
-        self.storage, self.file = StorageDecision.FILE if file else StorageDecision.DISCARDED, file
-
-    def discard(self) -> None:
-        self.storage, self.file, self.in_memory = StorageDecision.DISCARDED, None, 0
-        self._blocks.clear()
+        if draft:
+            self.keep_in(*draft)
+        else:
+            self.note(StorageEvent.DECLINED)
 
     def on_disk(self, offset: int) -> int:
         """How many bytes from `offset` on can be read from the file."""
@@ -116,11 +118,11 @@ class Body:
 
     def _write(self, offset: int, data: bytes) -> None:
         def done(succeeded: bool) -> None:
-            if self.storage is StorageDecision.FILE and succeeded:
+            if not succeeded:
+                self.note(StorageEvent.NO_ROOM)
+            elif self.storage in IN_DRAFT:
                 self._written.add(offset, offset + len(data))
                 self._forget_oldest()
-            elif self.storage is StorageDecision.FILE:
-                self.storage = StorageDecision.WINDOW
 
         assert self.file
         self._disk.write(self.file, offset, data, done)

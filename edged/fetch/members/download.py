@@ -9,7 +9,6 @@ from edged.fetch.formats.outline import Part
 from edged.fetch.formats.sniff import index_start
 from edged.fetch.members.body import Body
 from edged.fetch.members.schedule import FetchSchedule
-from edged.fetch.members.spans import Spans
 from edged.fetch.origin.reply import CUT_SHORT, EMPTY, Reply
 from edged.fetch.origin.versions import CHANGED, STRONG_ETAG, Version
 from edged.pulse import Pulse
@@ -34,7 +33,6 @@ class Download:
         self.is_finished = False
         self.failure: Failure | None = None
         self.refused: set[str] = set()  # failed parts of which a player has been told
-        self.restored = Spans()  # what had arrived when its batch was put away
         self.news = Pulse()
         self._caption_extents: dict[str, Extent] = {}
 

@@ -3,17 +3,29 @@
 import asyncio
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from edged.fetch.batches import life
-from edged.fetch.batches.life import MemberProgress
-from edged.fetch.members.body import Body, Disk, StorageDecision
+from edged.fetch.failures import Failure
+from edged.fetch.members.body import Body, Disk
 from edged.fetch.members.download import Download
+from edged.fetch.members.storage import Storage, StorageEvent
 from edged.fetch.origin.client import OriginClient
 from edged.sources.entry import Entry
 from edged.store.unfinished import SavedMember
 
+SILENCE_SECONDS = 1.0  # after which a member holds the others back no longer
 _LEAST_BYTES_A_SECOND = 32 << 10  # assumed of segments not yet seen, since a film may open on a black screen
+
+
+class MemberProgress(NamedTuple):
+    """What the provider knows of a member too."""
+
+    reached: float  # seconds of playing time from the batch's position; infinite once it is whole or has failed
+    length: float | None  # seconds; None while unknown
+    size: int | None
+    is_silent: bool = False  # the origin has kept it waiting for SILENCE_SECONDS
+    is_timed: bool = True  # false if its length is only a guess from its size
+    has_failed: bool = False
 
 
 class Conductor(Protocol):
@@ -22,8 +34,8 @@ class Conductor(Protocol):
     def make_room(self, member: "Member") -> None:
         """The member's download is about to grow to `body.end`."""
 
-    def start_over(self, member: "Member") -> None:
-        """What the member has fetched is worthless."""
+    def start_over(self, member: "Member", cause: Failure) -> None:
+        """What the member has fetched is worthless. It gets a new download."""
 
     async def turn(self, member: "Member") -> None:
         """Returns when the member may ask for more."""
@@ -55,8 +67,8 @@ class Member:
     def renew(self) -> Download:
         """Begin a new, empty download, and return the old one."""
         old, self.download, self.saved, self._size = self.download, Download(Body(self._disk)), None, None
-        if old.body.storage is StorageDecision.DISCARDED:
-            self.download.body.discard()
+        if old.body.storage is Storage.DISCARDED:
+            self.download.body.note(StorageEvent.DECLINED)
         return old
 
     def reached(self) -> float:
@@ -68,7 +80,7 @@ class Member:
         if schedule and schedule.has_begun and self._size is None and (size := schedule.estimate_size()):
             least = 0 if self.download.is_file else _LEAST_BYTES_A_SECOND * (schedule.length or 0)
             self._size = max(size, round(least))
-        is_silent = quiet_since is not None and asyncio.get_running_loop().time() - quiet_since >= life.SILENCE_SECONDS
+        is_silent = quiet_since is not None and asyncio.get_running_loop().time() - quiet_since >= SILENCE_SECONDS
         is_timed = not (schedule and self.download.is_file and schedule.stated_seconds is None)
         length, has_failed = schedule.length if schedule else None, self.download.failure is not None
         return MemberProgress(self.reached(), length, self._size, is_silent, is_timed, has_failed)

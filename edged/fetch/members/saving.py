@@ -2,20 +2,19 @@
 
 from edged.fetch.members.download import Download
 from edged.fetch.members.member import Member
-from edged.fetch.members.spans import Spans
 from edged.fetch.origin.versions import Version
 from edged.fetch.urls import TOP
 from edged.store.unfinished import SavedMember, SavedPart
 
 
-def save(member: Member, draft: str) -> SavedMember:
+def save(member: Member) -> SavedMember:
     download = member.download
     if download.schedule is None:
         return SavedMember(member.video)
     begun = (part for part in download.parts.values() if part.offset is not None)
     return SavedMember(
         member.video,
-        draft,
+        "",
         {part.name: SavedPart(part.offset or 0, part.size, part.media_type) for part in begun},
         download.body.arrived.edges(),
         download.body.end,
@@ -26,6 +25,7 @@ def save(member: Member, draft: str) -> SavedMember:
         download.schedule.stated_seconds,
         member.client.targets.get(TOP, ""),
         download.is_verified,
+        download.is_whole,
     )
 
 
@@ -34,7 +34,6 @@ def restore(download: Download, saved: SavedMember) -> None:
     schedule = download.schedule
     assert schedule
     download.etag, download.is_verified, schedule.stated_seconds = saved.etag, saved.is_verified, saved.seconds
-    download.restored = Spans(saved.arrived)
     download.versions = {name: Version(*version) for name, version in saved.versions.items()}
     # In the order of the file, so that a part which is still growing is the last.
     for name, known in sorted(saved.parts.items(), key=lambda item: (item[1].offset, item[1].size is None)):

@@ -39,8 +39,7 @@ async def fetch_member(member: Member, conductor: Conductor) -> None:
             except Changed as change:
                 if not versions_left:
                     raise
-                member.renew().finish(change)
-                conductor.start_over(member)
+                conductor.start_over(member, change)
             finally:
                 captions.cancel()
     if member.download.is_whole and (placed := member.download.place_captions()):

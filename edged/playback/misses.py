@@ -1,0 +1,121 @@
+"""Gets a video under way that a player wants and cannot read: by a new batch, or by an earlier one of its own."""
+
+import asyncio
+import dataclasses
+import logging
+
+from edged.config import Config
+from edged.fetch.batches.failed import FailedBatch
+from edged.fetch.batches.registry import Batches
+from edged.fetch.batches.whereabouts import Arriving, Broken, Ending, PutAway, Whereabouts
+from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Failure
+from edged.fetch.members.member import Member
+from edged.fetch.origin import backoff
+from edged.live.edge import LiveEdge
+from edged.playback.allowance import Allowance
+from edged.playback.limits import MissLimits
+from edged.playback.views import View, Viewer
+from edged.store.log import Batch
+from edged.store.writer import WriteFailed
+
+RETRY_SECONDS = 1.0  # between the retries of one batch, so that a looping player floods nobody
+REFETCH_SECONDS = (0, 5, 15, 60, 300)  # after the first, second, ... time that the edge could not hold a whole video
+LEFT_CATALOG = "this video has just left the catalog"
+
+logger = logging.getLogger(__name__)
+
+
+class Misses:
+    def __init__(self, edge: LiveEdge, config: Config, batches: Batches, allowance: Allowance) -> None:
+        self._edge, self._batches, self._allowance = edge, batches, allowance
+        self._limits = MissLimits(config.players, batches.in_foreground, batches.change)
+        self._starting: dict[str, asyncio.Future[Failure | None]] = {}
+
+    def locate(self, video: str, name: str, view: View) -> Whereabouts:
+        """Where a request for this part goes. A player that asks again for a lost segment wants a retry."""
+        reading = view.source if isinstance(view.source, Member) else None
+        found = self._batches.locate(video, reading, needs_steering=view.needs_steering)
+        if isinstance(found, Arriving) and name in found.member.download.refused and found.fetch.batch:
+            return Broken(found.member, found.fetch)
+        return found
+
+    async def remedy(self, video: str, name: str, viewer: Viewer, view: View, found: Whereabouts) -> None:
+        """Returns when the video is worth locating again. Whoever asks for it meanwhile shares the outcome."""
+        if starting := self._starting.get(video):
+            if failure := await asyncio.shield(starting):
+                raise failure.copy()
+            return
+        self._limits.spend(viewer, self._edge.clock.uptime())
+        starting = self._starting[video] = asyncio.get_running_loop().create_future()
+        failure = None
+        try:
+            await self._await_retry(video, found)
+            self._batches.move_on(viewer.address)
+            async with self._limits.turn(viewer.address):
+                await self._begin(video, name, viewer.address, view)
+        except Failure as error:
+            failure = error.copy()
+            raise
+        finally:
+            del self._starting[video]
+            starting.set_result(failure)
+
+    async def _await_retry(self, video: str, found: Whereabouts) -> None:
+        failed, now = self._batches.failed.of(video), self._edge.clock.uptime()
+        if failed and video in failed.whole:
+            wait = failed.time + REFETCH_SECONDS[min(failed.attempts, len(REFETCH_SECONDS)) - 1] - now
+            if wait > 0:
+                raise Failure(str(failed.failure), failed.failure.status, wait)
+        embargo = self._batches.link.embargo(video)
+        if embargo > backoff.MAX_RETRY_AFTER:
+            raise Failure(TOLD_TO_WAIT, 502, embargo)
+        if failed and failed.attempts > 1:
+            await asyncio.sleep(failed.time + RETRY_SECONDS - now)
+        if isinstance(found, Broken):
+            await asyncio.sleep(max(0, found.fetch.retried_at + RETRY_SECONDS - asyncio.get_running_loop().time()))
+
+    async def _begin(self, video: str, name: str, device: str, view: View) -> None:
+        while isinstance(found := self.locate(video, name, view), Ending) and not self._batches.is_stopping:
+            await self._batches.change.wait(0.1)
+        self._require_wanted(video)
+        if isinstance(found, Broken):
+            view.began_as_hit = False
+            found.fetch.playhead.steering.retry()
+        elif isinstance(found, PutAway | None):
+            is_bare, failed = self._allowance.must_go_bare(), self._batches.failed.of(video)
+            view.began_as_hit = False
+            if found and not is_bare:
+                self._batches.take_up(found.key, device)
+            elif failed and not is_bare:
+                self._repeat(video, device, view, failed)
+            elif batch := await self._draw(video, device, is_bare=is_bare):
+                view.is_counted = True
+                self._batches.start(batch, device)
+
+    def _repeat(self, video: str, device: str, view: View, failed: FailedBatch) -> None:
+        view.is_counted |= video == failed.batch.real  # trying again is no new view
+        batch = self._edge.repeat(dataclasses.replace(failed.batch, real=video))
+        self._batches.start(batch, device, () if video in failed.whole else failed.whole)
+
+    async def _draw(self, video: str, device: str, *, is_bare: bool) -> Batch | None:
+        """None if the video has been cached meanwhile."""
+        self._batches.cache.vacate(video)
+        try:
+            batch = await self._edge.view(video, device, bare=is_bare)
+        except WriteFailed as error:
+            raise Failure(f"nothing can be fetched: {error}", 503) from None
+        if is_bare:
+            logger.warning("A video is fetched without decoys, because today's decoy allowance is spent")
+        try:
+            self._require_wanted(video)  # things may have changed while the batch's charges were written
+        except Failure:
+            if batch:
+                self._edge.withdraw(batch)
+            raise
+        return batch
+
+    def _require_wanted(self, video: str) -> None:
+        if self._batches.is_stopping:
+            raise Failure(STOPPING, 503)
+        if not self._edge.entry(video):
+            raise Failure(LEFT_CATALOG, 404)
