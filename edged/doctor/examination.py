@@ -10,7 +10,7 @@ from edged.config import Config
 from edged.doctor.device import check_clock, check_disk, check_units
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
-from edged.doctor.origins import ask_time, check_origin, sample_hosts
+from edged.doctor.origins import check_origin, sample_hosts
 from edged.doctor.settings import check_config, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_source
 from edged.errors import UserError
@@ -65,11 +65,9 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
         yield "origin", Finding("skip", "no video is known yet to ask for")
     origin_time = None
     for host, entry in samples.items():
-        client = OriginClient(sources.access(entry), config.origin)
-        finding = await check_origin(client, host, entry)
+        finding, its_time = await check_origin(OriginClient(sources.access(entry), config.origin), host, entry)
+        origin_time = origin_time or its_time
         yield "origin", finding
-        if origin_time is None and finding.grade != "FAIL":
-            origin_time = await ask_time(client, sources.access(entry), entry)
     yield "disk", check_disk(config)
     yield "clock", check_clock(time.time(), origin_time)
     name, finding = check_keys(config)

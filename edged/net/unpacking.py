@@ -3,14 +3,12 @@
 import zlib
 from collections.abc import Iterator
 
+from edged.net.faults import BadPacking
+
 BLOCK = 64 << 10
 GZIP_MARK = b"\x1f\x8b\x08"
 CODINGS = ("gzip", "x-gzip", "deflate")
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
-
-
-class BadPacking(Exception):
-    """Packed data is damaged."""
 
 
 class Unpacker:
@@ -36,7 +34,7 @@ class Unpacker:
             try:
                 block = self._member.decompress(packed, BLOCK)
             except zlib.error:
-                raise BadPacking from None
+                raise BadPacking("a compressed answer is damaged") from None
             packed = self._member.unused_data if self._member.eof else self._member.unconsumed_tail
             if block:
                 yield block

@@ -1,126 +1,36 @@
-"""How the edge may reach what a source names: with which headers and certificates, and at which addresses."""
+"""The route to what a source names, from its settings and the files that they name."""
 
-import copy
 import re
-import socket
 import ssl
 from base64 import b64encode
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import aiohttp
-from aiohttp.abc import AbstractResolver, ResolveResult
 from yarl import URL
 
 from edged.errors import UserError
+from edged.net.route import Route
 from edged.parsing.text import decode
-from edged.sources.addresses import Zone, zone_of_address, zone_of_host
 from edged.sources.config import SourceConfig, is_url
 
-USER_AGENT = f"edged/{version('edged')}"
-REDIRECT_STATUSES = (301, 302, 303, 307, 308)  # never followed by aiohttp itself: each target has to be checked
 MAX_HEADERS_BYTES = 64 << 10
 
 _HEADER = re.compile(r"([!#$%&'*+.^_`|~0-9A-Za-z-]+)[ \t]*:[ \t]*([\t -~]*)")
 _OURS = frozenset({"host", "range", "accept-encoding", "content-length", "transfer-encoding", "connection"})
 
 
-class Forbidden(UserError):
-    """A source points to an address that it may not lead the edge to. The message names the host alone."""
-
-
-class Access:
-    """For every request: `check` the URL, send `headers` for it, and connect through a `connector`."""
-
-    any_host = True  # false for the `catalog` setting, whose videos also keep to `origin.allowed_hosts`
-
-    def __init__(self, source: SourceConfig) -> None:
+class Access(Route):
+    def __init__(self, source: SourceConfig, allowed_hosts: Iterable[str] | None = None) -> None:
         """Reads the source's headers file and CA file."""
-        self._home = URL(source.url) if is_url(source.url) else None
-        host = self._home.raw_host or "" if self._home else "localhost"  # a file is the owner's own
-        zone = zone_of_host(host)
-        self._zone = min(max(zone, Zone.PRIVATE if source.private else Zone.PUBLIC), Zone.LOOPBACK)
-        self._private = source.private
-        self._trusted: tuple[str, ...] = (host,) if self._home and (zone or source.private) else ()
-        self._cure = "if the source is on your own network, set private = true for it"
-        self._headers = _own_headers(source, self._home)
-        self._ssl = _context(source.ca_file)
+        home = URL(source.url) if is_url(source.url) else None
+        headers = _own_headers(source, home) if allowed_hosts is None else {}
+        super().__init__(
+            home, private=source.private, headers=headers, tls=_context(source.ca_file), allowed_hosts=allowed_hosts
+        )
 
     @classmethod
     def of_catalog(cls, location: str | None, allowed_hosts: Iterable[str] = ()) -> "Access":
-        """For the `catalog` setting. The owner vouches for a file's hosts, and for a URL's own and those listed."""
-        access = cls(SourceConfig(url=location or ""))
-        access.any_host, access._private, access._headers = False, access._zone > Zone.PUBLIC, {}
-        listed = (re.sub(r":\d+\Z", "", pattern.lower()).strip("[]") for pattern in allowed_hosts)
-        access._trusted = (access._home.raw_host or "", *listed) if access._home else ("*",)
-        access._cure = "if you trust that, add it to origin.allowed_hosts"
-        return access
-
-    def starting_at(self, url: str) -> "Access":
-        """For a video or a feed that the source names. One on a public host cannot lead back into the network."""
-        if self._private or not self._zone:
-            return self
-        narrowed = copy.copy(self)
-        host = URL(url).raw_host or ""
-        if not self._trusts(host):
-            narrowed._zone, narrowed._trusted = min(self._zone, zone_of_host(host)), ()
-        return narrowed
-
-    def check(self, url: URL) -> None:
-        """Raises Forbidden. Call it before each request, redirects too: a resolver never sees a numeric host."""
-        host = url.raw_host or ""
-        if zone_of_host(host) > self._zone and not self._trusts(host):
-            raise self._forbidden(host)
-
-    def headers(self, url: URL) -> dict[str, str]:
-        """The source's own headers go only to its own host and port, or from there up to https."""
-        home = self._home
-        at_home = home and url.raw_host == home.raw_host
-        if home and at_home and (url.scheme, url.port) in ((home.scheme, home.port), ("https", _upgraded(home))):
-            return {"User-Agent": USER_AGENT} | self._headers
-        return {"User-Agent": USER_AGENT}
-
-    def connector(self, resolver: AbstractResolver | None = None, **options: Any) -> aiohttp.TCPConnector:
-        """It connects to the very addresses that were checked. A request through it may raise Forbidden."""
-        return aiohttp.TCPConnector(resolver=self.resolver(resolver), ssl=self._ssl or True, **options)
-
-    def resolver(self, inner: AbstractResolver | None = None) -> AbstractResolver:
-        return _GuardedResolver(self, inner or aiohttp.ThreadedResolver())
-
-    def check_resolved(self, host: str, addresses: Iterable[str]) -> None:
-        """A name that looks public must have public addresses only, unless the owner has said otherwise."""
-        limit = self._zone if self._private or zone_of_host(host) else Zone.PUBLIC
-        if not self._trusts(host) and any(zone_of_address(address) > limit for address in addresses):
-            raise self._forbidden(host)
-
-    def _trusts(self, host: str) -> bool:
-        return any(fnmatchcase(host.lower(), pattern) for pattern in self._trusted)
-
-    def _forbidden(self, host: str) -> Forbidden:
-        cure = "" if self._private and self.any_host else f": {self._cure}"
-        return Forbidden(f"{host[:253]} is a private, loopback or link-local address, closed to this source{cure}")
-
-
-class _GuardedResolver(AbstractResolver):
-    def __init__(self, access: Access, inner: AbstractResolver) -> None:
-        self._access, self._inner = access, inner
-
-    async def resolve(
-        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
-    ) -> list[ResolveResult]:
-        found = await self._inner.resolve(host, port, family)
-        self._access.check_resolved(host, (result["host"] for result in found))
-        return found
-
-    async def close(self) -> None:
-        await self._inner.close()
-
-
-def _upgraded(home: URL) -> int | None:
-    return 443 if (home.scheme, home.port) == ("http", 80) else None
+        return cls(SourceConfig(url=location or ""), allowed_hosts)
 
 
 def _own_headers(source: SourceConfig, home: URL | None) -> dict[str, str]:

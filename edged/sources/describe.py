@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 
 from yarl import URL
 
+from edged.net.faults import Forbidden
 from edged.net.urls import absolute_url
 from edged.parsing.text import tidy
 from edged.parsing.values import EARLIEST, LATEST
-from edged.sources.access import Access, Forbidden
+from edged.sources.access import Access
 from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
 
 MAX_NAME = 300  # characters of a title, a channel and the like

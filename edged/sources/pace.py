@@ -3,9 +3,9 @@
 import asyncio
 import time
 from collections.abc import Mapping
-from email.utils import parsedate_to_datetime
 
 from edged.core.settings import DAY
+from edged.net.backoff import host_time, number
 
 DEFAULT_RATE = 4.0  # requests a second; with the burst, 48 in the 10 seconds for which PeerTube allows 50
 BURST = 8
@@ -30,10 +30,10 @@ class Pace:
 
     def heed(self, headers: Mapping[str, str]) -> None:
         """Take in an answer's X-RateLimit headers, if it has any."""
-        remaining, reset = (_number(headers.get(f"X-RateLimit-{name}")) for name in ("Remaining", "Reset"))
+        remaining, reset = (number(headers.get(f"X-RateLimit-{name}", "")) for name in ("Remaining", "Reset"))
         if remaining is None or reset is None:
             return
-        seconds = min(max(reset - _host_time(headers) if reset > DAY else reset, 0.1), 60)
+        seconds = min(max(reset - host_time(headers, time.time()) if reset > DAY else reset, 0.1), 60)
         if remaining < 1:
             self._closed_until = time.monotonic() + seconds
         elif not self._chosen:
@@ -43,31 +43,3 @@ class Pace:
         """After a 429."""
         self._chosen = self._rate = max(self._rate / 2, min(self._rate, 0.5))
         self._tokens = min(self._tokens, 1)
-
-
-def retry_after(headers: Mapping[str, str]) -> float | None:
-    """In seconds, and at most a day."""
-    seconds = _number(headers.get("Retry-After"))
-    if seconds is None and (date := _date(headers.get("Retry-After"))) is not None:
-        seconds = max(date - _host_time(headers), 0)
-    return None if seconds is None else min(seconds, DAY)
-
-
-def _host_time(headers: Mapping[str, str]) -> float:
-    """An access point's own clock may be far off."""
-    return _date(headers.get("Date")) or time.time()
-
-
-def _date(written: str | None) -> float | None:
-    try:
-        return parsedate_to_datetime(written or "").timestamp()
-    except (ValueError, OverflowError):
-        return None
-
-
-def _number(written: str | None) -> float | None:
-    try:
-        number = float(written or "")
-    except ValueError:
-        return None
-    return number if number >= 0 else None

@@ -34,7 +34,7 @@ class ThumbnailSync:
         self.finished = ""  # the digest of the latest catalog that a pass went through to its end
         self._edge, self._store, self._limit = edge, store, config.library.thumbnails
         self._pace = min(BYTES_PER_SECOND, config.origin.rate_limit or BYTES_PER_SECOND)
-        self._downloader, self._shrinker = Downloader(config.origin.allowed_hosts), Shrinker()
+        self._downloader, self._shrinker = Downloader(), Shrinker()
         self._day_began = time.monotonic()
 
     async def follow(self) -> None:

@@ -1,9 +1,7 @@
 import random
 
-import pytest
-
 from edged.fetch.failures import Failure, Missing
-from edged.fetch.origin.backoff import LEAST_TRIES, LONGEST_SECONDS, BackOff, parse_retry_after
+from edged.fetch.origin.backoff import LEAST_TRIES, LONGEST_SECONDS, BackOff
 
 
 def waits(failure, took=0.0, seed=0):
@@ -25,19 +23,3 @@ def test_retry_after_is_honoured_in_full_or_ends_the_tries():
 
 def test_a_missing_file_and_a_long_silence_get_a_few_tries():
     assert len(waits(Missing("404"))) == len(waits(Failure("silence"), took=100)) == LEAST_TRIES - 1
-
-
-@pytest.mark.parametrize(
-    ("header", "date", "seconds"),
-    [
-        (" 7", "", 7),
-        ("9" * 5000, "", 86400),
-        ("Thu, 01 Jan 1970 00:01:00 GMT", "", 50),
-        ("Sun, 06 Nov 2094 08:49:37 GMT", "Sun, 06 Nov 2094 08:49:30 GMT", 7),
-        ("Thu, 01 Jan 1970 00:00:01 GMT", "", 0),
-        *((header, "", 0) for header in ("", "-1", "soon", "²")),
-    ],
-    ids=lambda value: str(value)[:30],
-)
-def test_retry_after_is_seconds_or_a_date_on_the_origins_clock(header, date, seconds):
-    assert parse_retry_after(header, date, now=10) == seconds

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edged.fetch.failures import Unsupported
-from edged.fetch.urls import AllowedHosts, parts_path, resolve, video_of
+from edged.fetch.urls import parts_path, video_of
+from edged.net.faults import BadLink, Forbidden
+from edged.net.urls import AllowedHosts, on_the_wire, resolve
 
 BASE = "http://films.example/a/b/top.m3u8?token=1"
 segments = st.lists(st.sampled_from(["x", "y.ts", ".", "..", "..z", "%2e"]), max_size=5).map("/".join)
@@ -30,7 +31,8 @@ HOSTS = AllowedHosts(BASE, ["CDN.example", "*.edge.example", "ported.example:844
     ["https://films.example", "http://cdn.example:80", "http://a.b.edge.example", "https://ported.example:8443"],
 )
 def test_the_videos_own_host_and_the_owners_patterns_are_allowed(site):
-    assert HOSTS.check(f"{site}/a b/é%2f?x=%7e").raw_path_qs == "/a%20b/%C3%A9%2f?x=%7e"
+    HOSTS.check(target := on_the_wire(f"{site}/a b/é%2f?x=%7e"))
+    assert target.raw_path_qs == "/a%20b/%C3%A9%2f?x=%7e"
 
 
 @pytest.mark.parametrize(
@@ -49,8 +51,8 @@ def test_the_videos_own_host_and_the_owners_patterns_are_allowed(site):
     ],
 )
 def test_any_other_address_is_refused(url):
-    with pytest.raises(Unsupported):
-        HOSTS.check(url)
+    with pytest.raises((BadLink, Forbidden)):
+        HOSTS.check(on_the_wire(url))
 
 
 @given(st.text(min_size=1))

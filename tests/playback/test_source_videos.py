@@ -7,8 +7,8 @@ import pytest
 from edged.fetch.members import member
 from edged.fetch.members.schedule import CHUNK
 from edged.fetch.urls import caption_path
+from edged.net.route import USER_AGENT
 from edged.playback import captions, reader
-from edged.sources.access import USER_AGENT
 from edged.sources.entry import Caption
 from tests.support.origin import FaultyOrigin, held_until, status, times
 

@@ -4,7 +4,8 @@ import pytest
 from yarl import URL
 
 from edged.errors import UserError
-from edged.sources.access import Access, Forbidden
+from edged.net.faults import Forbidden
+from edged.sources.access import Access
 from edged.sources.config import SourceConfig, named
 from edged.sources.health import starting
 

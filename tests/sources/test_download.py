@@ -1,12 +1,12 @@
 import asyncio
 import gzip
 
-import aiohttp
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
 from edged.errors import UserError
+from edged.sources import client
 from edged.sources.sync import download
 from edged.sources.sync.download import load_catalog
 
@@ -79,7 +79,7 @@ async def long_without_length(request):
     ("handler", "problem"),
     [
         (missing, "answered 404"),
-        (circular, "5 redirects"),
+        (circular, "more than 20 times"),
         (cut_short, "cut short"),
         (long_without_length, "the limit"),
     ],
@@ -92,7 +92,7 @@ async def test_a_failed_download_names_the_cause_and_not_the_key(monkeypatch, ha
 
 
 async def test_a_server_that_stalls_is_given_up_on(monkeypatch):
-    monkeypatch.setattr(download, "TIMEOUT", aiohttp.ClientTimeout(total=0.1))
+    monkeypatch.setattr(client, "TOTAL_TIMEOUT", 0.1)
     with pytest.raises(UserError, match="took too long"):
         await load(lambda request: asyncio.Event().wait())
 

@@ -6,8 +6,8 @@ import pytest
 from aiohttp import web
 
 from edged.demo.site import StandInSite
+from edged.net.route import USER_AGENT
 from edged.sources import run
-from edged.sources.access import USER_AGENT
 from edged.sources.peertube import sitemap, sync
 from tests.rigs.sites import site_videos
 

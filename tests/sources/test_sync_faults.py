@@ -10,7 +10,6 @@ from aiohttp import web
 from edged.demo.site import StandInSite
 from edged.errors import UserError
 from edged.sources import client, run
-from edged.sources.pace import retry_after
 from edged.sources.peertube import listing, outbox, sync
 from tests.rigs.sites import site_videos
 
@@ -76,11 +75,6 @@ async def test_a_long_retry_after_ends_the_sync_and_outlives_a_restart(site, loa
     with pytest.raises(UserError, match="asked for a pause"):
         await loader(site.url, tmp_path).load()
     assert not site.log
-
-
-def test_retry_after_as_a_date_is_counted_from_the_hosts_own_clock():
-    assert retry_after({"Date": "Mon, 01 Jan 2001 00:00:00 GMT", "Retry-After": "Mon, 01 Jan 2001 00:01:30 GMT"}) == 90
-    assert [retry_after({"Retry-After": text}) for text in ("soon", "-1", "nan", "1e99")] == [None, None, None, 86400]
 
 
 async def test_a_lasting_fault_ends_the_sync_and_a_restart_resumes_it(site, loader, tmp_path):

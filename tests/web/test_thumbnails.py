@@ -6,7 +6,9 @@ from msgspec.structs import replace
 from PIL import Image
 
 from edged.live.catalog_index import Catalog
-from edged.sources.access import Access, Forbidden
+from edged.net.client import MAX_REDIRECTS
+from edged.net.faults import Forbidden
+from edged.sources.access import Access
 from edged.store.thumbnails import THUMBNAILS
 from edged.thumbnails import download
 from edged.thumbnails.shrink import shrunk
@@ -142,7 +144,7 @@ async def test_each_redirect_is_put_to_the_sources_guard(edge, library, origin, 
     origin.files |= {"open": library.image(), "closed": library.image()}
     await edge.start()
     await library.pictured()
-    assert (await held(edge), origin.asked("closed"), asked(origin).count(3)) == ("a", [], download.MAX_REDIRECTS + 1)
+    assert (await held(edge), origin.asked("closed"), asked(origin).count(3)) == ("a", [], MAX_REDIRECTS + 1)
     assert not any("Cookie" in exchange.headers for exchange in origin.log)
 
 

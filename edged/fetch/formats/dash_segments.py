@@ -12,7 +12,7 @@ from edged.fetch.failures import Unsupported
 from edged.fetch.formats.media_types import segment_extension
 from edged.fetch.formats.outline import Outline, Part
 from edged.fetch.formats.rules import number
-from edged.fetch.urls import resolve
+from edged.net.urls import resolve
 
 Element: TypeAlias = etree._Element
 ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")

@@ -17,7 +17,7 @@ from edged.fetch.formats.rules import (
     picture_side,
 )
 from edged.fetch.formats.sniff import NOT_A_MANIFEST
-from edged.fetch.urls import resolve
+from edged.net.urls import resolve
 
 _VARIANT = "#EXT-X-STREAM-INF"
 _I_FRAMES = "#EXT-X-I-FRAME-STREAM-INF"

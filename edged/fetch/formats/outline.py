@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from edged.fetch.failures import Failure, Unsupported
 from edged.fetch.formats.media_types import segment_extension
-from edged.fetch.urls import AllowedHosts
+from edged.net.faults import NetFault
+from edged.net.urls import AllowedHosts, on_the_wire
 
 MAX_PARTS = 50_000
 MAX_PLAYLISTS = 100
@@ -62,7 +63,10 @@ class Outline:
         known = self._by_url.get(url) if name is None else self.parts.get(name)
         if known:
             return known
-        self._hosts.check(url)
+        try:
+            self._hosts.check(on_the_wire(url))
+        except NetFault as fault:
+            raise Unsupported(str(fault)) from None
         part = Part(name or f"{len(self.parts)}{suffix or segment_extension(url)}", url)
         self.parts[part.name] = self._by_url[url] = part
         return part

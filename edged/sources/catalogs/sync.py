@@ -3,7 +3,7 @@
 import io
 import time
 
-from edged.sources.access import Forbidden
+from edged.net.faults import Forbidden
 from edged.sources.catalogs.reader import open_catalog, read_entries
 from edged.sources.client import Document
 from edged.sources.describe import FORBIDDEN, reachable

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from yarl import URL
 
 from edged.errors import UserError
-from edged.sources.access import USER_AGENT
+from edged.net.route import USER_AGENT
 from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unavailable, decoded
 from edged.sources.config import is_url
 from edged.sources.describe import NO_MEDIA, UNREADABLE, fingerprint, id_prefix, reachable

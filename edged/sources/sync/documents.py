@@ -4,7 +4,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from edged.net.unpacking import GZIP_MARK, BadPacking, Unpacker
+from edged.net.faults import BadPacking
+from edged.net.unpacking import GZIP_MARK, Unpacker
 from edged.parsing.text import MIB
 from edged.sources.catalogs.sync import sync_catalog
 from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unsuited

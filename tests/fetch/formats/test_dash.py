@@ -7,7 +7,7 @@ from edged.fetch.failures import Unsupported
 from edged.fetch.formats.dash import rewrite_dash
 from edged.fetch.formats.outline import Outline
 from edged.fetch.formats.rules import RenditionRule
-from edged.fetch.urls import AllowedHosts
+from edged.net.urls import AllowedHosts
 
 SITE = "https://films.example"
 TOP = f"{SITE}/show/top.mpd"

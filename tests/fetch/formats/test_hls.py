@@ -8,7 +8,7 @@ from edged.fetch.failures import Unsupported
 from edged.fetch.formats.hls import HlsRewriter
 from edged.fetch.formats.outline import Outline
 from edged.fetch.formats.rules import RenditionRule
-from edged.fetch.urls import AllowedHosts
+from edged.net.urls import AllowedHosts
 
 SITE = "https://films.example"
 TOP = f"{SITE}/show/top.m3u8?token=t%2B1"
