@@ -32,5 +32,6 @@ async def load_catalog(location: str | Path, *, need_urls: bool = True) -> list[
         async with aclosing(ListingClient(route, None)) as client, client.open(str(url)) as answer:
             data, base = await answer.body(MAX_BYTES), str(on_the_wire(answer.url))
     except UserError as error:
-        raise UserError(f"{name}: {error}") from None
+        problem = str(error).replace(f"{url.host_port_subcomponent} ", "the server ", 1)
+        raise UserError(f"{name}: {problem}") from None
     return await asyncio.to_thread(parse_catalog, bytes(data), name, need_urls=need_urls, base_url=base)
