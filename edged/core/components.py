@@ -1,7 +1,7 @@
 """The two kinds of part that a policy plugs into an edge."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -65,6 +65,22 @@ class Choice(NamedTuple):
     charged: list[int]  # distinct
 
 
+class Need(NamedTuple):
+    """What a batch is drawn for."""
+
+    real: int
+    now: float  # Unix seconds
+    hours: float  # the edge's own time
+    avoid: Collection[int]
+
+
+class Company(NamedTuple):
+    """What an earlier batch asks of this one."""
+
+    videos: list[int]  # these come along
+    shows: list[int]  # and some episode of the show of each of these, which has run out or must jump
+
+
 class Chooser(Component):
     """Picks the decoys of a miss, and says whose budgets pay for it."""
 
@@ -88,7 +104,5 @@ class ShowChooser(Chooser):
         """Whether the video's last miss or early batch has yet to be followed by these next episodes."""
 
     @abstractmethod
-    def choose_beside(
-        self, real: int, companions: Sequence[int], now: float, hours: float, avoid: Collection[int]
-    ) -> Choice:
-        """As `choose`, but the decoys begin with `companions`, cached or not."""
+    def choose_beside(self, need: Need, company: Company) -> Choice:
+        """As `choose`, but the decoys begin with `company`, cached or not."""

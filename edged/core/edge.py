@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edged.core.ahead import FAVOUR
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
-from edged.core.components import Chooser, Component, Context, Predictor, ShowChooser
+from edged.core.components import Chooser, Company, Component, Context, Need, Predictor, ShowChooser
 from edged.core.counts import ViewCounts
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner, Model, Window
@@ -136,8 +136,9 @@ class EdgeCore(Saved):
             return None
         is_wanted = plan.is_watched and plan.after in following
         real = following[plan.after] if plan.after in following else self._rng.shuffled([*following.values()])[0]
-        companions = [video for video in following.values() if video != real]
-        decoys, charged = self._shows.choose_beside(real, companions, now, self._tick(now), avoid)
+        run_out = [member for member in self._shows.batch_of(plan.after) if member not in following]
+        company = Company([video for video in following.values() if video != real], run_out)
+        decoys, charged = self._shows.choose_beside(Need(real, now, self._tick(now), avoid), company)
         self.ledger.charge(charged)
         members = self._rng.shuffled([real, *decoys])
         then = None if is_wanted else plan_run_on(self.metadata, real, members, self._rng)
@@ -146,10 +147,9 @@ class EdgeCore(Saved):
     def _following(self, video: int, now: float, avoid: Collection[int] = ()) -> dict[int, int]:
         """The next episodes of the video's batch, by member, if there is cause to fetch them."""
         assert self._shows
-        metadata = self.metadata
-        if metadata.next_episode.item(video) < 0 and metadata.previous_episode.item(video) < 0:
+        if not self.metadata.is_in_order(video):
             return {}
-        following = next_episodes(metadata, self._shows.batch_of(video), now, avoid)
+        following = next_episodes(self.metadata, self._shows.batch_of(video), now, avoid)
         is_missing = video in following and following[video] not in self.cache
         return following if is_missing or self._shows.awaits(video, following.values()) else {}
 

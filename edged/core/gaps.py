@@ -26,7 +26,7 @@ def cover_gaps(edge: EdgeCore, decoys: int) -> Iterator[tuple[str, str, str]]:
             effect = "too small to fill a batch with decoys" if videos <= decoys else "too small to give much cover"
             count = f"{videos} video{'s' if videos > 1 else ''}"
             yield "size", name, f"{subject} has {count}, and is {effect}. {fetch_all} would hide every view."
-        elif alone := np.count_nonzero(np.bincount(metadata.pool[own])[metadata.pool[own]] <= decoys):
+        elif alone := np.count_nonzero(np.bincount(metadata.host[own])[metadata.host[own]] <= decoys):
             effect = "on media hosts too small to fill a batch, so the host shows which members may be real."
             yield "size", name, f"{subject} has {alone} of its videos {effect}"
         channels = len(np.unique(metadata.channel[own & (metadata.channel >= 0)]))
@@ -41,3 +41,7 @@ def cover_gaps(edge: EdgeCore, decoys: int) -> Iterator[tuple[str, str, str]]:
             effect = "so cover is weaker if it has some: a run of related videos stands out from its decoys."
             advice = "Columns for series, episode and channel would help, as would names such as Show S01E02."
             yield "series", name, f"{subject} names no series or channels, {effect} {advice}"
+        episodes = own & (metadata.next_episode >= 0)
+        if episodes.any() and not (metadata.duration[episodes].any() or metadata.size[episodes].any()):
+            effect = "so no next episode is fetched early, and the time between two batches gives an episode's length."
+            yield "lengths", name, f"{subject} gives no durations or sizes, {effect} A column for either would help."

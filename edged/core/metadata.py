@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 from edged.core.arrays import Bools, Floats, Ints
 
 USUAL_BYTES_A_SECOND = 400_000  # to guess a size from a duration, or a duration from a size
-USUAL_SECONDS = 600  # of a video with neither
 
 
 @dataclass(frozen=True, eq=False)
 class CatalogMetadata:
     """One entry for each slot. A slot names one video for good, also after it has left the catalog.
 
-    Series, channels, pools and sources are numbered from 0, and afresh for each catalog: never store those numbers.
+    Series, channels, hosts, pools and sources are numbered from 0, afresh for each catalog: never store the numbers.
     """
 
     listed: Bools  # in the catalog now, so it may be a decoy
@@ -28,7 +27,8 @@ class CatalogMetadata:
     channel: NDArray[np.int32]  # stated or inferred; or -1
     duration: NDArray[np.float32]  # seconds, or 0 where unknown
     size: Ints  # bytes, or 0 where unknown
-    pool: NDArray[np.int32]  # decoys come from the real video's pool: its source, and in it its media host
+    host: NDArray[np.int32]  # its source, and in it its media host
+    pool: NDArray[np.int32]  # decoys come from the real video's pool: its host, and there its language
     source: NDArray[np.int32]  # a position in `source_names`
     source_names: tuple[str, ...] = ("",)
     series_names: tuple[str, ...] = ()  # by number, for the library
@@ -47,6 +47,7 @@ class CatalogMetadata:
             channel=np.full(videos, -1, np.int32),
             duration=np.zeros(videos, np.float32),
             size=np.zeros(videos, np.int64),
+            host=np.zeros(videos, np.int32),
             pool=np.zeros(videos, np.int32),
             source=np.zeros(videos, np.int32),
         )
@@ -57,6 +58,14 @@ class CatalogMetadata:
     def available(self, now: float) -> Bools:
         """Which videos are listed and already released."""
         return self.listed & (self.released <= now)
+
+    def is_in_order(self, video: int) -> bool:
+        """Whether it has an episode before it or after it."""
+        return bool(self.next_episode.item(video) >= 0 or self.previous_episode.item(video) >= 0)
+
+    def seconds(self, video: int) -> float:
+        """Its duration, or else a guess from its size, or else 0."""
+        return float(self.duration.item(video) or self.size.item(video) / USUAL_BYTES_A_SECOND)
 
     def is_available(self, video: int, now: float) -> bool:
         return bool(self.listed.item(video) and self.released.item(video) <= now)

@@ -13,8 +13,9 @@ If it began when the viewer got there, the time between two batches would be the
 Only a view makes a plan for an episode that is wanted, so the edge is one episode ahead and no further. That episode's
 play is a hit, whose plan is drawn from the early batch. If the cache could not keep it, its miss repeats that batch.
 
-Whether an early batch leaves depends on the batch before it: most of its episodes must have a next one. If the real
-one has none, a companion takes its part, and the others *run on* for a few batches that nobody watches.
+Whether an early batch leaves depends on the batch before it: most of its episodes must have a next one, and the
+catalog must give a length. If the real one has no next, a companion takes its part, and the batches *run on* for a
+while with nobody watching.
 
 The moments still follow the viewer, blurred by the delays. A long sitting shows the usual length of its episodes.
 """
@@ -22,7 +23,7 @@ The moments still follow the viewer, blurred by the delays. A long sitting shows
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from edged.core.metadata import USUAL_BYTES_A_SECOND, USUAL_SECONDS, CatalogMetadata
+from edged.core.metadata import CatalogMetadata
 from edged.core.randomness import RandomGenerator
 
 STAYED_AFTER = 180.0  # seconds, unless the shortest member is short
@@ -38,7 +39,7 @@ class Plan(NamedTuple):
 
 def draw_delay(metadata: CatalogMetadata, members: Sequence[int], rng: RandomGenerator) -> float:
     """Seconds from the start of an episode's play to the next one's batch. `members` are those of its own batch."""
-    shortest = min(_seconds(metadata, member) for member in members)
+    shortest = min(filter(None, map(metadata.seconds, members)), default=0)
     earliest, latest = min(STAYED_AFTER, EARLIEST * shortest), LATEST * shortest
     return earliest + (latest - earliest) * rng.uniform(1).item()
 
@@ -47,24 +48,20 @@ def plan_run_on(metadata: CatalogMetadata, lead: int, members: Sequence[int], rn
     """What follows a batch that nobody watches: nothing, or what would if somebody went on with `lead`."""
     if rng.uniform(1).item() >= RUNS_ON:
         return None
-    rest_of_episode = _seconds(metadata, lead) - draw_delay(metadata, members, rng)
+    rest_of_episode = max(metadata.seconds(lead) - draw_delay(metadata, members, rng), 0)
     return Plan(lead, rest_of_episode + draw_delay(metadata, members, rng), is_watched=False)
 
 
 def next_episodes(
     metadata: CatalogMetadata, members: Sequence[int], now: float, avoid: Collection[int] = ()
 ) -> dict[int, int]:
-    """The episode after each member that has one to fetch. Empty unless most of the episodes among them do."""
+    """The episode after each member that has one to fetch. Empty if no early batch follows these members."""
+    if not any(map(metadata.seconds, members)):
+        return {}
     following = {member: metadata.next_episode.item(member) for member in members}
-    episodes = sum(after >= 0 or metadata.previous_episode.item(member) >= 0 for member, after in following.items())
     ready = {
         member: after
         for member, after in following.items()
         if after >= 0 and metadata.is_available(after, now) and after not in avoid
     }
-    return ready if 2 * len(ready) > episodes else {}
-
-
-def _seconds(metadata: CatalogMetadata, video: int) -> float:
-    seconds: float = metadata.duration.item(video) or metadata.size.item(video) / USUAL_BYTES_A_SECOND
-    return seconds or USUAL_SECONDS
+    return ready if 2 * len(ready) > sum(map(metadata.is_in_order, members)) else {}

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
+from edged.core.arrays import Ints
 from edged.core.metadata import CatalogMetadata
 from edged.sources.entry import Entry
 from edged.sources.series import groupings
 
-FEWEST_ON_A_HOST = 5  # the hosts that cannot fill a batch of the usual size share one pool in their source
+FEWEST_ON_A_HOST = 5  # the hosts that cannot fill a batch of the usual size count as one in their source
+FEWEST_IN_A_LANGUAGE = 10  # on a host; rarer languages share a pool with the videos that state none
 
 
 def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> CatalogMetadata:
@@ -30,6 +33,7 @@ def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: b
     hosts: dict[tuple[int, str], int] = {(0, ""): 0}
     series: dict[tuple[int, str], int] = {}
     channels: dict[tuple[int, str], int] = {}
+    languages, spoken = {"": 0}, np.zeros(len(ids), np.int64)
     episodes = []
     for entry, grouping in groupings(entries):
         slot, source = slots.get(entry.id, -1), sources.setdefault(entry.source, len(sources))
@@ -42,21 +46,45 @@ def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: b
         metadata.released[slot] = -math.inf if entry.released is None else entry.released
         metadata.duration[slot], metadata.size[slot] = entry.duration or 0, entry.size or 0
         metadata.series[slot], metadata.source[slot] = show, source
-        metadata.pool[slot] = hosts.setdefault((source, _host(entry.url)), len(hosts))
+        metadata.host[slot] = hosts.setdefault((source, _host(entry.url)), len(hosts))
+        spoken[slot] = languages.setdefault(_language(entry.language), len(languages))
         if show >= 0 and (grouping.certain or grouping.episode is not None):
             metadata.is_episode[slot] = True
             metadata.episode[slot] = -1 if grouping.episode is None else min(grouping.episode, 2**62)
         if grouping.channel:
             metadata.channel[slot] = channels.setdefault((source, grouping.channel), len(channels))
     _link_episodes(metadata, episodes)
-    small = np.bincount(metadata.pool[metadata.listed], minlength=len(hosts))[metadata.pool] < FEWEST_ON_A_HOST
-    metadata.pool[:] = np.unique(np.where(small, -1 - metadata.source, metadata.pool), return_inverse=True)[1]
+    small = np.bincount(metadata.host[metadata.listed], minlength=len(hosts))[metadata.host] < FEWEST_ON_A_HOST
+    metadata.host[:] = np.unique(np.where(small, -1 - metadata.source, metadata.host), return_inverse=True)[1]
+    metadata.pool[:] = _pools(metadata, spoken) if len(languages) > 1 else metadata.host
     series_names, channel_names = (tuple(name for _, name in numbers) for numbers in (series, channels))
     return replace(metadata, source_names=tuple(sources), series_names=series_names, channel_names=channel_names)
 
 
 def _host(url: str) -> str:
     return url.partition("://")[2].partition("/")[0].lower()
+
+
+@lru_cache(maxsize=256)
+def _language(tag: str) -> str:
+    """One for "pt-BR", "pt_PT" and "PT". The codes for "undetermined" and "no speech" are none."""
+    language = tag.strip().lower().replace("_", "-").partition("-")[0]
+    return "" if language in ("und", "zxx") else language
+
+
+def _pools(metadata: CatalogMetadata, spoken: Ints) -> Ints:
+    """A video that states no language has its channel's or series' commonest, which the provider can guess too."""
+    group = np.where(metadata.channel >= 0, 2 * metadata.channel + 1, 2 * metadata.series + 2).astype(np.int64)
+    stated = (spoken > 0) & (group > 0)
+    pairs, counts = np.unique(group[stated] << 32 | spoken[stated], return_counts=True)
+    pairs = pairs[counts.argsort(kind="stable")]
+    commonest = np.zeros(group.max(initial=0) + 1, np.int64)
+    commonest[pairs >> 32] = pairs & 0xFFFFFFFF  # the last of a group stays
+    hosts = metadata.host.astype(np.int64) << 32
+    pools = hosts | np.where(spoken > 0, spoken, commonest[group])
+    pool = np.unique(pools, return_inverse=True)[1]
+    is_rare = np.bincount(pool, metadata.listed)[pool] < FEWEST_IN_A_LANGUAGE
+    return np.unique(np.where(is_rare, hosts, pools), return_inverse=True)[1]
 
 
 def _link_episodes(metadata: CatalogMetadata, episodes: list[tuple[int, int, str, int]]) -> None:

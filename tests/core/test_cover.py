@@ -89,15 +89,6 @@ def test_shows_named_only_in_titles_are_covered_by_the_same_four_shows():
     assert len({frozenset(member // 4 for member in edge.request(video, 0).members) for video in range(4)}) == 1
 
 
-def test_companions_pass_over_cached_episodes_as_the_viewer_does():
-    slots = np.arange(800)
-    edge = new_edge(replace(CatalogMetadata.plain(800), next_episode=np.where((slots + 1) % 8, slots + 1, -1)))
-    first = edge.request(16, 0).members
-    for member in first:
-        edge.cache.add(member + 1, 0)
-    assert sorted(edge.request(18, 0).members) == sorted(member + 2 for member in first)
-
-
 @pytest.mark.parametrize("videos", [8, 60, 5000])
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_video_watched_again_brings_its_earlier_decoys_in_a_catalog_of_any_size(videos, counted):
@@ -133,6 +124,33 @@ def test_an_empty_catalog_can_grow_into_one_with_counts_for_one_source_of_two():
     for video in (10, 11):
         assert [member % 2 for member in edge.request(video, 0).members] == [video % 2] * 5
     assert [gap[:2] for gap in cover_gaps(edge, 4)] == [("series", "a"), ("counts", "b"), ("series", "b")]
+
+
+def spoken(languages, videos_each=10):
+    """A channel for each of `languages`. Every fourth of its videos states none."""
+    return [
+        Entry(f"v{channel}x{n}x", channel=f"c{channel}", language=language if n % 4 else "", views=1)
+        for channel, language in enumerate(languages)
+        for n in range(videos_each)
+    ]
+
+
+@pytest.mark.parametrize("counted", [False, True])
+def test_decoys_and_stand_ins_are_in_the_real_videos_language_however_it_is_spelled(counted):
+    entries = spoken(["pt-BR", "PT", "pt_PT"] * 3 + ["en"] * 50)
+    edge = new_edge(described(entries), np.full(len(entries), 9) if counted else None)
+    batches = [edge.request(video, 0).members for video in range(0, 90, 3)]
+    assert all(len(batch) == 5 and max(batch) < 90 for batch in batches)
+
+
+def test_a_rare_language_gets_a_full_batch_from_its_own_host_and_is_no_gap():
+    urls = [f"https://{'ab'[n >= 303]}.example/{n}" for n in range(600)]
+    entries = [Entry(f"v{n}", url, language="eu" if n < 3 else "en") for n, url in enumerate(urls)]
+    edge = new_edge(described(entries))
+    members = sorted(edge.request(0, 0).members)
+    assert members[:3] == [0, 1, 2]
+    assert 2 < members[3] < members[4] < 303
+    assert "size" not in [kind for kind, _, _ in cover_gaps(edge, 4)]
 
 
 def test_the_owner_is_told_of_a_small_source_unless_all_of_it_is_fetched_ahead():

@@ -2,31 +2,17 @@
 
 from itertools import permutations
 
+import msgspec
 import numpy as np
 import pytest
 
+from edged.core.gaps import cover_gaps
 from edged.core.next_episode import draw_delay
-from edged.core.policies import build_edge
 from edged.core.randomness import RandomGenerator
-from edged.core.settings import Settings
 from edged.replay.driver import ReplayOptions, replay
 from edged.replay.provider import BatchKind
 from edged.replay.readers.trace import TraceOptions, read_traces
-from edged.sources.entry import Entry
-from edged.sources.metadata import make_metadata
-
-
-def shows(lengths, seconds=1400):
-    return [
-        Entry(f"s{show:03}e{episode:02}", series=f"s{show}", episode=episode, duration=seconds + show)
-        for show, length in enumerate(lengths)
-        for episode in range(1, length + 1)
-    ]
-
-
-def new_edge(entries, seed=1, **choices):
-    metadata = make_metadata(entries, [entry.id for entry in entries])
-    return build_edge(Settings(**choices), metadata, 50, RandomGenerator(seed), in_bytes=False)
+from tests.core.shows import new_edge, shows
 
 
 @pytest.mark.parametrize(("seconds", "earliest"), [(4, 1), (1400, 180)])
@@ -74,6 +60,25 @@ def test_nothing_is_planned_where_it_is_off(choices):
     edge = new_edge(shows([10] * 40), **choices)
     edge.request(0, 0)
     assert edge.plan_next(0, 0) is None
+
+
+def test_nothing_is_planned_without_a_length_to_draw_from_and_the_owner_is_told():
+    edge = new_edge([msgspec.structs.replace(entry, duration=None) for entry in shows([10] * 40)])
+    edge.request(0, 0)
+    assert edge.plan_next(0, 0) is None
+    assert "lengths" in [kind for kind, _, _ in cover_gaps(edge, 4)]
+
+
+@pytest.mark.parametrize(("finales", "follows"), [(2, True), (3, False)])
+def test_whether_a_batch_follows_is_the_same_whichever_member_is_real(finales, follows):
+    members = [10 * show + (9 if show < finales else 4) for show in range(5)]
+    for real in members:
+        edge = new_edge(shows([10] * 40))
+        edge.remember(real, [member for member in members if member != real])
+        plan = edge.plan_next(real, 0)
+        assert (plan is not None) == follows
+        if plan:
+            assert sorted(member // 10 for member in edge.draw_next(plan, 500).batch.members) == [0, 1, 2, 3, 4]
 
 
 def test_replay_stays_one_episode_ahead_of_a_viewer_who_stays_and_counts_those_batches(tmp_path):

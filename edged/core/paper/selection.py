@@ -53,7 +53,7 @@ class PaperChooser(Chooser):
             self._survey(now, hours)
         self._misses_to_survey -= 1
         admitted: dict[int, float] = {}
-        for video, utility in self._offers(self._metadata.pool.item(real), hours):
+        for video, utility in self._offers(self._metadata.host.item(real), hours):
             if video != real and video not in context.cache and video not in avoid and self._admits(video, utility):
                 admitted[video] = utility
                 if len(admitted) == context.count:
@@ -74,8 +74,8 @@ class PaperChooser(Chooser):
         self._least, self._most = float(utility.min()), float(utility.max())
         payable = metadata.available(now) & ledger.payable(slice(None))
         shortlist = self._shortlist(payable, utility)
-        shortlist = shortlist[metadata.pool[shortlist].argsort(kind="stable")]
-        pools, starts = np.unique(metadata.pool[shortlist], return_index=True)
+        shortlist = shortlist[metadata.host[shortlist].argsort(kind="stable")]
+        pools, starts = np.unique(metadata.host[shortlist], return_index=True)
         self._shortlists = dict(zip(pools.tolist(), np.split(shortlist, starts)[1:], strict=True))
         self._misses_to_survey = max(8, len(metadata) // (16 * self._context.count))
 

@@ -1,23 +1,18 @@
 """Cover: videos that the provider should take for real misses of this edge. It costs no budget."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from edged.core.components import Context
+from edged.core.components import Company, Context, Need
+from edged.core.plus.companions import COINCIDENCE, FEW_VIDEOS, company_of, episodes_around, is_household
 from edged.core.plus.learned import LearnedMatcher
 from edged.core.plus.matching import Matcher, Ranking
 from edged.core.plus.memory import BatchMemory
 from edged.core.plus.strata import Strata
 from edged.core.plus.traits import GROUP_SHARE, GROUP_SIZE
 
-# When a return to a video or a series is meant, and no coincidence of popularity:
-FRESH_IN_MIND = 12  # it comes within this many batches,
-COINCIDENCE = 0.1  # or the view counts make it less likely than this,
-UNCOUNTED_COINCIDENCE = (0.0, 0.004, 0.04)  # or without counts the fetches do, after 0, 1 or more watches,
-FEW_VIDEOS, FEW_BATCHES = 500, 500  # or the pool is so small, or the edge so quiet, that all returns count as meant
-LOYAL = 2  # a return to a group is also meant if the edge watches it this many times as often as the audience does
-MOST_SKIPPED = 4  # cached episodes that a companion passes over, as the viewer does with hits
+LOYAL = 2  # a return to a group is meant if the edge watches it this many times as often as the audience does
 WELL_LEARNED = 5000  # batches, after which the density ratio needs only every fourth
 MOST_CHOICES = 2  # private ones among matches: more spend the budget and the time faster, and buy nothing measurable
 RIVAL = 1.0  # the log-weights of two candidates for one place differ by no more than this
@@ -27,23 +22,18 @@ class Cover:
     """The decoys of one miss: `companions`, which must come along, and one or two `candidates` for each other place."""
 
     def __init__(
-        self,
-        context: Context,
-        strata: Strata,
-        memory: BatchMemory,
-        real: int,
-        now: float,
-        avoid: Collection[int],
-        companions: Sequence[int] = (),
+        self, context: Context, strata: Strata, memory: BatchMemory, need: Need, company: Company | None = None
     ) -> None:
-        """`companions` are those of an early batch, and come along even if they are cached."""
-        self._context, self._strata, self._memory = context, strata, memory
-        self._metadata, self._real, self._now, self._avoid = strata.metadata, real, now, avoid
-        self.companions = list(dict.fromkeys(companions))
-        self._taken = {real, *companions}
+        """`company` is that of an early batch, and comes along even if it is cached."""
+        self._context, self._strata, self._memory, self._metadata = context, strata, memory, strata.metadata
+        self._real, self._now, self._hours, self._avoid = need
+        real = need.real
+        self._taken = {real}
         self._learned: LearnedMatcher | None = None
-        if not companions:
-            self.companions = [video for video in self._companions() if self._take(video)]
+        self.companions: list[int] = []
+        if company is None:
+            company = self._uncached(company_of(strata, memory, real, need.hours))
+        self._bring(company)
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
         places = context.count - len(self.companions)
@@ -69,48 +59,28 @@ class Cover:
         self._taken.add(video)
         return True
 
-    def _companions(self) -> list[int]:
-        """When a viewer goes on with a series or back to a video, the decoys of the earlier batch do the same.
+    def _uncached(self, company: Company) -> Company:
+        """A miss is never cached, so neither are its companions. One that is gives way to another of its show."""
+        cached = self._context.cache.sizes
+        videos = [video for video in company.videos if video not in cached]
+        return Company(videos, company.shows + [video for video in company.videos if video in cached])
 
-        With fresh decoys each time, the real video would be all that the batches have in common.
-        """
-        memory, metadata, real = self._memory, self._metadata, self._real
-        again, earlier = memory.batches_since(real), metadata.previous_episode.item(real)
-        if earlier < 0 and again == math.inf:
-            return []
-        for _ in range(MOST_SKIPPED):
-            if earlier not in self._context.cache.sizes or memory.batches_since(earlier) <= FRESH_IN_MIND:
-                break
-            earlier = metadata.previous_episode.item(earlier)
-        since, share = memory.batches_since(earlier), self._strata.share.item(real)
-        counted = self._strata.counted.item(real)
-        if since < again and self._is_meant(since, since * share < COINCIDENCE * counted):
-            videos = list(map(self._next_episode, memory.decoys_of(earlier)))
-        elif again < math.inf and self._is_meant(
-            again, again * share < (COINCIDENCE if counted else UNCOUNTED_COINCIDENCE[memory.watches.item(real)])
-        ):
-            videos = memory.decoys_of(real)
-        else:
-            return []
-        place = metadata.pool if self._pool_size() > self._context.count else metadata.source
-        return [video for video in videos if video >= 0 and place.item(video) == place.item(real)]
-
-    def _next_episode(self, video: int) -> int:
-        for _ in range(MOST_SKIPPED + 1):
-            if (video := self._metadata.next_episode.item(video)) not in self._context.cache.sizes:
-                break
-        return video
-
-    def _is_meant(self, batches: float, unlikely: bool) -> bool:
-        """At a busy edge most returns are by other viewers, and evidence against a fixed set of decoys would add up."""
-        return unlikely or batches <= FRESH_IN_MIND or self._memory.batches <= FEW_BATCHES or self._pool_is_small()
+    def _bring(self, company: Company) -> None:
+        metadata, real, shows = self._metadata, self._real, list(company.shows)
+        place = metadata.host if self._strata.pool_size(real) > self._context.count else metadata.source
+        for video in company.videos:
+            if video in self._taken or video in self._avoid or not metadata.is_available(video, self._now):
+                shows.append(video)
+            elif place.item(video) == place.item(real):
+                self._taken.add(video)
+                self.companions.append(video)
+        for show in filter(metadata.is_in_order, shows):
+            episodes = [each for each in episodes_around(metadata, show) if place.item(each) == place.item(real)]
+            ranking = self._matcher().among(episodes)
+            self.companions += islice(filter(self._take, (video for video, _ in ranking)), 1)
 
     def _pool_is_small(self) -> bool:
-        return self._pool_size() <= FEW_VIDEOS
-
-    def _pool_size(self) -> int:
-        start, stop = self._strata.order.pool(self._metadata.pool.item(self._real))
-        return stop - start
+        return self._strata.pool_size(self._real) <= FEW_VIDEOS
 
     def _matcher(self) -> Matcher:
         return Matcher(self._context, self._strata, self._memory, self._real, self._now)
@@ -135,7 +105,7 @@ class Cover:
         memory, share = self._memory, math.exp(self._strata.traits.item(GROUP_SHARE, self._real))
         is_unlikely = memory.batches_since_group(group) * share < COINCIDENCE
         is_loyal = memory.group_watches.item(group) >= LOYAL * (1 + share * memory.batches)
-        is_habit = is_loyal or memory.batches <= FEW_BATCHES
+        is_habit = is_loyal or is_household(memory, self._hours)
         if is_unlikely == is_habit:
             return is_habit or self._pool_is_small()
         return self._is_followed() or self._pool_is_small()
@@ -186,11 +156,13 @@ class Cover:
         self._fill(self._everything(), needed)
 
     def _everything(self) -> Iterator[int]:
-        """Matches of any kind. Then, of its pool and of its source's others, some by popularity, and then every one."""
+        """Matches of any kind. Then, of its pool, its host's and its source's, some by popularity, and then all."""
         yield from (video for video, _ in self._matcher().in_pool())
         strata, rng, own = self._strata, self._context.rng, self._metadata.pool.item(self._real)
-        pools = strata.order.pools_of.get(self._metadata.source.item(self._real), [])
-        for pool in (own, *rng.shuffled([pool for pool in pools if pool != own])):
+        host = self._metadata.host.item(self._real)
+        hosts = strata.order.pools_of.get(self._metadata.source.item(self._real), {})
+        others = rng.shuffled([pool for pool in hosts if pool != own])
+        for pool in (own, *sorted(others, key=lambda pool: hosts[pool] != host)):
             start, stop = strata.order.pool(pool)
             yield from strata.videos.draw(start, stop, rng.uniform(16 * self._context.count)).tolist()
             yield from rng.shuffled(strata.videos.order[start:stop].tolist())

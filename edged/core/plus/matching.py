@@ -83,6 +83,10 @@ class Matcher:
         urn, stretch = self._strata.grouped, self._strata.order.group
         return self._ranked([self._propose(urn, stretch(each, self._now), IN_GROUP) for each in groups], WITHIN)
 
+    def among(self, videos: Sequence[int]) -> Ranking:
+        some = np.array(videos, np.int64)
+        return self._ranked([(some, self._strata.traits[POPULARITY].take(some).astype(np.float64))], WITHIN)
+
     def _near(self, blur: Floats) -> Stretch:
         """The part of the real video's stratum that is near the anchor in age, or without dates in popularity."""
         strata, real, now = self._strata, self._real, self._now

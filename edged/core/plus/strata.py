@@ -59,10 +59,10 @@ class CatalogOrder:
         self.grouped = grouped[np.lexsort((metadata.released[grouped], metadata.group[grouped]))]
         self.group_bounds = _bounds(metadata.group[self.grouped], metadata.group.max(initial=-1) + 1)
         self.group_released = array("d", metadata.released[self.grouped].tobytes())
-        self.pools_of: dict[int, list[int]] = {}  # by source
+        self.pools_of: dict[int, dict[int, int]] = {}  # by source, each with its host
         pools, firsts = np.unique(metadata.pool[listed], return_index=True)
-        for pool, source in zip(pools.tolist(), metadata.source[listed[firsts]].tolist(), strict=True):
-            self.pools_of.setdefault(source, []).append(pool)
+        for pool, video in zip(pools.tolist(), listed[firsts].tolist(), strict=True):
+            self.pools_of.setdefault(metadata.source.item(video), {})[pool] = metadata.host.item(video)
 
     def pool(self, pool: int) -> Stretch:
         return self.bounds[pool * STRATA], self.bounds[(pool + 1) * STRATA]
@@ -113,6 +113,10 @@ class Strata:
             videos[places] = undated[np.argsort(self.order.stratum[undated] * 1024.0 + level[undated], kind="stable")]
             self.places, self._levels = _places(videos, len(metadata)), array("f", level[videos].tobytes())
         self.videos, self.grouped = Urn(videos, self.share), Urn(self.order.grouped, self.share)
+
+    def pool_size(self, video: int) -> int:
+        start, stop = self.order.pool(self.metadata.pool.item(video))
+        return stop - start
 
     def popular_between(self, video: int, least: float, most: float) -> Stretch:
         """Of the stratum of a video that has view counts and no date, by the trait POPULARITY."""

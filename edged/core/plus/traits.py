@@ -6,14 +6,15 @@ import numpy as np
 
 from edged.core.arrays import Ints, Singles
 from edged.core.counts import Forecast
-from edged.core.metadata import USUAL_BYTES_A_SECOND, USUAL_SECONDS, CatalogMetadata
+from edged.core.metadata import USUAL_BYTES_A_SECOND, CatalogMetadata
 
 # Those that follow from the catalog and the counts, and then those that depend on the moment and on the edge.
 POPULARITY, RECENT, LASTING, BEFORE, DURATION, EPISODES_BEFORE, EPISODES_LEFT = range(7)
 GROUP_SHARE, GROUP_LEVEL, GROUP_SIZE, GROUP_DURATION = range(7, 11)
 AGE, LAG, LAG_BEFORE, FETCHES, AHEAD = range(11, 16)
 TRAITS = 16
-DOUBLINGS = 4  # the episodes before and after a video are counted up to 2 to this power
+USUAL_SECONDS = 600  # of a video with neither a duration nor a size
+DOUBLINGS = 8  # the episodes before and after a video are counted up to 2 to this power
 
 
 def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | None) -> Singles:
