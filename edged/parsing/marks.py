@@ -59,10 +59,11 @@ class _Season(NamedTuple):
         """Whether a later mark numbers an episode of this season."""
         if mark.number is None or mark.season is not None:
             return False
-        adjoins = not text[self.end : mark.start].strip(_PUNCTUATION)
-        if self.role is _Role.INITIAL:
-            return adjoins
-        return mark.sign > Sign.BARE or (adjoins and self.role is _Role.SEASON)
+        between = text[self.end : mark.start]
+        if self.role is _Role.VOLUME:  # but "Rome, Part 1 (Ep. 7)" is the seventh of its show
+            return mark.sign > Sign.BARE and (between.startswith(": ") or not between.strip(" ,._"))
+        adjoins = not between.strip(_PUNCTUATION)
+        return adjoins or (self.role is _Role.SEASON and mark.sign > Sign.BARE)
 
 
 _ROLES = {

@@ -1,25 +1,37 @@
 """XML from a stranger, made safe for the libraries that read it."""
 
 import codecs
+import html
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from html.entities import html5
 
+from edged.parsing.code_pages import in_utf8, marked_encoding
 from edged.sources.client import SyncError
 
 MAX_ITEM_BYTES = 1 << 20
 PROLOG_BYTES = 64 << 10
 FEED_ROOTS = ("rss", "feed", "rdf")
 
-_MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"))
-_MARKS_16 = ((b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16"), (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"))
+_LONGEST_FIELD = 20_000  # bytes that are kept of each, in an item that is too large
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_OPAQUE = rb"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
+_AFTER_WARNING = re.compile(
+    rb"(?:<\?xml\s[^<>]*+>(?:\s|<[?!][^<>]*+>)*+)?<(?:rss(?:\s[^<>]*+)?>|(?:feed|rdf:RDF)\s[^<>]*xmlns|opml[\s>])"
+)
+_FEED_END = re.compile(rb"</(?:rss|feed|rdf:RDF|opml)>")
+_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*[\[{]\s*["{]')
+_JSON_START = re.compile(rb'\{\s*"')
+_JSON_VERSION = re.compile(rb'"version"\s*:\s*"https?:[\\/]+(?:www\.)?jsonfeed\.org')
+# A section that is never closed ends with its item.
+_CDATA = rb"<!\[CDATA\[.*?(?:\]\]>|(?=</item>\s*<(?:item|/channel)|</entry>\s*<(?:entry|/feed))|\Z)"
+_OPAQUE = _CDATA + rb"|<!--.*?(?:-->|\Z)"
+_FIELD_TEXT = re.compile(_CDATA + rb"|(?<=>)[^<]++", re.S)
 _ROOT = re.compile(
     rb"""<!--.*?(?:-->|\Z)|<\?[^>]*+>?|<((?:[\w.-]++:)?([\w.-]++))(?:"[^"]*+"|'[^']*+'|[^<>"'])*+>""", re.S
 )
-_AMPERSAND = re.compile(_OPAQUE + rb"|&(?!#\d{1,7};|#x[0-9a-fA-F]{1,6};)(?:(\w{1,32});)?", re.S)
+_AMPERSAND = re.compile(
+    _OPAQUE + rb"|(?P<numbers>(?:&#\d{1,9};|&#[xX][0-9a-fA-F]{1,8};)++)|&(?:(?P<name>\w{1,32});)?", re.S
+)
 _CONTROLS = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -34,12 +46,16 @@ class Markup:
 
     @classmethod
     def open(cls, data: bytes | bytearray, charset: str | None = None) -> "Markup | None":
-        """None unless it starts as XML or HTML does."""
+        """None unless it starts as XML or HTML does, or is a feed with a warning before it."""
+        first, data = _DECLARED.match(data), _without_warning(data)
         if not starts_as_markup(data):
             return None
-        data = _in_utf8(data, _marked(data), charset)
+        declared = _DECLARED.match(data) or first
+        data = in_utf8(data, declared[1].decode() if declared else None, charset)
         if re.search(rb"<!ENTITY", data[:PROLOG_BYTES].partition(b"<![CDATA[")[0], re.I):
             raise SyncError("it declares XML entities, which edged does not expand")
+        if (unclosed := data.find(b"<!--", data.rfind(b"-->") + 1)) >= 0:  # it would hide all later items
+            data = data[:unclosed] + data[unclosed:].replace(b"<!--", b"&lt;!--")
         root = next((found for found in _ROOT.finditer(data, 0, PROLOG_BYTES) if found[1]), None)
         return cls(data, root) if root else None
 
@@ -73,7 +89,10 @@ class Markup:
     def parts(self, spans: list[tuple[int, int]]) -> Iterator[bytes | None]:
         """Each as a document of its own, so that a bad one spoils no other. None for one that is too large."""
         for start, stop in spans:
-            yield self.enclose(self._data[start:stop]) if 0 < stop - start <= MAX_ITEM_BYTES else None
+            part: bytes | bytearray = self._data[start:stop]
+            if len(part) > MAX_ITEM_BYTES:  # as when its description has pictures in it
+                part = _FIELD_TEXT.sub(_cut_short, part)
+            yield self.enclose(part) if 0 < len(part) <= MAX_ITEM_BYTES else None
 
     def enclose(self, part: bytes | bytearray) -> bytes:
         """Under the root element, which declares the namespaces, and with the usual slips of hand-made XML mended."""
@@ -81,39 +100,59 @@ class Markup:
 
 
 def starts_as_markup(data: bytes | bytearray) -> bool:
-    return data[:2000].decode(_marked(data) or "latin-1", "ignore").lstrip().startswith("<")
+    return data[:2000].decode(marked_encoding(data) or "latin-1", "ignore").lstrip().startswith("<")
 
 
-def is_json_feed(body: bytes | bytearray) -> bool:
-    return bool(re.match(rb'\s*\{.*?"version"\s*:\s*"https?:[\\/]+jsonfeed\.org', body[:2000], re.DOTALL))
+def starts_as_feed(start: bytes | bytearray) -> bool:
+    """Whether the first bytes of a document are those of XML or of a JSON Feed, perhaps after a warning."""
+    return starts_as_markup(start) or bool(_AFTER_WARNING.search(start) or json_feed_in(start))
 
 
-def _marked(data: bytes | bytearray) -> str | None:
-    return next((name for mark, name in (*_MARKS, *_MARKS_16) if data.startswith(mark)), None)
+def json_feed_in(data: bytes | bytearray, charset: str | None = None) -> bytes | bytearray | None:
+    """The JSON Feed in UTF-8, without what stands before it. None if it is none."""
+    if marked_encoding(data) not in (None, "utf-8-sig"):
+        data = in_utf8(data)
+    start = _JSON_START.search(data, 0, PROLOG_BYTES)
+    if not start or data[: start.start()].rstrip().endswith(b"["):
+        return None
+    # Some programs sort the members, which puts the version last.
+    if not (_JSON_VERSION.search(data, 0, PROLOG_BYTES) or _JSON_VERSION.search(data[-2000:])):
+        return None
+    return in_utf8(data[start.start() :] if start.start() else data, charset)
+
+
+def _without_warning(data: bytes | bytearray) -> bytes | bytearray:
+    """A server's script may print one, as HTML or as text, before a feed. What only quotes a feed stays."""
+    found = _AFTER_WARNING.search(data, 0, PROLOG_BYTES)
+    if not found or not data[: found.start()].strip(codecs.BOM_UTF8 + b" \t\r\n"):
+        return data
+    before = data[: found.start()]
+    is_in_a_comment = before.rfind(b"<!--") > before.rfind(b"-->")
+    is_in_a_page = b"<html" in before.lower() and b"</html>" in data[-100:].lower()
+    is_in_data = not starts_as_markup(data) and (_JSON.match(data) or not _FEED_END.search(data[-2000:]))
+    if is_in_a_comment or is_in_a_page or is_in_data or re.search(rb"<!ENTITY", before, re.IGNORECASE):
+        return data
+    return data[found.start() :]
 
 
 def _mend(found: re.Match[bytes]) -> bytes:
-    if not found[0].startswith(b"&") or found[1] in (b"amp", b"lt", b"gt", b"quot", b"apos"):
-        return found[0]
-    known = html5.get(f"{found[1].decode()};") if found[1] else None
-    return b"".join(b"&#%d;" % ord(letter) for letter in known) if known else b"&amp;" + found[0][1:]
+    written, name = found[0], found["name"]
+    if not written.startswith(b"&") or name in (b"amp", b"lt", b"gt", b"quot", b"apos"):
+        return written
+    letters = _numbered(written) if found["numbers"] else html5.get(f"{name.decode()};") if name else None
+    return b"&amp;" + written[1:] if letters is None else b"".join(b"&#%d;" % ord(letter) for letter in letters)
 
 
-def _in_utf8(data: bytes | bytearray, marked: str | None, charset: str | None) -> bytes | bytearray:
-    """What is valid UTF-8 is taken for it whatever it declares: text in another encoding hardly ever is."""
-    if marked and marked != "utf-8-sig":
-        return data.decode(marked, "replace").encode()
-    checker = codecs.getincrementaldecoder("utf-8")()
-    with suppress(UnicodeError):
-        for start in range(0, len(data), PROLOG_BYTES):
-            checker.decode(data[start : start + PROLOG_BYTES])
-        return data
-    declared = _DECLARED.match(data)
-    name = (declared[1].decode() if declared else charset or "utf-8").lower()
-    with suppress(LookupError, UnicodeError):
-        return data.decode("cp1252" if name in ("iso-8859-1", "latin1", "us-ascii") else name).encode()
-    # Mostly UTF-8 with a few stray bytes, or a code page that is not declared.
-    mixed = data.decode(errors="surrogateescape")
-    return re.sub(
-        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), mixed
-    ).encode()
+def _numbered(references: bytes) -> str:
+    """As browsers read them: 146 is an apostrophe. The two halves of an emoji are joined."""
+    codes = (int(digits, 16 if x else 10) for x, digits in re.findall(rb"#([xX]?)(\w+)", references))
+    letters = "".join(chr(code) if 0xD800 <= code < 0xE000 else html.unescape(f"&#{code};") for code in codes)
+    return letters.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "replace")
+
+
+def _cut_short(field: re.Match[bytes]) -> bytes:
+    text = field[0]
+    if len(text) <= _LONGEST_FIELD:
+        return text
+    start = text[:_LONGEST_FIELD].decode(errors="ignore").encode()
+    return start + b"]]>" if text.startswith(b"<![CDATA[") else start

@@ -52,6 +52,20 @@ class Need(IntEnum):
     URL = 5
 
 
+class ItemFacts(Struct, omit_defaults=True):
+    """What a feed's item says beside its entry. Its id and its show are worked out from these at each sync."""
+
+    key: str = ""  # the id that its guid gives it
+    season: int | None = None
+    number: int | None = None
+    is_extra: bool = False  # a trailer or a bonus
+    publisher: str = ""
+    taken_from: str = ""  # the title of another feed
+    has_podcast_elements: bool = False
+    is_enclosed: bool = False  # its file is named as podcasts do it, and not as video sites do
+    is_sound: bool = False
+
+
 class Record(Struct, array_like=True):
     """A stored format: add fields only at the end, and with a default."""
 
@@ -70,6 +84,7 @@ class Record(Struct, array_like=True):
     listed_at: float = 0
     in_sitemap: str = ""  # a fingerprint of the URL that the sitemap last gave
     files_listed: int = 0  # the last generation in which a list of files had one of it
+    item: ItemFacts | None = None
 
 
 class SyncProgress(Struct, omit_defaults=True):
@@ -92,6 +107,7 @@ class SyncProgress(Struct, omit_defaults=True):
     failures: int = 0  # in a row
     not_before: float = 0  # from Retry-After
     pauses: dict[str, float] = {}  # the same for the hosts of a list's feeds
+    moves: dict[str, str] = {}  # the address that a feed has moved to, by its owner
 
 
 _RECORD = msgspec.msgpack.Decoder(Record)

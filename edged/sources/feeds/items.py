@@ -1,51 +1,55 @@
-"""The items of an RSS, Media RSS, Atom or podcast feed, or of a JSON Feed."""
+"""The items of an RSS, Media RSS, Atom or podcast feed."""
 
 import calendar
-import html
 import io
 import re
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import feedparser
 from lxml import etree
-from msgspec import Raw, Struct
 
-from edged.parsing.naming import SEASON
-from edged.sources.client import item
-from edged.sources.describe import unix_time
 from edged.sources.entry import Caption, Entry
+from edged.sources.feeds.feed import Feed, FeedHead, FeedItem
+from edged.sources.feeds.fields import moment, ordinal, seconds, whole, without_tags
 from edged.sources.markup import Markup
-from edged.sources.renditions import ListedFile
+from edged.sources.records import ItemFacts
+from edged.sources.renditions import ListedFile, shorter_side
 
 THUMBNAIL_WIDTH = 280
+MOST_SALVAGED = 50  # fields of one damaged item
 
-_TAGS = re.compile(r"<(script|style)\b.*?(?:</\1>|\Z)|</?(?:p|br|div|li|h\d)\b[^<>]*>|(</?[a-z!][^<>]*>)", re.I | re.S)
-_CLOCK = re.compile(r"(?:(?:(\d{1,4}):)?(\d{1,4}):)?(\d{1,7}(?:\.\d*)?)")
-
-
-class FeedItem(NamedTuple):
-    entry: Entry  # its id is the feed's own name for it, and it has no URL yet
-    renditions: list[ListedFile]
-    nsfw: bool = False
-
-
-class Feed(NamedTuple):
-    identity: str  # what it calls itself, for a feed that has no address
-    length: int
-    shared: str  # what its items take from the feed itself
-    parts: Iterable[bytes | None]  # one for each item; None if it is too large or never closed
-    read: Callable[[bytes], FeedItem | None]
+_NO_SHOW = re.compile(r"film|mixed|publisher|\w+L")  # values of podcast:medium; those that end in L are lists
+_FIELDS = rb"title|guid|id|pubDate|published|updated|date|duration|episode|season|episodeType|rating|language"
+_EMPTY_FIELDS = rb"enclosure|link|content|thumbnail|image"
+_FIELD = re.compile(
+    rb"<((?:\w++:)?(?:%s))(?:\s[^<>]*+)?>(?:<!\[CDATA\[[^<]*+|[^<]++)*+</\1>|(<(?:\w++:)?(?:%s)\s[^<>]*+>)"
+    % (_FIELDS, _EMPTY_FIELDS),
+    re.IGNORECASE,
+)
+_OPENING = re.compile(rb"(<[^<>]*+>)\s*+(<(?:\w++:)?(?:item|entry)\b[^<>]*+>)?")
+_CLOSING = re.compile(rb"(?:</(?:\w+:)?(?:item|entry)>)?</[^<>]*>$")
 
 
 def read_xml(markup: Markup) -> Feed:
     markup.check_whole()
     outside, spans = markup.split(b"entry" if markup.root == "feed" else b"item")
-    head = _parse(markup.enclose(outside)).get("feed", {})
-    own = (link.get("href") for link in head.get("links", ()) if link.get("rel") == "self")
-    identity = next(own, None) or head.get("link") or head.get("title", "")
-    shared = repr((head.get("title"), head.get("language"), head.get("tags"), _thumbnail(head)))
-    return Feed(identity, len(spans), shared, markup.parts(spans), lambda part: _item(part, head))
+    document = markup.enclose(outside)
+    found = _parse(document).get("feed") or _parse(_salvaged(document)).get("feed", {})
+    links = {link.get("rel"): link.get("href", "") for link in reversed(_dicts(found, "links"))}
+    medium = _plain(found, "podcast_medium")
+    has_podcast_elements = any(name.startswith(("itunes_", "podcast_")) for name in found) or b"<itunes:" in outside
+    return Feed(
+        links.get("self") or found.get("link") or found.get("title", ""),
+        FeedHead(_text(found, "title"), _plain(found, "language"), _category(found), _thumbnail(found)),
+        len(spans),
+        markup.parts(spans),
+        _item,
+        next_page=links.get("next") or links.get("prev-archive", ""),
+        new_address=_plain(found, "itunes_new-feed-url"),
+        is_podcast=not _NO_SHOW.fullmatch(medium) if has_podcast_elements else None,
+        knows_podcasts=b"itunes.com/dtds/podcast" in markup.enclose(b"").lower(),
+    )
 
 
 def _parse(document: bytes) -> Any:
@@ -56,46 +60,92 @@ def _parse(document: bytes) -> Any:
         return {}
 
 
-def _item(document: bytes, head: Any) -> FeedItem | None:
-    entries = _parse(document).get("entries")
-    if not entries:
-        return None
-    found, (alternates, captions) = entries[0], _podcast_elements(document, head.get("language", ""))
-    contents = found.get("media_content", [])
+def _salvaged(document: bytes) -> bytes:
+    """With only those plain fields that matter, and that can each be read alone."""
+    opening, closing = _OPENING.match(document), _CLOSING.search(document[-200:])
+    if not (opening and closing):
+        return b""
+    start, end = (opening[0], closing[0]) if opening[2] else (opening[0] + b"<channel>", b"</channel>" + closing[0])
+    fields = [field[0][:-1].rstrip(b"/") + b"/>" if field[2] else field[0] for field in _FIELD.finditer(document)]
+    return start + b"".join(field for field in fields[:MOST_SALVAGED] if _parse(start + field + end)) + end
+
+
+def _item(document: bytes, head: FeedHead) -> FeedItem | None:
+    parsed = _parse(document)
+    found = next(iter(parsed.get("entries", ())), None)
+    is_complete = (
+        found and found.get("title") and any(link.get("rel") == "enclosure" for link in _dicts(found, "links"))
+    )
+    if not found or not isinstance(found.get("links", []), list) or (parsed.get("bozo") and not is_complete):
+        salvaged: Any = next(iter(_parse(_salvaged(document)).get("entries", ())), {})
+        found = {**(found or {}), "links": []} | {name: value for name, value in salvaged.items() if value}
+        if not salvaged:
+            return None
+    return _described(dict(found), document, head)
+
+
+def _described(found: dict[str, Any], document: bytes, head: FeedHead) -> FeedItem:
+    alternates, captions = _podcast_elements(document, head.language)
+    contents = _dicts(found, "media_content")
+    enclosures = [link for link in _dicts(found, "links") if link.get("rel") == "enclosure"]
     described = {one.url: one for one in (*map(_media_content, contents), *alternates)}
-    for link in found.get("enclosures", ()):
+    for link in enclosures:
         same = described.get(link.get("href", ""), ListedFile(link.get("href", "")))
-        size = _whole(link.get("length")) or same.size
+        size = whole(link.get("length")) or same.size
         described[same.url] = ListedFile(same.url, link.get("type") or same.media_type, same.height, size, True)
-    moment = found.get("published_parsed") or dict.get(found, "updated_parsed")
-    number = _whole(found.get("itunes_episode"))
-    show = _text(head, "title")
-    lengths = (found.get("itunes_duration"), *(content.get("duration") for content in contents))
-    tag: Any = next(iter(found.get("tags") or head.get("tags") or ()), {})
     statistics = found.get("media_statistics")
+    title, author = _text(found, "title") or _plain(found, "itunes_title"), _plain(found, "author")
+    lengths = (_plain(found, name) for name in ("itunes_duration", "duration", "media_duration", "blip_runtime"))
     entry = Entry(
-        found.get("id") or "",
-        title=_text(found, "title"),
-        duration=next(filter(None, map(_seconds, lengths)), None),
-        series="" if number is None else show,
-        episode=None if number is None else (_whole(found.get("itunes_season")) or 0) * SEASON + number,
-        released=float(calendar.timegm(moment)) if moment else None,
-        views=_whole(statistics.get("views")) if isinstance(statistics, dict) else None,
+        _plain(found, "id") or _dated(_text(found, "title"), found),
+        title=title,
+        duration=seconds(*lengths, *(file.get("duration") for file in (*contents, *enclosures))),
+        released=moment(*map(found.get, ("published", "updated", "created"))),
+        views=whole(statistics.get("views")) if isinstance(statistics, dict) else None,
         # A whole site's feed names the channel as each item's author.
-        channel=found.get("author", show) if statistics else show,
-        language=head.get("language") or "",
-        category=tag.get("label") or tag.get("term") or "",
-        thumbnail=_thumbnail(found) or _thumbnail(head),
+        channel=author if statistics and author else head.title,
+        language=head.language,
+        category=_category(found) or head.category,
+        thumbnail=_thumbnail(found) or head.thumbnail,
         description=_text(found, "summary"),
         captions=captions,
     )
-    return FeedItem(entry, list(described.values()), found.get("rating") == "adult")
+    source = found.get("source")
+    facts = ItemFacts(
+        season=_number(found, document, "season"),
+        number=_number(found, document, "episode"),
+        is_extra=_plain(found, "itunes_episodetype").lower() in ("trailer", "bonus"),
+        publisher=author,
+        taken_from=_plain(source, "title") if isinstance(source, dict) else "",
+        has_podcast_elements=b"<itunes:" in document or b"<podcast:" in document,
+        is_enclosed=bool(enclosures) and not contents,
+    )
+    return FeedItem(entry, list(described.values()), facts, _plain(found, "link"), found.get("rating") == "adult")
+
+
+def _dated(title: str, found: dict[str, Any]) -> str:
+    """Without a guid, a title and a date outlast a change of URL. Ids rest on the date as feedparser reads it."""
+    with suppress(ValueError, OverflowError, TypeError):
+        if title and (date := calendar.timegm(found.get("published_parsed") or found.get("updated_parsed", ()))):
+            return f"{title} {float(date)}"
+    return ""
+
+
+def _number(found: dict[str, Any], document: bytes, name: str) -> int | None:
+    """feedparser drops the text of an element that has attributes, as `podcast:season` often has."""
+    if (number := ordinal(found.get(f"itunes_{name}"))) is not None:
+        return number
+    written = re.search(rb"<(?:podcast|itunes):%s(?:\s[^<>]*+)?>\s*(\d{1,9})[\s.<]" % name.encode(), document)
+    return int(written[1]) if written else None
 
 
 def _media_content(content: dict[str, str]) -> ListedFile:
     medium = content.get("medium", "")
     media_type = content.get("type") or (f"{medium}/unknown" if medium else "")
-    height, size = _whole(content.get("height")) or 0, _whole(content.get("filesize"))
+    height, size = (
+        shorter_side(whole(content.get("width")), whole(content.get("height"))),
+        whole(content.get("filesize")),
+    )
     return ListedFile(content.get("url", ""), media_type, height, size, content.get("isdefault") == "true")
 
 
@@ -110,8 +160,8 @@ def _podcast_elements(document: bytes, language: str) -> tuple[list[ListedFile],
         ListedFile(
             source.get("uri", ""),
             source.get("contentType") or enclosure.get("type", ""),
-            _whole(enclosure.get("height")) or 0,
-            _whole(enclosure.get("length")),
+            whole(enclosure.get("height")) or whole(enclosure.get("title", "").removesuffix("p")) or 0,
+            whole(enclosure.get("length")),
             enclosure.get("default") == "true",
         )
         for enclosure in root.iter("{*}alternateEnclosure")
@@ -128,73 +178,29 @@ def _podcast_elements(document: bytes, language: str) -> tuple[list[ListedFile],
 
 def _thumbnail(element: Any) -> str:
     def fit(picture: dict[str, str]) -> tuple[bool, int]:
-        width = _whole(picture.get("width")) or THUMBNAIL_WIDTH
+        width = whole(picture.get("width")) or THUMBNAIL_WIDTH
         return width < THUMBNAIL_WIDTH, abs(width - THUMBNAIL_WIDTH)
 
-    chosen: Any = min(element.get("media_thumbnail", ()), key=fit, default={})
+    chosen: Any = min(_dicts(element, "media_thumbnail"), key=fit, default={})
     image = element.get("image")
     return str(chosen.get("url") or (image.get("href", "") if isinstance(image, dict) else ""))
 
 
+def _category(element: Any) -> str:
+    return next((tag.get("label") or tag.get("term") or "" for tag in _dicts(element, "tags")), "")
+
+
 def _text(element: Any, name: str) -> str:
-    text = str(element.get(name) or "")
-    return text if element.get(f"{name}_detail", {}).get("type") == "text/plain" else _without_tags(text)
+    text, detail = _plain(element, name), element.get(f"{name}_detail")
+    return text if isinstance(detail, dict) and detail.get("type") == "text/plain" else without_tags(text)
 
 
-def _without_tags(text: str) -> str:
-    return html.unescape(_TAGS.sub(lambda tag: "" if tag[2] else " ", text[:20_000]))
+# feedparser files an element that it does not know under its name, even if that is the name of a list of its own.
 
 
-def _whole(written: object) -> int | None:
-    return int(written) if isinstance(written, str) and re.fullmatch(r"\s*[0-9]{1,15}\s*", written) else None
+def _plain(element: Any, name: str) -> str:
+    return value if isinstance(value := element.get(name), str) else ""
 
 
-def _seconds(written: object) -> float | None:
-    clock = _CLOCK.fullmatch(written.strip()) if isinstance(written, str) else None
-    return int(clock[1] or 0) * 3600 + int(clock[2] or 0) * 60 + float(clock[3]) if clock else None
-
-
-class JsonFeed(Struct):
-    items: list[Raw]
-    title: str = ""
-    feed_url: str = ""
-    language: str = ""
-
-
-class _Attachment(Struct):
-    url: str
-    mime_type: str = ""
-    size_in_bytes: int | None = None
-    duration_in_seconds: float | None = None
-
-
-class _JsonItem(Struct):
-    id: str | int
-    title: str = ""
-    summary: str = ""
-    image: str = ""
-    date_published: str | None = None
-    attachments: list[_Attachment] = []
-
-
-def read_json(feed: JsonFeed) -> Feed:
-    def convert(part: bytes) -> FeedItem | None:
-        if (found := item(Raw(part), _JsonItem)) is None:
-            return None
-        entry = Entry(
-            str(found.id),
-            title=found.title,
-            duration=next(filter(None, (file.duration_in_seconds for file in found.attachments)), None),
-            released=unix_time(found.date_published),
-            channel=feed.title,
-            language=feed.language,
-            thumbnail=found.image,
-            description=found.summary,
-        )
-        return FeedItem(
-            entry, [ListedFile(file.url, file.mime_type, 0, file.size_in_bytes) for file in found.attachments]
-        )
-
-    return Feed(
-        feed.feed_url or feed.title, len(feed.items), feed.title + feed.language, map(bytes, feed.items), convert
-    )
+def _dicts(element: Any, name: str) -> list[dict[str, str]]:
+    return values if isinstance(values := element.get(name), list) else []

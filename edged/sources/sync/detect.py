@@ -8,7 +8,7 @@ from typing import NamedTuple
 from yarl import URL
 
 from edged.sources.ccc import sync as ccc
-from edged.sources.client import MAX_DOCUMENT_BYTES, Document, ListingClient, Unsuited
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, ListingClient, Unavailable, Unsuited
 from edged.sources.config import is_url
 from edged.sources.health import Kind
 from edged.sources.markup import Markup
@@ -23,7 +23,7 @@ SITES: dict[Kind, tuple[Callable[[ListingClient, str], Awaitable[str]], Callable
 }
 
 _FILE = re.compile(r"\.(?:xml|rss|atom|rdf|opml|csv|tsv|txt|json|jsonl|m3u8?|gz)$|/(?:feed|rss|atom)/?$", re.I)
-_OF_INTEREST = re.compile(r"/(?:[wcavb]|accounts|video-channels|video-playlists|videos/(?:watch|embed))/")
+_OF_INTEREST = re.compile(r"/(?:[wcavb]|accounts|video-channels|video-playlists|videos/(?:watch|embed))/|/search\b")
 
 
 class Found(NamedTuple):
@@ -39,14 +39,21 @@ async def detect(client: ListingClient, location: str, known: Kind = "") -> Foun
         return _document(read_file(Path(location)))
     url = URL(location)
     site_first = not known and not _FILE.search(url.path)
-    if site_first and (site := await _site(client, url)):
-        return site
+    doubt = None
+    try:
+        if site_first and (site := await _site(client, url)):
+            return site
+    except Unavailable as fault:
+        # Some hosts answer 500 for any path that they do not know. But so does a site that is down for a while.
+        if fault.wait is not None or _OF_INTEREST.match(url.path):
+            raise
+        doubt = fault
     try:
         return _document(unpacked(await client.get(location, limit=MAX_DOCUMENT_BYTES)))
     except Unsuited as refusal:
         if refusal.status == 200 and not (site_first or known) and (site := await _site(client, url)):
             return site
-        raise
+        raise (doubt if doubt and refusal.status == 200 else refusal) from None
 
 
 async def _site(client: ListingClient, url: URL) -> Found | None:

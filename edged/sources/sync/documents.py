@@ -10,7 +10,7 @@ from edged.parsing.text import MIB
 from edged.sources.catalogs.sync import sync_catalog
 from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unsuited
 from edged.sources.health import Kind
-from edged.sources.markup import FEED_ROOTS, Markup, is_json_feed, starts_as_markup
+from edged.sources.markup import FEED_ROOTS, Markup, json_feed_in, starts_as_feed
 from edged.sources.run import SyncRun
 
 
@@ -46,28 +46,31 @@ def is_feed_file(path: Path) -> bool:
         start = stream.read(4096)
     with suppress(BadPacking):
         start = next(Unpacker().feed(start), start)
-    return starts_as_markup(start) or is_json_feed(start)
+    return starts_as_feed(start)
 
 
 def kind_of(document: Document, markup: Markup | None) -> Kind:
     """Raises Unsuited for a web page."""
-    if markup is None:
-        return "feed" if is_json_feed(document.body) else "catalog"
-    if markup.root not in (*FEED_ROOTS, "opml"):
+    if markup and markup.root in (*FEED_ROOTS, "opml"):
+        return "opml" if markup.root == "opml" else "feed"
+    if (markup is None or markup.root != "html") and json_feed_in(document.body):
+        return "feed"
+    if markup:
         raise Unsuited(
             "it is a web page or other XML, and not a PeerTube site, media.ccc.de, a feed, an OPML list or a catalog"
         )
-    return "opml" if markup.root == "opml" else "feed"
+    return "catalog"
 
 
-async def sync_document(run: SyncRun, document: Document, markup: Markup | None) -> None:
+async def sync_document(run: SyncRun, document: Document | None, markup: Markup | None) -> None:
+    """A feed that has moved comes without a `document`."""
     run.begin_whole(resume=False)
-    if run.progress.kind == "catalog":
+    if document and run.progress.kind == "catalog":
         await sync_catalog(run, document)
     else:
         from edged.sources.feeds import sync as feeds  # only an edge with feeds pays for its libraries
 
-        if markup and run.progress.kind == "opml":
+        if document and markup and run.progress.kind == "opml":
             await feeds.sync_list(run, document, markup)
         else:
             await feeds.sync_feed(run, document, markup)

@@ -95,6 +95,9 @@ class Loader:
     async def _sync(self, run: SyncRun) -> None:
         progress = run.progress
         await run.checkpoint("asking what it is", 0)
+        if progress.kind == "feed" and progress.moves:
+            await sync_document(run, None, None)
+            return
         if progress.kind not in SITES:
             found = await detect(run.client, self.config.url, progress.kind)
             progress.kind, progress.site = found.kind, found.site

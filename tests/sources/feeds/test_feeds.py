@@ -3,8 +3,6 @@ import gzip
 import json
 
 import pytest
-from aiohttp import web
-from aiohttp.test_utils import TestServer
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,13 +15,9 @@ from edged.sources.entry import Entry
 from edged.sources.feeds import items as feed_items
 from edged.sources.sync import documents
 from edged.sources.sync.load import load_source
+from tests.support.feeds import CDN, rss
 from tests.support.system import edged
 
-CDN = "https://cdn.example"  # named in entries, and never asked
-NAMESPACES = (
-    'xmlns:media="http://search.yahoo.com/mrss/" xmlns:itunes="http://www.itunes.com/dtds/podcast-1.0.dtd"'
-    ' xmlns:podcast="https://podcastindex.org/namespace/1.0"'
-)
 EPISODE = f"""<guid>one</guid><title>Café &amp; crabs</title><pubDate>Wed, 31 Jan 2024 01:00:00 +0100</pubDate>
     <description><![CDATA[<p>Mostly <b>crabs</b>.</p><p>An <item> too</p><script>x</script>]]></description>
     <category>Nature</category><itunes:duration>1:02:03</itunes:duration><itunes:image href="{CDN}/1.jpg"/>
@@ -32,42 +26,8 @@ EPISODE = f"""<guid>one</guid><title>Café &amp; crabs</title><pubDate>Wed, 31 J
     <enclosure url="{CDN}/1.mp4?a=1&amp;copy=2" length="5000" type="video/mp4"/>"""
 
 
-def rss(*items):
-    inner = "".join(f"<item>{item}</item>\n" for item in items)
-    return f'<rss version="2.0" {NAMESPACES}><channel><title>Tide</title>{inner}<language>en</language></channel></rss>'
-
-
 def episodes(count, host=CDN):
     return [f'<guid>{n}</guid><enclosure url="{host}/{n}.mp4" type="video/mp4"/>' for n in range(count)]
-
-
-@pytest.fixture
-def read(loader, tmp_path):
-    async def read(content, **options):
-        (tmp_path / "feed").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return await loader(tmp_path / "feed", **options).load()
-
-    return read
-
-
-@pytest.fixture
-async def host():
-    """Serves `pages`, which are text or a status."""
-
-    async def answer(request):
-        server.asked.append(request)
-        page = server.pages.get(request.path, 404)
-        if isinstance(page, str) and page.startswith("http"):
-            raise web.HTTPFound(page)
-        return web.Response(status=page) if isinstance(page, int) else web.Response(text=page)
-
-    app = web.Application()
-    app.router.add_get("/{path:.*}", answer)
-    server = TestServer(app)
-    server.pages, server.asked = {}, []
-    async with server:
-        server.url = f"http://127.0.0.1:{server.port}"
-        yield server
 
 
 @pytest.mark.parametrize(
