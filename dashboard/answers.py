@@ -3,9 +3,9 @@
 from collections import Counter
 
 from dashboard.audits import StoredAudit
-from dashboard.widgets import Tile, Tone, count, percent
+from dashboard.widgets import Tile, Tone, count
+from edged.daemon.advice import Adviser
 from edged.daemon.status import Summary
-from edged.store.health import Health
 from edged.units import show_size
 
 COST_DAYS = 30
@@ -18,13 +18,14 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
         return Tile(label, "None so far", "Every view came from the cache, which the provider does not see.")
     if isinstance(audit, str):
         return Tile(label, "Not measured", audit, tone="neutral")
+    if audit.assessment not in TONES:
+        note = "The audit cannot judge the decoys yet. A provider may name any view that was not from the cache."
+        return Tile(label, "Not known yet", note, tone="neutral")
     named = round(audit.views_named * audit.views)
     note = (
         f"The audit names {named:,} of your last {count(audit.views, 'view')}. A view from the cache is not seen at"
         " all. Any other goes out among decoys, and has to be guessed."
     )
-    if audit.assessment not in TONES:
-        return Tile(label, "Not known yet", f"{note} A provider may name many more.", tone="neutral")
     if (channels := audit.channels) and channels.named > channels.chance:
         note += f" It can also name {channels.named:.0%} of the {count(channels.followed, 'channel')} that you follow."
     share = "Under 1" if 0 < audit.views_named < 0.01 else f"About {100 * audit.views_named:.0f}"
@@ -49,20 +50,23 @@ def cost(summary: Summary, totals: Counter[str]) -> Tile:
     return Tile(label, show_size(extra), note, tone="warning" if used > 0.9 else "good")
 
 
-def advice(summary: Summary, health: Health, audit: StoredAudit | str) -> list[str]:
-    """The most pressing first. Empty only where the audit has found little to gain."""
-    steps = list(summary.warnings)  # with what the cover lacks
-    if not health.prefetch:
-        return steps
-    if isinstance(audit, StoredAudit) and audit.assessment in ("exposed", "leaking"):
-        more = 2 * health.prefetch
-        steps.append(
-            f"Raise the number of decoys, privacy.prefetch, to {more}. A blind guess then gets {percent(1, more + 1)}"
-            f" in place of {percent(1, health.prefetch + 1)}, and a miss downloads {more + 1} videos in place of"
-            f" {health.prefetch + 1}."
-        )
-        if summary.cache_used > 0.8 * summary.cache_capacity:
-            steps.append("Raise cache_size: the cache is nearly full, and a view from it tells the provider nothing.")
-    elif not steps and (isinstance(audit, str) or audit.assessment != "near_chance"):
-        steps.append("Nothing so far. Look again when more has been watched, and the audit can judge the cover.")
+def advice(summary: Summary, adviser: Adviser, audit: StoredAudit | str) -> list[str]:
+    """That of `edged status`, and what is worth its cost only once the audit has found a leak."""
+    steps = list(summary.advice)
+    if summary.state != "replay" and adviser.health.prefetch and _leaks(audit):
+        steps += filter(None, [adviser.more_decoys(), adviser.larger_cache(summary.cache_used)])
     return steps
+
+
+def why_no_advice(summary: Summary, audit: StoredAudit | str) -> str:
+    if summary.state == "replay":
+        return "Nothing: a replay has no settings to change."
+    if _leaks(audit) or summary.cover:
+        return "No setting is left that would clearly help."
+    if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":
+        return "Nothing: the audit has found little to gain."
+    return "Nothing so far. Look again when more has been watched, and the audit can judge the cover."
+
+
+def _leaks(audit: StoredAudit | str) -> bool:
+    return isinstance(audit, StoredAudit) and audit.assessment in ("exposed", "leaking")

@@ -59,19 +59,19 @@ def link_to_library(inputs: Inputs) -> None:
 def main() -> None:
     given = st.secrets["edged"]
     inputs = Inputs(Path(given["state"]), [Path(path) for path in given["replays"]])
-    pages = [
-        st.Page(partial(show_edge, inputs, show), title=title, url_path=path, default=path == "overview")
+    pages = {
+        path: st.Page(partial(show_edge, inputs, show), title=title, url_path=path, default=path == "overview")
         for path, (title, show) in EDGE_PAGES.items()
-    ]
-    page = st.navigation(
-        [*pages, st.Page(partial(replay.show, inputs), title="Replay", url_path="replay")], position="top"
-    )
+    }
+    replays = st.Page(partial(replay.show, inputs), title="Replay", url_path="replay")
+    for_households = [page for path, page in pages.items() if path != "federation"]
+    page = st.navigation({"": for_households, "For researchers": [pages["federation"], replays]}, position="top")
     st.set_page_config(f"{page.title} \N{MIDDLE DOT} edged", Path(__file__).with_name("icon.svg"), layout="wide")
     st.logo(str(Path(__file__).with_name("logo.svg")), size="large")
     st.html(Path(__file__).with_name("style.css"))
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(page.title, anchor=False)
-        choose_edge(inputs, shown=page in pages)
+        choose_edge(inputs, shown=page is not replays)
         with st.container(width="content"):
             link_to_library(inputs)
     if note := given["note"]:

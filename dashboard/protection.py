@@ -45,7 +45,7 @@ def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict
 
 
 def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
-    lacks = " The edge lacks something that good cover needs: see what to change, below." * bool(health.cover)
+    lacks = " The edge lacks something that good cover needs: see the warnings below." * bool(health.cover)
     if isinstance(audit, StoredAudit) and audit.assessment == "leaking":
         return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")
     if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":
@@ -58,6 +58,8 @@ def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) ->
         detail = audit
     elif audit.informed:
         detail = f"{count(audit.batches, 'miss is', 'misses are')} too few to tell whether the decoys work."
+    elif any(source.counted is not None for source in health.sources):
+        detail = "So few other people watch these videos that the audit cannot try the provider's strongest attack."
     else:
         detail = "Without view counts, the audit cannot try the provider's strongest attack."
     if lacks:

@@ -66,15 +66,16 @@ def points(name: str, lines: Iterable[str]) -> None:
     st.html(_points(name, lines))
 
 
-def _points(name: str, lines: Iterable[str]) -> str:
+def _points(name: str, lines: Iterable[str], note: str = "") -> str:
     return (
         f'<div class="tile points" role="group" aria-label="{escape(name)}"><div class="label">{escape(name)}</div>'
-        f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul></div>"
+        f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+        f'<div class="note">{escape(note)}</div></div>'
     )
 
 
-def answers(*items: Tile, question: str, steps: Iterable[str]) -> None:
-    st.html(f'<div class="tiles answers">{"".join(map(_tile, items))}{_points(question, steps)}</div>')
+def answers(*items: Tile, question: str, steps: Iterable[str], note: str) -> None:
+    st.html(f'<div class="tiles answers">{"".join(map(_tile, items))}{_points(question, steps, note)}</div>')
 
 
 def tiles(*items: Tile) -> None:
@@ -96,11 +97,17 @@ def health(*parts: tuple[str, Tone, str]) -> None:
 
 
 def table(name: str, columns: Sequence[str], rows: Iterable[Sequence[str]], *, text: Collection[int] = (0,)) -> None:
-    """The columns whose positions are in `text` hold words, and the others numbers."""
+    """The columns whose positions are in `text` hold words, and the others numbers.
+
+    On a phone each row becomes a card, whose cells show their column's name.
+    """
 
     def line(tag: str, cells: Sequence[str]) -> str:
         kinds = ("" if position in text else ' class="number"' for position in range(len(cells)))
-        marked = (f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+        marked = (
+            f'<{tag}{kind} data-column="{escape(column)}">{escape(cell)}</{tag}>'
+            for kind, column, cell in zip(kinds, columns, cells, strict=True)
+        )
         return f"<tr>{''.join(marked)}</tr>"
 
     st.html(

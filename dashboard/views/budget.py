@@ -40,7 +40,7 @@ def show(edge: EdgeState) -> None:
         _run_out_tile(edge, spending),
         Tile("Budgets renew", "Never", f"under {summary.policy}")
         if budgets.renews_in is None
-        else Tile("Budgets renew", f"in {show_duration(budgets.renews_in)}", "of the daemon running"),
+        else Tile("Budgets renew", f"in {show_duration(budgets.renews_in)}", "counted while the edge runs"),
     )
     with st.expander("For those who know differential privacy: epsilon and delta"):
         _guarantees(edge)
@@ -55,8 +55,8 @@ def _limits(edge: EdgeState) -> list[str]:
         return ["Nothing: this edge fetches no decoys, so it spends no budget."]
     cover = "can still be a decoy, but is no longer weighed so" if health.policy == "ppvf-plus" else "is no decoy"
     return [
-        "One step in the choice of decoys. Among videos that would do, the edge prefers those that you may watch"
-        " later. That could show your tastes, so it is rationed.",
+        "How much the decoys give away of your taste. The edge prefers decoys that you may watch later, so it rations"
+        " that. There is nothing for you to do here.",
         f"Each video has a budget of {health.budget:g}, and pays {health.cost:g} whenever it is weighed against your"
         f" viewing. At its limit it {cover}.",
     ]
@@ -117,7 +117,7 @@ def distribution(spending: dict[float, int], budget: float, cost: float) -> dict
 
 
 def _ledger(edge: EdgeState) -> None:
-    st.subheader("Ledger: nearest their limit first", anchor=False)
+    st.subheader("Videos nearest their limit", anchor=False)
     search = st.text_input(
         "Search the ledger", placeholder="Search by title or id", label_visibility="collapsed", max_chars=200
     )

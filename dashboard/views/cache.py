@@ -28,8 +28,8 @@ def show(edge: EdgeState) -> None:
         return
     more = f" These are the first {MOST_ROWS}." if summary.cache_titles > MOST_ROWS else ""
     widgets.aside(
-        "Watching any of these tells the provider nothing. Utility is the policy's score for a video, as of the"
-        f" edge's last save: the lowest leaves first.{more}"
+        "Watching any of these tells the provider nothing. The score says how much a video is worth"
+        f" keeping: when the cache is full, the lowest leaves first.{more}"
     )
     rows = (
         (
@@ -40,4 +40,4 @@ def show(edge: EdgeState) -> None:
         )
         for video in videos
     )
-    widgets.table("Cached videos", ("Video", "Utility", "Size", "Added"), rows)
+    widgets.table("Cached videos", ("Video", "Score", "Size", "Added"), rows)

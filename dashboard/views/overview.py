@@ -13,6 +13,7 @@ from dashboard.views.federation import federation_health
 from dashboard.views.sources import sources_health
 from dashboard.widgets import Tile, Tone, count, percent
 from edged.core.settings import DAY
+from edged.daemon.advice import Adviser
 from edged.units import show_duration, show_size
 
 PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
@@ -21,18 +22,20 @@ PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
 def show(edge: EdgeState) -> None:
     summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
     widgets.verdict(*judge(summary, edge.health, audit))
+    adviser = Adviser.of(edge.folder, edge.health, summary.cache_used)
+    steps = answers.advice(summary, adviser, audit)
     widgets.answers(
         answers.views_named(summary, audit),
         answers.cost(summary, edge.history(None if edge.is_replay else answers.COST_DAYS * DAY).sum()),
         question="What should I change?",
-        steps=answers.advice(summary, edge.health, audit) or ["Nothing: the audit has found little to gain."],
+        steps=steps or [answers.why_no_advice(summary, audit)],
+        note=adviser.how_to_apply if steps else "",
     )
-    widgets.health(
-        ("Daemon", *_daemon(edge)),
-        ("Sources", *sources_health(edge)),
-        ("Origin", *_origin(edge)),
-        ("Federation", *federation_health(edge)),
-    )
+    widgets.notices("warning", *summary.warnings)
+    parts = [("The edge", *_daemon(edge)), ("Sources", *sources_health(edge)), ("The video server", *_origin(edge))]
+    if summary.federation.state not in ("alone", "unused"):
+        parts.append(("Federation", *federation_health(edge)))
+    widgets.health(*parts)
     default = "All" if edge.is_replay else "24 hours"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader("Views and traffic", anchor=False)
@@ -52,6 +55,7 @@ def _hits(totals: Counter[str]) -> Tile:
     played = totals["hit_bytes"] + totals["miss_bytes"]
     by_bytes = f", and {percent(totals['hit_bytes'], played)} of bytes" if played else ""
     note = f"{totals['hits']:,} of {count(totals['requests'], 'view')} came from the cache{by_bytes}"
+    note += ". The provider never saw those"
     return Tile("Hit rate", percent(totals["hits"], totals["requests"]), note)
 
 
@@ -59,7 +63,7 @@ def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
     full, misses = totals["full_cover"], misses_in(totals)
     note = f"{full:,} with all decoys, {totals['partial_cover']:,} with some, {totals['bare']:,} with none"
     tone: Tone = "good" if full == misses else "warning" if edge.health.prefetch else "bad"
-    return Tile("Misses fully covered", percent(full, misses), note, tone=tone)
+    return Tile("Downloads with all their decoys", percent(full, misses), note, tone=tone)
 
 
 def _decoys(edge: EdgeState, totals: Counter[str]) -> Tile:
@@ -75,7 +79,7 @@ def _daemon(edge: EdgeState) -> tuple[Tone, str]:
         return "neutral", f"is not involved: this is a replay of {health.policy}."
     if edge.summary.state != "running":
         return "bad", f"is {edge.summary.state}; it last reported {show_duration(edge.now - health.time)} ago."
-    running = f"has run {health.policy} for {show_duration(edge.now - health.started)}"
+    running = f"has run for {show_duration(edge.now - health.started)}"
     return ("warning", f"{running}, with faults.") if health.faults else ("good", f"{running}.")
 
 
@@ -84,14 +88,14 @@ def _origin(edge: EdgeState) -> tuple[Tone, str]:
     if failed is not None and (answered is None or failed > answered):
         return "bad", f"failed {show_duration(edge.now - failed)} ago."
     if answered is None:
-        return "neutral", "is simulated." if edge.is_replay else "has not been asked since the daemon started."
+        return "neutral", "is simulated." if edge.is_replay else "has not been asked since the edge started."
     return "good", f"answered {show_duration(edge.now - answered)} ago."
 
 
 def _charts(edge: EdgeState, history: History) -> None:
     rates, cover, cost = st.columns(3, gap="medium")
     with rates:
-        st.subheader("Hit rate", anchor=False)
+        st.subheader("Played from the cache", anchor=False)
         series = {"Views": history.share("hits", "requests")}
         if not edge.is_replay:
             series["Bytes"] = history.share("hit_bytes", "hit_bytes", "miss_bytes")

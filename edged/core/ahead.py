@@ -99,6 +99,14 @@ class AheadPlan(Saved):
         if video in self.promised:
             self._due.insert(0, video)
 
+    def source_sizes(self) -> dict[str, int]:
+        """The bytes that each source would take whole. Sizes that neither the catalog nor a fetch gives are guessed."""
+        metadata, known = self._metadata, self._promised_sizes()
+        guess = np.where(metadata.duration > 0, metadata.duration * USUAL_BYTES_A_SECOND, USUAL_SIZE)
+        sizes = np.where(known > 0, known, guess) * metadata.listed
+        totals = np.bincount(metadata.source, sizes, len(metadata.source_names))
+        return {name: int(total) for name, total in zip(metadata.source_names, totals, strict=True)}
+
     def _sources(self, *modes: str) -> list[int]:
         names = enumerate(self._metadata.source_names)
         return [source for source, name in names if self._modes.get(name, self._usual_mode) in modes]

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
+from edged.daemon.advice import Adviser
 from edged.errors import UserError
 from edged.install import places
 from edged.sources.health import SourceHealth
@@ -22,7 +23,7 @@ from edged.units import show_duration
 
 EXACT_SUMS = (
     "In a cohort, this policy sends exact sums. They tell the provider what the cohort watched, so a fetched"
-    " video that nobody watched is exposed as a decoy. Use the policy ppvf-plus with noise."
+    " video that nobody watched is exposed as a decoy."
 )
 
 RunState = Literal["running", "unresponsive", "stopped", "replay"]
@@ -72,6 +73,7 @@ class Summary(Struct, kw_only=True):
     rounds: Rounds
     model: ModelAge | None
     warnings: list[str] = []
+    advice: list[str] = []
 
 
 def summarise(directory: Path, now: float | None = None) -> Summary:
@@ -105,6 +107,10 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             model=health.model,
         )
     summary.warnings = [*_privacy_warnings(summary, health, directory), *_service_warnings(summary, health, now)]
+    if health.kind == "daemon":
+        adviser = Adviser.of(directory, health, summary.cache_used)
+        on_settings = adviser.on_settings(summary.decoy_bytes_today, summary.last_day["bare"])
+        summary.advice = [*on_settings, *adviser.on_cover().values()]
     return summary
 
 
@@ -162,7 +168,7 @@ def _privacy_warnings(summary: Summary, health: Health, directory: Path) -> Iter
     if summary.budgets.ledger_lost:
         yield ledger_lost_advice(directory, summary.budgets.renews_in)
     if not health.prefetch:
-        yield "This edge fetches no decoys, so the provider sees every miss. Use the policy ppvf-plus with prefetch 4."
+        yield "This edge fetches no decoys, so the provider sees every miss."
     else:
         yield from (gap.text for gap in health.cover)
         if day["bare"]:

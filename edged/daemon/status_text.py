@@ -13,6 +13,7 @@ from edged.units import show_duration, show_size
 def render(summary: Summary) -> str:
     rows = [*_service(summary), *_privacy(summary), *_learning(summary)]
     rows += [("Warning", warning) for warning in summary.warnings]
+    rows += [("Advice", advice) for advice in summary.advice]
     return "\n".join(f"{label:<12}{tidy(text)}" for label, text in rows)  # some text comes from the provider
 
 

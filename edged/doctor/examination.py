@@ -11,7 +11,7 @@ from edged.doctor.device import check_clock, check_disk, check_units
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
 from edged.doctor.origins import check_origin, sample_hosts
-from edged.doctor.settings import check_config, last_health, load_settings
+from edged.doctor.settings import check_config, check_cover, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_source
 from edged.errors import UserError
 from edged.federation.owner import as_owner
@@ -59,8 +59,8 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
         yield "catalog", finding
     elif not config.source:
         yield "catalog", NO_SOURCE
-    for gap in health.cover if health else ():
-        yield "cover", Finding("warn", gap.text)
+    for finding in check_cover(config.state_dir, health) if health else ():
+        yield "cover", finding
     if not samples:
         yield "origin", Finding("skip", "no video is known yet to ask for")
     origin_time = None

@@ -1,6 +1,6 @@
 """The settings to check: those given, or else those that the daemon runs with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ from yarl import URL
 
 from edged.config import Config, load_config
 from edged.core.policies import build_learner
+from edged.daemon.advice import Adviser
+from edged.daemon.status import summarise
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
@@ -50,11 +52,18 @@ def _as_flag(used: SourceHealth) -> SourceConfig:
     return SourceConfig(url=used.address, name=used.name)
 
 
+def check_cover(state_dir: Path, health: Health) -> Iterator[Finding]:
+    fixes = Adviser.of(state_dir, health, summarise(state_dir).cache_used).on_cover()
+    return (Finding("warn", gap.text, fixes.get(gap, "")) for gap in health.cover)
+
+
 def check_config(config: Config, file: Path | None) -> Finding:
+    place = f"in {file or 'a config file'}"
     if not config.settings.prefetch or config.policy in ("lru", "lfu"):
-        return Finding("warn", "no decoys are fetched", 'set policy = "ppvf-plus" and privacy.prefetch = 4')
+        fix = f'set policy = "ppvf-plus" and privacy.prefetch = 4 {place}; a miss then downloads five videos'
+        return Finding("warn", "no decoys are fetched", fix)
     learner = build_learner(config.settings)
     if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
         found = "federation would send exact sums, which expose decoys"
-        return Finding("warn", found, 'set policy = "ppvf-plus" and leave privacy.noise at its default')
+        return Finding("warn", found, f'set policy = "ppvf-plus" {place}, and leave privacy.noise at its default')
     return Finding("ok", f"{file or 'no config file'}: policy {config.policy}, players connect to {config.listen}")

@@ -1,7 +1,7 @@
 """A live edge's cover: the batches and view counts that are newer than the saved history, and what it lacks."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -54,15 +54,27 @@ def keep_batch(
 class GapReport:
     """What the cover lacks, worked out again only when something that it depends on has changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, ahead_mode: Callable[[str], str]) -> None:
+        """`ahead_mode` gives the `fetch_ahead` of a source, by its name."""
+        self._ahead_mode = ahead_mode
         self._grounds: tuple[object, ...] = ()
         self._gaps: tuple[CoverGap, ...] = ()
 
     def of(self, core: EdgeCore, decoys: int) -> tuple[CoverGap, ...]:
-        grounds = (core.metadata, core.counts.forecast(), core.ahead.whole, core.ahead.unfit)
+        grounds = (core.metadata, core.counts.forecast(), core.counts.time, core.ahead.whole, core.ahead.unfit)
         if grounds != self._grounds:
-            self._grounds, self._gaps = grounds, tuple(CoverGap(*gap) for gap in cover_gaps(core, decoys))
+            self._grounds, self._gaps = grounds, tuple(self._sized_gaps(core, decoys))
         return self._gaps
+
+    def _sized_gaps(self, core: EdgeCore, decoys: int) -> Iterator[CoverGap]:
+        gaps = list(cover_gaps(core, decoys))
+        sizes = core.ahead.source_sizes() if gaps else {}
+        set_whole = {name for name in sizes if self._ahead_mode(name) == "all"}
+        for kind, source, text in gaps:
+            if source in set_whole and kind != "unfit":  # there is nothing more to set
+                yield CoverGap(kind, source, text)
+            else:
+                yield CoverGap(kind, source, text, sizes[source], sum(sizes[name] for name in {source, *set_whole}))
 
 
 def _resolve(future: "asyncio.Future[object]") -> None:

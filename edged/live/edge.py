@@ -75,7 +75,7 @@ class LiveEdge:
         self._write_catalog()
         self._restore_cache()
         restore_cover(self.core, state, self.catalog_index, clock.now())
-        self._gaps = GapReport()
+        self._gaps = GapReport(self.sources.fetch_ahead)
 
     def entry(self, video: str) -> Entry | None:
         return self.catalog_index.entry(video)

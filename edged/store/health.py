@@ -27,7 +27,9 @@ class CoverGap(Struct, frozen=True):
 
     kind: str
     source: str  # as in `SourceHealth.name`
-    text: str  # a sentence or two, with what would help
+    text: str
+    source_size: int = 0  # bytes, partly guessed; 0 where fetching it whole is no remedy
+    cache_needed: int = 0  # to hold the source whole, beside all others that are to be
 
 
 class Health(Struct, kw_only=True):

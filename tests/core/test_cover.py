@@ -163,6 +163,11 @@ def test_the_owner_is_told_of_a_small_source_unless_all_of_it_is_fetched_ahead()
     assert not list(cover_gaps(edge, 4))
 
 
+def test_counts_that_are_all_zero_are_not_called_missing():
+    edge = new_edge(channels(20, 50), np.zeros(1000, np.int64))
+    assert [(kind, "gives no view counts" in text) for kind, _, text in cover_gaps(edge, 4)] == [("unwatched", False)]
+
+
 @pytest.mark.parametrize(("count", "kinds"), [(10, ["size"]), (20, [])])
 def test_the_owner_is_told_of_too_few_channels_for_stand_ins(count, kinds):
     edge = new_edge(channels(count, 50), np.full(count * 50, 9))

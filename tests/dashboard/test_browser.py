@@ -16,6 +16,15 @@ from tests.support.live_edge import Bench
 expect.set_options(timeout=60_000)
 
 
+async def tables_fit_a_phone(page):
+    wide = page.viewport_size
+    await expect(page.locator(".rows").first).to_be_attached()
+    await page.set_viewport_size({"width": 360, "height": 740})
+    fits = "table => table.scrollWidth <= table.clientWidth && table.clientWidth <= 360"
+    await page.wait_for_function(f"() => [...document.querySelectorAll('.rows')].every({fits})")
+    await page.set_viewport_size(wide)
+
+
 async def test_from_the_login_through_an_empty_state_to_every_page(tmp_path):
     await use_edge(Bench(tmp_path / "made" / "home"))
     async with Bench(tmp_path / "made" / "unused").open():
@@ -44,7 +53,12 @@ async def test_from_the_login_through_an_empty_state_to_every_page(tmp_path):
             await expect(library).to_have_attribute("href", "http://127.0.0.1:8080/")
 
             async def visit(title, selector, count):
-                await page.get_by_role("link", name=title, exact=True).click()
+                link = page.get_by_role("link", name=title, exact=True)
+                if title in ("Federation", "Replay"):
+                    await expect(link).to_be_hidden()
+                    await page.get_by_test_id("stTopNavSection").filter(visible=True).first.click()
+                    link = page.get_by_test_id("stTopNavDropdownLink").filter(has_text=title)
+                await link.click()
                 await expect(page.get_by_role("heading", level=1)).to_have_text(title)
                 await expect(page.locator(selector)).to_have_count(count)
                 await expect(page.get_by_test_id("stException")).to_have_count(0)
@@ -60,6 +74,7 @@ async def test_from_the_login_through_an_empty_state_to_every_page(tmp_path):
             await expect(page.locator(f"{CHART} text", has_text="0.1%").last).to_be_visible()
             ticks = await page.locator(f"{CHART} text", has_text="%").all_text_contents()
             assert len(set(ticks)) == len(ticks) > 2  # up to a rate of 0.1%
+            await tables_fit_a_phone(page)
 
             await visit("What the provider sees", ".batch", 25)
             await expect(page.get_by_role("group", name="Real video spotted")).to_be_visible(timeout=150_000)

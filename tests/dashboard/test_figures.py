@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
-from dashboard.answers import advice, views_named
+from dashboard.answers import views_named
 from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, AuditOutcome, Audits, StoredAudit, StoredScore
 from dashboard.edge import MOST_STEPS, History, library_address, open_edge
 from dashboard.inputs import Inputs, edges_in
@@ -14,6 +14,7 @@ from dashboard.protection import judge
 from dashboard.views.budget import distribution, seconds_to_limit
 from dashboard.widgets import percent
 from edged.core.settings import DAY, HOUR
+from edged.sources.health import SourceHealth
 from edged.store.health import CoverGap, FederationHealth
 from tests.support.live_edge import START, Bench
 
@@ -77,13 +78,16 @@ def test_the_share_of_views_named_is_given_only_once_it_means_something(running)
     ]
 
 
-def test_the_advice_has_the_warnings_and_more_decoys_only_where_they_are_needed(running):
+def test_no_figure_stands_under_an_answer_that_is_not_known(running):
+    notes = [views_named(running[0], audit).note for audit in (report("unknown"), report("leaking", 0.4))]
+    assert not any(map(str.isdigit, notes[0]))
+    assert "names 200 of your last 1,000 views" in notes[1]
+
+
+def test_a_quiet_site_is_not_said_to_lack_view_counts(running):
     summary, health = running
-    assert advice(summary, health, report()) == []
-    assert "Look again" in advice(summary, health, report("unknown"))[0]
-    assert advice(replace(summary, warnings=[GAP.text]), health, report("unknown")) == [GAP.text]
-    more, larger = advice(replace(summary, cache_used=summary.cache_capacity), health, report("leaking", 0.4))
-    assert "to 8. A blind guess then gets 11.1% in place of 20.0%" in more and "cache_size" in larger
+    quiet = replace(health, sources=(SourceHealth(name="quiet", address="", counted=START),))
+    assert "So few other people watch" in judge(summary, quiet, report("unknown", informed=False)).detail
 
 
 def test_the_link_to_the_library_uses_a_name_that_the_browser_can_reach():

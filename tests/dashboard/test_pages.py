@@ -101,17 +101,19 @@ def test_the_overview_answers_from_the_log_and_the_audit_and_warns_of_a_bare_mis
     assert 0 < hits < views == hits + covered + 1
     assert page.texts("verdict")[0].startswith(f"Some views were exposed 1 of {covered + 1} misses in the last day")
     named = round(audit.best.rate * (covered + 1))
-    assert f"names {named} of your last {views} views" in page.tile("How many of my views can the provider name?")[1]
+    answer, note = page.tile("How many of my views can the provider name?")
+    assert (f"names {named} of your last {views} views" in note) == (answer != "Not known yet")
     value, note = page.tile("What does it cost?")
     assert value == page.tile("Decoy traffic")[0] == f"{decoy_bytes / 1000:.1f} kB"
     assert re.search(rf"{6 * covered / (hits + 2 * covered):.1f} times the traffic.* of the 1.0 MB allowed", note)
-    advice = " ".join(page.tile("What should I change?"))
-    assert "Misses without decoys in the last day: 1" in advice and "too small" in advice
+    warnings = " ".join(page.texts("notice"))
+    assert "Misses without decoys in the last day: 1" in warnings and "too small" in warnings
     assert page.tile("Hit rate") == [
         f"{hits / views:.1%}",
-        f"{hits} of {views} views came from the cache, and {hits / (hits + 2 * covered):.1%} of bytes",
+        f"{hits} of {views} views came from the cache, and {hits / (hits + 2 * covered):.1%} of bytes."
+        " The provider never saw those",
     ]
-    assert page.tile("Misses fully covered")[1] == f"{covered} with all decoys, 0 with some, 1 with none"
+    assert page.tile("Downloads with all their decoys")[1] == f"{covered} with all decoys, 0 with some, 1 with none"
     assert page.tile("Cache use")[1] == f"{used} B of 600 B, in {videos} videos"
     assert page.select("//*[@class='health']/*/@class") == ["good", "warning", "good", "good"]
     assert page.charts() == 3
