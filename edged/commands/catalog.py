@@ -44,7 +44,8 @@ def command(
     """
     path, configured = Path(source), _configured(source, config_file)
     if configured or is_url(source) or is_feed_file(path):
-        listing = asyncio.run(_sync(configured or named([SourceConfig(url=source)])[0]))
+        config = configured or named([SourceConfig(url=source)])[0]
+        listing = asyncio.run(_sync(config, checked_base(base_url) if base_url else ""))
     elif not path.exists():
         raise click.BadParameter(
             f"{source!r} does not exist; a site's address starts with https://", param_hint="SOURCE"
@@ -78,8 +79,8 @@ def _configured(source: str, config_file: Path | None) -> SourceConfig | None:
     raise UserError(f"{config_file} has no source with that address or name")
 
 
-async def _sync(config: SourceConfig) -> Listing:
-    with closing(Loader(config)) as loader:
+async def _sync(config: SourceConfig, base_url: str) -> Listing:
+    with closing(Loader(config, base_url=base_url)) as loader:
         try:
             listing = await loader.load(_show_progress)
         except UserError as error:

@@ -40,6 +40,8 @@ def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: b
         show = series.setdefault((source, grouping.series), len(series)) if grouping.series else -1
         if show >= 0 and grouping.episode is not None:
             episodes.append((show, grouping.episode, entry.id, slot))
+        elif entry.series and entry.released is not None:  # those without a number follow each other by date
+            episodes.append((-1 - show, int(entry.released), entry.id, slot))
         if slot < 0:
             continue
         metadata.listed[slot] = True

@@ -38,7 +38,8 @@ def read_xml(markup: Markup) -> Feed:
     found = _parse(document).get("feed") or _parse(_salvaged(document)).get("feed", {})
     links = {link.get("rel"): link.get("href", "") for link in reversed(_dicts(found, "links"))}
     medium = _plain(found, "podcast_medium")
-    has_podcast_elements = any(name.startswith(("itunes_", "podcast_")) for name in found) or b"<itunes:" in outside
+    names = found.keys() - {"podcast_txt"}  # with which PeerTube's other feeds point to its podcast feed
+    has_podcast_elements = any(name.startswith(("itunes_", "podcast_")) for name in names) or b"<itunes:" in outside
     return Feed(
         links.get("self") or found.get("link") or found.get("title", ""),
         FeedHead(_text(found, "title"), _plain(found, "language"), _category(found), _thumbnail(found)),

@@ -77,6 +77,8 @@ def arrange(records: Sequence[Record], feed: Feed, title: str) -> None:
 
 
 def _is_one_show(feed: Feed, episodes: Sequence[_Episode], title: str) -> bool:
+    if len({episode.record.entry.channel for episode in episodes}) > 1:
+        return False
     if feed.is_podcast is not None:
         return feed.is_podcast
     if any(episode.record.entry.views is not None for episode in episodes):  # a video site's latest uploads

@@ -33,10 +33,10 @@ class Found(NamedTuple):
     markup: Markup | None = None
 
 
-async def detect(client: ListingClient, location: str, known: Kind = "") -> Found:
+async def detect(client: ListingClient, location: str, known: Kind = "", base_url: str = "") -> Found:
     """Unless the address is a file's, its host is first asked whether it is a site: then the path is never sent."""
     if not is_url(location):
-        return _document(read_file(Path(location)))
+        return _document(read_file(Path(location))._replace(url=base_url))
     url = URL(location)
     site_first = not known and not _FILE.search(url.path)
     doubt = None

@@ -41,9 +41,9 @@ def records_name(config: SourceConfig) -> str:
 class Loader:
     """Its work blocks the event loop for tens of milliseconds at a time, so the daemon gives it a thread."""
 
-    def __init__(self, config: SourceConfig, folder: Path | None = None) -> None:
-        """With a `folder`, a sync can resume in another process."""
-        self.config = config
+    def __init__(self, config: SourceConfig, folder: Path | None = None, *, base_url: str = "") -> None:
+        """With a `folder`, a sync can resume in another process. A file's relative URLs start from `base_url`."""
+        self.config, self._base_url = config, base_url
         self.records = SourceRecords(folder / f"{records_name(config)}.db" if folder else None)
         self.warnings: list[str] = []  # of the latest sync
         self.skipped: Counter[str] = Counter()  # as of the latest `entries`
@@ -99,7 +99,7 @@ class Loader:
             await sync_document(run, None, None)
             return
         if progress.kind not in SITES:
-            found = await detect(run.client, self.config.url, progress.kind)
+            found = await detect(run.client, self.config.url, progress.kind, self._base_url)
             progress.kind, progress.site = found.kind, found.site
             if found.document:
                 await sync_document(run, found.document, found.markup)

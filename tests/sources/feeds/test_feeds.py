@@ -200,3 +200,9 @@ async def test_the_command_writes_a_feed_as_a_catalog_that_reads_back(read, tmp_
     assert done.stderr == "Videos: 1. Left out: without a playable URL (1)\n"
     (back,) = parse_catalog(done.stdout.encode(), "catalog")
     assert (back.id, back.url, back.captions, back.source) == (entry.id, entry.url, entry.captions, "")
+
+
+def test_the_command_finds_a_files_relative_addresses_under_the_base_url(tmp_path):
+    (tmp_path / "feed.xml").write_text(rss('<enclosure url="one.mp3"/>'))
+    done = edged("catalog", tmp_path / "feed.xml", "--base-url", f"{CDN}/shows", "--format", "json")
+    assert [row["url"] for row in json.loads(done.stdout)] == [f"{CDN}/shows/one.mp3"]

@@ -5,6 +5,7 @@ import pytest
 from edged.parsing.naming import season_and_number
 from edged.sources.catalogs.export import as_csv
 from edged.sources.catalogs.reader import parse_catalog
+from edged.sources.metadata import make_metadata
 from tests.support.feeds import CDN, item, rss
 
 SUBJECTS = ("Crabs", "Rome, Part 1", "Rome, Part 2", "10 gulls")
@@ -42,6 +43,11 @@ async def test_titles_number_the_episodes(form, shows):
 )
 async def test_a_podcast_without_numbers_is_one_show_too(titles, shows):
     assert await shows(*(item(n, title) for n, title in enumerate(titles, 1))) == [("Tide",)] * len(titles)
+
+
+async def test_episodes_without_numbers_lead_to_the_next_by_date(read):
+    entries = (await read(rss(item(3), item(1), item(2)))).entries
+    assert make_metadata(entries, [entry.id for entry in entries]).next_episode.tolist() == [-1, 2, 0]
 
 
 async def test_extras_belong_to_the_show_and_take_no_episodes_number(shows):
@@ -87,11 +93,12 @@ async def test_a_feed_that_gathers_others_has_their_shows(shows):
     ("head", "more"),
     [
         ("<podcast:medium>film</podcast:medium>", ""),
-        ("", '<media:statistics views="{n}"/>'),
+        ("<podcast:txt>a</podcast:txt>", '<media:statistics views="{n}"/>'),
+        ("<itunes:author>Site</itunes:author>", '<media:statistics views="{n}"/><author>Channel {n}</author>'),
         ("", "<author>Station {n}</author>"),
         ("", f'<media:content url="{CDN}/{{n}}.mp4"/>'),
     ],
-    ids=["films", "a site", "a search", "media rss"],
+    ids=["films", "a channel", "a site", "a search", "media rss"],
 )
 async def test_other_feeds_are_no_show(head, more, shows):
     items = (item(n, more=more.format(n=n), file=f"{n}.mp4", kind="video/mp4") for n in (1, 2, 3))
