@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable, Collection
 from typing import Any
 
 RETRY_SECONDS = 60.0
-CANCEL_SECONDS = 5.0  # that a cancelled task gets to clean up
-_CANCEL_AGAIN_SECONDS = 1.0
+CANCEL_SECONDS = 15.0  # that a cancelled task gets to clean up
+_CANCEL_AGAIN_SECONDS = 5.0
 
 Job = Callable[[], Awaitable[None]]
 

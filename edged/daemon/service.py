@@ -1,6 +1,7 @@
 """Puts the daemon together, and takes it apart again."""
 
 import asyncio
+import faulthandler
 import logging
 import os
 import signal
@@ -30,6 +31,7 @@ from edged.store.state import State, open_state
 from edged.units import Address
 
 FORGET_CHECK_SECONDS = 0.5
+STOP_SECONDS = 60.0  # for all of the shutdown, threads included; systemd would kill it at 90
 SAVE_SECONDS = 5.0  # the log's writes are gathered for this long, to spare an SD card
 
 logger = logging.getLogger(__name__)
@@ -46,6 +48,7 @@ async def serve(config: Config, config_file: Path | None = None) -> None:
             service = tasks.create_task(_serve_for_good(config, config_file, refresh), name="service")
             await stop.wait()
             notify.stopping()
+            faulthandler.dump_traceback_later(STOP_SECONDS, exit=True)  # the state is safe against a crash
             service.cancel()
             watchdog.cancel()
     except ExceptionGroup as group:
@@ -96,15 +99,16 @@ async def _serve_until_asked_to_forget(
             "learn": learning_job(edge, config),
             **syncs.jobs(),
         }
-        async with serving(edge, config) as (app, address), asyncio.TaskGroup() as group:
+        async with serving(edge, config) as (app, address):
             background["fetch ahead"] = partial(fetch_ahead, edge, app[PLAYBACK].fetch_ahead)
-            tasks = [group.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
-            await syncs.first_results()
-            await _announce(edge, config, address)
-            while not forget.is_asked(config.state_dir):
-                await asyncio.sleep(FORGET_CHECK_SECONDS)
-            for task in tasks:
-                task.cancel()
+            tasks = [asyncio.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
+            try:
+                await syncs.first_results()
+                await _announce(edge, config, address)
+                while not forget.is_asked(config.state_dir):
+                    await asyncio.sleep(FORGET_CHECK_SECONDS)
+            finally:
+                await jobs.wind_down(tasks)
     finally:
         await edge.close()
     return address

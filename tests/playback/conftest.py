@@ -9,11 +9,15 @@ from yarl import URL
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
 from edged.daemon.app import build_app
+from edged.fetch.batches import batch, life, seeks
+from edged.fetch.members import member, schedule
 from edged.fetch.origin import backoff
 from edged.live.edge import open_edge
+from edged.playback import misses
 from edged.playback.app import PLAYBACK, listening
 from edged.sources.entry import Entry
 from edged.store.reader import read_state
+from tests.playback.films import CHUNK
 from tests.support.origin import FaultyOrigin
 
 
@@ -96,3 +100,19 @@ async def edge(origin, tmp_path, monkeypatch, caplog):
     yield edge
     await edge.stop()
     assert not [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
+
+
+@pytest.fixture
+def scaled_down(monkeypatch):
+    for module, name, value in (
+        (schedule, "CHUNK", CHUNK),
+        (life, "SMALL_BYTES", 0),
+        (life, "CATCH_UP_SECONDS", 0.15),
+        (life, "REACTION_SECONDS", 0.01),
+        (member, "SILENCE_SECONDS", 60),
+        (life, "PAUSE_SECONDS", 0.15),
+        (batch, "TICK_SECONDS", 0.02),
+        (seeks, "REACTION_SECONDS", 0),
+        (misses, "RETRY_SECONDS", 0),
+    ):
+        monkeypatch.setattr(module, name, value)

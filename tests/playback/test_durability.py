@@ -2,11 +2,16 @@
 
 import os
 import stat
+import time
 from pathlib import Path
 
 import pytest
 
+from edged.fetch.batches import life
+from edged.fetch.members.schedule import CHUNK
 from edged.store.index import IndexFile
+from edged.store.media import MediaFile
+from edged.store.unfinished import UnfinishedStore
 
 
 class Platter:
@@ -54,3 +59,23 @@ async def test_the_history_would_survive_a_power_cut_once_it_is_saved(edge, plat
     await edge.live.learning.save()
     history = edge.state / "history.npz"
     assert platter.read(history) == history.read_bytes()
+
+
+async def test_a_record_names_only_bytes_that_would_survive_a_power_cut(edge, platter, monkeypatch):
+    """The disk is slow, so that writes are still queued when the batch is put away."""
+    save, write, found = UnfinishedStore.save, MediaFile.write, []
+
+    def look_afterwards(store, key, batch, drafts):
+        save(store, key, batch, drafts)
+        for member in batch.members:
+            found.append((member.arrived, platter.read(edge.state / "media/unfinished" / member.draft)))
+
+    monkeypatch.setattr(life, "SMALL_BYTES", 0)
+    monkeypatch.setattr(UnfinishedStore, "save", look_afterwards)
+    monkeypatch.setattr(MediaFile, "write", lambda *call: (time.sleep(0.03), write(*call)))
+    data = edge.add("a", 3 * CHUNK, duration=600)
+    await edge.start(policy="lru")
+    await edge.get("/v/a", Range=f"bytes={CHUNK - 1}-{CHUNK - 1}")
+    await edge.stop()
+    assert found
+    assert all(surviving == data[: arrived[-1]] and arrived[-1] >= CHUNK for arrived, surviving in found)

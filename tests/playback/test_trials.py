@@ -1,54 +1,21 @@
-"""Batches on trial, through sockets. Chunks are small, and each holds ten seconds of a film."""
+"""Batches on trial, through sockets."""
 
 import asyncio
 import shutil
 
 import pytest
 
-from edged.fetch.batches import batch, life, records, seeks
+from edged.fetch.batches import records
 from edged.fetch.batches import registry as batches
 from edged.fetch.batches.states import BatchState
-from edged.fetch.members import member, schedule
+from edged.fetch.members import member
 from edged.fetch.origin import backoff
-from edged.playback import misses
 from edged.store import forget
+from tests.playback.films import CHUNK, CHUNKS, add_films, drafts, sample, sent
 from tests.rigs.link import media_playlist
 from tests.support.origin import behave, held_until, stall, status, times
 
-CHUNK = 16 << 10
-CHUNKS = 40
-
-
-@pytest.fixture(autouse=True)
-def scaled_down(monkeypatch):
-    for module, name, value in (
-        (schedule, "CHUNK", CHUNK),
-        (life, "SMALL_BYTES", 0),
-        (life, "CATCH_UP_SECONDS", 0.15),
-        (life, "REACTION_SECONDS", 0.01),
-        (member, "SILENCE_SECONDS", 60),
-        (life, "PAUSE_SECONDS", 0.15),
-        (batch, "TICK_SECONDS", 0.02),
-        (seeks, "REACTION_SECONDS", 0),
-        (misses, "RETRY_SECONDS", 0),
-    ):
-        monkeypatch.setattr(module, name, value)
-
-
-def add_films(edge, names="abcde"):
-    return {video: edge.add(video, CHUNKS * CHUNK, duration=10 * CHUNKS) for video in names}
-
-
-def sent(origin, videos="abcde"):
-    return [sum(exchange.sent for exchange in origin.log if exchange.path[0] == video) for video in videos]
-
-
-async def sample(edge, video, chunks=3, **headers):
-    return await edge.play(video, Range=f"bytes=0-{chunks * CHUNK - 1}", **headers)
-
-
-def drafts(edge):
-    return list(edge.state.glob("media/unfinished/*"))
+pytestmark = pytest.mark.usefixtures("scaled_down")
 
 
 async def test_a_sampled_batch_stops_as_one_and_a_later_play_takes_it_up_without_fetching_a_byte_twice(edge, origin):

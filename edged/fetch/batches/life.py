@@ -17,7 +17,7 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum
 
-from edged.fetch.batches.states import RUNNING, UNCOMMITTED, Attendance, BatchEvent, BatchState, state_after
+from edged.fetch.batches.states import RUNNING, UNCOMMITTED, BatchEvent, BatchState, Viewership, state_after
 from edged.fetch.batches.steering import Viewing
 from edged.fetch.members.member import SILENCE_SECONDS, MemberProgress
 
@@ -52,7 +52,7 @@ class Priority(IntEnum):
 class BatchLife:
     def __init__(self, now: float) -> None:
         self.state = BatchState.TRIAL
-        self.attendance = Attendance.ATTENDED
+        self.viewership = Viewership.ATTENDED
         self.priority = Priority.URGENT
         self.is_small = False
         self._past: set[BatchState] = set()
@@ -75,16 +75,16 @@ class BatchLife:
 
     @property
     def is_left(self) -> bool:
-        return self.attendance is Attendance.LEFT
+        return self.viewership is Viewership.LEFT
 
     def leave(self) -> None:
-        if self.attendance is Attendance.ATTENDED:
-            self.attendance = Attendance.LEFT
+        if self.viewership is Viewership.ATTENDED:
+            self.viewership = Viewership.LEFT
 
     def attend(self, *, is_same_device: bool) -> None:
         if self.is_left:
             was_mistaken = is_same_device and self.state is not BatchState.PAUSED
-            self.attendance = Attendance.REGAINED if was_mistaken else Attendance.ATTENDED
+            self.viewership = Viewership.REGAINED if was_mistaken else Viewership.ATTENDED
 
     def move(self, now: float, position: float) -> None:
         """The members go on from this share of their lengths."""

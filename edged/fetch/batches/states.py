@@ -44,7 +44,7 @@ def state_after(state: BatchState, event: BatchEvent) -> BatchState:
     return BATCH_TRANSITIONS.get((state, event), state)
 
 
-class Attendance(Enum):
+class Viewership(Enum):
     """Whether a batch has a viewer. It decides only the order among batches."""
 
     ATTENDED = auto()
