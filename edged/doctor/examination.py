@@ -30,7 +30,7 @@ async def examine(config_file: Path | None, flags: Mapping[str, Any]) -> AsyncIt
     with ExitStack() as identity:
         try:
             if config_file == places.CONFIG and not flags.get("state_dir"):
-                named = places.named_state_dir()
+                named = places.named_state_dir(places.CONFIG)
                 flags = {**flags, "state_dir": places.state_in_use(named)}
                 if finding := check_units(named):
                     yield "units", finding

@@ -42,7 +42,7 @@ def opened_state_dir() -> Path:
     return STATE
 
 
-def named_state_dir(config_file: Path = CONFIG) -> Path:
+def named_state_dir(config_file: Path) -> Path:
     """The service's folder by its config. A user's default, in a home, is not the service's."""
     named = load_config(config_file).state_dir
     return STATE if named == Config().state_dir else named

@@ -73,7 +73,7 @@ def kept_after_removal() -> list[Path]:
 
 
 def _named_state_dir() -> Path:
-    return places.named_state_dir() if places.CONFIG.exists() else places.STATE
+    return places.named_state_dir(places.CONFIG) if places.CONFIG.exists() else places.STATE
 
 
 def _draft_config(flags: InstallFlags, folder: Path, trial: FirstTrial | None) -> ConfigDraft:
