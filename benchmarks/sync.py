@@ -1,4 +1,4 @@
-"""Syncs of a stand-in PeerTube site: their requests, the daemon's peak memory, and the latency of hits meanwhile.
+"""Syncs of a mock PeerTube site: their requests, the daemon's peak memory, and the latency of hits meanwhile.
 
 The site's videos are synthetic. Its rate limit is lifted, so the edge syncs at its fastest pace, which is the hardest
 case for hits. Another process asks for a cached 4 kB video every millisecond or so. Thumbnails are fetched as usual,
@@ -36,7 +36,7 @@ NEW_VIDEOS = 10  # before each later sync
 VIEWED_SHARE = 0.1  # of the videos, before each later sync; on PeerTube a view marks a video as changed
 SITES: dict[str, tuple[int, dict[str, Any]]] = {  # accounts, and routes
     "outbox": (20, {}),
-    "sitemap": (300, {"outbox": False, "sitemap": "with media"}),
+    "sitemap": (300, {"version": 8}),
     "both": (300, {"sitemap": "with media"}),
     "outbox-many-accounts": (300, {}),
 }

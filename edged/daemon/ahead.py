@@ -31,7 +31,7 @@ async def fetch_next(edge: LiveEdge, fetch: Fetch) -> bool | None:
     core, plan = edge.core, edge.core.ahead
     plan.set_modes({name: edge.sources.fetch_ahead(name) for name in core.metadata.source_names})
     slots = edge.catalog_index.slots
-    slot = plan.take(edge.clock.now(), {slots[video] for video in edge.sources.dead(edge.clock.uptime())})
+    slot = plan.take(edge.clock.now(), {slots[video] for video in edge.dead.avoided(edge.clock.now())})
     if slot is None:
         return None
     size = None

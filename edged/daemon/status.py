@@ -57,6 +57,7 @@ class Summary(Struct, kw_only=True):
     url: str
     policy: str
     videos: int
+    dead: int  # of those: their file is known to be gone
     sources: tuple[SourceHealth, ...]
     cover: tuple[CoverGap, ...]
     cache_titles: int
@@ -90,6 +91,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             url=health.url,
             policy=health.policy,
             videos=_row(state, "SELECT count(*) FROM videos WHERE listed")[0],
+            dead=health.dead,
             sources=health.sources,
             cover=health.cover,
             cache_titles=cached,

@@ -35,7 +35,7 @@ def _service(summary: Summary) -> Iterator[tuple[str, str]]:
     states = {"running": f"running at {summary.url}", "replay": "left by a replay"}
     yield "Edge", states.get(summary.state, summary.state)
     yield "Policy", summary.policy
-    yield "Catalog", f"{summary.videos:,} videos"
+    yield "Catalog", f"{summary.videos:,} videos" + (f", {summary.dead:,} known to be dead" if summary.dead else "")
     for source in summary.sources:
         if source.name:
             yield "Source", f"{source.name}: {describe_source(source, summary.state == 'running')}"

@@ -12,7 +12,7 @@ from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
 from edged.doctor.origins import check_origin, sample_hosts
 from edged.doctor.settings import check_config, check_cover, last_health, load_settings
-from edged.doctor.sources import check_catalog, check_source
+from edged.doctor.sources import check_catalog, check_dead, check_source
 from edged.errors import UserError
 from edged.federation.owner import as_owner
 from edged.fetch.origin.client import OriginClient
@@ -59,6 +59,8 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
         yield "catalog", finding
     elif not config.source:
         yield "catalog", NO_SOURCE
+    if health and health.dead:
+        yield "videos", check_dead(health)
     for finding in check_cover(config.state_dir, health) if health else ():
         yield "cover", finding
     if not samples:

@@ -56,6 +56,11 @@ async def check_catalog(config: Config, location: str, health: Health | None) ->
     return entries, Finding("ok", f"{len(entries):,} videos")
 
 
+def check_dead(health: Health) -> Finding:
+    found = f"{health.dead:,} known to be dead: listed, but the origin has no such file"
+    return Finding("warn", found, "a later sync may find their new URLs; in a catalog of your own, correct them")
+
+
 def _as_used(name: str, location: str, health: Health | None) -> SourceHealth | None:
     wanted = name, without_secrets(location)
     return next((used for used in (health.sources if health else ()) if (used.name, used.address) == wanted), None)

@@ -20,6 +20,7 @@ from edged.core.randomness import RandomGenerator
 from edged.live.accounts import Accounts
 from edged.live.catalog_index import Catalog, CatalogIndex
 from edged.live.cover import GapReport, keep_batch, restore_cover
+from edged.live.dead import DeadVideos
 from edged.live.learning import Learning
 from edged.live.recorder import Recorder
 from edged.live.sources import Sources
@@ -72,6 +73,8 @@ class LiveEdge:
         self.media_fault: str | None = None  # as of the last report of health
         self._saved_health: Health | None = None
         self._history_saved_at, self.history_changed = clock.uptime(), False
+        self.dead = DeadVideos(state.directory)
+        self.dead.follow_catalog(self.entry)
         self._write_catalog()
         self._restore_cache()
         restore_cover(self.core, state, self.catalog_index, clock.now())
@@ -92,7 +95,7 @@ class LiveEdge:
         )
         self.core.set_metadata(self.catalog_index.metadata)
         self._accounts.cover_new_slots()
-        self.sources.revive(self.entry)
+        self.dead.follow_catalog(self.entry)
         self._write_catalog()
 
     def set_counts(self, reading: Reading) -> None:
@@ -109,7 +112,7 @@ class LiveEdge:
     def report_dead(self, video: str) -> None:
         """Its origin has no such file, so it is no decoy for a day, or until its URL changes."""
         if entry := self.entry(video):
-            self.sources.report_dead(entry, self.clock.uptime())
+            self.dead.mark(entry, self.clock.now())
 
     def cached(self) -> Mapping[str, int]:
         """The size of each video whose files are whole, the oldest first."""
@@ -138,7 +141,7 @@ class LiveEdge:
             self.core.observe(catalog_index.slots[video], now)
             members, charged = [catalog_index.slots[video]], []
         else:
-            avoid = {*avoid, *self.sources.dead(self.clock.uptime())} - {video}
+            avoid = {*avoid, *self.dead.avoided(now)} - {video}
             drawn = self.core.draw(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
             assert drawn is not None
             members, charged = drawn.members, drawn.charged
@@ -172,6 +175,8 @@ class LiveEdge:
         """Record the bytes of each member, and those that failed."""
         batch.fetched, batch.failed = dict(fetched), tuple(failed)
         self.recorder.records.batches.append(batch)
+        for video in fetched.keys() - set(failed):
+            self.dead.clear(video)
         if len(failed) < len(batch.members):
             self.health.origin_answered = self.clock.now()
         else:
@@ -196,6 +201,7 @@ class LiveEdge:
         if cache.sizes[slot] != size:
             cache.add(slot, size)
         self._whole[video] = size
+        self.dead.clear(video)
         utility = self.core.utility(np.array([slot]), now).item()
         await self._index_writer.try_write(partial(self._state.index.add_cached, [(video, size, now, utility)]))
 
@@ -243,6 +249,8 @@ class LiveEdge:
             self._index_writer.write_soon(partial(self._state.index.write_utilities, named))
             with suppress(WriteFailed):
                 await self.learning.save()
+        if (marks := self.dead.unsaved()) is not None:
+            await self._index_writer.try_write(partial(self.dead.write, marks))
         await self.recorder.flush(self.clock.now(), uptime)
         await self.save_health(regardless=fully)
 
@@ -269,6 +277,7 @@ class LiveEdge:
             self.learning.model_age,
             self.faults(),
         )
+        health.dead = len(self.dead)
         health.cover = self._gaps.of(self.core, health.prefetch)
         if regardless or health != self._saved_health or not 0 <= now - health.time < HEARTBEAT_SECONDS:
             health.time = now

@@ -1,5 +1,6 @@
 """One sync of one source: all that the module for its kind is given to work with."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
@@ -24,6 +25,10 @@ FEWEST_TO_SHRINK = 4  # a source with fewer videos may lose all but one
 BELIEVE_SHRINKING_SECONDS = 3 * DAY
 
 Reporter = Callable[[str, int, int | None], Awaitable[None]]
+
+
+async def silently(step: str, done: int, total: int | None) -> None:
+    await asyncio.sleep(0)
 
 
 class Caps(NamedTuple):

@@ -19,7 +19,7 @@ from edged.store.lock import is_locked, own_directory
 from edged.store.media import MediaStore
 from edged.store.reader import require_state
 from edged.store.schema import INDEX, LOG
-from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER, open_state
+from edged.store.state import BACKUP_FOLDER, DEAD_FILE, MEDIA_FOLDER, open_state
 
 EVERYTHING, KEEPING_CACHE = "forget-all", "forget-but-cache"
 PATIENCE_SECONDS = 120
@@ -52,7 +52,7 @@ def erase_if_asked(directory: Path) -> None:
         return
     keep_cache = EVERYTHING not in wishes
     # The model goes too: one that was trained alone is a summary of the history, and a cohort sends its own again.
-    for prefix in (LOG.file, HISTORY_FILE, MODEL_FILE):
+    for prefix in (LOG.file, HISTORY_FILE, MODEL_FILE, DEAD_FILE):
         _remove(directory, prefix)
     if (directory / BACKUP_FOLDER).exists():
         shutil.rmtree(directory / BACKUP_FOLDER)

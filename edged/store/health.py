@@ -53,6 +53,7 @@ class Health(Struct, kw_only=True):
     origin_failed: float | None = None  # and when one last ended with none
     catalog_error: str | None = None  # why the latest refresh failed
     sources: tuple[SourceHealth, ...] = ()  # all that the daemon was started with, the `catalog` setting too
+    dead: int = 0  # listed videos whose file is known to be gone
     cover: tuple[CoverGap, ...] = ()
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None

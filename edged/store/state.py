@@ -11,6 +11,7 @@ from edged.store.index import IndexFile
 from edged.store.ledger import LedgerFile
 
 MEDIA_FOLDER = "media"
+DEAD_FILE = "dead.json"
 BACKUP_FOLDER = "before-upgrade"  # each database as it was before its format last changed
 
 

@@ -73,5 +73,5 @@ async def test_the_job_passes_over_dead_videos_and_takes_a_cancelled_one_up_afte
         edge.sources.fetch_ahead = lambda name: "all"
         while await fetch_next(edge, fetch):
             pass
-        assert len(edge.cached()) == 4
-    assert fetched == [f"film-00{number}" for number in (1, 2, 0, 2, 3)]
+        assert len(edge.cached()) == 3
+    assert fetched == [f"film-00{number}" for number in (1, 2, 2, 3)]

@@ -4,7 +4,7 @@ import asyncio
 import signal
 import ssl
 import subprocess
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import asynccontextmanager, suppress
 
 import aiohttp
@@ -18,15 +18,18 @@ from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
 from edged.demo.site import StandInSite
+from edged.doctor.examination import examine
+from edged.fetch.origin import lookups
 from edged.live.edge import LiveEdge
 from edged.sources import client
 from edged.store.counts import read_readings
+from edged.store.forget import forget
 from edged.store.reader import read_state
 from tests.rigs.daemons import launched
 from tests.rigs.sites import site_videos
 from tests.support.live_edge import query
 from tests.support.nginx import nginx_origin
-from tests.support.system import need
+from tests.support.system import edged, need
 
 
 @pytest.fixture(scope="module")
@@ -168,21 +171,107 @@ async def test_counts_are_stored_and_rebuild_no_index(site, daemon, tmp_path):
     assert [12345 in views for views in readings if len(views) == 40] == [False, False, True]
 
 
-async def test_a_renamed_video_is_dead_until_the_next_sync_and_keeps_its_id(site, daemon):
-    video = list(site.videos.values())[1]
-    async with daemon(site.url) as edge:
-        url = f"{edge.health.url}v/{(name := id_of(edge, video))}"
-        video.transcode_again()
+def looked_up(site):
+    return [asked.target.rpartition("/")[2] for asked in site.log if asked.is_listing]
+
+
+@pytest.mark.parametrize("change", ["caption", "encoding", "plain file", "storage"])
+async def test_every_member_whose_file_is_gone_is_looked_up_alike_and_goes_on(change, clip, daemon):
+    videos = site_videos(40, clip=clip, seconds=2, hls=change != "plain file")
+    for video in videos:
+        video.captions = ()
+    async with StandInSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
+        for video in videos:
+            if change == "caption":
+                video.add_caption("de")
+            elif change == "storage":
+                video.on_object_storage = not video.on_object_storage
+            video.revision += change != "caption"
         site.log.clear()
-        assert (await get(url))[0] >= 400
+        assert await frames(f"{edge.health.url}v/{id_of(edge, videos[1])}") == 2 * FRAMES_PER_SECOND
         await settled(edge.health.url)
-        assert list(edge.sources.dead(edge.clock.uptime())) == [name]
-        assert not any(asked.is_listing for asked in site.log)
-        others = [entry.id for entry in edge.entries() if entry.id != name]
-        assert not any(name in batch.members for batch in [await edge.view(other, "a") for other in others] if batch)
+    statuses = defaultdict(list)
+    for asked in site.log:
+        if asked.video and "captions" not in asked.target:
+            statuses[asked.video.uuid].append(asked.status)
+    assert (len(statuses), videos[1].uuid in statuses) == (5, True)
+    assert sorted(looked_up(site)) == sorted(statuses)
+    assert list(statuses.values()) == [statuses[videos[1].uuid]] * 5
+    assert statuses[videos[1].uuid].count(404) == 1
+
+
+async def test_look_ups_stop_at_their_cap_and_while_the_site_asks_for_a_pause(site, daemon, monkeypatch):
+    monkeypatch.setattr(lookups, "BURST", 7)
+    monkeypatch.setattr(lookups, "REQUESTS_AN_HOUR", 0)
+    videos = list(site.videos.values())
+    pause = {"Retry-After": "3600"}
+    for is_busy, most in ((False, 7), (True, 5)):
+        site.intercept = lambda _: None
+        async with daemon(site.url) as edge:
+            for video in videos:
+                video.clip = None
+            if is_busy:
+                site.intercept = lambda ask: web.Response(status=429, headers=pause) if "api" in ask.path else None
+            site.log.clear()
+            for video in videos[1 + 5 * is_busy :][:3]:
+                assert (await get(f"{edge.health.url}v/{id_of(edge, video)}"))[0] == 502
+                await settled(edge.health.url)
+            assert most - 4 * is_busy <= len(looked_up(site)) <= most
+
+
+async def test_a_dead_video_is_counted_and_is_no_decoy_also_after_a_restart(site, daemon, tmp_path):
+    state, (_, lost, hidden, *_) = tmp_path / "state", site.videos.values()
+    clip = lost.clip
+    async with daemon(site.url) as edge:
+        names = {id_of(edge, video) for video in (lost, hidden)}
+        lost.clip, hidden.public = None, False
+        for name in names:
+            assert (await get(f"{edge.health.url}v/{name}"))[0] == 502
+        await settled(edge.health.url)
+    site.intercept = lambda request: web.Response(status=503) if "api" in request.path else None
+    async with daemon(site.url) as edge:
+        assert (
+            "40 videos, 2 known to be dead" in (await asyncio.to_thread(edged, "status", "--state-dir", state)).stdout
+        )
+        findings = {name: finding async for name, finding in examine(None, {"state_dir": state})}
+        assert "2 known to be dead" in str(findings["videos"])
+        others = [entry.id for entry in edge.entries() if entry.id not in names]
+        batches = [await edge.view(other, "a") for other in others]
+        assert all(names.isdisjoint(batch.members) for batch in batches if batch)
+        assert not edge.dead.avoided(edge.clock.now() + 86401)
+        site.intercept, lost.clip = lambda _: None, clip
         await edge.sync()
-        assert not edge.sources.dead(edge.clock.uptime())
-        assert (await get(url))[0] == 200
+        assert summarise(state).dead == 1
+        assert (await get(f"{edge.health.url}v/{id_of(edge, lost)}"))[0] == 200
+        await settled(edge.health.url)
+        await edge.save_health()
+        assert summarise(state).dead == 0
+        edge.report_dead(others[0])
+    assert others[0] in (state / "dead.json").read_text()
+    forget(state, keep_cache=True)
+    assert not (state / "dead.json").exists()
+
+
+async def test_a_subtitle_that_the_master_has_too_is_fetched_once(clip, daemon):
+    videos = site_videos(5, clip=clip, seconds=2)
+    for video in videos:
+        video.captions, video.on_object_storage = ("en",), False
+    async with StandInSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
+        assert all(entry.captions for entry in edge.entries())
+        assert b"TYPE=SUBTITLES" in (await get(f"{edge.health.url}v/{id_of(edge, videos[0])}"))[1]
+        await settled(edge.health.url)
+    assert Counter(asked.video.number for asked in site.log if asked.target.endswith(".vtt")) == Counter(range(5))
+
+
+async def test_a_sources_own_max_height_holds_for_a_manifest_too(clip, daemon):
+    variants = "".join(f"#EXT-X-STREAM-INF:BANDWIDTH={p},RESOLUTION=2000x{p}\n{p}.m3u8\n" for p in (360, 720, 1080))
+    async with (
+        StandInSite(site_videos(1, clip=clip), rate_limit=(10**6, 10)) as site,
+        daemon({"url": site.url, "max_height": 720}) as edge,
+    ):
+        site.intercept = lambda ask: web.Response(text=f"#EXTM3U\n{variants}") if "master" in ask.path else None
+        await get(f"{edge.health.url}v/{edge.entries()[0].id}")
+    assert {asked.target.rpartition("/")[2] for asked in site.log if asked.status == 404} == {"720.m3u8"}
 
 
 async def test_a_failed_or_shrunken_sync_keeps_the_catalog_also_across_a_restart(site, daemon, tmp_path, caplog):

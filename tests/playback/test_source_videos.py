@@ -42,7 +42,7 @@ async def test_a_video_that_is_gone_is_reported_whether_it_is_watched_or_a_decoy
     origin.faults = {"a": status(404), "b": status(410), "c": status(403), "d": status(500)}
     await edge.start()
     await edge.play("a")
-    assert set(edge.live.sources.dead(edge.live.clock.uptime())) == {"a", "b"}
+    assert edge.live.dead.avoided(edge.live.clock.now()) == {"a", "b"}
 
 
 def add_captioned(edge, origin):

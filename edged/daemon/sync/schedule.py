@@ -49,7 +49,7 @@ class Syncs:
         if config.catalog is not None:
             self._syncs.append(CatalogSync(config.catalog, config.catalog_refresh, loaded, merger, self._changed))
         self._in_use = {records_name(source) for source in config.source}
-        sites: dict[str, str] = {}
+        sites = edge.sources.sites
         for source in config.source:
             every, access = source.refresh or config.catalog_refresh, partial(edge.sources.reload, source)
             self._syncs.append(SourceSync(source, every, self._folder, merger, access, sites, self._changed))

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import partial
 
+from msgspec.structs import replace
+
 from edged.config import Config
 from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.cache import MediaCache
@@ -16,6 +18,7 @@ from edged.fetch.batches.whereabouts import Arriving, PutAway, Whereabouts, in_b
 from edged.fetch.members.member import Member
 from edged.fetch.members.storage import Storage, StorageEvent
 from edged.fetch.origin.client import OriginClient
+from edged.fetch.origin.lookups import LookUps
 from edged.jobs import wind_down
 from edged.live.edge import LiveEdge
 from edged.pulse import Pulse
@@ -39,6 +42,7 @@ class Batches:
         self.change = Pulse()  # a batch has ended
         self.is_stopping = False
         self._edge, self._origin = edge, config.origin
+        self._look_ups = LookUps(edge)
         self._room = max(LEAST_ROOM, round(ROOM_SHARE * config.cache_size))
         self._live: dict[BatchFetch, asyncio.Task[None]] = {}  # oldest first
         self._members: dict[str, dict[Member, BatchFetch]] = {}  # by video
@@ -158,15 +162,14 @@ class Batches:
 
     def _new_fetch(self, key: str, batch: Batch | None, videos: Sequence[str]) -> BatchFetch:
         """A video that is at hand is fetched all the same, or the batch would have a gap."""
-        members = [self._member(entry, key) for video in videos if (entry := self._edge.entry(video))]
+        members = [self._member(entry, key, batch) for video in videos if (entry := self._edge.entry(video))]
         return BatchFetch(key, batch, members, self._edge, self.cache, self.link)
 
-    def _member(self, entry: Entry, identity: str) -> Member:
-        client = OriginClient(self._edge.access(entry), self._origin, self.link.hosts, identity=identity)
-        return Member(entry, partial(self._latest_url, entry), client, self.cache.disk)
-
-    def _latest_url(self, entry: Entry) -> str:
-        return (self._edge.entry(entry.id) or entry).url
+    def _member(self, entry: Entry, identity: str, batch: Batch | None) -> Member:
+        origin = replace(self._origin, max_height=self._edge.sources.max_height(entry.source, self._origin.max_height))
+        client = OriginClient(self._edge.access(entry), origin, self.link.hosts, identity=identity)
+        look_up = partial(self._look_ups.has_moved, entry, identity, is_ahead=batch is None)
+        return Member(entry, partial(self._look_ups.url, entry), look_up, client, self.cache.disk)
 
     def _run(self, fetch: BatchFetch) -> BatchFetch:
         self._live[fetch] = asyncio.create_task(self._see_through(fetch), name="batch")

@@ -60,8 +60,10 @@ def _timestamp(fields: Sequence[str | None]) -> str:
 async def fetch_captions(
     captions: Sequence[Caption], client: OriginClient, download: Download, pace: Callable[[int], Awaitable[None]]
 ) -> None:
-    """One that cannot be had is left out, and the video does without."""
+    """One that cannot be had is left out, and the video does without. So is one that its manifest has too."""
     for number, caption in enumerate(captions[:MAX_CAPTIONS]):
+        if caption.language.lower() in download.subtitle_languages:
+            continue
         room = min(MAX_CAPTION_BYTES, MAX_BYTES_A_VIDEO - sum(map(len, download.captions.values())))
         back_off = backoff.BackOff()
         for attempts_left in reversed(range(ATTEMPTS if caption_name(number) not in download.captions else 0)):

@@ -26,6 +26,7 @@ class Download:
         self.outline = ""  # a digest of the manifests
         self.versions: dict[str, Version] = {}  # of the parts that are begun and not whole
         self.captions: dict[str, bytes] = {}
+        self.subtitle_languages: set[str] = set()  # that its manifest has, in lower case
         self.has_all_captions = False
         self.etag = f'"{secrets.token_hex(8)}"'
         self.received = 0  # bytes, each counted once

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
 from edged.fetch.failures import Failure
@@ -49,8 +49,16 @@ class Conductor(Protocol):
 
 
 class Member:
-    def __init__(self, entry: Entry, url: Callable[[], str], client: OriginClient, disk: Disk) -> None:
-        """`url` gives the catalog's latest URL, whose token may have been renewed."""
+    def __init__(
+        self,
+        entry: Entry,
+        url: Callable[[], str],
+        look_up: Callable[[], Awaitable[bool]],
+        client: OriginClient,
+        disk: Disk,
+    ) -> None:
+        """`url` gives its latest URL, whose token may have been renewed. `look_up` says if its site has a new one."""
+        self.look_up = look_up
         self.video, self.entry, self.url, self.client = entry.id, entry, url, client
         self.download = Download(Body(disk))
         self.saved: SavedMember | None = None  # an earlier fetch, until the origin has shown that it can go on

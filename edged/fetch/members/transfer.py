@@ -70,6 +70,7 @@ class Transfer:
         self._pace = partial(conductor.pace, member)
         self._clock = asyncio.get_running_loop().time
         self._piece: Piece | None = None
+        self._look_ups_left = MAX_VERSIONS
         self._start_opening()
         self._is_open = self._download.is_file
 
@@ -86,6 +87,9 @@ class Transfer:
             except (Changed, Unsupported):
                 raise
             except Failure as failure:
+                if isinstance(failure, Missing) and not self._is_expected(failure) and await self._has_moved():
+                    back_off.reset()
+                    continue
                 if has_advanced := self._download.received > received:
                     back_off.reset()
                 wait = back_off.after(failure, 0 if has_advanced else self._clock() - began)
@@ -99,6 +103,17 @@ class Transfer:
         self._is_open, self._top = False, Part(TOP, "")
         self._manifests = ManifestReader(self._member, self._pace)
         self._opened_at = self._clock()
+
+    async def _has_moved(self) -> bool:
+        """Ask the site where the video is now. Once it has had nothing new to say, it is not asked again."""
+        if not self._look_ups_left:
+            return False
+        self._client.caller.quiet_since = self._clock()
+        has_moved = await self._member.look_up()
+        self._look_ups_left = self._look_ups_left - 1 if has_moved else 0
+        if has_moved and not self._download.is_file:
+            self._start_opening()
+        return has_moved
 
     async def _has_work(self) -> bool:
         plan = self._download.schedule if self._is_open else None
@@ -197,6 +212,7 @@ class Transfer:
                     if reply.size not in (None, saved.parts[segment.name].size):
                         raise Changed(CHANGED)
             download.plan_segments({TOP: self._top, **outline.parts}, outline.tracks, digest)
+            download.subtitle_languages = outline.subtitle_languages
             for part, text in () if saved else self._manifests.texts.items():
                 download.add_text(part, text)
         self._manifests = ManifestReader(self._member, self._pace)  # lets go of the texts
