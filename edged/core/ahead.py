@@ -4,7 +4,7 @@ The plan depends on the catalog, the view counts, the cache's capacity and the n
 what was watched or kept: passing over a popular video because it is cached would tell the provider that it was kept.
 """
 
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -27,7 +27,7 @@ MOST_POPULAR = 4096  # videos in the plan
 class AheadPlan(Saved):
     """Under "all" and "new" the plan *promises* videos, which the cache must keep. A popular one is only offered."""
 
-    SAVED = ("fetched", "ever", "credit", "first_listed", "measured")
+    SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "under_way")
 
     def __init__(self, capacity: int, usual_mode: str, *, in_bytes: bool, popular: bool) -> None:
         """Without `popular`, the mode of that name fetches nothing."""
@@ -36,6 +36,7 @@ class AheadPlan(Saved):
         self.credit = 0.0
         self.first_listed = np.zeros(0)  # stands in for a release date; -inf in a source's first catalog
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
+        self.under_way = -1  # the video that was taken and has not arrived
         self.promised: frozenset[int] = frozenset()
         self.whole: frozenset[str] = frozenset()  # sources set to "all" that fit
         self.unfit: frozenset[str] = frozenset()  # and those that do not, and so count as "new"
@@ -47,7 +48,7 @@ class AheadPlan(Saved):
         self._due: list[int] = []  # promised and not yet fetched, the first last
         self._hot: list[int] | None = None  # popular and not yet fetched, the first last; None until needed
         self._room = 0  # for popular videos
-        self._cached_at_start: Container[int] | None = None
+        self._lost: set[int] = set()
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
         self.fetched, self.ever = grown(self.fetched, len(metadata)), grown(self.ever, len(metadata))
@@ -65,9 +66,14 @@ class AheadPlan(Saved):
     def is_by_popularity(self) -> bool:
         return self._popular and self._forecast is not None
 
-    def resume(self, cached: Collection[int]) -> None:
-        """After a restart, a promised video that is not among these was cut short, and is due again."""
-        self._cached_at_start, self.good_until = set(cached), -np.inf
+    def resume(self) -> None:
+        """After a crash, the video that was cut short is due again, whether or not an earlier copy is cached."""
+        self.lose([self.under_way])
+
+    def lose(self, videos: Iterable[int]) -> None:
+        """Those of these that are promised are due again. Their loss must have nothing to do with viewing."""
+        self._lost.update(videos)
+        self.good_until = -np.inf
 
     def earn(self, members: int) -> None:
         """A batch pays for a little fetching of popular videos, so that an idle edge costs nothing."""
@@ -79,7 +85,7 @@ class AheadPlan(Saved):
             self._plan(now)
         while self._due:
             if (video := self._due.pop()) not in dead:
-                self.fetched[video] = True
+                self.fetched[video], self.under_way = True, video
                 return video
         while self.credit >= 1 and (hot := self._popular_videos()):
             if (video := hot.pop()) not in dead and self._make_room(video):
@@ -90,12 +96,13 @@ class AheadPlan(Saved):
 
     def arrived(self, video: int, size: int) -> None:
         """Whether a source fits may be known only from the sizes of its first videos."""
+        self.under_way = -1
         if video in self.promised and size and size != self._metadata.size.item(video):
             self.measured[video], self.good_until = size, -np.inf
 
     def give_back(self, video: int) -> None:
         """It did not arrive. A promised video is due again after the others, and a popular one after a reading."""
-        self.fetched[video] = False
+        self.fetched[video], self.under_way = False, -1
         if video in self.promised:
             self._due.insert(0, video)
 
@@ -135,9 +142,8 @@ class AheadPlan(Saved):
                 chosen.append(video)
                 room -= sizes.item(video)
         self.fetched[list(self.promised.difference(chosen))] = False
-        if self._cached_at_start is not None:
-            self.fetched[[video for video in chosen if video not in self._cached_at_start]] = False
-        self.promised, self._room, self._cached_at_start = frozenset(chosen), room, None
+        self.fetched[list(self._lost.intersection(chosen))] = False
+        self.promised, self._room, self._lost = frozenset(chosen), room, set()
         self.whole, self.unfit = (frozenset(metadata.source_names[each] for each in part) for part in (whole, unfit))
         self._due = [video for video in reversed(chosen) if not self.fetched.item(video)]
         self.good_until = float(metadata.released[metadata.released > now].min(initial=now + DAY))

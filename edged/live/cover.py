@@ -26,7 +26,7 @@ def restore_cover(core: EdgeCore, state: State, catalog_index: CatalogIndex, now
         if videos[0] in catalog_index.slots:
             real, *decoys = (catalog_index.slots[video] for video in videos if video in catalog_index.slots)
             core.remember(real, decoys)
-    core.ahead.resume(core.cache.sizes)
+    core.ahead.resume()
     _catch_up(core, state.index.readings(core.counts.time), now)
 
 

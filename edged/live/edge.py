@@ -15,6 +15,8 @@ import msgspec
 import numpy as np
 
 from edged.config import Config
+from edged.core.edge import EarlyBatch, SlotBatch
+from edged.core.next_episode import Plan
 from edged.core.policies import build_edge
 from edged.core.randomness import RandomGenerator
 from edged.live.accounts import Accounts
@@ -114,6 +116,10 @@ class LiveEdge:
         if entry := self.entry(video):
             self.dead.mark(entry, self.clock.now())
 
+    def report_lost(self, video: str) -> None:
+        """Its files were damaged or deleted."""
+        self.core.ahead.lose([self.catalog_index.slots[video]])
+
     def cached(self) -> Mapping[str, int]:
         """The size of each video whose files are whole, the oldest first."""
         return dict(self._whole)
@@ -121,43 +127,40 @@ class LiveEdge:
     def is_cached(self, video: str) -> bool:
         return video in self._whole
 
-    def join(self, video: str, client: str) -> None:
-        """Count a view that causes no fetch: the video is cached, or on its way."""
+    def join(self, video: str, client: str, *, hit: bool = True) -> None:
+        """Count a view that needs no new batch. It is no hit if it makes an earlier one go on."""
         now = self.clock.now()
         self.core.observe(self.catalog_index.slots[video], now)
-        self._log_view(now, video, client, hit=True)
+        self._log_view(now, video, client, hit=hit)
 
     async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
         """Count a view. None is a hit; a miss gets its batch, with no decoy from `avoid` and its charges on disk.
 
         Raises WriteFailed if the ledger cannot be written. Then nothing may be fetched.
         """
-        catalog_index, now = self.catalog_index, self.clock.now()
-        if catalog_index.slots[video] in self.core.cache:
+        slot, now = self.catalog_index.slots[video], self.clock.now()
+        if slot in self.core.cache:
             self.join(video, client)
             return None
-        self._accounts.advance(self.clock.uptime())
         if bare:
-            self.core.observe(catalog_index.slots[video], now)
-            members, charged = [catalog_index.slots[video]], []
-        else:
-            avoid = {*avoid, *self.dead.avoided(now)} - {video}
-            drawn = self.core.draw(catalog_index.slots[video], now, {catalog_index.slots[other] for other in avoid})
-            assert drawn is not None
-            members, charged = drawn.members, drawn.charged
-            kept = keep_batch(self.learning.writer, self._state.directory, drawn, catalog_index)
+            self.join(video, client, hit=False)
+            return self._log_batch(SlotBatch([slot], slot, []), now)
+        self._accounts.advance(self.clock.uptime())
+        drawn = self.core.draw(slot, now, self._avoided(avoid) - {slot})
+        assert drawn is not None
         self._log_view(now, video, client, hit=False)
-        if charged:
-            await self._accounts.commit(charged, catalog_index)
-        if not bare:
-            await kept
-            self.core.sent(members)
-        cover = cover_of(len(members) - 1, self.health.prefetch)
-        batch = Batch(
-            now, tuple(catalog_index.ids[s] for s in members), video, [catalog_index.ids[s] for s in charged], cover
-        )
-        self.recorder.records.add_batch(batch, self.core.ledger.cost)
-        return batch
+        return await self._send_off(drawn, now)
+
+    def plan_next(self, video: str) -> Plan | None:
+        """For a view that begins now: when its next episode's early batch is due, if at all."""
+        return self.core.plan_next(self.catalog_index.slots[video], self.clock.now())
+
+    async def draw_next(self, plan: Plan) -> tuple[Batch, EarlyBatch] | None:
+        """The early batch that is due, as `view` gives a miss its own. It counts no view."""
+        self._accounts.advance(self.clock.uptime())
+        now = self.clock.now()
+        early = self.core.draw_next(plan, now, self._avoided())
+        return (await self._send_off(early.batch, now), early) if early else None
 
     def withdraw(self, batch: Batch) -> None:
         """Take back a batch that will not leave after all, before anything is awaited. Its charges stay."""
@@ -182,13 +185,17 @@ class LiveEdge:
         else:
             self.health.origin_failed = self.clock.now()
 
-    def admit(self, sizes: Mapping[str, int], pinned: Collection[str] = ()) -> tuple[list[str], list[str]]:
+    def admit(
+        self, sizes: Mapping[str, int], pinned: Collection[str] = (), wanted: Collection[str] = ()
+    ) -> tuple[list[str], list[str]]:
         """Reserve room for videos, and return those kept and those evicted. An earlier reservation is replaced."""
         slots, ids = self.catalog_index.slots, self.catalog_index.ids
         for video in sizes:
             self.drop(video)
         offers = [(slots[video], size) for video, size in sizes.items()]
-        admission = self.core.admit(offers, self.clock.now(), [slots[video] for video in pinned])
+        admission = self.core.admit(
+            offers, self.clock.now(), [slots[video] for video in pinned], [slots[video] for video in wanted]
+        )
         evicted = [ids[slot] for slot in admission.evicted]
         self._unindex(evicted)
         return [ids[slot] for slot in admission.kept], evicted
@@ -210,9 +217,10 @@ class LiveEdge:
         self.core.cache.remove(self.catalog_index.slots[video])
         self._unindex([video])
 
-    def add_decoy_bytes(self, count: int) -> None:
+    def add_decoy_bytes(self, count: int, allowance: int | None = None) -> None:
+        """They come off the day's allowance too, unless `allowance` gives another number for that."""
         now = self.clock.now()
-        self._accounts.add_decoy_bytes(count, now)
+        self._accounts.add_decoy_bytes(count if allowance is None else allowance, now)
         self.recorder.records.totals(now)["decoy_bytes"] += count
 
     def decoy_bytes_today(self) -> int:
@@ -284,6 +292,26 @@ class LiveEdge:
             self._saved_health = msgspec.structs.replace(health)
             await self._index_writer.try_write(partial(self._state.index.write_health, self._saved_health))
 
+    def _avoided(self, others: Collection[str] = ()) -> set[int]:
+        return {self.catalog_index.slots[video] for video in (*others, *self.dead.avoided(self.clock.now()))}
+
+    async def _send_off(self, drawn: SlotBatch, now: float) -> Batch:
+        """Returns once the disk has all that it must have before the batch leaves."""
+        self.history_changed = True
+        kept = keep_batch(self.learning.writer, self._state.directory, drawn, self.catalog_index)
+        if drawn.charged:
+            await self._accounts.commit(drawn.charged, self.catalog_index)
+        await kept
+        self.core.sent(drawn.members)
+        return self._log_batch(drawn, now)
+
+    def _log_batch(self, drawn: SlotBatch, now: float) -> Batch:
+        ids, cover = self.catalog_index.ids, cover_of(len(drawn.members) - 1, self.health.prefetch)
+        members, charged = tuple(ids[slot] for slot in drawn.members), [ids[slot] for slot in drawn.charged]
+        batch = Batch(now, members, ids[drawn.real], charged, cover)
+        self.recorder.records.add_batch(batch, self.core.ledger.cost)
+        return batch
+
     def _log_view(self, now: float, video: str, client: str, *, hit: bool) -> None:
         self.history_changed = True
         self.recorder.records.add_view(now, video, client if self.recorder.names_clients else None, hit)
@@ -299,6 +327,8 @@ class LiveEdge:
         cache = self.core.cache
         for video, size in self._whole.items():
             cache.add(self.catalog_index.slots[video], size)
+        if cache.used > cache.capacity:  # fetching only what goes would show what was kept
+            self.core.ahead.lose(range(len(self.catalog_index.ids)))
         for video in list(self._whole):
             if cache.used > cache.capacity:
                 self.drop(video)

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from functools import partial
 
 from aiohttp import hdrs, web
+from yarl import URL
 
 from edged.config import Config, Players
 from edged.fetch.failures import Failure
@@ -18,7 +19,7 @@ from edged.playback.addresses import entry_at
 from edged.playback.answers import Sender, describe_unfetched, failure_answer, send_stored
 from edged.playback.captions import send_caption
 from edged.playback.gate import Gate
-from edged.playback.guards import Guards
+from edged.playback.guards import Guards, is_unmarked_navigation
 from edged.playback.limits import Refusal
 from edged.playback.playback import Opened, Playback
 from edged.playback.reader import Unhurried, send_arriving, send_passing
@@ -47,7 +48,7 @@ def add_playback(app: web.Application, edge: LiveEdge, config: Config) -> None:
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
     app.router.add_get("/s/{key}/{name}", part)
     app.on_startup.append(lambda _: playback.batches.open())
-    app.on_shutdown.append(lambda _: playback.batches.close())
+    app.on_shutdown.append(lambda _: playback.close())
 
 
 @contextlib.asynccontextmanager
@@ -74,6 +75,8 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
 async def _media(request: web.Request, playback: Playback, entry: Entry | None, name: str) -> web.StreamResponse:
     if entry is None:
         return web.Response(status=404, text="there is no such video in the catalog\n")
+    if is_unmarked_navigation(request):
+        raise web.HTTPSeeOther(URL("/watch").with_query(v=entry.id))
     sender = Sender(request)
     try:
         if name in CAPTION_NUMBERS:
@@ -102,7 +105,7 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
     wanted = parse_range(request.headers.get(hdrs.RANGE))
     viewer, from_the_top = _viewer(request), name == TOP and wanted in (None, EVERYTHING)
     view = playback.views.enter(viewer, entry.id, playback.edge.clock.uptime(), from_the_top=from_the_top)
-    view.failure = ""
+    view.failure, view.answering = "", sender
     try:
         try:
             await _send(sender, await playback.open(entry.id, name, viewer, view), name, wanted)
@@ -116,6 +119,7 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
         raise
     finally:
         view.sent += sender.sent
+        view.answering = None if view.answering is sender else view.answering
         view.seen = playback.edge.clock.uptime()
         playback.edge.served(sender.sent, view.began_as_hit)
 

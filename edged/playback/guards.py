@@ -9,7 +9,8 @@ from aiohttp.typedefs import Handler, Middleware
 from edged.config import Players
 
 _LOCAL_SUFFIXES = (".local", ".lan", ".home", ".home.arpa", ".internal", ".localdomain", ".localhost")
-_MEDIA_PATHS = ("/v/", "/s/", "/playlist.m3u")
+_VIDEO_PATHS = ("/v/", "/s/")
+_MEDIA_PATHS = (*_VIDEO_PATHS, "/playlist.m3u")
 _EXPOSED = "Accept-Ranges, Cache-Status, Content-Length, Content-Range, ETag, Retry-After"
 _PREFLIGHT = {
     hdrs.ACCESS_CONTROL_ALLOW_METHODS: "GET, HEAD",
@@ -64,7 +65,18 @@ def _is_from_another_site(request: web.Request) -> bool:
     headers = request.headers
     if origin := headers.get(hdrs.ORIGIN):
         return origin.partition("://")[2] != headers.get(hdrs.HOST)
-    return headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and headers.get("Sec-Fetch-Dest") != "document"
+    site = headers.get("Sec-Fetch-Site")
+    if not request.path.startswith(_VIDEO_PATHS):  # a link may lead to the library's pages, which start no batch
+        return site in ("cross-site", "same-site") and headers.get("Sec-Fetch-Dest") != "document"
+    if site:
+        return site in ("cross-site", "same-site") or "Sec-Purpose" in headers  # a page's prefetch is marked "none"
+    referrer = headers.get(hdrs.REFERER, "").partition("://")[2].partition("/")[0]
+    return "Mozilla/" in headers.get(hdrs.USER_AGENT, "") and referrer not in ("", headers.get(hdrs.HOST))
+
+
+def is_unmarked_navigation(request: web.Request) -> bool:
+    """Over plain HTTP, a browser does not say whether its user or another site's page has led it to an address."""
+    return "Upgrade-Insecure-Requests" in request.headers and "Sec-Fetch-Site" not in request.headers
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from edged.config import Config
+from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.failed import failure_of
 from edged.fetch.batches.registry import Batches
 from edged.fetch.batches.states import BatchState
@@ -14,6 +15,7 @@ from edged.fetch.urls import TOP
 from edged.live.edge import LiveEdge
 from edged.playback.allowance import Allowance
 from edged.playback.misses import Misses
+from edged.playback.next_episodes import NextEpisodes
 from edged.playback.views import Playable, View, Viewer, Views
 from edged.store.media import StoredVideo
 
@@ -31,6 +33,7 @@ class Playback:
         self.batches = Batches(edge, config)
         self.allowance = Allowance(edge, config.origin)
         self.misses = Misses(edge, config, self.batches, self.allowance)
+        self.next_episodes = NextEpisodes(edge, self.batches, self.allowance)
         self.connections: Counter[str] = Counter()  # by address
         self.views = Views()
 
@@ -42,6 +45,10 @@ class Playback:
             await asyncio.sleep(EXPIRY_SECONDS)
             self.views.expire(self.edge.clock.uptime())
             self.batches.tidy()
+
+    async def close(self) -> None:
+        await self.next_episodes.close()
+        await self.batches.close()
 
     def at_hand(self, video: str) -> Playable | None:
         """A video that can be read without a request to the origin."""
@@ -59,8 +66,8 @@ class Playback:
                     passing = self.batches.passing(video)
                     opened = self._attend(found, passing, viewer) if passing else Opened(found)
                 case Arriving(member, fetch):
-                    if fetch.life.state is BatchState.PAUSED and not view.is_counted:
-                        self.allowance.must_go_bare()  # or the trials of a day could all run to their ends
+                    if not view.is_counted and fetch.placement.is_settled and not fetch.life.has_committed:
+                        self._take_up_trial(fetch, view)
                     fetch.placement.watch(video)
                     opened = self._attend(member, found, viewer)
                 case _ if view.source and _can_serve(view.source, name) and not _asks_again(found, name):
@@ -69,7 +76,10 @@ class Playback:
                     await self.misses.remedy(video, name, viewer, view, found)
         if not view.is_counted:
             view.is_counted = True
-            self.edge.join(video, viewer.address)
+            self.edge.join(video, viewer.address, hit=view.began_as_hit)
+        if not view.has_begun:
+            view.has_begun = True
+            self.next_episodes.follow(video, viewer, view)
         self.views.hold(view, opened.source)
         view.has_segments |= name != TOP
         return opened
@@ -89,6 +99,12 @@ class Playback:
             if self.allowance.left() <= 0:
                 fetch.stop()
         return None if member.download.failure else member.download.body.end
+
+    def _take_up_trial(self, fetch: BatchFetch, view: View) -> None:
+        """The view makes the batch go on, which the provider sees. So it is no hit."""
+        view.began_as_hit = False
+        if fetch.life.state is BatchState.PAUSED:
+            self.allowance.must_go_bare()  # or the trials of a day could all run to their ends on a spent allowance
 
     def _attend(self, source: Playable, found: Arriving, viewer: Viewer) -> Opened:
         if not found.fetch.batch:

@@ -29,8 +29,10 @@ from edged.store.media import StoredVideo
 
 PATIENCE_SECONDS = 1.0  # without a byte, before a reader checks that the fetch is coming its way
 AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot steer
-# Programs that play in real time. ffmpeg is not among them: it may be converting a video as fast as it can.
-_PLAYERS = re.compile(r"Mozilla/|VLC|mpv|Kodi|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku")
+# Programs that may play in real time. Lavf is ffmpeg, through which media servers and many players read.
+_PLAYERS = re.compile(
+    "Mozilla/|VLC|mpv|Kodi|Lavf|Jellyfin|Emby|Plex|GStreamer|stagefright|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku"
+)
 _STRIDE = 1 << 20
 _UNSENT_BYTES = 128 << 10
 

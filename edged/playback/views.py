@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from edged.fetch.members.captions import CAPTION_NUMBERS
 from edged.fetch.members.member import Member
+from edged.playback.answers import Sender
 from edged.store.media import StoredVideo
 
 IDLE_SECONDS = 1800  # a longer pause makes a new view
@@ -27,12 +28,22 @@ class View:
     seen: float
     source: Playable | None = None  # held, so that the viewer can finish a video that is evicted or was never cached
     sent: int = 0  # bytes
+    answering: Sender | None = None  # its latest request, whose bytes are not yet among those
     has_segments: bool = False
     replays: int = 0
+    has_begun: bool = False  # a request of it has found the video
     is_counted: bool = False
     failure: str = ""  # of its latest request
-    began_as_hit: bool = True  # it caused no batch
+    began_as_hit: bool = True  # it caused no request to the origin
     needs_steering: bool = False  # a fetch ahead has been too slow for it
+
+    @property
+    def share_read(self) -> float:
+        sent = self.sent + (self.answering.sent if self.answering else 0)
+        if isinstance(self.source, Member):
+            schedule = self.source.download.schedule
+            return sent / max(1, schedule.estimate_size()) if schedule else 0
+        return sent / max(1, self.source.layout.size) if self.source else 1
 
     @property
     def is_read_through(self) -> bool:

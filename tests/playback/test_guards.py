@@ -44,3 +44,22 @@ async def test_the_edges_own_page_and_a_link_to_it_pass(edge):
 async def test_the_edge_answers_only_to_local_and_configured_names(edge):
     names = ["192.0.2.1:8080", "[::1]:8080", "pi", "pi.local:80", "Films.Example", "other.example"]
     assert [(await edge.get("/", Host=name)).status for name in names] == [200] * 5 + [421]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Sec_Fetch_Site": "cross-site", "Sec_Fetch_Dest": "document"},
+        {"Sec_Fetch_Site": "none", "Sec_Fetch_Dest": "document", "Sec_Purpose": "prefetch"},
+        {"Referer": "http://other.example/page", "User_Agent": "Mozilla/5.0"},
+    ],
+)
+async def test_another_site_cannot_start_a_batch_by_navigating_or_prefetching(edge, origin, headers):
+    assert ((await edge.get("/v/a", **headers)).status, origin.log) == (403, [])
+
+
+async def test_a_navigation_that_may_be_another_sites_gets_the_videos_page_and_a_typed_address_plays(edge, origin):
+    answer = await edge.get("/v/a", Upgrade_Insecure_Requests="1")
+    assert (answer.status, answer.url.path, answer.content_type, origin.log) == (200, "/watch", "text/html", [])
+    typed = await edge.get("/v/a", Upgrade_Insecure_Requests="1", Sec_Fetch_Site="none", Sec_Fetch_Dest="document")
+    assert typed.body == origin.files["a"]

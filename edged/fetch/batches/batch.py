@@ -194,8 +194,7 @@ class BatchFetch:
 
     async def pace(self, member: Member, size: int, *, can_drop: bool = False) -> None:
         self._fetched[member.video] += size
-        if not self.batch or member.video != self.batch.real:
-            self._edge.add_decoy_bytes(size)
+        self._count_cost(member, size)
         self._seeks.check_openings()
         member.client.caller.quiet_since = None
         await self._link.rate.spend(size)
@@ -203,6 +202,12 @@ class BatchFetch:
         while self.life.is_running and not (self._link.allows(self.priority) or (can_drop and self.gives_way)):
             await self.change.wait()
         member.client.caller.quiet_since = self._loop.time()
+
+    def _count_cost(self, member: Member, size: int) -> None:
+        """The allowance takes the decoys' share of every member's bytes. The decoys' own would give the real size."""
+        share = 1 - 1 / len(self.members) if self.batch else 1
+        is_decoy = not self.batch or member.video != self.batch.real
+        self._edge.add_decoy_bytes(size if is_decoy else 0, allowance=round(share * size))
 
     def _report(self) -> None:
         """Bring the request log up to date."""

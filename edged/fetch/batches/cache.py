@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from edged.fetch.members.body import Body, Disk
@@ -29,6 +29,7 @@ class MediaCache:
     async def reconcile(self) -> None:
         for video in await asyncio.to_thread(self._store.reconcile, self._edge.cached(), keep_unfinished=True):
             self._drop(video)
+            self._edge.report_lost(video)
 
     def stored(self, video: str) -> StoredVideo | None:
         if stored := self._open.get(video):
@@ -45,11 +46,11 @@ class MediaCache:
             self._drop(video)
         return stored
 
-    def reserve(self, sizes: Mapping[Member, int]) -> set[Member]:
+    def reserve(self, sizes: Mapping[Member, int], wanted: Collection[str]) -> set[Member]:
         """Offer members together, and return those that get room. A reservation that one had is replaced."""
         pinned = {other.video for other in self._reserved if other not in sizes}
         offered = [member for member in sizes if member.video not in pinned and not self._edge.is_cached(member.video)]
-        kept, evicted = self._edge.admit({member.video: sizes[member] for member in offered}, pinned)
+        kept, evicted = self._edge.admit({member.video: sizes[member] for member in offered}, pinned, wanted)
         for video in evicted:
             self._drop(video)
         for member in offered:

@@ -39,6 +39,7 @@ class Placement:
         self._review, self._writes_all = review, writes_all
         self.is_settled = False
         self._watched: set[str] = set()
+        self._wanted: set[str] = set()
         self._unheard = set(members)
         self._offered = asyncio.Event()  # or never to be
         self._timer = asyncio.get_running_loop().call_later(SETTLE_SECONDS, self._settle)
@@ -46,6 +47,10 @@ class Placement:
     def watch(self, video: str) -> None:
         """Its bytes are kept for its viewer, even if the cache declines them."""
         self._watched.add(video)
+
+    def want(self, video: str) -> None:
+        """Somebody will watch it soon, so the cache keeps it if it fits at all."""
+        self._wanted.add(video)
 
     def make_room(self, member: Member) -> None:
         if self.is_settled:
@@ -124,7 +129,7 @@ class Placement:
         return storage in (Storage.WAITING, Storage.DRAFT)
 
     def _offer(self, sizes: dict[Member, int]) -> None:
-        reserved = self._cache.reserve(sizes)
+        reserved = self._cache.reserve(sizes, self._wanted)
         for member, size in sizes.items():
             body, is_accepted = member.download.body, member in reserved
             if body.storage is not Storage.RESERVED and (is_accepted or self._is_needed(member)):

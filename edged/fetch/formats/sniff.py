@@ -22,6 +22,16 @@ _JSON = re.compile(rb'\{\s*("|\}\s*\Z)|\[\s*([{\["]|\]\s*\Z)|\[[-\d.,\s]+\]\s*\Z
 _LIST_HEADING = re.compile(rb"\[(playlist|reference|internetshortcut)\]|ffconcat|rtsptext|v=0\s", re.IGNORECASE)
 _ADDRESS = re.compile(rb"[a-z0-9]://|(?m:^)\s*//\w", re.IGNORECASE)
 _PACKED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh9", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")  # VLC looks inside these
+_READ_AT_THE_END = re.compile(
+    b"|".join(
+        (
+            rb"\x1a\x45\xdf\xa3|RIFF|\x30\x26\xb2\x75",  # Matroska, AVI, WAVE and ASF: for the index
+            rb"(G.{187}){2}G|(....G.{187}){2}....G|\0\0\x01\xba|OggS|FLV\x01",  # for the duration
+            rb"ID3[\x02-\x04]\0|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]",  # MP3 and AAC: for the ID3v1 and APE tags
+        )
+    ),
+    re.DOTALL,
+)
 _PLAYLIST_TYPE = re.compile(r"mpegurl|scpls|xspf|dash\+xml")
 
 
@@ -76,8 +86,7 @@ def index_start(head: bytes, size: int) -> int | None:
     """Where the end of a file begins that players read before they play, if it has such an end."""
     if head[4:8] == b"ftyp":
         return _after_leading_media(head, size)
-    transport_stream = head[0:377:188] == b"GGG"  # players find its duration at the end
-    if transport_stream or head[:4] in (b"\x1a\x45\xdf\xa3", b"RIFF", b"OggS"):
+    if _READ_AT_THE_END.match(head):
         return max(0, size - max(_TAIL_BYTES, size // 2000))
     return None
 

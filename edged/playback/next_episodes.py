@@ -1,0 +1,67 @@
+"""Sends the early batch of a show's next episode when it is due. `core/next_episode.py` has the rule."""
+
+import asyncio
+
+from edged.core.next_episode import STAYED_AFTER, Plan
+from edged.fetch.batches.registry import Batches
+from edged.fetch.batches.steering import order
+from edged.jobs import wind_down
+from edged.live.edge import LiveEdge
+from edged.playback.allowance import Allowance
+from edged.playback.views import View, Viewer
+from edged.store.writer import WriteFailed
+
+MAX_PLANS = 64
+
+
+class NextEpisodes:
+    def __init__(self, edge: LiveEdge, batches: Batches, allowance: Allowance) -> None:
+        self._edge, self._batches, self._allowance = edge, batches, allowance
+        self._awaiting: dict[Viewer, asyncio.Task[None]] = {}  # the plans that the viewer's next view drops
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def follow(self, video: str, viewer: Viewer, view: View) -> None:
+        """A view has begun."""
+        if earlier := self._awaiting.pop(viewer, None):
+            earlier.cancel()
+        if len(self._tasks) < MAX_PLANS and (plan := self._edge.plan_next(video)):
+            task = self._awaiting[viewer] = asyncio.create_task(
+                self._carry_out(plan, viewer, view), name="next episode"
+            )
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+
+    async def close(self) -> None:
+        await wind_down(self._tasks)
+
+    async def _carry_out(self, first: Plan, viewer: Viewer, view: View) -> None:
+        await asyncio.sleep(first.delay)
+        del self._awaiting[viewer]
+        played = view.share_read * self._edge.core.metadata.seconds(first.after)
+        if not view.is_read_through and played < min(first.delay, STAYED_AFTER):
+            return
+        plan = await self._send(first)
+        while plan:
+            await asyncio.sleep(plan.delay)
+            plan = await self._send(plan)
+
+    async def _send(self, plan: Plan) -> Plan | None:
+        """Returns the plan that follows, whoever watches what."""
+        if self._allowance.left() <= 0 or self._batches.is_stopping:
+            return None
+        try:
+            drawn = await self._edge.draw_next(plan)
+        except WriteFailed:  # it is logged and shown, and a miss would say so too
+            return None
+        if drawn is None:
+            return None
+        batch, early = drawn
+        if self._batches.is_stopping or not any(map(self._edge.entry, batch.members)):
+            self._edge.withdraw(batch)
+            return None
+        fetch = self._batches.start(batch)
+        if early.is_wanted:
+            fetch.placement.want(batch.real)
+        fetch.go_on(order())
+        fetch.leave()  # the episode that is playing comes first
+        return early.then
