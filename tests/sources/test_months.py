@@ -116,7 +116,7 @@ async def test_after_each_daily_sync_the_catalog_equals_the_site(version, seed, 
     async with StandInSite([], version=version, rate_limit=(10**6, 10)) as site, aiohttp.ClientSession() as session:
         life, outages, played = Life(site, tmp_path, seed), 0, set()
         for day in range(DAYS):
-            if life.rng.random() < 0.15:
+            if life.rng.random() < 0.15 and day:
                 life.break_down()
                 with suppress(UserError):
                     await synced()
