@@ -85,9 +85,13 @@ class AudienceFlags:
 
 
 def _read_audience(file: Path, reading: TraceOptions) -> Trace:
-    """An audience needs no users or edges, so it may lack the columns that the trace's flags name for them."""
+    """An audience has no edges and needs no users, so it may lack the columns that the trace's flags name for them."""
     columns = {name: column for name, column in reading.columns.items() if name not in ("user", "edge")}
-    return load_trace([file], replace(reading, edges=None, columns=columns))
+    reading = replace(reading, edges=1)
+    if "user" in reading.columns:
+        with suppress(UserError):
+            return load_trace([file], replace(reading, columns=columns | {"user": reading.columns["user"]}))
+    return load_trace([file], replace(reading, columns=columns))
 
 
 def _seconds_between_readings(text: str) -> float | None:

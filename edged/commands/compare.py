@@ -86,7 +86,7 @@ def command(
 
     from edged.replay.compare.measure import SharedInputs
     from edged.replay.compare.page import as_html
-    from edged.replay.compare.plan import Plan
+    from edged.replay.compare.plan import Study
     from edged.replay.compare.sweep import compare
     from edged.replay.compare.tables import as_text
     from edged.replay.driver import cache_bytes, capacity_of
@@ -97,14 +97,14 @@ def command(
     # Bad values are refused before a long trace is read.
     for size in (flags["cache"], *sweeps.get("cache", ())):
         capacity_of(size, 1)
-    Plan(POLICIES, Base(1, flags["prefetch"], flags["budget"], flags["window"]), {**sweeps, "cache": ()}).runs()
+    Study(POLICIES, Base(1, flags["prefetch"], flags["budget"], flags["window"]), {**sweeps, "cache": ()}).runs()
     trace, options = audience.load(traces, trace_options)
     catalog = trace.completed(read_catalog(flags["catalog"], need_urls=False) if flags["catalog"] else [])
     if "cache" in sweeps:
         sweeps["cache"] = [capacity_of(size, len(trace.video_ids)) for size in sweeps["cache"]]
     cache = capacity_of(flags["cache"], len(trace.video_ids))
     base = Base(cache, flags["prefetch"], flags["budget"], flags["window"], flags["fetch_ahead"])
-    plan = Plan(flags["policies"] or POLICIES, base, sweeps, flags["seed"], flags["audit"], ncf)
+    plan = Study(flags["policies"] or POLICIES, base, sweeps, flags["seed"], flags["audit"], ncf)
     runs = len(plan.runs())
     out.mkdir(parents=True, exist_ok=True)
     if not os.access(out, os.W_OK):

@@ -75,7 +75,7 @@ class AheadPlan(Saved):
         self._lost.update(videos)
         self.good_until = -np.inf
 
-    def earn(self, members: int) -> None:
+    def earn(self, members: float) -> None:
         """A batch pays for a little fetching of popular videos, so that an idle edge costs nothing."""
         self.credit = min(self.credit + TRAFFIC * members, MOST_CREDIT)
 

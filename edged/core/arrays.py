@@ -22,6 +22,16 @@ def grown(array: NDArray[Scalar], rows: int, fill: float = 0) -> NDArray[Scalar]
     return np.concatenate([array, np.full((rows - len(array), *array.shape[1:]), fill, array.dtype)])
 
 
+def weighted_sums(rows: Singles, weights: Singles | Floats) -> Singles:
+    """`rows @ weights`, without BLAS.
+
+    For rows of five singles, OpenBLAS's AVX-512 code also computes on leftovers of the stack. Its result is right, but
+    now and then it raises the flag for an invalid value, and numpy warns.
+    """
+    sums: Singles = np.einsum("ij,j->i", rows, weights.astype(np.float32, copy=False))
+    return sums
+
+
 class Saved:
     """A part whose state is the attributes named in SAVED: arrays, numbers, lists of numbers or other such parts.
 

@@ -65,7 +65,7 @@ class Choice(NamedTuple):
     charged: list[int]  # distinct
 
 
-class Need(NamedTuple):
+class Occasion(NamedTuple):
     """What a batch is drawn for."""
 
     real: int
@@ -104,5 +104,5 @@ class ShowChooser(Chooser):
         """Whether the video's last miss or early batch has yet to be followed by these next episodes."""
 
     @abstractmethod
-    def choose_beside(self, need: Need, company: Company) -> Choice:
+    def choose_beside(self, occasion: Occasion, company: Company) -> Choice:
         """As `choose`, but the decoys begin with `company`, cached or not."""

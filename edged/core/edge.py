@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edged.core.ahead import FAVOUR
 from edged.core.arrays import Floats, Ints, Saved, Snapshot
 from edged.core.cache import Admission
-from edged.core.components import Chooser, Company, Component, Context, Need, Predictor, ShowChooser
+from edged.core.components import Chooser, Company, Component, Context, Occasion, Predictor, ShowChooser
 from edged.core.counts import ViewCounts
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Learner, Model, Window
@@ -17,6 +17,7 @@ from edged.core.next_episode import Plan, draw_delay, next_episodes, plan_run_on
 from edged.core.settings import HOUR
 
 MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
+EPISODE_DISCOUNT = 0.5
 LONGEST_STEP = 366 * 24.0  # hours; a longer jump of the clock forgets no more than this one
 
 
@@ -138,7 +139,7 @@ class EdgeCore(Saved):
         real = following[plan.after] if plan.after in following else self._rng.shuffled([*following.values()])[0]
         run_out = [member for member in self._shows.batch_of(plan.after) if member not in following]
         company = Company([video for video in following.values() if video != real], run_out)
-        decoys, charged = self._shows.choose_beside(Need(real, now, self._tick(now), avoid), company)
+        decoys, charged = self._shows.choose_beside(Occasion(real, now, self._tick(now), avoid), company)
         self.ledger.charge(charged)
         members = self._rng.shuffled([real, *decoys])
         then = None if is_wanted else plan_run_on(self.metadata, real, members, self._rng)
@@ -156,13 +157,22 @@ class EdgeCore(Saved):
     def sent(self, members: Sequence[int]) -> None:
         """Count a drawn batch as fetched. One that never left must not count: the provider has not seen it."""
         self._keep_pending(self.fetch_hours, self.fetch_videos, members)
-        self.ahead.earn(len(members))
+        self.ahead.earn(self._earning(members))
 
     def withdraw(self, members: Sequence[int]) -> None:
         """Undo the last `sent`, for a batch that did not leave after all. Its charges stay."""
         if self.fetch_videos[-len(members) :] == list(members):
             del self.fetch_videos[-len(members) :], self.fetch_hours[-len(members) :]
-        self.ahead.earn(-len(members))
+        self.ahead.earn(-self._earning(members))
+
+    def _earning(self, members: Sequence[int]) -> float:
+        """Episodes that can come early earn less fetching ahead, which pays for the early batches that nobody watches.
+
+        It goes by the members, so that fetching ahead does not show which batches were early.
+        """
+        metadata = self.metadata
+        later = [member for member in members if metadata.previous_episode.item(member) >= 0] if self._shows else []
+        return len(members) - EPISODE_DISCOUNT * sum(metadata.seconds(member) > 0 for member in later)
 
     def remember(self, real: int, decoys: list[int]) -> None:
         """Take in a batch that was sent after the snapshot was made, so that later ones agree with it."""

@@ -16,6 +16,7 @@ class Audience(NamedTuple):
 
     times: Floats  # Unix seconds
     videos: NDArray[np.int32]  # slots
+    users: NDArray[np.int32] | None = None
 
 
 class Readings:

@@ -21,7 +21,7 @@ from edged.replay.audience import Audience, Readings
 from edged.replay.cohort import CohortRunner, InProcess
 from edged.replay.provider import BatchKind, FetchedAhead, ProviderView, Sums
 from edged.replay.readers.trace import Trace
-from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRun, Requests, Shard, sharded
+from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRequests, EdgeRun, Shard, sharded
 from edged.sources.entry import Entry
 from edged.sources.metadata import make_metadata
 from edged.units import Size
@@ -141,7 +141,8 @@ def replay(
         return np.array([slot_of[video] for video in requests.video_ids], np.int32)[requests.videos]
 
     slots, start, size = slots_of(trace), float(trace.times[0]), cache_bytes(options.cache)
-    audience = Audience(options.audience.times, slots_of(options.audience)) if options.audience else None
+    others = options.audience
+    audience = Audience(others.times, slots_of(others), others.users) if others else None
     capacity = size or capacity_of(options.cache, len(trace.video_ids))
     room = _sizes(metadata, ids) if size else [1] * len(ids)
     by_edge = np.argsort(trace.edges, kind="stable")
@@ -151,7 +152,7 @@ def replay(
         rng = RandomGenerator([options.seed, number])
         edge = build_edge(options.settings, metadata, capacity, rng, in_bytes=bool(size))
         edge.counts = runs[0].edge.counts if runs else edge.counts
-        requests = Requests(trace.times[own], slots[own], trace.users[own])
+        requests = EdgeRequests(trace.times[own], slots[own], trace.users[own])
         runs.append(EdgeRun(edge, requests, start, room, alone=options.alone))
     readings = Readings(audience, options.counts_every, len(ids)) if audience and options.counts_every else None
     if options.counts_every and not audience:

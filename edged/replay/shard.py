@@ -25,7 +25,7 @@ from edged.replay.provider import BatchKind
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
 
 
-class Requests(NamedTuple):
+class EdgeRequests(NamedTuple):
     """One edge's, in time order."""
 
     times: Floats
@@ -44,7 +44,7 @@ class Due(NamedTuple):
 class EdgeRun:
     """One edge, its requests, and a compact record of what it did with them."""
 
-    def __init__(self, edge: EdgeCore, requests: Requests, start: float, room: list[int], *, alone: bool) -> None:
+    def __init__(self, edge: EdgeCore, requests: EdgeRequests, start: float, room: list[int], *, alone: bool) -> None:
         """`room` is what each video takes of the cache. An edge that is `alone` closes its own windows."""
         self.edge, self._requests, self._room = edge, requests, room
         self._now = self._planned = start

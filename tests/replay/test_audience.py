@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from edged.commands._replay_options import AudienceFlags
 from edged.commands.replay import command
 from edged.core.settings import HOUR
 from edged.errors import UserError
 from edged.replay.audience import split_trace
 from edged.replay.driver import ReplayOptions, replay
+from edged.replay.readers.trace import TraceOptions
 from edged.sources.entry import Entry
 from tests.rigs.traces import bursty, write_trace
 
@@ -88,6 +90,17 @@ def test_splitting_a_trace_is_the_same_as_two_files_and_bytes_the_same_as_equal_
         assert {row["edge"] for row in csv.DictReader(log)} == set(TRACE.edge_ids)
     edged_replay("trace.csv --policy lru --provider-log log")
     assert (tmp_path / "log/ahead.csv").read_text() == "time,edge,video\n"
+
+
+@pytest.mark.parametrize("header", ["time,who,video", "time,unused,video"])
+def test_an_audience_keeps_its_users_and_is_not_dealt_out_over_edges(tmp_path, capsys, header):
+    rows = "".join(f"{10**9 + 3600 * row},u{row % 30},v{row}\n" for row in range(60))
+    (tmp_path / "trace.csv").write_text(f"time,who,video\n{10**9},me,v1\n")
+    (tmp_path / "others.csv").write_text(f"{header}\n{rows}")
+    flags = AudienceFlags(tmp_path / "others.csv")
+    _, options = flags.load([tmp_path / "trace.csv"], TraceOptions(columns={"user": "who"}))
+    assert len(options.audience.user_ids) == (30 if "who" in header else 1)
+    assert "edges" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

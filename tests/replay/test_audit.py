@@ -21,6 +21,7 @@ from edged.replay.audit.timeline import SpreadTimeline
 from edged.replay.driver import ReplayOptions, replay
 from edged.replay.provider import FetchedAhead, ProviderView, Sums
 from edged.replay.state import write_states
+from edged.sources.entry import Entry
 from edged.sources.metadata import make_metadata
 from edged.store.counts import Reading
 from edged.store.state import open_state
@@ -54,7 +55,7 @@ def rates(view, **more):
 @pytest.mark.parametrize(("edges", "batches"), [(1, 590), (4, 1600)])
 def test_no_attacker_beats_chance_where_real_videos_and_decoys_are_drawn_alike(edges, batches):
     rng = np.random.default_rng(2)
-    audience = Audience(np.arange(20_000) * 300.0, rng.integers(VIDEOS, size=20_000, dtype=np.int32))
+    audience = Audience(np.arange(20_000) * 300.0, *rng.integers(VIDEOS, size=(2, 20_000), dtype=np.int32))
     view = view_of(uniform_members(batches), edges, audience=audience)
     report = audit(view)
     assert report.chance == pytest.approx(0.2)
@@ -150,6 +151,34 @@ def test_durations_and_fetching_ahead_can_give_the_real_video_away():
     decoys = members[:, 1:].ravel().astype(np.int32)
     ahead = FetchedAhead(np.repeat(np.arange(BATCHES) * 3600.0 + 9, 4), np.zeros(len(decoys), np.int64), decoys)
     assert rates(view_of(members, 1, ahead=ahead))["not fetched ahead for longest"] > 0.95
+
+
+def test_a_household_is_given_away_by_its_language_or_by_what_the_same_viewers_watch():
+    members, rng = uniform_members(), np.random.default_rng(5)
+    members[:, 0] += np.arange(BATCHES) % 4 - members[:, 0] % 8  # each edge keeps to one of eight kinds of video
+    view, users = view_of(members), rng.integers(800, size=40_000, dtype=np.int32)
+    watched = rng.integers(VIDEOS // 8, size=len(users), dtype=np.int32) * 8 + users % 8
+    audience = Audience(np.arange(len(users)) * 30.0, watched, users)
+    nameless, named = (audit(replace(view, audience=each)) for each in (audience._replace(users=None), audience))
+    assert nameless.best.rate < 0.35 < 0.6 < named.best.rate
+    assert ("tastes" in nameless.verdict, "tastes" in named.verdict) == (True, False)
+    for field in ("language", "category"):
+        entries = [Entry(str(video), **{field: f"kind {video % 8}"}) for video in range(VIDEOS)]
+        assert rates(view, entries=entries)[CLASSIFIER] > 0.6
+
+
+def test_a_show_is_given_away_by_ending_as_its_batches_stop():
+    slots = np.arange(VIDEOS)
+    following = np.where(slots % 10 < 9, slots + 1, -1)
+    metadata = described(series=slots // 10, episode=slots % 10, next_episode=following)
+    members = np.array(
+        [[50 * run + first + step for first in (5, 10, 21, 32, 43)] for run in range(9) for step in range(5)]
+    )
+    assert rates(view_of(members, edges=1, metadata=metadata))["ends its show as the batches stop"] == 1
+
+
+def test_a_batch_that_nobody_wanted_is_not_scored():
+    assert audit(view_of(uniform_members(50)), wanted=np.arange(50) < 30).batches == 30
 
 
 def test_views_between_partial_readings_are_spread_over_the_time_between_them():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from edged.core.components import Company, Context, Need
+from edged.core.components import Company, Context, Occasion
 from edged.core.plus.companions import COINCIDENCE, FEW_VIDEOS, company_of, episodes_around, is_household
 from edged.core.plus.learned import LearnedMatcher
 from edged.core.plus.matching import Matcher, Ranking
@@ -22,17 +22,17 @@ class Cover:
     """The decoys of one miss: `companions`, which must come along, and one or two `candidates` for each other place."""
 
     def __init__(
-        self, context: Context, strata: Strata, memory: BatchMemory, need: Need, company: Company | None = None
+        self, context: Context, strata: Strata, memory: BatchMemory, occasion: Occasion, company: Company | None = None
     ) -> None:
         """`company` is that of an early batch, and comes along even if it is cached."""
         self._context, self._strata, self._memory, self._metadata = context, strata, memory, strata.metadata
-        self._real, self._now, self._hours, self._avoid = need
-        real = need.real
+        self._real, self._now, self._hours, self._avoid = occasion
+        real = occasion.real
         self._taken = {real}
         self._learned: LearnedMatcher | None = None
         self.companions: list[int] = []
         if company is None:
-            company = self._uncached(company_of(strata, memory, real, need.hours))
+            company = self._uncached(company_of(strata, memory, real, occasion.hours))
         self._bring(company)
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already

@@ -6,7 +6,7 @@ the cohort. Their weights are learned online, by expectation-maximisation on the
 
 import numpy as np
 
-from edged.core.arrays import Floats, Ints, Singles, grown
+from edged.core.arrays import Floats, Ints, Singles, grown, weighted_sums
 from edged.core.components import Predictor
 from edged.core.counts import Forecast
 from edged.core.metadata import CatalogMetadata
@@ -88,7 +88,7 @@ class Mixture(Predictor):
         if self._forecast:
             self._apply(public, videos, counts)
         utility: Floats = counts.dot(self._own_weights[self.views % LESSON])
-        utility += public.dot(self._public_weights)
+        utility += weighted_sums(public, self._public_weights)
         return utility
 
     def _apply(self, public: Singles, videos: Ints, counts: Floats) -> None:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from edged.core.arrays import weighted_sums
 from edged.core.model import Model
 from edged.core.plus.rates import FETCHES, KEEP, VIEWS
 
@@ -40,4 +41,4 @@ def shares(model: Model) -> NDArray[np.float32]:
 @lru_cache(maxsize=1)
 def popularity(model: Model) -> NDArray[np.float32]:
     """The public utility: one share for each video, above zero for all."""
-    return shares(model) @ BLEND
+    return weighted_sums(shares(model), BLEND)

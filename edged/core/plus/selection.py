@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from edged.core.components import Choice, Company, Context, Need, Predictor, ShowChooser
+from edged.core.components import Choice, Company, Context, Occasion, Predictor, ShowChooser
 from edged.core.counts import Forecast
 from edged.core.ledger import MILLIONTHS
 from edged.core.mechanism import chance_of_first
@@ -53,10 +53,10 @@ class PlusChooser(ShowChooser):
                 self.cover.likeness.adopt(self._model)
 
     def choose(self, real: int, now: float, hours: float, avoid: Collection[int]) -> Choice:
-        return self._complete(Cover(self._context, self._strata, self.cover, Need(real, now, hours, avoid)), hours)
+        return self._complete(Cover(self._context, self._strata, self.cover, Occasion(real, now, hours, avoid)), hours)
 
-    def choose_beside(self, need: Need, company: Company) -> Choice:
-        return self._complete(Cover(self._context, self._strata, self.cover, need, company), need.hours)
+    def choose_beside(self, occasion: Occasion, company: Company) -> Choice:
+        return self._complete(Cover(self._context, self._strata, self.cover, occasion, company), occasion.hours)
 
     def batch_of(self, video: int) -> list[int]:
         return [video, *self.cover.mates_of(video)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.arrays import Floats, Ints
+from edged.core.arrays import Bools, Floats, Ints
 from edged.errors import UserError
 from edged.replay.audit.channels import name_channels
 from edged.replay.audit.classifier import classify
@@ -13,8 +13,9 @@ from edged.replay.audit.counts import PublishedCounts, published_counts
 from edged.replay.audit.evidence import gather
 from edged.replay.audit.members import Members
 from edged.replay.audit.report import FEWEST_TO_REASSURE, Report, Score, wilson
+from edged.replay.audit.taste import TOGETHER, Taste
 from edged.replay.driver import ReplayResult
-from edged.replay.provider import ProviderView
+from edged.replay.provider import BatchKind, ProviderView
 from edged.sources.entry import Entry
 from edged.store.counts import Reading
 
@@ -42,6 +43,7 @@ RULES = {  # the measure whose largest (1) or smallest (-1) value each rule pick
     "most watched over all batches": ("audience_lead", 1),
     "newest": ("age", -1),
     "ends as the next miss comes": ("misfit", -1),
+    "ends its show as the batches stop": ("last_finale", 1),
     "in the middle of its batch": ("apart", -1),
     "not fetched ahead for longest": ("seconds_until_ahead", 1),
 }
@@ -54,7 +56,8 @@ def audit_replay(result: ReplayResult, catalog: Sequence[Entry] = ()) -> Report:
     entries = [described.get(video) or Entry(video) for video in view.video_ids]
     totals = np.array([entry.views or 0 for entry in entries])
     counts = published_counts([Reading(0, np.arange(len(totals)), totals)], len(totals))
-    return audit(view, result.options.seed, views=len(result.trace), counts=counts, entries=entries)
+    wanted = result.kinds != BatchKind.RUN_ON
+    return audit(view, result.options.seed, views=len(result.trace), counts=counts, entries=entries, wanted=wanted)
 
 
 def audit(
@@ -65,21 +68,24 @@ def audit(
     counts: PublishedCounts | None = None,
     entries: Sequence[Entry] = (),
     lacked: Sequence[str] = (),
+    wanted: Bools | None = None,
 ) -> Report:
     """Score every attacker on the same batches.
 
-    `views` counts the hits too, `entries` are by slot, and `lacked` is what the caller had to leave out.
+    `views` counts the hits too, `entries` are by slot, and `lacked` is what the caller had to leave out. A batch
+    that is not `wanted` has no real video to find, and is only evidence.
     """
-    count = len(view.sizes)
-    if not count:
+    batches = np.arange(len(view.sizes)) if wanted is None else np.flatnonzero(wanted)
+    if not (count := len(batches)):
         raise UserError("there is no batch to audit yet: nothing has missed the cache")
-    chosen = np.sort(np.random.default_rng(seed).choice(count, min(count, MOST_BATCHES), replace=False))
+    chosen = np.sort(np.random.default_rng(seed).choice(batches, min(count, MOST_BATCHES), replace=False))
     members = Members(view, chosen, [entry.title or entry.id for entry in entries])
     evidence, real = gather(members, counts), view.real[members.rows]
+    taste = Taste(members, entries)
     picks = {name: _picks(members, sign * evidence[key]) for name, (key, sign) in RULES.items() if key in evidence}
     beliefs = [*picks.values(), _picks(members, np.zeros(len(real)))]
     if (members.sizes > 1).sum() >= FEWEST_TO_LEARN:
-        beliefs.append(classify(members, evidence, real, seed))
+        beliefs.append(classify(members, evidence, taste, real, seed))
         picks[CLASSIFIER] = _picks(members, beliefs[-1])
     scores = sorted(
         (_score(name, each[real], members.kin[real]) for name, each in picks.items()), key=lambda score: -score.rate
@@ -93,7 +99,11 @@ def audit(
         views_named=scores[0].rate * count / views,
         channels=name_channels(members, real, beliefs),
         informed=_is_informed(members, evidence.get("audience_month")),
-        lacked=(*_lacked(members, evidence.get("audience_month")), *lacked, "the timing of the traffic"),
+        lacked=(
+            *_lacked(members, taste, evidence.get("audience_month")),
+            *lacked,
+            "the timing of the traffic within a batch",
+        ),
     )
 
 
@@ -119,18 +129,19 @@ def _is_informed(members: Members, views_near: NDArray[np.float32] | None) -> bo
     return views_near is not None and bool((members.batch_max(views_near) > 0).mean() > 0.5)
 
 
-def _lacked(members: Members, views_near: NDArray[np.float32] | None) -> Iterator[str]:
+def _lacked(members: Members, taste: Taste, views_near: NDArray[np.float32] | None) -> Iterator[str]:
     view, metadata = members.view, members.view.metadata
     if not _is_informed(members, views_near):
         yield "what the provider's other viewers watched" + " at the time" * (views_near is not None)
     elif not view.audience:
         yield "the other viewers' single views, of which they had only the published counts"
-    else:
+    elif TOGETHER not in taste.spaces:
         yield "the tastes of single viewers in the audience"
     known = {
         "series or channels": np.array([groups[members.videos] >= 0 for groups in members.groups.values()]),
         "release dates": np.isfinite(metadata.released[members.videos]),
         "durations": metadata.duration[members.videos] > 0,
+        "languages or categories": np.array(bool(taste.spaces.keys() - {TOGETHER})),
     }
     if unknown := [what for what, given in known.items() if not given.any()]:
         yield f"the videos' {', '.join(unknown)}"

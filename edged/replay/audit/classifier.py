@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from edged.core.arrays import Bools, Floats, Ints
+from edged.core.arrays import Bools, Floats, Ints, weighted_sums
 from edged.replay.audit.evidence import Evidence
 from edged.replay.audit.members import Members
+from edged.replay.audit.taste import Taste
 
 Matrix = NDArray[np.float32]
 
@@ -17,21 +18,28 @@ FEWEST_FOR_TREES = 600  # batches; on fewer they add time and no skill
 PLENTY = 1500  # batches; with more, half of them are enough to learn from
 MOST_TO_LEARN = 15_000  # batches of one fold's training
 PENALTY = 30.0  # on the squared weights of the standardised measures
+TASTE_ROUNDS = 2  # each guess shows the taste better, and the taste improves the next guess
 _ROWS_AT_ONCE = 30_000
 
 
-def classify(members: Members, evidence: Evidence, real: Bools, seed: int) -> Floats:
+def classify(members: Members, evidence: Evidence, taste: Taste, real: Bools, seed: int) -> Floats:
     """Each member's probability of being the real one."""
     folds, has_trees = _folds(members, real), len(members.sizes) >= FEWEST_FOR_TREES
     if has_trees:  # slow to import; and it comes first, because only loaded libraries can be limited
         importlib.import_module("sklearn.ensemble")
+
+    def guess(measures: Matrix) -> Floats:
+        odds = [_linear(members, measures, real, folds)]
+        if has_trees:
+            odds.append(_trees(members, measures, real, folds, seed))
+        return _softmax(_linear(members, _pooled(members, odds), real, folds, penalty=3), members.sizes)
+
     # OpenMP's threads spin while they wait for each other, so on busy cores two are many times slower than one.
     with threadpool_limits(1):
-        plain = _scaled(members, evidence)
-        odds = [_linear(members, plain, real, folds)]
-        if has_trees:
-            odds.append(_trees(members, plain, real, folds, seed))
-        return _softmax(_linear(members, _pooled(members, odds), real, folds, penalty=3), members.sizes)
+        belief = guess(plain := _scaled(members, evidence))
+        for _ in range(TASTE_ROUNDS if taste.spaces else 0):
+            belief = guess(np.column_stack((plain, _scaled(members, taste.evidence(belief)))))
+        return belief
 
 
 def _folds(members: Members, real: Bools) -> Ints:
@@ -95,7 +103,7 @@ def _linear(members: Members, plain: Matrix, real: Bools, folds: Ints, penalty: 
         weights, step, best = np.zeros(x.shape[1]), np.zeros(x.shape[1]), -np.inf
         for _ in range(12):
             trial = weights + step
-            p = _softmax((x @ trial.astype(np.float32)).astype(np.float64), sizes)
+            p = _softmax(weighted_sums(x, trial).astype(np.float64), sizes)
             fit = np.log(p[truth] + 1e-300).sum() - penalty * trial @ trial / 2
             if abs(fit - best) < 1e-4 * len(sizes):
                 break
@@ -106,7 +114,7 @@ def _linear(members: Members, plain: Matrix, real: Bools, folds: Ints, penalty: 
             means = np.add.reduceat(weighted, sizes.cumsum() - sizes)
             hessian = (x.T @ weighted - means.T @ means) + penalty * np.eye(len(trial))
             step = np.linalg.solve(hessian, (truth - p).astype(np.float32) @ x - penalty * trial)
-        odds[test] = (plain @ (weights / scale).astype(np.float32))[test]
+        odds[test] = weighted_sums(plain, weights / scale)[test]
     return odds
 
 

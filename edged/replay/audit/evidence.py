@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from edged.core.arrays import Ints
+from edged.core.arrays import Floats, Ints
+from edged.core.settings import DAY
 from edged.replay.audit.audience_evidence import from_audience, from_sums
 from edged.replay.audit.counts import PublishedCounts
 from edged.replay.audit.members import NEVER, Columns, Members
@@ -43,6 +44,7 @@ def _parts(members: Members, counts: PublishedCounts | None) -> Iterator[Columns
     yield from _popularity(members, anywhere)
     yield from _repeats(members, here)
     yield from _episodes(members, here)
+    yield from _finales(members, here)
     yield from _lengths(members)
     yield from _ahead(members)
     for name, groups in members.groups.items():
@@ -94,18 +96,48 @@ def _episodes(members: Members, here: Timeline) -> Iterator[Columns]:
                 yield {f"{name}_company_{distance}": members.company(other)}
 
 
+def _finales(members: Members, here: Timeline) -> Iterator[Columns]:
+    """Batches that go through a show stop soon after the real one's finale. That tells in all of them."""
+    metadata = members.view.metadata
+    if "series" not in members.groups or metadata.next_episode.max() < 0:
+        return
+    shows, finales = members.groups["series"], np.flatnonzero((metadata.next_episode < 0) & (metadata.episode >= 0))
+    finale_of = np.full(shows.max() + 2, -1)
+    finale_of[shows[finales]], finale_of[-1] = finales, -1
+    own = shows[members.videos]
+    reached = here.nearest(members.at_edge(finale_of[own]), members.turns - 1, 1)
+    fetched = Timeline(
+        members.at_edge(shows[members.all_videos], members.all_edges), members.turn_of[members.all_batches]
+    )
+    turn = members.turn_of[members.all_batches[reached]]
+    run_on = fetched.count(members.at_edge(own), turn + 1, turn + NEIGHBOURS[-1])
+    yield {"last_finale": np.where(reached < 0, 0, 1 / (1 + run_on))}
+
+
 def _lengths(members: Members) -> Iterator[Columns]:
-    view, metadata = members.view, members.view.metadata
+    metadata = members.view.metadata
     if np.isfinite(metadata.released).any():
         yield {"age": (members.times - metadata.released[members.videos]).clip(-NEVER, NEVER)}
     if metadata.size.any():
         yield {"size": metadata.size[members.videos]}
     if metadata.duration.any():
         # Someone who watches on asks for the next video when the real one ends.
-        duration, following = metadata.duration[members.videos], np.append(members.by_turn, -1)[members.turns + 1]
-        gap = np.where((following >= 0) & (view.edges[following] == members.edges), view.times[following], np.inf)
-        misfit = np.abs(np.log((np.minimum(gap - members.times, NEVER) + 1) / (duration + 1)))
-        yield {"duration": duration, "misfit": np.minimum(misfit, 1)}
+        duration, gap = metadata.duration[members.videos], _seconds_to_batch(members, 1)
+        yield {"duration": duration, "misfit": _misfit(gap, duration), "after_its_end": gap.clip(0, DAY) - duration}
+        # An early batch may come between, and early batches keep the pace of the episodes before their members.
+        yield {"misfit_but_one": _misfit(_seconds_to_batch(members, 2), duration)}
+        earlier = np.append(metadata.duration, 0)[metadata.previous_episode[members.videos]]
+        yield {"misfit_earlier": _misfit(gap, earlier), "misfit_both": _misfit(gap, earlier + duration)}
+
+
+def _seconds_to_batch(members: Members, later: int) -> Floats:
+    """Until the edge's batch that is so many `later`."""
+    view, batch = members.view, np.append(members.by_turn, [-1] * later)[members.turns + later]
+    return np.where((batch >= 0) & (view.edges[batch] == members.edges), view.times[batch] - members.times, NEVER)
+
+
+def _misfit(gap: Floats, duration: NDArray[np.floating]) -> Floats:
+    return np.asarray(np.minimum(np.abs(np.log((gap + 1) / (duration + 1))), 1))
 
 
 def _ahead(members: Members) -> Iterator[Columns]:

@@ -22,7 +22,10 @@ _MEMBERS = """
     ORDER BY batch, position
 """
 _LACKED = ("what other edges fetched", "what this edge fetched ahead")
-_FIELDS = ("id", "url", "title", "size", "duration", "series", "episode", "released", "channel", "source")
+_FIELDS = (
+    *("id", "url", "title", "size", "duration", "series", "episode", "released"),
+    *("channel", "language", "category", "source"),
+)
 
 
 def audit_records(state_dir: Path, last: int | None = None, seed: int = 0) -> Report:

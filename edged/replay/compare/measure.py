@@ -7,7 +7,7 @@ import numpy as np
 
 from edged.replay import metrics
 from edged.replay.audit import Report, audit_replay
-from edged.replay.compare.plan import Plan, Run
+from edged.replay.compare.plan import Run, Study
 from edged.replay.compare.results import Attack, Figures
 from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace
@@ -29,7 +29,7 @@ class SharedInputs:
 
     trace: Trace
     catalog: Sequence[Entry]
-    plan: Plan
+    plan: Study
     options: ReplayOptions = field(default_factory=ReplayOptions)  # for the audience, and whether edges are alone
 
     def measure(self, run: Run, thorough: bool, progress: Callable[[int], object]) -> Measured:

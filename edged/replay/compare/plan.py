@@ -20,7 +20,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Study:
     policies: Sequence[str]
     base: Base
     sweeps: Mapping[Sweep, Sequence[float]]

@@ -15,7 +15,7 @@ from edged.replay import metrics
 from edged.replay.audit import audit
 from edged.replay.compare.measure import SharedInputs
 from edged.replay.compare.page import as_html
-from edged.replay.compare.plan import Plan
+from edged.replay.compare.plan import Study
 from edged.replay.compare.results import Base, parse_comparison
 from edged.replay.compare.sweep import compare
 from edged.replay.compare.tables import as_text
@@ -77,7 +77,7 @@ def test_the_page_shows_the_figures_loads_nothing_and_keeps_names_as_text(compar
 
 def test_the_fall_is_the_unprotected_hit_rate_less_the_exposed_one(tmp_path):
     pytest.importorskip("torch")
-    plan = Plan(["mav"], Base(5, 4, 15), {"budget": [15]}, audit=False, ncf=True)
+    plan = Study(["mav"], Base(5, 4, 15), {"budget": [15]}, audit=False, ncf=True)
     comparison = compare(SharedInputs(read(tmp_path, synthetic_csv(requests=400)), [], plan), ["trace.csv"])
     figures = comparison.policies["mav"]
     assert figures.ncf_fall == comparison.ncf_unprotected - figures.ncf_hit_rate
@@ -85,7 +85,7 @@ def test_the_fall_is_the_unprotected_hit_rate_less_the_exposed_one(tmp_path):
 
 
 def test_a_trace_of_one_request_still_makes_a_table_and_a_page(tmp_path):
-    plan = Plan(["ppvf-plus", "lfu"], Base(1, 4, 0), {"cache": [1], "prefetch": [0]})
+    plan = Study(["ppvf-plus", "lfu"], Base(1, 4, 0), {"cache": [1], "prefetch": [0]})
     comparison = compare(SharedInputs(read(tmp_path, "time,video\n5,a\n"), [], plan), ["trace.csv"])
     assert "0.00%" in as_text(comparison)
     assert "nan" not in as_html(comparison)

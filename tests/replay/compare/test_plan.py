@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from edged.core.settings import POLICIES, Settings
-from edged.replay.compare.plan import Plan, without_ignored
+from edged.replay.compare.plan import Study, without_ignored
 from edged.replay.compare.results import Base
 from edged.replay.driver import ReplayOptions, replay
 from tests.support.traces import read, synthetic_csv
@@ -13,7 +13,7 @@ SWEEPS = {"cache": [3, 6], "prefetch": [2, 4], "budget": [5, 15], "window": [12,
 
 @pytest.mark.parametrize(("policy", "replays"), [("lru", 2), ("mav", 4), ("ppvf", 5), ("ppvf-plus", 6)])
 def test_a_policy_is_replayed_once_for_each_setting_that_it_reads(policy, replays):
-    assert len(Plan([policy], Base(6, 4, 15), SWEEPS).runs()) == replays
+    assert len(Study([policy], Base(6, 4, 15), SWEEPS).runs()) == replays
 
 
 @pytest.mark.parametrize("policy", POLICIES)

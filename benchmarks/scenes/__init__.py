@@ -1,0 +1,1 @@
+"""The scenes that cover is measured on."""
