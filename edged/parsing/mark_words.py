@@ -14,8 +14,8 @@ SEASONS = _words("""
 EPISODES = _words("""
     episode ep eps epi épisode ép episodio episódio episodi episod episodul epizod epizoda epizód folge flg ausgabe
     sendung émission aflevering afl avsnitt afsnit jakso puntata odcinek odc díl rész capítulo capitulo cap programa
-    bölüm bolum tập серия серія выпуск випуск эпизод епізод епизод епизода επεισόδιο επ حلقة الحلقة حلقه الحلقه قسمت قسط
-    פרק एपिसोड कड़ी পর্ব எபிசோட் ఎపిసోడ్ ตอน ตอนที่ 에피소드 エピソード
+    bölüm bolum tập серия серія выпуск випуск эпизод епізод епизод епизода επεισόδιο επ حلقة الحلقة حلقه الحلقه ح
+    قسمت قسط פרק एपिसोड कड़ी পর্ব எபிசோட் ఎపిసోడ్ ตอน ตอนที่ 에피소드 エピソード
 """)
 # Of these, "Part 2: The Pilot" names a season, as streaming services write it.
 VOLUMES = _words("part volume vol book collection teil parte partie")
@@ -25,7 +25,7 @@ PARTS = VOLUMES | _words("""
     leçon lección clase lezione aula les lekcja wykład ders bài урок лекция занятие درس الدرس session unit module
     day week tag woche jour semaine día dia semana giorno день
 """)
-NUMBER_SIGNS = _words("# ＃ ♯ № n° nº nr")
+NUMBER_SIGNS = _words("# ＃ ♯ № n° nº º nr no")
 # After its number, a word of the lists above counts if the number is an ordinal: "3. Folge". These count anyway.
 FOLLOWING = _words("сезон серия серія выпуск випуск эпизод часть частина урок sezon bölüm bolum kısım évad rész díl")
 ORDINAL_ENDINGS = r"\.|\.?[ªº°]|(?:st|nd|rd|th|er|[eè]re|[eè]me|e|a|o|-?(?:я|й|ая|ый|ой|ий))(?= )"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from edged.parsing import mark_words as words
 from edged.parsing.naming import is_size
 
-LARGEST = 99_999  # of the numbers that a word makes an episode's
+MAX_DIGITS = 5
 
 
 class Sign(IntEnum):
@@ -57,7 +57,7 @@ class _Season(NamedTuple):
 
     def leads_to(self, mark: Mark, text: str) -> bool:
         """Whether a later mark numbers an episode of this season."""
-        if mark.number is None or mark.season is not None:
+        if mark.season is not None:
             return False
         between = text[self.end : mark.start]
         if self.role is _Role.VOLUME:  # but "Rome, Part 1 (Ep. 7)" is the seventh of its show
@@ -83,6 +83,7 @@ _COUNTERS = words.SEASON_COUNTERS + words.EPISODE_COUNTERS + words.PART_COUNTERS
 _ALPHABETS = string.ascii_lowercase + "'’ßàâãçêëîïñôõùûабфшщъюё"
 _LETTERS = _ALPHABETS + "".join(sorted({*"".join(_ROLES)} - {*_ALPHABETS, *_COUNTERS, *"#＃♯№"}))
 _GAP = " ._-"
+_BEFORE_A_COLON = tuple(f"{word}:" for word in words.EPISODES)
 _PUNCTUATION = " ._-,:;/|·–—()[]"
 
 _USUAL = re.compile(r"s(?<![a-z0-9]s)(\d{1,4})e(\d{1,5})(?!\d)")
@@ -92,7 +93,7 @@ _HAN = re.compile(f"第([零{words.HAN_DIGITS}{''.join(words.HAN_POWERS)}]{{1,7}
 _WORD_AFTER = re.compile(rf" ?([{_COUNTERS}])|({words.ORDINAL_ENDINGS})? ?([^\W\d_]{{3,}})")
 _OWN_NUMBER = re.compile(rf"[ .]*\d{{1,3}}(?!\d|\.|\S* ?(?:{'|'.join(sorted(words.FOLLOWING))}))")
 _CROSS = re.compile(r"x(\d\d)(?![^\W_])")
-_TOTAL = re.compile(rf"(?: ?[/／] ?| (?:{words.TOTALS}) )(\d{{1,3}})(?=$|[)\]）】:]|[.,]? [-–—|(\[:]|\. )")
+_TOTAL = re.compile(rf"(?: ?[/／] ?| (?:{words.TOTALS}) )(\d{{1,3}})(?=$|[)\]）】:]|[.,]? [-–—|(\[:]|\. |( \w))")
 _ENDS_A_PHRASE = re.compile(r"(?:v\d)?(?:$|[)\]）】：｜]|[:.](?!\d)| +[-–—|:(\[]|_)")
 _DATE_OR_DECIMAL = re.compile(r"[.,:/-]\d|(?:st|nd|rd|th|\.)?,? (?:de )?(?:[^\W\d]+\.?,? (?:de )?)?(?:19|20)\d\d\b|年")
 _EXTRA = re.compile(rf"(?<![a-z])(?:{words.EXTRAS})(?![a-z])", re.IGNORECASE)
@@ -104,11 +105,11 @@ def is_extra(title: str) -> bool:
 
 
 def find_mark(name: str, *, anywhere: bool = False) -> Mark | None:
-    """The plainest mark. A bare number counts where it ends a phrase, or with `anywhere` also in `TP012 Crabs`.
-
-    A bare number that cannot be an episode's, such as a year, gives a mark without a number.
-    """
-    text = name.replace("İ", "i").lower()  # the one letter whose lower case is longer
+    """The plainest. A bare number counts where it ends a phrase, or with `anywhere` also in `TP012 Crabs`."""
+    text = name.lower()
+    if not text.isascii():  # no letter may change its place, and the lower case of İ is longer
+        name = name.replace("İ", "I").replace("×", "x")
+        text = name.lower()
     if usual := _USUAL.search(text):  # by far the commonest, and quick to find
         return Mark(Sign.SEASON, usual.start(), usual.end(), int(usual[2]), int(usual[1]))
     numbers = _numbers(text)
@@ -122,7 +123,7 @@ def _plainest(name: str, text: str, numbers: list[tuple[int, int, int]], anywher
     for start, end, number in numbers:
         if start < taken:
             continue
-        role, first, last = _role(text, start, end, taken) if number <= LARGEST else (None, start, end)
+        role, first, last = _role(text, start, end, taken)
         if role is _Role.SEASON or role is _Role.INITIAL:
             if season is None or season.role is not _Role.SEASON:
                 season = _Season(role, first, last, number)
@@ -165,7 +166,7 @@ def _with_season(text: str, best: Mark | None, season: _Season) -> Mark | None:
 
 def _numbers(text: str) -> list[tuple[int, int, int]]:
     """Where each starts and ends, and its value. One that is spelled out counts only after a word that asks for it."""
-    found = [(*match.span(), int(match[0])) for match in _DIGITS.finditer(text)]
+    found = [(*match.span(), int(match[0])) for match in _DIGITS.finditer(text) if len(match[0]) <= MAX_DIGITS]
     if " " in text and _SPELLED.search(text):
         for match in _SPELLED.finditer(text):
             word, _ = _word_before(text, match.start(1), 0)
@@ -190,6 +191,8 @@ def _han_number(written: str) -> int:
 def _word_before(text: str, start: int, taken: int) -> tuple[str, int]:
     """With its place. What lies before `taken` belongs to another number."""
     before = text[taken:start].rstrip(_GAP)
+    if before.endswith(":") and before.endswith(_BEFORE_A_COLON):
+        before = before[:-1]
     length = len(before.rstrip(_LETTERS))
     if length == len(before):
         length = max(length - 1, 0)  # a sign, such as #
@@ -203,6 +206,9 @@ def _role(text: str, start: int, end: int, taken: int) -> tuple[_Role | None, in
     if role is None or word in _COUNTERS:
         return _role_after(text, start, end) if end < len(text) else (None, start, end)
     if role is _Role.NUMBER:  # "Episode #5"
+        if word == "no" and text[first + 2] != ".":
+            return _role_after(text, start, end)
+        first -= 2 * text.endswith("n.", 0, first)  # n.º
         outer, outer_first = _word_before(text, first, taken)
         if len(outer) > 1 and outer in _ROLES:
             role, first = _ROLES[outer], outer_first
@@ -221,10 +227,11 @@ def _role_after(text: str, start: int, end: int) -> tuple[_Role | None, int, int
     role = _ROLES.get(after[1] or after[3]) if after else None
     if after and role:
         if after[1]:
-            has_prefix = start > 0 and text[start - 1] in words.ORDINAL_PREFIXES
+            before = text[:start].rstrip()
+            has_prefix = bool(before) and before[-1] in words.ORDINAL_PREFIXES
             is_total = text.endswith(("全", "共", "총 "), 0, start)
             if not is_total and (has_prefix or not "a" <= text[after.end() : after.end() + 1] <= "z"):
-                return role, start - has_prefix, after.end()
+                return role, len(before) - 1 if has_prefix else start, after.end()
         elif (after[2] or after[3] in words.FOLLOWING) and not _OWN_NUMBER.match(text, after.end()):
             return role, start, after.end()
     return None, start, end
@@ -232,6 +239,8 @@ def _role_after(text: str, start: int, end: int) -> tuple[_Role | None, int, int
 
 def _unworded(name: str, text: str, start: int, end: int, number: int, anywhere: bool) -> Mark | None:
     """The marks that have no word: `2x05`, `(2/3)`, and a number alone."""
+    if number >= 10_000 or 1900 <= number < 2100:  # a serial number, or a year
+        return None
     previous = text[start - 1] if start else " "
     stands_apart = not previous.isalnum() or previous > "\u2e7f"  # scripts without spaces start there
     if not (stands_apart or anywhere) or (start > 1 and previous in ".,:/-" and text[start - 2].isdigit()):
@@ -241,11 +250,11 @@ def _unworded(name: str, text: str, start: int, end: int, number: int, anywhere:
             is_episode = stands_apart and not is_size(name, start, cross.end())
             return Mark(Sign.CROSS, start, cross.end(), int(cross[1]), number) if is_episode else None
         if (total := _TOTAL.match(text, end)) and number <= int(total[1]):
-            return Mark(Sign.PART, start, total.end(), number)
+            is_an_amount = total[2] and not name[total.end() + 1].isupper()  # 1/2 cup
+            return None if is_an_amount else Mark(Sign.PART, start, total.end(), number)
         is_padded = text[start] == "0" and text[end] == " "
         if not (anywhere or is_padded or _ENDS_A_PHRASE.match(text, end)) or _DATE_OR_DECIMAL.match(text, end):
             return None
     if _word_before(text, start, 0)[0] in words.UNCOUNTED:
         return None
-    could_count = number < 1900 or 2100 <= number < 10_000
-    return Mark(Sign.BARE, start, end, number if could_count else None)
+    return Mark(Sign.BARE, start, end, number)

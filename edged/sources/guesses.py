@@ -1,10 +1,12 @@
 """Which guesses at a video's series the other videos bear out. Names are held as hashes, which take less memory."""
 
+import struct
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edged.core.arrays import Bools, Ints
 from edged.parsing.marks import Sign
@@ -13,9 +15,16 @@ from edged.parsing.naming import WIDE
 FEWEST_EPISODES = 3  # two names that merely begin alike are no series
 FEWEST_WITH_SEASONS = 2
 NEAR = 3  # parts 2 and 5 may be of one series, whereas #120 and #455 are two tickets
+MOST_BARE = 1500  # more videos with one name and a bare number are a catalog's serial numbers
 UNNUMBERED = -1
 _ROUNDS = 4  # a series that loses its videos to better guesses falls, and the rest choose again
 _BLOCK = 4096
+_FIELDS = {
+    **{"key": "q", "name": "q", "channel": "q"},  # hashes; the key is of the source, the channel and the name
+    **{"code": "q", "video": "i", "sign": "B", "is_whole": "?"},
+    **{"is_repeat": "?", "rank": "B"},  # whether a better guess of the video has this name, and how many are better
+}
+_ROW, _pack = np.dtype(list(_FIELDS.items())), struct.Struct("=" + "".join(_FIELDS.values())).pack
 
 # The series, the episode's code, the sign, and whether the name is all that stands before the mark.
 Guess = tuple[str, int, Sign, bool]
@@ -29,51 +38,83 @@ class GuessTable:
 
     def __init__(self) -> None:
         self._sources: dict[str, int] = {}
-        self._source_at, self._channel_at = array("i"), array("q")  # by video
-        self._videos, self._names, self._codes, self._facts = array("q"), array("q"), array("q"), bytearray()
+        self._source_at = array("i")  # by video
+        self._rows = bytearray()
 
     def add(self, source: str, channel: str, guesses: list[Guess]) -> None:
         """The next video's, the best first."""
         video, names = len(self._source_at), []
         self._source_at.append(self._sources.setdefault(source, len(self._sources)))
-        self._channel_at.append(hash((channel,)))
         for rank, (series, code, sign, is_whole) in enumerate(guesses):
             name = hash(series.lower())
             is_repeat = name in names
-            if is_repeat and sign:
-                continue
-            names.append(name)
-            self._videos.append(video)
-            self._names.append(name)
-            self._codes.append(code)
-            self._facts.extend((sign, is_whole, is_repeat, rank))
+            if not (is_repeat and sign):
+                names.append(name)
+                key = hash((source, channel, name))
+                self._rows += _pack(key, name, hash(channel), code, video, sign, is_whole, is_repeat, rank)
 
-    def source_sizes(self) -> Ints:
-        """For each video, how many its source has."""
+    def source_sizes(self, videos: Ints) -> Ints:
+        """For each of them, how many videos its source has."""
         sources = np.frombuffer(self._source_at, np.int32)
-        return np.bincount(sources)[sources]
+        return np.bincount(sources)[sources[videos]]
 
     def choices(self) -> Iterator[Choice | None]:
-        """For each video, its best guess that holds."""
-        videos, names = np.frombuffer(self._videos, np.int64), np.frombuffer(self._names, np.int64)
-        channels = np.frombuffer(self._channel_at, np.int64)
-        keys = names ^ (channels + np.frombuffer(self._source_at, np.int32))[videos]
-        rows = np.flatnonzero(_is_repeated(keys))
-        videos, names, codes = videos[rows], names[rows], np.frombuffer(self._codes, np.int64)[rows]
-        series = np.unique(keys[rows], return_inverse=True)[1]
-        del keys
-        signs, is_whole, is_repeat, ranks = np.frombuffer(self._facts, np.uint8).reshape(-1, 4)[rows].T
-        facts: tuple[Any, ...] = series, codes, signs, is_whole > 0, is_repeat > 0, self.source_sizes()[videos]
-        holds = _hold(*facts)
+        """For each video, its best guess that holds. This empties the table."""
+        rows, self._rows = np.frombuffer(self._rows, _ROW), bytearray()
+        rows = rows[_is_repeated(rows["key"])]
+        holds = self._hold(rows)
         # "Episode 1" and "Knots #1" both guess at their channel. Once the knots have their own series, it is free.
-        left = ~np.isin(videos, videos[holds])
-        holds[left] = _hold(*(column[left] for column in facts))
-        best = _best(videos, series, holds)
-        is_long = np.isin(series[best], series[best][codes[best] >= WIDE])
-        is_shown = (codes[best] != UNNUMBERED) | (signs[best] == Sign.SEASON)
-        has_namesake = np.isin(names[best], _in_several(names[best][is_shown], channels[videos[best][is_shown]]))
-        columns = series[best], ranks[best], codes[best], signs[best], is_long, has_namesake
-        return _spread(len(channels), videos[best], np.column_stack(columns))
+        left = ~np.isin(rows["video"], rows["video"][holds])
+        holds[left] = self._hold(rows[left])
+        rows = rows[holds]
+        rows = rows[_best(rows["video"], rows["key"])]
+        is_long = np.isin(rows["key"], rows["key"][rows["code"] >= WIDE])
+        is_shown = (rows["code"] != UNNUMBERED) | (rows["sign"] == Sign.SEASON)
+        has_namesake = np.isin(rows["name"], _in_several(rows["name"][is_shown], rows["channel"][is_shown]))
+        columns = rows["key"], rows["rank"], rows["code"], rows["sign"], is_long, has_namesake
+        return _spread(len(self._source_at), rows["video"].copy(), columns)
+
+    def _hold(self, rows: NDArray[Any]) -> Bools:
+        """The weaker its sign, the more a guess needs of the others that name its series."""
+        keys, codes, signs = np.unique(rows["key"]), rows["code"], rows["sign"]
+        series = keys.searchsorted(rows["key"]).astype(np.int32)
+
+        def count(members: NDArray[np.int32]) -> Ints:
+            return np.bincount(members, minlength=len(keys))
+
+        later, steps = _steps(series, codes)
+        numbers = 1 + count(later[steps > 0])  # that differ
+        neighbours = count(later[steps == 1])
+        members = count(series[~rows["is_repeat"]])
+        seldom_repeats = 3 * numbers >= 2 * count(series[signs > Sign.NONE])
+        is_a_run = seldom_repeats & (neighbours > 0) & (2 * neighbours >= numbers - 1)
+        is_enough = numbers >= FEWEST_EPISODES
+        lie_near = count(later[(steps > 0) & (steps <= NEAR)]) > 0
+        # A name that most of a source has, such as "Lighthouse 12", says nothing of any one video.
+        videos = np.zeros(len(keys), np.int64)
+        videos[series] = rows["video"]
+        is_telling = 2 * members <= self.source_sizes(videos)
+        needs = {
+            Sign.NONE: (members >= FEWEST_EPISODES) & is_telling,
+            Sign.BARE: is_enough & is_a_run & is_telling & (numbers <= MOST_BARE),
+            Sign.PART: is_enough & lie_near,
+            Sign.NUMBER: is_enough & lie_near,
+            Sign.CROSS: neighbours > 0,
+            Sign.EPISODE: is_enough,
+            Sign.SEASON: count(series[signs >= Sign.CROSS]) >= FEWEST_WITH_SEASONS,
+        }
+        holds: Bools = np.array([needs[sign] for sign in Sign])[signs, series]
+        holds &= rows["is_whole"] | is_a_run[series]
+        return holds
+
+
+def _steps(series: NDArray[np.int32], codes: Ints) -> tuple[NDArray[np.int32], Ints]:
+    """The series of each numbered row, and how far it lies after the one before it there, or else 0."""
+    order = np.lexsort((codes, series))
+    order = order[codes[order] != UNNUMBERED]
+    series, steps = series[order], np.diff(codes[order])
+    steps[series[1:] != series[:-1]] = 0
+    return series[1:], steps
 
 
 def _is_repeated(keys: Ints) -> Bools:
@@ -84,49 +125,16 @@ def _is_repeated(keys: Ints) -> Bools:
     return repeated
 
 
-def _hold(series: Ints, codes: Ints, signs: Ints, is_whole: Bools, is_repeat: Bools, source_sizes: Ints) -> Bools:
-    """The weaker its sign, the more a guess needs of the others that name its series."""
-
-    def count(members: Ints) -> Ints:
-        return np.bincount(members, minlength=series.max(initial=0) + 1)[series]
-
-    numbered = np.flatnonzero(codes != UNNUMBERED)
-    numbered = numbered[np.lexsort((codes[numbered], series[numbered]))]
-    later = series[numbered][1:]
-    steps = np.where(later == series[numbered][:-1], np.diff(codes[numbered]), 0)
-    numbers = 1 + count(later[steps > 0])  # that differ
-    neighbours = count(later[steps == 1])
-    members = count(series[~is_repeat])
-
-    seldom_repeats = 3 * numbers >= 2 * count(series[signs > Sign.NONE])
-    is_a_run = seldom_repeats & (2 * neighbours >= numbers - 1)
-    is_enough = (numbers >= FEWEST_EPISODES) & (codes != UNNUMBERED)
-    # A name that most of a source has, such as "Lighthouse 12", says nothing of any one video.
-    is_telling = 2 * members <= source_sizes
-    needs = {
-        Sign.NONE: (members >= FEWEST_EPISODES) & is_telling,
-        Sign.BARE: is_enough & is_a_run & is_telling,
-        Sign.PART: is_enough & (count(later[(steps > 0) & (steps <= NEAR)]) > 0),
-        Sign.CROSS: neighbours > 0,
-        Sign.EPISODE: is_enough,
-        Sign.SEASON: count(series[signs >= Sign.CROSS]) >= FEWEST_WITH_SEASONS,
-    }
-    needs[Sign.NUMBER] = needs[Sign.PART]
-    holds: Bools = np.select([signs == sign for sign in needs], list(needs.values()), False)
-    holds &= is_whole | (is_a_run & (neighbours > 0))
-    return holds
-
-
-def _best(videos: Ints, series: Ints, holds: Bools) -> Ints:
-    """The first row of each video that holds, such that no series has only one video."""
+def _best(videos: Ints, keys: Ints) -> Ints:
+    """The first row of each video, such that no series has only one video."""
+    rows = np.arange(len(videos))
     for _ in range(_ROUNDS):
-        rows = np.flatnonzero(holds)
-        rows = rows[np.diff(videos[rows], prepend=-1) > 0]
-        is_alone = np.bincount(series[rows], minlength=len(series))[series] == 1
-        if not is_alone[rows].any():
+        first = rows[np.diff(videos[rows], prepend=-1) > 0]
+        is_joined = _is_repeated(keys[first])
+        if is_joined.all():
             break
-        holds = holds & ~is_alone
-    return np.extract(~is_alone[rows], rows)
+        rows = rows[~np.isin(keys[rows], keys[first[~is_joined]])]
+    return np.extract(is_joined, first)
 
 
 def _in_several(names: Ints, channels: Ints) -> Ints:
@@ -135,10 +143,11 @@ def _in_several(names: Ints, channels: Ints) -> Ints:
     return once_a_channel[_is_repeated(once_a_channel)]
 
 
-def _spread(length: int, videos: Ints, choices: Ints) -> Iterator[Choice | None]:
+def _spread(length: int, videos: Ints, columns: Sequence[NDArray[Any]]) -> Iterator[Choice | None]:
     for start in range(0, length, _BLOCK):
         block: list[Choice | None] = [None] * min(_BLOCK, length - start)
-        first, last = np.searchsorted(videos, (start, start + _BLOCK))
-        for video, choice in zip(videos[first:last].tolist(), choices[first:last].tolist(), strict=True):
+        part = slice(*np.searchsorted(videos, (start, start + _BLOCK)))
+        choices = zip(*(column[part].tolist() for column in columns), strict=True)
+        for video, choice in zip(videos[part].tolist(), choices, strict=True):
             block[video - start] = choice
         yield from block

@@ -81,8 +81,9 @@ def _shared(folders: "array[int]", table: GuessTable) -> "array[int]":
     """With 0 for each that is no channel. One that holds most of its source, such as "videos/", says nothing."""
     keys = np.frombuffer(folders, np.int64)
     if keys.any():
-        _, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True)
-        keys[(sizes[groups] < FEWEST_EPISODES) | (2 * sizes[groups] > table.source_sizes())] = 0
+        distinct, first, sizes = np.unique(keys, return_index=True, return_counts=True)
+        is_channel = (sizes >= FEWEST_EPISODES) & (2 * sizes <= table.source_sizes(first))
+        keys[~is_channel[distinct.searchsorted(keys)]] = 0
     return folders
 
 
@@ -161,7 +162,10 @@ def _marked(name: str, mark: Mark, home: str, folder_season: int) -> list[Guess]
     may_follow = "|" in name if before and sign is Sign.SEASON else sign > Sign.BARE
     if may_follow and end < len(name):
         phrases = _PHRASE_END.split(name[end:].rstrip(_CLOSING))
-        names += [phrases[-1], phrases[0] or phrases[1]] if len(phrases) > 1 else phrases
+        if len(phrases) > 1:
+            names += [phrases[-1], phrases[0] or phrases[1]]
+        elif not before:
+            names += phrases
     for phrase in names:
         if other := phrase.strip(_PUNCTUATION):
             guesses.append((other, code, sign, False))

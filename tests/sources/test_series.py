@@ -73,6 +73,7 @@ def test_other_names_make_a_series_once_three_share_them(pattern, series, first)
 
 
 WITHOUT_SEASON = """
+    {n}/3 Reef; Reef {n}/3 {s}; Reef No. {n}; Reef N.º {n}; Reef Episode: {n}; Reef Episode No. {n}; Reef 第 {n} 集
     Reef ({n}/3); Reef [{n}/8] {s}; Reef: {s} ({n}/3); Reef {n}/3: {s}; Reef ({n} of 3); Reef (Teil {n} von 3)
     Reef #{n}; {s} | Reef Ep. {n}; {s} - Reef, Episode {n}; Ep {n}: {s} | Reef; {s} (Reef #{n})
     {s} | Episode {n} | Reef; #{n} Reef - {s}; Reef Episode #{n}; Reef EP0{n} {s}; Reef E0{n}; Reef - {s} - Folge {n}
@@ -86,6 +87,7 @@ WITHOUT_SEASON = """
     10 {s} in 2024 | Reef #{n}; Reef Episode {n} (1/2); Reef Ep {n} - The 10x12 shed
 """
 IN_SEASON_TWO = """
+    Reef 2×0{n}; Reef Saison 2 Épisode {n}
     Reef S2 E{n}; Reef S2:E{n} {s}; Reef - S02 EP0{n}; Reef 2x0{n} {s}; Reef Season 2, Episode {n}; Reef Series 2 Ep {n}
     Reef Episode {n} (Season 2); Reef Staffel 2 Folge {n}; Reef T2 E{n}; Reef T2E{n}; Reef Temporada 2 Capítulo {n}
     Reef 2 сезон {n} серия; Reef Сезон 2 Серия {n}; Reef {n} серия 2 сезон; Reef 2. Sezon {n}. Bölüm; Reef 第2季 第{n}集
@@ -136,6 +138,7 @@ def test_a_channel_names_the_show_that_its_titles_do_not(form):
 @pytest.mark.parametrize(
     "titles",
     forms("""
+        Crabs #1 hit|Kelp #1 hit|Gulls #2 hit; Say no 1 time|Say no 2 times|Say no 3 times
         Building a 10x12 shed|Building a 10x13 shed|Building a 10x14 shed; Plans 8x10|Plans 10x12|Plans 12x16
         Review 0x14|Review 0x15|Review 0x16; Demo 1280x720|Demo 1920x1080|Demo 640x480
         Tent 3x10 m|Tent 3x11 m|Tent 3x12 m; Top 3: Crabs|Top 4: Kelp|Top 5: Gulls

@@ -73,22 +73,25 @@ def _salvaged(document: bytes) -> bytes:
 
 def _item(document: bytes, head: FeedHead) -> FeedItem | None:
     parsed = _parse(document)
-    found = next(iter(parsed.get("entries", ())), None)
-    is_complete = (
-        found and found.get("title") and any(link.get("rel") == "enclosure" for link in _dicts(found, "links"))
-    )
-    if not found or not isinstance(found.get("links", []), list) or (parsed.get("bozo") and not is_complete):
-        salvaged: Any = next(iter(_parse(_salvaged(document)).get("entries", ())), {})
-        found = {**(found or {}), "links": []} | {name: value for name, value in salvaged.items() if value}
-        if not salvaged:
-            return None
-    return _described(dict(found), document, head)
+    found = _first_entry(parsed)
+    if not (found.get("title") and _enclosures(found)) and (parsed.get("bozo", True) or b"<enclosure" in document):
+        found = _first_entry(_parse(_salvaged(document))) | {
+            name: value for name, value in found.items() if value and (name != "links" or _enclosures(found))
+        }
+    return _described(found, document, head) if found or parsed.get("entries") else None
+
+
+def _first_entry(parsed: Any) -> dict[str, Any]:
+    return dict(next(iter(parsed.get("entries", ())), {}))
+
+
+def _enclosures(found: dict[str, Any]) -> list[dict[str, str]]:
+    return [link for link in _dicts(found, "links") if link.get("rel") == "enclosure"]
 
 
 def _described(found: dict[str, Any], document: bytes, head: FeedHead) -> FeedItem:
     alternates, captions = _podcast_elements(document, head.language)
-    contents = _dicts(found, "media_content")
-    enclosures = [link for link in _dicts(found, "links") if link.get("rel") == "enclosure"]
+    contents, enclosures = _dicts(found, "media_content"), _enclosures(found)
     described = {one.url: one for one in (*map(_media_content, contents), *alternates)}
     for link in enclosures:
         same = described.get(link.get("href", ""), ListedFile(link.get("href", "")))

@@ -34,8 +34,7 @@ class _Episode:
         title = "" if record.entry.title == record.entry.id else record.entry.title
         mark = find_mark(title, anywhere=True)
         if mark and mark.sign is Sign.PART:  # "12: Rome, Part 2" is episode 12
-            earlier = find_mark(title[: mark.start], anywhere=True)
-            mark = earlier if earlier and earlier.number is not None else mark
+            mark = find_mark(title[: mark.start], anywhere=True) or mark
         stem = re.sub(r"[\W_]+$", "", title[: mark.start]) if mark else ""
         says_extra = facts.is_extra or (facts.number is None and is_extra(title[: mark.end + 12] if mark else title))
         return cls(record, facts, mark, stem, says_extra)
