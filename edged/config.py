@@ -17,7 +17,7 @@ from edged.core.settings import DAY, HOUR, Settings
 from edged.errors import UserError
 from edged.parsing.text import MIB, decode, quoted, too_large
 from edged.sources.config import SourceConfig, named
-from edged.units import Address, Duration, Size
+from edged.units import Address, Duration, Hours, Size
 
 MAX_BYTES = MIB
 
@@ -52,6 +52,7 @@ class Origin(Section, frozen=True):
     max_bitrate: Count | None = None  # bits a second
     rate_limit: Size | None = None  # a second
     daily_decoy_allowance: Size | None = None
+    background_hours: Hours | None = None
     when_spent: Literal["refuse", "bare"] = "refuse"
     timeout: Duration = Duration(8)
 
@@ -68,6 +69,7 @@ class Players(Section, frozen=True):
 class Library(Section, frozen=True):
     thumbnails: Size = Size(250_000_000)
     show_cached: bool = False
+    history: bool = False
 
 
 class Log(Section, frozen=True):
@@ -171,7 +173,7 @@ def _convert(table: Mapping[str, Any], folder: Path) -> Config:
     """Relative paths start from `folder`."""
 
     def read_custom(kind: type, written: Any) -> object:
-        if kind in (Size, Duration, Address):
+        if kind in (Size, Duration, Address, Hours):
             return kind.parse(written)
         return _path(written, folder)
 

@@ -1,6 +1,7 @@
 """Sizes, durations and addresses as an owner writes them, and as they are shown."""
 
 import re
+import time
 from decimal import Decimal
 from typing import Self
 
@@ -52,6 +53,22 @@ class Address(str):
 
     def with_port(self, port: int) -> "Address":
         return Address(f"{self.rpartition(':')[0]}:{port}")
+
+
+class Hours(str):
+    """A part of each day in local time, as HH:MM-HH:MM. It may span midnight."""
+
+    @classmethod
+    def parse(cls, written: object) -> Self:
+        moment = r"(?:[01]?\d|2[0-3]):[0-5]\d"
+        match = re.fullmatch(rf"({moment}) ?[-\u2013] ?({moment}|24:00)", str(written).strip(), re.ASCII)
+        if not match or match[1].zfill(5) == match[2].zfill(5):
+            raise ValueError(f"{written!r} is not a part of the day such as 01:00-06:00")
+        return cls(f"{match[1].zfill(5)}-{match[2].zfill(5)}")
+
+    def contain(self, now: float) -> bool:
+        (start, end), moment = self.split("-"), time.strftime("%H:%M", time.localtime(now))
+        return start <= moment < end if start < end else not end <= moment < start
 
 
 def show_size(size: float) -> str:

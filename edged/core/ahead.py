@@ -1,15 +1,16 @@
 """Fetching ahead: which videos to fetch before anyone asks, on public grounds alone.
 
-The plan depends on the catalog, the view counts, the cache's capacity and the number of batches. It never looks at
-what was watched or kept: passing over a popular video because it is cached would tell the provider that it was kept.
+The plan depends on the catalog, the view counts, the cache's capacity, the number of batches and the ties that are
+followed. It never looks at what was watched or kept: passing over a popular video because it is cached would tell the
+provider that it was kept.
 """
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from edged.core.arrays import Floats, Ints, Saved, grown
+from edged.core.arrays import Bools, Floats, Ints, Saved, grown
 from edged.core.counts import Forecast
 from edged.core.metadata import USUAL_BYTES_A_SECOND, CatalogMetadata
 from edged.core.settings import DAY
@@ -20,12 +21,13 @@ MOST_CREDIT = 50.0  # videos
 BETTER = 1.5  # a popular video displaces another only if it is this many times as popular
 FAVOUR = 6.0  # times the utility, for a video in the plan: a miss on one has few decoys that are as popular
 NEW_FOR = 7 * DAY
+FOLLOWED_FOR = 30 * DAY  # a followed upload is kept past NEW_FOR while such videos fill at most half of the room
 USUAL_SIZE = 500_000_000  # where the catalog gives neither a size nor a duration
 MOST_POPULAR = 4096  # videos in the plan
 
 
 class AheadPlan(Saved):
-    """Under "all" and "new" the plan *promises* videos, which the cache must keep. A popular one is only offered."""
+    """It *promises* the videos of "all", "new" and following, which the cache must keep. A popular one is offered."""
 
     SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "under_way")
 
@@ -38,6 +40,7 @@ class AheadPlan(Saved):
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
         self.under_way = -1  # the video that was taken and has not arrived
         self.promised: frozenset[int] = frozenset()
+        self.followed: frozenset[int] = frozenset()  # the recent uploads of the followed ties, promised or not
         self.whole: frozenset[str] = frozenset()  # sources set to "all" that fit
         self.unfit: frozenset[str] = frozenset()  # and those that do not, and so count as "new"
         self.good_until = -np.inf  # when time alone changes the plan
@@ -46,6 +49,7 @@ class AheadPlan(Saved):
         self._metadata = CatalogMetadata.plain(0)
         self._forecast: Forecast | None = None
         self._due: list[int] = []  # promised and not yet fetched, the first last
+        self._uploads: Callable[[], Iterable[int]] = tuple
         self._hot: list[int] | None = None  # popular and not yet fetched, the first last; None until needed
         self._room = 0  # for popular videos
         self._lost: set[int] = set()
@@ -59,6 +63,10 @@ class AheadPlan(Saved):
         if modes != self._modes:
             self._modes, self.good_until = dict(modes), -np.inf
 
+    def set_followed(self, uploads: Callable[[], Iterable[int]]) -> None:
+        """`uploads` gives those of the followed ties, whole. It is asked anew for each catalog."""
+        self._uploads, self.good_until = uploads, -np.inf
+
     def follow(self, forecast: Forecast | None) -> None:
         self._forecast, self._hot = forecast, None
 
@@ -69,6 +77,7 @@ class AheadPlan(Saved):
     def resume(self) -> None:
         """After a crash, the video that was cut short is due again, whether or not an earlier copy is cached."""
         self.lose([self.under_way])
+        self.under_way = -1
 
     def lose(self, videos: Iterable[int]) -> None:
         """Those of these that are promised are due again. Their loss must have nothing to do with viewing."""
@@ -79,10 +88,21 @@ class AheadPlan(Saved):
         """A batch pays for a little fetching of popular videos, so that an idle edge costs nothing."""
         self.credit = min(self.credit + TRAFFIC * members, MOST_CREDIT)
 
-    def take(self, now: float, dead: Container[int] = ()) -> int | None:
-        """The next video to fetch, even if it is cached. It then counts as fetched."""
+    def update(self, now: float) -> None:
         if now >= self.good_until:
             self._plan(now)
+
+    def awaits(self, video: int) -> bool:
+        """Whether it is promised, and has yet to arrive."""
+        return video == self.under_way or (video in self.promised and video in self._due)
+
+    def has_arrived(self, video: int) -> bool:
+        """Of a followed upload."""
+        return bool(self.measured.item(video))
+
+    def take(self, now: float, dead: Container[int] = ()) -> int | None:
+        """The next video to fetch, even if it is cached. It then counts as fetched."""
+        self.update(now)
         while self._due:
             if (video := self._due.pop()) not in dead:
                 self.fetched[video], self.under_way = True, video
@@ -97,7 +117,8 @@ class AheadPlan(Saved):
     def arrived(self, video: int, size: int) -> None:
         """Whether a source fits may be known only from the sizes of its first videos."""
         self.under_way = -1
-        if video in self.promised and size and size != self._metadata.size.item(video):
+        is_news = video in self.promised and size != self._metadata.size.item(video)
+        if size and (is_news or video in self.followed):
             self.measured[video], self.good_until = size, -np.inf
 
     def give_back(self, video: int) -> None:
@@ -120,11 +141,32 @@ class AheadPlan(Saved):
 
     def _plan(self, now: float) -> None:
         self._due, self._hot, self.good_until, self._room = [], None, np.inf, int(SHARE * self._capacity)
-        if self.promised or self._sources("all", "new"):
+        self.followed = frozenset(self._recent(self._uploads(), now))
+        if self.promised or self.followed or self._sources("all", "new"):
             self._promise(now)
 
+    def _recent(self, videos: Iterable[int], now: float) -> list[int]:
+        released = self._metadata.released.item
+        return [video for video in videos if released(video) == -np.inf or released(video) > now - FOLLOWED_FOR]
+
+    def _choose_followed(self, candidates: Bools, sizes: Ints, room: int, now: float) -> list[int]:
+        """The newest first. Of those without a date, the last to be listed is the newest."""
+        released, chosen, used = self._metadata.released.item, [], 0
+        for video in sorted(self.followed, key=lambda video: (released(video), video), reverse=True):
+            is_new = released(video) > now - NEW_FOR or not self.has_arrived(video)
+            if candidates.item(video) and used + sizes.item(video) <= (room if is_new else room // 2):
+                chosen.append(video)
+                used += sizes.item(video)
+        return chosen
+
+    def _is_due(self, video: int) -> bool:
+        """A followed upload comes once, also if it leaves the plan and finds room in it again."""
+        if video in self.followed:
+            return not self.has_arrived(video) and video != self.under_way
+        return not self.fetched.item(video)
+
     def _promise(self, now: float) -> None:
-        """Whole sources that fit, and then the newest videos while there is room."""
+        """Whole sources that fit, and then the followed and the newest videos while there is room."""
         metadata, sizes, free = self._metadata, self._promised_sizes(), self._capacity
         out, whole, unfit = metadata.available(now), [], []
         chosen: list[int] = []
@@ -136,6 +178,11 @@ class AheadPlan(Saved):
             else:
                 unfit.append(source)
         date, room = self._dates(now), int(SHARE * free)
+        out[chosen] = False
+        self.measured[list(self._lost & self.followed)] = 0
+        followed = self._choose_followed(out, sizes, room, now)
+        out[followed] = False
+        chosen, room = chosen + followed, room - int(sizes[followed].sum())
         new = np.flatnonzero(out & (date > now - NEW_FOR) & np.isin(metadata.source, [*self._sources("new"), *unfit]))
         for video in new[np.argsort(-date[new], kind="stable")].tolist():
             if sizes.item(video) <= room:
@@ -145,7 +192,7 @@ class AheadPlan(Saved):
         self.fetched[list(self._lost.intersection(chosen))] = False
         self.promised, self._room, self._lost = frozenset(chosen), room, set()
         self.whole, self.unfit = (frozenset(metadata.source_names[each] for each in part) for part in (whole, unfit))
-        self._due = [video for video in reversed(chosen) if not self.fetched.item(video)]
+        self._due = [video for video in reversed(chosen) if self._is_due(video)]
         self.good_until = float(metadata.released[metadata.released > now].min(initial=now + DAY))
 
     def _promised_sizes(self) -> Ints:

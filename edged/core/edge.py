@@ -52,7 +52,7 @@ class EdgeCore(Saved):
         self._shows = chooser if early and isinstance(chooser, ShowChooser) else None
         self.counts, self.ahead = ViewCounts(), context.ahead
         self.cache, self.ledger, self._rng = context.cache, context.ledger, context.rng
-        self.predictor, self._chooser, self.learner = predictor, chooser, learner
+        self.predictor, self.chooser, self.learner = predictor, chooser, learner
         self._parts: list[Component] = [predictor] if chooser is None else [predictor, chooser]
         self.model = learner.initial(len(metadata)) if learner else None
         self.hours = 0.0
@@ -114,14 +114,16 @@ class EdgeCore(Saved):
 
     def draw(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
         """Count one view. None is a hit; a miss gets the batch to fetch, with no decoy from `avoid`."""
-        if video in self.cache:
-            self.observe(video, now)
-            return None
-        hours = self._tick(now)
         # Decoys are chosen before the view counts, so that they do not lean toward the real video.
-        decoys, charged = self._chooser.choose(video, now, hours, avoid) if self._chooser else ([], [])
-        self.ledger.charge(charged)
+        batch = None if video in self.cache else self.draw_batch(video, now, avoid)
         self.observe(video, now)
+        return batch
+
+    def draw_batch(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch:
+        """For a video that is not cached. It counts no view."""
+        hours = self._tick(now)
+        decoys, charged = self.chooser.choose(video, now, hours, avoid) if self.chooser else ([], [])
+        self.ledger.charge(charged)
         members = self._rng.shuffled([video, *decoys]) if decoys else [video]
         return SlotBatch(members, video, charged)
 
@@ -176,8 +178,8 @@ class EdgeCore(Saved):
 
     def remember(self, real: int, decoys: list[int]) -> None:
         """Take in a batch that was sent after the snapshot was made, so that later ones agree with it."""
-        if self._chooser:
-            self._chooser.remember(real, decoys)
+        if self.chooser:
+            self.chooser.remember(real, decoys)
 
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""

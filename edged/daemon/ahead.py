@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from edged.live.edge import LiveEdge
+from edged.units import Hours
 
 CHECK_SECONDS = 2.0
 PAUSE_SECONDS = (2.0, 10.0, 60.0, 600.0)  # after 1, 2, 3 and more fetches in a row that failed or were refused
@@ -11,11 +12,12 @@ PAUSE_SECONDS = (2.0, 10.0, 60.0, 600.0)  # after 1, 2, 3 and more fetches in a 
 Fetch = Callable[[str], Awaitable[int | None]]
 
 
-async def fetch_ahead(edge: LiveEdge, fetch: Fetch) -> None:
+async def fetch_ahead(edge: LiveEdge, fetch: Fetch, hours: Hours | None = None) -> None:
     """Runs until it is cancelled. `fetch` gives the video's size, if it arrived whole."""
     failures = 0
     while True:
-        arrived = await fetch_next(edge, fetch)
+        is_time = not hours or hours.contain(edge.clock.now())
+        arrived = await fetch_next(edge, fetch) if is_time else None
         if arrived is None:
             await asyncio.sleep(CHECK_SECONDS)
         elif arrived:
@@ -28,9 +30,8 @@ async def fetch_ahead(edge: LiveEdge, fetch: Fetch) -> None:
 
 async def fetch_next(edge: LiveEdge, fetch: Fetch) -> bool | None:
     """Whether the plan's next video arrived, or None if the plan has none."""
-    core, plan = edge.core, edge.core.ahead
-    plan.set_modes({name: edge.sources.fetch_ahead(name) for name in core.metadata.source_names})
-    slots = edge.catalog_index.slots
+    edge.update_plan()
+    plan, slots = edge.core.ahead, edge.catalog_index.slots
     slot = plan.take(edge.clock.now(), {slots[video] for video in edge.dead.avoided(edge.clock.now())})
     if slot is None:
         return None

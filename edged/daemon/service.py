@@ -100,7 +100,9 @@ async def _serve_until_asked_to_forget(
             **syncs.jobs(),
         }
         async with serving(edge, config) as (app, address):
-            background["fetch ahead"] = partial(fetch_ahead, edge, app[PLAYBACK].fetch_ahead)
+            background["fetch ahead"] = partial(
+                fetch_ahead, edge, app[PLAYBACK].fetch_ahead, config.origin.background_hours
+            )
             tasks = [asyncio.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
             try:
                 await syncs.first_results()

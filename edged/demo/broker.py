@@ -10,13 +10,17 @@ from amqtt.broker import Broker
 from edged.demo.site import HOST
 
 
+def free_address() -> str:
+    with socket.create_server((HOST, 0)) as probe:
+        return f"{HOST}:{probe.getsockname()[1]}"
+
+
 @asynccontextmanager
 async def running_broker() -> AsyncIterator[str]:
     """Yields its URL."""
     for chatty in ("amqtt", "transitions"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
-    with socket.create_server((HOST, 0)) as probe:  # amqtt does not say which port it got for port 0
-        address = f"{HOST}:{probe.getsockname()[1]}"
+    address = free_address()  # amqtt does not say which port it got for port 0
     anonymous = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
     broker = Broker({"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": anonymous})
     await broker.start()

@@ -17,7 +17,7 @@ from edged.config import load_config
 from edged.core.settings import Settings
 from edged.daemon.status import Summary, summarise
 from edged.demo.audience import Household, Videos, live_through, write_trace
-from edged.demo.broker import running_broker
+from edged.demo.broker import free_address, running_broker
 from edged.demo.children import Children
 from edged.demo.library import make_library
 from edged.demo.player import Player
@@ -55,6 +55,7 @@ class Demo:
     def __init__(self, folder: Path) -> None:
         self.is_up = False
         self._folder = folder
+        self._dashboard = free_address()  # the library links to it, and starts first
         self._catalog = folder / "catalog.csv"
         for part in ("edges", "logs"):
             (folder / part).mkdir()
@@ -140,6 +141,7 @@ class Demo:
             f'listen = "{HOST}:0"\n'
             f"cache_size = {int(CACHE_SHARE * catalog_bytes)}\n"
             f'library.thumbnails = "{0 if edge != EDGES[0] else 50}MB"\n'  # only the first one's page is shown
+            f'dashboard.listen = "{self._dashboard}"\n'
             'origin.daily_decoy_allowance = "5GB"\n'
             f'federation = {{ broker = "{broker}", min_window = "1s" }}\n'
         )
@@ -158,7 +160,7 @@ class Demo:
         await self._children.until("the replays", self._children.jobs_done)
         self._children.start(
             "dashboard",
-            *("edged", "dashboard", "--state-dir", self._folder / "edges", "--listen", f"{HOST}:0", "--note", NOTE),
+            *("edged", "dashboard", "--state-dir", self._folder / "edges", "--listen", self._dashboard, "--note", NOTE),
             *(f"--replay={self._folder / policy}" for policy in REPLAYED),
         )
 

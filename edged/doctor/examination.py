@@ -10,6 +10,7 @@ from edged.config import Config
 from edged.doctor.device import check_clock, check_disk, check_units
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
+from edged.doctor.link import byte_rates, check_rate_limit
 from edged.doctor.origins import check_origin, sample_hosts
 from edged.doctor.settings import check_config, check_cover, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_dead, check_source
@@ -49,13 +50,16 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
     yield "config", check_config(config, config_file)
     health = last_health(config.state_dir)
     samples: dict[str, Entry] = {}
+    rates: list[float] = []
     for source in config.source:
         entries, finding = await check_source(config, source, health)
         samples |= sample_hosts(entries)
+        rates += byte_rates(entries)
         yield "source", finding
     if config.catalog:
         entries, finding = await check_catalog(config, config.catalog, health)
         samples |= sample_hosts(entries)
+        rates += byte_rates(entries)
         yield "catalog", finding
     elif not config.source:
         yield "catalog", NO_SOURCE
@@ -70,6 +74,8 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
         finding, its_time = await check_origin(OriginClient(sources.access(entry), config.origin), host, entry)
         origin_time = origin_time or its_time
         yield "origin", finding
+    if too_low := check_rate_limit(config, rates):
+        yield "link", too_low
     yield "disk", check_disk(config)
     yield "clock", check_clock(time.time(), origin_time)
     name, finding = check_keys(config)

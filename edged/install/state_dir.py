@@ -20,7 +20,7 @@ from edged.install.steps import InstallStep, run
 from edged.store.database import stored_version
 from edged.store.lock import own_directory
 from edged.store.reader import is_state, read_only_uri
-from edged.store.schema import INDEX, LEDGER, LOG
+from edged.store.schema import INDEX, LEDGER, LISTS, LOG
 from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER
 from edged.units import show_size
 
@@ -69,7 +69,7 @@ def move_step(origin: Path, folder: Path) -> InstallStep:
 
 def backup_steps(current: Path, folder: Path) -> Iterator[InstallStep]:
     """For each database whose format the daemon will change. They are in `current` now, and in `folder` by then."""
-    for schema in (LEDGER, INDEX, LOG):
+    for schema in (LEDGER, INDEX, LOG, LISTS):
         path = current / schema.file
         try:
             with closing(sqlite3.connect(read_only_uri(path), uri=True)) as connection:

@@ -54,6 +54,7 @@ class LiveEdge:
     ) -> None:
         """Without `rng`, randomness is the operating system's."""
         self.clock, self._state, self._source = clock, state, config.catalog or ""
+        self.lists = state.lists
         self.sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
         stored = state.ledger.accounts()
         self.catalog_index = CatalogIndex(state.index.ids(), catalog, (account.video for account in stored))
@@ -107,6 +108,12 @@ class LiveEdge:
         self.history_changed = True
         self._index_writer.write_soon(partial(self._state.index.add_reading, reading))
 
+    def update_plan(self) -> None:
+        """Bring the plan of what to fetch ahead up to date."""
+        plan = self.core.ahead
+        plan.set_modes({name: self.sources.fetch_ahead(name) for name in self.core.metadata.source_names})
+        plan.update(self.clock.now())
+
     def access(self, entry: Entry) -> Access:
         """How to reach the video's media, captions and thumbnail."""
         return self.sources.access(entry)
@@ -123,6 +130,10 @@ class LiveEdge:
     def cached(self) -> Mapping[str, int]:
         """The size of each video whose files are whole, the oldest first."""
         return dict(self._whole)
+
+    def spare(self) -> Mapping[str, int]:
+        """The same, without those that are kept for Watch later."""
+        return {video: size for video, size in self._whole.items() if video not in self.lists.later}
 
     def is_cached(self, video: str) -> bool:
         return video in self._whole
@@ -150,6 +161,12 @@ class LiveEdge:
         assert drawn is not None
         self._log_view(now, video, client, hit=False)
         return await self._send_off(drawn, now)
+
+    async def draw_for_later(self, video: str) -> Batch:
+        """The batch that a miss on this video would get. It counts no view."""
+        self._accounts.advance(self.clock.uptime())
+        slot, now = self.catalog_index.slots[video], self.clock.now()
+        return await self._send_off(self.core.draw_batch(slot, now, self._avoided() - {slot}), now)
 
     def plan_next(self, video: str) -> Plan | None:
         """For a view that begins now: when its next episode's early batch is due, if at all."""
@@ -193,6 +210,7 @@ class LiveEdge:
         for video in sizes:
             self.drop(video)
         offers = [(slots[video], size) for video, size in sizes.items()]
+        wanted = [*wanted, *(video for video in self.lists.later if video in slots)]
         admission = self.core.admit(
             offers, self.clock.now(), [slots[video] for video in pinned], [slots[video] for video in wanted]
         )
@@ -271,7 +289,8 @@ class LiveEdge:
 
     def faults(self) -> dict[str, str]:
         """Why each file that cannot be written cannot."""
-        writers = (self._accounts.writer, self._index_writer, self.learning.writer, self.recorder.writer)
+        writers = [self._accounts.writer, self._index_writer]
+        writers += [part.writer for part in (self.learning, self.recorder, self.lists)]
         faults = {writer.file: fault for writer in writers if (fault := writer.fault)}
         if self.media_fault:
             faults[MEDIA_FOLDER] = f"cannot write {MEDIA_FOLDER}/: {self.media_fault}"
@@ -323,13 +342,13 @@ class LiveEdge:
         )
 
     def _restore_cache(self) -> None:
-        """If the cache has been made smaller, the least useful videos go."""
+        """If the cache has been made smaller, the least useful videos go, and those of Watch later last."""
         cache = self.core.cache
         for video, size in self._whole.items():
             cache.add(self.catalog_index.slots[video], size)
         if cache.used > cache.capacity:  # fetching only what goes would show what was kept
             self.core.ahead.lose(range(len(self.catalog_index.ids)))
-        for video in list(self._whole):
+        for video in sorted(self._whole, key=self.lists.later.__contains__):
             if cache.used > cache.capacity:
                 self.drop(video)
 

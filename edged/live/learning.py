@@ -12,7 +12,7 @@ from edged.core.edge import EdgeCore
 from edged.core.model import LONGEST_SPAN, Learner, Model, Window
 from edged.federation.edge import Release, Status
 from edged.live.catalog_index import CatalogIndex
-from edged.store import history, history_stamp
+from edged.store import history
 from edged.store.health import FederationHealth, ModelAge
 from edged.store.ledger import RoundRecord
 from edged.store.state import State
@@ -125,7 +125,7 @@ class Learning:
 
     def _write_history(self, ids: Sequence[str], snapshot: Snapshot, window_start: float) -> None:
         history.write_history(self._state.directory, ids, snapshot, window_start)
-        history_stamp.renew(self._state.directory)
+        history.renew_stamp(self._state.directory)
 
     def _restore(self) -> None:
         core, directory = self._core, self._state.directory
@@ -136,7 +136,7 @@ class Learning:
         if saved := history.read_history(directory, self.catalog_index.ids):
             core.restore(saved[0])
             self.window_start = saved[1]
-            if history_stamp.is_copy(directory):  # the views that wait in it may have been sent since it was made
+            if history.is_copy(directory):  # the views that wait in it may have been sent since it was made
                 self._close_window(0)
 
 

@@ -60,6 +60,14 @@ def tidy(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
 
+def tidy_lines(text: str) -> str:
+    """As `tidy`, for a description: it keeps its lines, and one empty line between paragraphs."""
+    if text.isprintable():
+        return tidy(text)
+    lines = (" ".join(tidy(line).split()) for line in text.splitlines())
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip()
+
+
 def spreadsheet_safe(cell: str) -> str:
     """A CSV cell that no spreadsheet runs as a formula, and that the readers here take back as it was."""
     return "'" + cell if _FORMULA.match(cell) else cell

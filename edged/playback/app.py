@@ -118,10 +118,19 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
         view.failure = str(failure)
         raise
     finally:
+        had_more = not (view.sent and view.is_read_through)
         view.sent += sender.sent
         view.answering = None if view.answering is sender else view.answering
         view.seen = playback.edge.clock.uptime()
         playback.edge.served(sender.sent, view.began_as_hit)
+        if had_more and sender.sent and view.source and view.is_read_through and not _is_browser(request):
+            for listener in playback.on_played_through:
+                listener(entry.id)
+
+
+def _is_browser(request: web.Request) -> bool:
+    """It reads far ahead, and the library's page says itself how much was watched."""
+    return request.headers.get(hdrs.USER_AGENT, "").startswith("Mozilla/")
 
 
 async def _head(sender: Sender, playback: Playback, entry: Entry, name: str) -> None:

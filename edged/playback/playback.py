@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 from edged.config import Config
@@ -36,6 +37,7 @@ class Playback:
         self.next_episodes = NextEpisodes(edge, self.batches, self.allowance)
         self.connections: Counter[str] = Counter()  # by address
         self.views = Views()
+        self.on_played_through: list[Callable[[str], None]] = []  # each is given the video
 
     def gauges(self) -> dict[str, int]:
         return {"batches": self.batches.working(), "connections": self.connections.total()}

@@ -9,7 +9,7 @@ from yarl import URL
 
 from edged.net.faults import Forbidden
 from edged.net.urls import absolute_url
-from edged.parsing.text import tidy
+from edged.parsing.text import tidy, tidy_lines
 from edged.parsing.values import EARLIEST, LATEST
 from edged.sources.access import Access
 from edged.sources.entry import MAX_DESCRIPTION, Caption, Entry
@@ -40,7 +40,14 @@ def fingerprint(*parts: str) -> str:
 
 
 def one_line(text: str, limit: int = MAX_NAME) -> str:
-    words = tidy(" ".join(text[: 4 * limit].split()))
+    return _cut(tidy(" ".join(text[: 4 * limit].split())), limit)
+
+
+def paragraphs(text: str, limit: int) -> str:
+    return _cut(tidy_lines(re.sub(" +", " ", text[: 4 * limit])), limit)
+
+
+def _cut(words: str, limit: int) -> str:
     return words if len(words) <= limit else words[: limit - 1].rstrip() + "…"
 
 
@@ -92,6 +99,6 @@ def cleaned(entry: Entry, base: str, access: Access) -> tuple[Entry, str]:
         one_line(entry.language, 35),
         one_line(entry.category),
         optional(entry.thumbnail),
-        one_line(entry.description, MAX_DESCRIPTION),
+        paragraphs(entry.description, MAX_DESCRIPTION),
         tuple(Caption(code, link) for code, link in sorted(captions.items()) if link),
     ), problem

@@ -28,6 +28,6 @@ class Entry(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
     language: str = ""
     category: str = ""
     thumbnail: str = ""  # a URL
-    description: str = ""  # plain text, on one line
+    description: str = ""  # plain text; an empty line parts its paragraphs
     captions: tuple[Caption, ...] = ()
     source: str = ""  # the name of the source that lists it; empty for the `catalog` setting

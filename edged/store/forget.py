@@ -18,7 +18,7 @@ from edged.store.history import HISTORY_FILE, MODEL_FILE
 from edged.store.lock import is_locked, own_directory
 from edged.store.media import MediaStore
 from edged.store.reader import require_state
-from edged.store.schema import INDEX, LOG
+from edged.store.schema import INDEX, LISTS, LOG
 from edged.store.state import BACKUP_FOLDER, DEAD_FILE, MEDIA_FOLDER, open_state
 
 EVERYTHING, KEEPING_CACHE = "forget-all", "forget-but-cache"
@@ -60,9 +60,11 @@ def erase_if_asked(directory: Path) -> None:
         _forget_media(directory / MEDIA_FOLDER, state.index.cached() if keep_cache else {})
         try:
             state.index.forget(keep_cache=keep_cache)
+            state.lists.forget()
         except sqlite3.Error as error:
-            raise UserError(f"cannot erase the history in {directory / INDEX.file}: {error}") from None
-    _remove(directory, damaged_copy(directory, INDEX).name)
+            raise UserError(f"cannot erase the history in {directory}: {error}") from None
+    for schema in (INDEX, LISTS):
+        _remove(directory, damaged_copy(directory, schema).name)
     for name in wishes:
         (directory / name).unlink(missing_ok=True)
 

@@ -18,6 +18,7 @@ from edged.store.recent import clear_batches
 
 VERSION = 1
 HISTORY_FILE = "history.npz"
+STAMP_FILE = f"{HISTORY_FILE}.stamp"
 MODEL_FILE = "model.npz"
 
 logger = logging.getLogger(__name__)
@@ -32,6 +33,28 @@ def read_history(directory: Path, ids: Sequence[str]) -> tuple[Snapshot, float] 
     """The core's snapshot, and when its open window began."""
     arrays = _read(directory / HISTORY_FILE, ids)
     return None if arrays is None else (arrays, float(arrays.pop("window_start")))
+
+
+def renew_stamp(directory: Path) -> None:
+    """Only an edge with a key for federation needs the stamp, and the extra write."""
+    if (directory / "federation" / "key.json").exists():
+        with replacing(directory / STAMP_FILE, draft=directory / f"{STAMP_FILE}.partial") as file:
+            file.write(_stamp(directory))
+
+
+def is_copy(directory: Path) -> bool:
+    """Whether the history was restored from a backup, so that its views may have been sent since.
+
+    A file's change time cannot be set, so no copy has the one that the stamp names.
+    """
+    try:
+        return (directory / STAMP_FILE).read_bytes() != _stamp(directory)
+    except FileNotFoundError:
+        return False
+
+
+def _stamp(directory: Path) -> bytes:
+    return b"%d\n" % (directory / HISTORY_FILE).stat().st_ctime_ns
 
 
 def write_model(directory: Path, ids: Sequence[str], model: Model, age: ModelAge) -> None:

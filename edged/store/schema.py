@@ -1,7 +1,7 @@
-"""The three databases of a state directory. They fail apart: damage to one, or a lock on it, spares the others.
+"""The databases of a state directory. They fail apart: damage to one, or a lock on it, spares the others.
 
 Times are Unix seconds, and budget amounts are integer millionths. To change a table, add a migration below the
-database's last one. Table names are unique across the three, so that a reader can attach them all.
+database's last one. Table names are unique across them, so that a reader can attach them all.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ class Schema:
 LEDGER = Schema("ledger.db", Migrations("ledger"), "FULL")
 INDEX = Schema("index.db", Migrations("index"), "NORMAL")
 LOG = Schema("log.db", Migrations("log"), "NORMAL")
+LISTS = Schema("lists.db", Migrations("lists"), "FULL")
 
 
 @LEDGER.migrations(name="1")
@@ -156,5 +157,17 @@ def _create_log(db: Database) -> None:
             hit_bytes INTEGER NOT NULL,   -- sent to players from the cache,
             miss_bytes INTEGER NOT NULL,  -- and while fetching
             decoy_bytes INTEGER NOT NULL
+        );
+    """)
+
+
+@LISTS.migrations(name="1")
+def _create_lists(db: Database) -> None:
+    db.executescript("""
+        CREATE TABLE items (              -- in the order added
+            list TEXT NOT NULL,
+            key TEXT NOT NULL,
+            record TEXT NOT NULL,         -- JSON: see edged.store.lists
+            PRIMARY KEY (list, key)
         );
     """)

@@ -9,6 +9,7 @@ from pathlib import Path
 from edged.errors import UserError
 from edged.store.index import IndexFile
 from edged.store.ledger import LedgerFile
+from edged.store.lists import ListsFile
 
 MEDIA_FOLDER = "media"
 DEAD_FILE = "dead.json"
@@ -20,6 +21,7 @@ class State:
     directory: Path
     ledger: LedgerFile
     index: IndexFile
+    lists: ListsFile
 
 
 @contextmanager
@@ -29,6 +31,7 @@ def open_state(directory: Path) -> Iterator[State]:
         try:
             ledger = stack.enter_context(closing(LedgerFile(directory)))
             index = stack.enter_context(closing(IndexFile(directory)))
+            lists = stack.enter_context(closing(ListsFile(directory)))
         except sqlite3.Error as error:
             raise UserError(f"cannot open the state in {directory}: {error}") from None
-        yield State(directory, ledger, index)
+        yield State(directory, ledger, index, lists)

@@ -11,6 +11,7 @@ ASSETS = {  # each address, with its file and type
     "/player.js": ("player.js", _SCRIPT),
     "/static/watch.js": ("watch.js", _SCRIPT),
     "/static/positions.js": ("positions.js", _SCRIPT),
+    "/static/lists.js": ("lists.js", _SCRIPT),
     "/static/hls.js": ("hls/hls.min.js", _SCRIPT),
     "/static/icon.svg": ("icon.svg", "image/svg+xml"),
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import numpy as np
 
@@ -31,6 +31,11 @@ def link(path: str, **parameters: object) -> str:
     return f"{path}?{urlencode(parameters, errors='replace')}"
 
 
+def item_path(list_name: str, name: str) -> str:
+    """Where an item is put on one of the household's lists, or taken off it."""
+    return f"/{list_name}/{quote(name, safe='', errors='replace')}"
+
+
 def seasons_of(index: LibraryIndex, places: Places) -> Places:
     """The season of each place; 0 for one that has none."""
     codes = np.maximum(index.episodes[places], 0)
@@ -42,10 +47,12 @@ class Cards:
 
     def __init__(self, index: LibraryIndex, thumbnails: ThumbnailStore, cached: Collection[str]) -> None:
         self._index, self._thumbnails, self._cached = index, thumbnails, cached
+        self.made: set[str] = set()  # the videos that have got one
 
     async def videos(self, places: Iterable[int]) -> list[VideoCard]:
         entries = [self._index.entry(place) for place in places]
         held = await self._thumbnails.held([entry.thumbnail for entry in entries if entry.thumbnail])
+        self.made.update(entry.id for entry in entries)
         videos = map(LibraryVideo.of, entries)
         return [
             VideoCard(video, video.thumbnail if entry.thumbnail in held else "", video.id in self._cached)

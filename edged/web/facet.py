@@ -1,6 +1,6 @@
 """A way to group videos, such as by channel."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,9 @@ class Facet:
         """Whether each place is in the group."""
         members: NDArray[np.bool_] = self.codes == self.code_of.get(name, len(self.names))
         return members
+
+    def members_of_any(self, names: Iterable[str]) -> NDArray[np.bool_]:
+        return np.isin(self.codes, [self.code_of[name] for name in names if name in self.code_of])
 
     async def by_name(self) -> Places:
         if self._by_name is None:

@@ -97,6 +97,18 @@ class LibraryIndex:
         numbers = self.episodes[places]
         return places[np.lexsort((self._released[places], numbers, numbers == UNKNOWN))]
 
+    def episodes_after(self, place: int) -> Places:
+        """The rest of its show. Another cut of the same episode is not among them."""
+        if not (show := self.shows.name_at(place)):
+            return np.zeros(0, np.int32)
+        episodes = self.episodes_of(show)
+        later: Places = episodes[np.flatnonzero(episodes == place)[0] + 1 :]
+        return later if self.episodes[place] == UNKNOWN else later[self.episodes[later] != self.episodes[place]]
+
+    def slots_in(self, kind: str, name: str) -> NDArray[np.int64]:
+        """The core's slots of a channel's or a show's videos."""
+        return self._slot_at[self.facets[kind].members(name)].astype(np.int64)
+
     def has(self, sort: str) -> bool:
         """Whether the catalog has the facts for this order."""
         if sort == "new":

@@ -2,9 +2,8 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable, Collection
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 import jinja2
 import numpy as np
@@ -13,18 +12,21 @@ from aiohttp.typedefs import Handler
 
 from edged.fetch.members.captions import MAX_CAPTIONS
 from edged.fetch.urls import caption_path
+from edged.lists.household import HouseholdLists
 from edged.live.edge import LiveEdge
 from edged.playback.addresses import site_of
 from edged.slices import in_slices
 from edged.store.thumbnails import ThumbnailStore
+from edged.units import show_size
 from edged.web import wording
-from edged.web.cards import Cards, link, seasons_of
+from edged.web.cards import Cards, VideoCard, item_path, link, seasons_of
 from edged.web.facet import Places
-from edged.web.index import LibraryIndex
 from edged.web.indexer import Indexer
+from edged.web.list_pages import follow_offer, following_page, home_positions, later_page
+from edged.web.outlook import Outlook
 from edged.web.selection import LENGTHS, PAGE_SIZE, SORTS, Selection
+from edged.web.visit import ROW_SIZE, Filled, Visit
 
-ROW_SIZE = 10  # cards in a row of the front page
 MOST_CHOICES = 100  # in the menu of a filter
 MOST_AT_ONCE = 4  # pages being made, so that a crowd of visitors cannot multiply the memory of one
 _HEADERS = {
@@ -43,63 +45,77 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(link=link, wording=wording, SORTS=SORTS)
+_TEMPLATES.globals.update(link=link, wording=wording, SORTS=SORTS, show_size=show_size, item_path=item_path)
 
 
-@dataclass(frozen=True)
-class Visit:
-    """What a page is made from."""
-
-    request: web.Request
-    index: LibraryIndex
-    selection: Selection
-    cards: Cards
-    cached: Collection[str] | None  # None unless the owner lets the household see it
-
-
-Filled = tuple[str, dict[str, Any]]  # a template's name, and its variables
+Fill = Callable[[Visit], Awaitable[Filled]]
+Row = tuple[str, str, Places]  # a heading, the address of all its videos, and their places
 
 
 class LibraryPages:
     def __init__(
-        self, edge: LiveEdge, indexer: Indexer, thumbnails: ThumbnailStore, cached: Callable[[], Collection[str] | None]
+        self,
+        edge: LiveEdge,
+        indexer: Indexer,
+        thumbnails: ThumbnailStore,
+        lists: HouseholdLists,
+        outlook: Outlook,
     ) -> None:
-        self._edge, self._indexer, self._thumbnails, self._cached = edge, indexer, thumbnails, cached
+        self._edge, self._indexer, self._thumbnails = edge, indexer, thumbnails
+        self._lists, self._outlook = lists, outlook
         self._turns = asyncio.Semaphore(MOST_AT_ONCE)
 
     def routes(self) -> list[web.RouteDef]:
-        pages = {"/": _videos, "/shows": _groups, "/channels": _groups, "/show": _show, "/watch": _watch}
-        return [web.get(path, self._handler(fill)) for path, fill in pages.items()]
+        pages: dict[str, Fill] = {"/": _videos, "/shows": _groups, "/channels": _groups, "/show": _show}
+        pages |= {"/watch": _watch, "/later": later_page, "/following": following_page, "/dashboard": self._dashboard}
+        return [web.get(path, partial(self._page, fill)) for path, fill in pages.items()]
 
-    def _handler(self, fill: Callable[[Visit], Awaitable[Filled]]) -> Handler:
-        async def handle(request: web.Request) -> web.Response:
-            index, selection = await self._indexer.recent(), Selection.read(request.query)
-            async with self._turns:
-                cached = self._cached()
-                cards = Cards(index, self._thumbnails, cached or ())
-                name, variables = await fill(Visit(request, index, selection, cards, cached))
-                pieces = _TEMPLATES.get_template(f"{name}.html").generate(
-                    variables, index=index, selection=selection, path=request.path, sources=self._edge.health.sources
-                )
-                body = "".join([piece async for piece in in_slices(pieces)]).encode(errors="replace")
-            status = 404 if name == "missing" else 200
-            return web.Response(status=status, body=body, content_type="text/html", charset="utf-8", headers=_HEADERS)
+    @web.middleware
+    async def answer_unknown(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if isinstance(request.match_info.http_exception, web.HTTPNotFound):
+            return await self._page(_unknown, request)
+        return await handler(request)
 
-        return handle
+    async def _dashboard(self, visit: Visit) -> Filled:
+        if address := self._outlook.dashboard(visit.request):
+            raise web.HTTPFound(address)
+        return "dashboard", {}
+
+    async def _page(self, fill: Fill, request: web.Request) -> web.Response:
+        index, selection = await self._indexer.recent(), Selection.read(request.query)
+        async with self._turns:
+            cached = self._outlook.cached()
+            cards = Cards(index, self._thumbnails, cached or ())
+            visit = Visit(request, index, selection, cards, cached, self._lists, self._outlook.is_spent())
+            name, variables = await fill(visit)
+            pieces = _TEMPLATES.get_template(f"{name}.html").generate(
+                variables,
+                index=index,
+                selection=selection,
+                path=request.path,
+                sources=self._edge.health.sources,
+                lists=self._lists,
+                is_spent=visit.is_spent,
+                positions=home_positions(visit, variables),
+                renewal=self._outlook.renewal(),
+            )
+            body = "".join([piece async for piece in in_slices(pieces)]).encode(errors="replace")
+        status = 404 if name == "missing" else 200
+        return web.Response(status=status, body=body, content_type="text/html", charset="utf-8", headers=_HEADERS)
+
+
+async def _unknown(_: Visit) -> Filled:
+    return "missing", {"kind": "page"}
 
 
 async def _videos(visit: Visit) -> Filled:
     """The front page, a search, a channel: a grid of videos, under rows of other things where those help."""
     index, selection = visit.index, visit.selection
     sort = selection.sort_in(index)
-    places = await selection.places(index, sort, visit.cached)
+    places = await selection.places(index, sort, visit.cached, visit.lists.hidden)
     is_plain = not selection.filters and selection.page == 1
     is_front = is_plain and not selection.query and not selection.sort
-    rows, groups = [], []
-    if is_front and len(index) > ROW_SIZE:
-        for heading, order in (("New", "new"), ("Popular", "popular")):
-            if index.has(order):
-                rows.append((heading, order, await visit.cards.videos((await index.order(order))[:ROW_SIZE].tolist())))
+    channel, groups = selection.filters.get("channel", ""), []
     if is_front or (is_plain and selection.query):
         for kind in ("show", "channel"):
             if len(codes := await _find_groups(visit, kind, "popular" if index.has("popular") else "new")):
@@ -108,12 +124,36 @@ async def _videos(visit: Visit) -> Filled:
         **_paging(places),
         "cards": await visit.cards.videos(selection.this_page(places)),
         "is_front": is_front,
-        "rows": rows,
+        "leading_rows": await _rows(visit, await _leading_rows(visit)) if is_front else [],
+        "rows": await _rows(visit, await _catalog_rows(visit)) if is_front else [],
+        "offer": follow_offer(visit, "channel", channel) if channel in index.channels.code_of else None,
         "groups": groups,
         "sort": sort,
         "sorts": {each: SORTS[each] for each in selection.sorts(index)},
         "menus": _menus(visit),
     }
+
+
+async def _leading_rows(visit: Visit) -> list[Row]:
+    order, rows = await visit.order("new"), []
+    if visit.is_spent:
+        rows.append(("Ready to play", link("/", cached="yes"), order[visit.index.among(visit.cached or ())[order]]))
+    if visit.lists.following.items:
+        rows.append(("New in Following", "/following", order[visit.followed()[order]]))
+    return rows
+
+
+async def _catalog_rows(visit: Visit) -> list[Row]:
+    sorts = {"new": "New", "popular": "Popular"} if len(visit.index) > ROW_SIZE else {}
+    return [(sorts[sort], link("/", sort=sort), await visit.order(sort)) for sort in sorts if visit.index.has(sort)]
+
+
+async def _rows(visit: Visit, rows: list[Row]) -> list[tuple[str, str, list[VideoCard]]]:
+    return [
+        (heading, address, await visit.cards.videos(places[:ROW_SIZE].tolist()))
+        for heading, address, places in rows
+        if len(places)
+    ]
 
 
 async def _groups(visit: Visit) -> Filled:
@@ -138,6 +178,7 @@ async def _show(visit: Visit) -> Filled:
         **_paging(places),
         "show": (await visit.cards.groups("show", [index.shows.code_of[name]]))[0],
         "first": index.video(episodes[season_of == seasons[0]][0]),
+        "offer": follow_offer(visit, "show", name),
         "seasons": seasons,
         "season": season,
         "cards": await visit.cards.videos(visit.selection.this_page(places)),
@@ -150,17 +191,12 @@ async def _watch(visit: Visit) -> Filled:
     if place is None:
         return "missing", {"kind": "video"}
     (card,) = await visit.cards.videos([place])
-    video, captions, following = card.video, index.catalog[place].captions[:MAX_CAPTIONS], None
-    if video.show:
-        episodes = index.episodes_of(video.show)
-        later = episodes[np.flatnonzero(episodes == place)[0] + 1 :]
-        if video.episode is not None:  # another cut of this episode is not the next one
-            later = later[index.episodes[later] != index.episodes[place]]
-        following = index.video(later[0]) if len(later) else None
+    video, captions, later = card.video, index.catalog[place].captions[:MAX_CAPTIONS], index.episodes_after(place)
+    following = index.video(later[0]) if len(later) else None
     if following:
         heading, others = "Next episodes", later
     else:
-        order = await index.order("new")
+        order = await visit.order("new")
         others = order[index.channels.members(video.channel)[order] & (order != place)]
         heading = f"More from {video.channel}"
         if not len(others):
@@ -171,6 +207,7 @@ async def _watch(visit: Visit) -> Filled:
         "captions": [(each.language, caption_path(video.id, number)) for number, each in enumerate(captions)],
         "site": site_of(visit.request),
         "following": following,
+        "standing": visit.lists.later.standing(video.id),
         "heading": heading,
         "cards": await visit.cards.videos(others[:ROW_SIZE].tolist()),
     }
@@ -180,6 +217,8 @@ async def _find_groups(visit: Visit, kind: str, sort: str) -> Places:
     """The codes of the shows or channels that match the search. By date or views, each goes by its foremost video."""
     index, facet = visit.index, visit.index.facets[kind]
     codes = facet.in_order_of(await index.order(sort)) if sort != "title" and index.has(sort) else await facet.by_name()
+    if visit.lists.hidden:
+        codes = codes[np.isin(codes, facet.codes[visit.unhidden])]
     return codes[(await facet.text.scores(visit.selection.query))[codes] > 0] if visit.selection.query else codes
 
 

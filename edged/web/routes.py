@@ -1,7 +1,6 @@
 """Adds the library to the edge's web application."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection
 from functools import partial
 
 from aiohttp import hdrs, web
@@ -9,39 +8,50 @@ from aiohttp import hdrs, web
 from edged.config import Config
 from edged.fetch.urls import video_of
 from edged.jobs import keep_running, wind_down
+from edged.lists.household import HouseholdLists
 from edged.live.edge import LiveEdge
+from edged.playback.app import PLAYBACK
 from edged.store.thumbnails import ThumbnailStore
 from edged.thumbnails.sync import ThumbnailSync
 from edged.web.assets import ASSETS, FOLDER, asset
+from edged.web.changes import ListChanges
 from edged.web.indexer import Indexer
-from edged.web.lists import Lists
+from edged.web.listings import Listings
+from edged.web.outlook import Outlook
 from edged.web.pages import LibraryPages
 
+LISTS = web.AppKey("lists", HouseholdLists)
 THUMBNAILS = web.AppKey("thumbnails", ThumbnailSync)
 
 
 def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
-    def cached() -> Collection[str] | None:
-        """None unless the owner lets the household see it."""
-        return edge.cached() if config.library.show_cached else None
-
+    """Call it after `add_playback`."""
+    playback = app[PLAYBACK]
+    lists = app[LISTS] = HouseholdLists(edge, playback, config)
     indexer, store = Indexer(edge), ThumbnailStore(config.state_dir)
-    lists = Lists(indexer, cached)
+    outlook = Outlook(edge, playback.allowance, config)
+    pages = LibraryPages(edge, indexer, store, lists, outlook)
+    listings = Listings(indexer, outlook.cached, lists.hidden)
     app[THUMBNAILS] = ThumbnailSync(edge, store, config)
-    app.add_routes(LibraryPages(edge, indexer, store, cached).routes())
+    app.middlewares.append(pages.answer_unknown)
+    app.add_routes(pages.routes())
+    app.add_routes(ListChanges(edge, lists, indexer).routes())
     app.add_routes(web.get(path, asset) for path in ASSETS)
-    app.router.add_get("/playlist.m3u", lists.playlist)
-    app.router.add_get("/videos.jsonl", lists.videos)
+    app.router.add_get("/playlist.m3u", listings.playlist)
+    app.router.add_get("/videos.jsonl", listings.videos)
     app.router.add_get("/thumbnails/{key}.jpg", partial(_thumbnail, edge, store))
+    jobs = {"library": indexer.follow, "thumbnails": app[THUMBNAILS].follow, "lists": lists.work}
+    tasks: list[asyncio.Task[None]] = []
 
-    async def work_in_background(_: web.Application) -> AsyncIterator[None]:
-        jobs = {"library": indexer.follow, "thumbnails": app[THUMBNAILS].follow}
-        tasks = [asyncio.create_task(keep_running(name, job), name=name) for name, job in jobs.items()]
-        yield
+    async def start_jobs(_: web.Application) -> None:  # only now are the batches from before a restart known
+        tasks.extend(asyncio.create_task(keep_running(name, job), name=name) for name, job in jobs.items())
+
+    async def stop_jobs(_: web.Application) -> None:
         await wind_down(tasks)
         await store.close()
 
-    app.cleanup_ctx.append(work_in_background)
+    app.on_startup.append(start_jobs)
+    app.on_cleanup.append(stop_jobs)
 
 
 async def _thumbnail(edge: LiveEdge, store: ThumbnailStore, request: web.Request) -> web.StreamResponse:

@@ -65,9 +65,12 @@ class Selection:
     def sort_in(self, index: LibraryIndex) -> str:
         return next(filter(self.sorts(index).__contains__, (self.sort, "match", "new", "listed")))
 
-    async def places(self, index: LibraryIndex, sort: str, cached: Iterable[str] | None = None) -> Places:
-        """`cached` is None unless the owner lets the household see what is cached."""
-        wanted = np.ones(len(index), bool)
+    async def places(
+        self, index: LibraryIndex, sort: str, cached: Iterable[str] | None, hidden: Iterable[str]
+    ) -> Places:
+        """`cached` is None unless the household may see it. The `hidden` channels show only when asked for by name."""
+        is_named = "channel" in self.filters or "show" in self.filters
+        wanted = ~index.channels.members_of_any(() if is_named else hidden)
         for name, value in self.filters.items():
             if name in index.facets:
                 wanted &= index.facets[name].members(value)

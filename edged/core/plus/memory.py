@@ -1,6 +1,7 @@
 """What an edge remembers of its own batches, so that later ones agree with them."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -49,11 +50,21 @@ class BatchMemory(Saved):
         self._group_watched_at = np.full(len(self.tied), NEVER)
         np.maximum.at(self._group_watched_at, self._group, self.watched_at)
         self.group_watches = np.roll(np.bincount(self._group + 1, self.watches, len(self.tied)), -1)
+        for tie in self.each_tie():
+            self._tie(tie)
+
+    def each_tie(self) -> Iterator[list[int]]:
         start = 0
         while start < len(self.ties):
             stop = self.ties.index(-1, start)
-            self._tie(self.ties[start:stop])
+            yield self.ties[start:stop]
             start = stop + 1
+
+    def add_tie(self, videos: list[int]) -> None:
+        """Unless each of their groups is tied already."""
+        if not self.tied[self._group[videos]].all():
+            self.ties += [*videos, -1]
+            self._tie(videos)
 
     def record(self, real: int, decoys: list[int]) -> None:
         before = self.watches.item(real)
@@ -62,8 +73,7 @@ class BatchMemory(Saved):
             self._group_watched_at[group] = self.written
             self.group_watches[group] = self.group_watches.item(group) + (before < 2)
             if group not in self._tie_of and decoys:
-                self.ties += [real, *decoys, -1]
-                self._tie([real, *decoys])
+                self.add_tie([real, *decoys])
         history, fetched_at, fetches = self.history.data, self.fetched_at.data, self.fetches.data  # quicker than numpy
         padding = [real] * (self._width - 1 - len(decoys))  # so that a short batch ends where others do
         for at, video in enumerate((real, *decoys, *padding), self.written):

@@ -81,7 +81,7 @@ class MediaCache:
             needed += 0 if other is member else reserved - other.download.body.arrived.count()
         if self._store.has_room(needed):
             return True
-        oldest_first = self._edge.cached()
+        oldest_first = self._edge.spare()
         if not may_evict or not self._store.has_room(needed - sum(oldest_first.values())):
             return False
         for video in oldest_first:

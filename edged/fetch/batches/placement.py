@@ -52,6 +52,12 @@ class Placement:
         """Somebody will watch it soon, so the cache keeps it if it fits at all."""
         self._wanted.add(video)
 
+    def keep(self, member: Member) -> None:
+        """It has become wanted for later, so it is offered again if the cache has declined it."""
+        self.watch(member.video)
+        if member.download.body.storage is Storage.SPOOLED and not member.download.is_finished:
+            self._offer({member: _expected_size(member)})
+
     def make_room(self, member: Member) -> None:
         if self.is_settled:
             self._place([member])

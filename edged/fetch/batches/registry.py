@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from msgspec.structs import replace
@@ -12,6 +12,7 @@ from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.cache import MediaCache
 from edged.fetch.batches.failed import FailedBatches
 from edged.fetch.batches.records import BatchRecords
+from edged.fetch.batches.states import BatchState
 from edged.fetch.batches.steering import order
 from edged.fetch.batches.uplink import Uplink
 from edged.fetch.batches.whereabouts import Arriving, PutAway, Whereabouts, in_batch
@@ -40,6 +41,7 @@ class Batches:
         self.records = BatchRecords(self.cache, edge.clock.now)
         self.failed = FailedBatches()
         self.change = Pulse()  # a batch has ended
+        self.on_end: list[Callable[[BatchFetch], None]] = []
         self.is_stopping = False
         self._edge, self._origin = edge, config.origin
         self._look_ups = LookUps(edge)
@@ -67,6 +69,15 @@ class Batches:
 
     def working(self) -> int:
         return sum(not fetch.life.is_level for fetch in self._live)
+
+    def are_fetching(self) -> bool:
+        """Whether a batch has bytes to come, and is not paused. The provider knows as much: storing does not count."""
+        moving = (each for each in self._live if each.batch and each.life.state is not BatchState.PAUSED)
+        return any(not member.download.is_finished for fetch in moving for member in fetch.members)
+
+    def has(self, key: str) -> bool:
+        """Whether this batch is in memory."""
+        return any(fetch.key == key for fetch in self._live)
 
     def in_foreground(self) -> Counter[str]:
         """How many batches count against each device's limit."""
@@ -104,9 +115,9 @@ class Batches:
                 return Arriving(member, fetch)
         return None
 
-    def start(self, batch: Batch, device: str = "", whole: Collection[str] = ()) -> BatchFetch:
+    def start(self, batch: Batch, device: str = "", whole: Collection[str] = (), key: str = "") -> BatchFetch:
         """It begins on trial, and goes no further unless it is steered. The members in `whole` only show."""
-        fetch = self._new_fetch(new_key(), batch, batch.members)
+        fetch = self._new_fetch(key or new_key(), batch, batch.members)
         for member in fetch.members:
             if member.video in whole:
                 member.was_fetched = True
@@ -183,6 +194,8 @@ class Batches:
             await self.records.follow(fetch, running, self.tidy)
             await self.records.conclude(fetch)
             self.failed.note(fetch, self._edge.clock.uptime())
+            for listener in self.on_end:
+                listener(fetch)
         finally:
             running.cancel()
             del self._live[fetch]

@@ -37,6 +37,7 @@ STORAGE_TRANSITIONS = {
     (Storage.RESERVED, StorageEvent.WITHDRAWN): Storage.DRAFT,
     (Storage.RESERVED, StorageEvent.DECLINED): Storage.SPOOLED,
     (Storage.RESERVED, StorageEvent.NO_ROOM): Storage.WINDOW,
+    (Storage.SPOOLED, StorageEvent.ACCEPTED): Storage.RESERVED,
     (Storage.SPOOLED, StorageEvent.UNNEEDED): Storage.DISCARDED,
     (Storage.SPOOLED, StorageEvent.NO_ROOM): Storage.WINDOW,
     (Storage.WINDOW, StorageEvent.UNNEEDED): Storage.DISCARDED,

@@ -15,7 +15,7 @@ import numpy as np
 from edged.errors import UserError
 from edged.net.urls import absolute_url
 from edged.parsing import table, values
-from edged.parsing.text import MIB, quoted, read_blocks, tidy, too_large
+from edged.parsing.text import MIB, quoted, read_blocks, tidy, tidy_lines, too_large
 from edged.sources.catalogs import playlist
 from edged.sources.catalogs.fields import (
     ALIASES,
@@ -141,7 +141,7 @@ class _Builder:
             count,
             *(sys.intern(tidy(name)) for name in (channel, language, category)),
             self._optional_url(thumbnail, "thumbnails"),
-            tidy(description)[:MAX_DESCRIPTION].rstrip(),
+            tidy_lines(description)[:MAX_DESCRIPTION].rstrip(),
             tuple(Caption(tidy(code), url) for code, _, link in pairs if (url := self._optional_url(link, "captions"))),
         )
 

@@ -10,6 +10,7 @@ from edged.parsing.marks import find_mark
 from edged.parsing.naming import WIDE_SEASON
 
 _TAGS = re.compile(r"<(script|style)\b.*?(?:</\1>|\Z)|</?(?:p|br|div|li|h\d)\b[^<>]*>|(</?[a-z!][^<>]*>)", re.I | re.S)
+_BREAK = re.compile(r"<(/?(?:p|br|div|li|[ou]l|h\d))\b[^<>]*>", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^[^\W\d]+(?:-feira)?\.?(?:,| ) ?(?:den |le |el |the )?")
 # A comment, or the name of a zone whose offset is given too.
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]|(?<=[+-]\d{4}) ?[A-Za-z]{1,5}$|(?<=[+-]\d\d:\d\d) ?[A-Za-z]{1,5}$")
@@ -19,7 +20,15 @@ _TIME_OF_DAY = re.compile(r"(?:T|,? (?:at )?)\d\d?:\d\d.*")
 
 
 def without_tags(text: str) -> str:
-    return html.unescape(_TAGS.sub(lambda tag: "" if tag[2] else " ", text[:20_000]))
+    """Where tags make its lines and paragraphs, its own line breaks are only spaces."""
+    text = text[:20_000]
+    if _BREAK.search(text):
+        text = _BREAK.sub(_line_break, " ".join(text.split()))
+    return html.unescape(_TAGS.sub(lambda tag: "" if tag[2] else " ", text))
+
+
+def _line_break(tag: re.Match[str]) -> str:
+    return {"br": "\n", "li": "\n", "/li": " "}.get(tag[1].lower(), "\n\n")
 
 
 def whole(written: object) -> int | None:

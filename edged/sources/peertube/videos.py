@@ -4,7 +4,7 @@ import time
 
 from msgspec.structs import replace
 
-from edged.sources.describe import LIVE, NO_MEDIA, UNREADABLE, id_prefix, one_line, unix_time
+from edged.sources.describe import LIVE, NO_MEDIA, UNREADABLE, id_prefix, one_line, paragraphs, unix_time
 from edged.sources.entry import Entry
 from edged.sources.peertube.api import ActivityVideo, Actor, ApiVideo, thumbnail
 from edged.sources.records import Need, Record
@@ -47,7 +47,7 @@ def note_listed(run: SyncRun, video: ApiVideo) -> Record:
         language=str(video.language.id or "") if video.language else "",
         category=(category.label or "") if category and category.id is not None else "",
         thumbnail=thumbnail(video.thumbnails) or video.thumbnail_path or "",
-        description=one_line(video.truncated_description or video.description or "", DESCRIPTION_CHARACTERS),
+        description=paragraphs(video.truncated_description or video.description or "", DESCRIPTION_CHARACTERS),
     )
     record.owner, record.nsfw, record.stamp = one_line(video.account.name) if video.account else "", video.nsfw, stamp
     run.put(record, counted=True)
@@ -79,7 +79,7 @@ def note_activity(run: SyncRun, video: ActivityVideo, account: str, *, discover:
             language=str(video.language.identifier) if video.language else "",
             category=video.category.name if video.category else "",
             thumbnail=thumbnail(icons),
-            description=one_line(video.content or "", DESCRIPTION_CHARACTERS),
+            description=paragraphs(video.content or "", DESCRIPTION_CHARACTERS),
         )
         record.owner, record.nsfw, record.channel_handle = account, video.sensitive, video.channel_handle
     elif record.left_out in (REMOTE, NOT_PUBLIC, UNREADABLE) and not record.need:

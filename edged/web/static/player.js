@@ -20,7 +20,7 @@ function watchAddress(id) {
 }
 
 function showProgress() {
-  document.querySelectorAll(".picture progress").forEach((bar) => bar.remove());
+  document.querySelectorAll(".picture progress, .badge.watched").forEach((mark) => mark.remove());
   const known = new Map(positions.all().map((position) => [position.id, position]));
   for (const card of document.querySelectorAll(".card[data-video]")) {
     const position = known.get(card.dataset.video);
@@ -29,6 +29,7 @@ function showProgress() {
     bar.value = positions.isUnfinished(position) ? position.time / position.duration : 1;
     bar.setAttribute("aria-label", "Watched");
     card.querySelector(".picture").append(bar);
+    if (bar.value === 1) bar.before(Object.assign(document.createElement("span"), { className: "badge watched", textContent: "Watched" }));
   }
 }
 
@@ -51,7 +52,7 @@ function showUnfinished() {
   section.hidden = !cards.length;
 }
 
-// On a show's page, the first button leads to where this browser left the show.
+// On a show's page, the first button leads to where the show was left.
 function offerToContinue() {
   const show = document.querySelector("section[data-show]")?.dataset.show;
   const latest = show && positions.all().find((position) => position.show === show);

@@ -5,11 +5,14 @@ const player = document.querySelector("#player");
 const video = player.querySelector("video");
 const [before, after, waiting] = ["#before", "#after", "#waiting"].map((id) => player.querySelector(id));
 const problem = document.querySelector("[role=alert]");
+const slow = document.querySelector("#slow");
 const subtitles = document.querySelector("#subtitles");
 const nextLink = document.querySelector("a[rel=next]");
 const { video: id, path } = player.dataset;
 
 const SAVE_EVERY_MS = 3000;
+const SLOW_AFTER_SECONDS = 6; // of waiting, less a share of the playing since
+const FORGIVEN_SHARE = 0.1;
 const PATIENT = { default: { maxTimeToFirstByteMs: 120000, maxLoadTimeMs: 180000, timeoutRetry: null, errorRetry: null } };
 const HLS_OPTIONS = {
   enableWorker: false, // a worker would need a looser content security policy
@@ -24,6 +27,7 @@ let hls = null;
 let startAt = 0;
 let savedAt = 0;
 let triedHls = false;
+let waited = 0;
 
 function remembered(storage, key, value) {
   try {
@@ -42,7 +46,8 @@ function offerPlay() {
 }
 
 function start() {
-  before.hidden = problem.hidden = true;
+  before.hidden = problem.hidden = slow.hidden = true;
+  waited = 0;
   waiting.hidden = triedHls = false;
   video.controls = true;
   video.preload = "auto";
@@ -92,17 +97,47 @@ async function fail() {
   else if (!answer.ok) problem.textContent = "This video is no longer in the catalog.";
   else problem.textContent = `This browser cannot play ${format}. Open ${new URL(path, location)} in VLC, mpv or Kodi.`;
   problem.hidden = video.controls = false;
-  waiting.hidden = true;
+  waiting.hidden = slow.hidden = true;
   offerPlay();
   before.querySelector("#play span").textContent = "Try again";
 }
 
-function save() {
+function save(event) {
   if (!video.played.length || !Number.isFinite(video.duration)) return;
   savedAt = performance.now();
   const { show, marker, channel, picture } = player.dataset;
   const [title, next, hue] = [document.querySelector("h1").textContent, nextLink?.dataset.plays, player.className];
-  positions.save({ id, time: video.currentTime, duration: video.duration, title, show, marker, channel, picture, next, hue });
+  positions.save({ id, time: video.currentTime, duration: video.duration, title, show, marker, channel, picture, next, hue }, event?.type === "timeupdate");
+}
+
+// Runs once a second. A line that keeps up has short waits at the start and after a seek, and plays them off.
+function noteWaiting() {
+  if (!before.hidden || video.paused || video.ended) return;
+  const isWaiting = video.readyState < HTMLMediaElement.HAVE_FUTURE_DATA;
+  waited = Math.max(0, waited + (isWaiting ? 1 : -FORGIVEN_SHARE));
+  if (waited >= SLOW_AFTER_SECONDS) slow.hidden = false;
+  else if (!waited) slow.hidden = true;
+}
+
+// The player lets go of the video, so that the line is free for Watch later.
+function stop() {
+  save();
+  hls?.destroy();
+  hls = null;
+  video.removeAttribute("src");
+  video.load();
+  video.controls = false;
+  waiting.hidden = slow.hidden = true;
+  offerPlay();
+}
+
+// Leaving during the credits counts as having watched it.
+function leaveWatchLater() {
+  const later = document.querySelector("#later[data-listed]");
+  if (!later || !video.played.length || video.currentTime < 1) return;
+  if (positions.isUnfinished({ time: video.currentTime, duration: video.duration })) return;
+  later.removeAttribute("data-listed");
+  changeList("DELETE", later.dataset.address);
 }
 
 function subtitleTracks() {
@@ -144,7 +179,10 @@ before.querySelector("#restart").addEventListener("click", () => {
 video.addEventListener("loadedmetadata", addCaptions);
 video.addEventListener("loadeddata", () => (waiting.hidden = true));
 video.addEventListener("error", fail);
-video.addEventListener("timeupdate", () => performance.now() - savedAt > SAVE_EVERY_MS && save());
+video.addEventListener("timeupdate", (event) => performance.now() - savedAt > SAVE_EVERY_MS && save(event));
+video.addEventListener("timeupdate", leaveWatchLater);
+slow.querySelector("button").addEventListener("changed", stop);
+setInterval(noteWaiting, 1000);
 for (const event of ["pause", "seeked"]) video.addEventListener(event, save);
 document.addEventListener("visibilitychange", save);
 addEventListener("pagehide", save);

@@ -47,7 +47,7 @@ async def test_a_podcast_is_read_however_it_was_saved(content, read):
     (entry,) = (await read(content)).entries
     assert entry == Entry(
         *(entry.id, f"{CDN}/1.mp4?a=1&copy=2", "Café & crabs", 5000, 3723, "Tide", 2005, 1706659200, None, "Tide"),
-        *("en", "Nature", f"{CDN}/1.jpg", "Mostly crabs. An too", (("en", f"{CDN}/1.vtt"),), "feed"),
+        *("en", "Nature", f"{CDN}/1.jpg", "Mostly crabs.\n\nAn too", (("en", f"{CDN}/1.vtt"),), "feed"),
     )
 
 

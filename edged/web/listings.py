@@ -23,16 +23,16 @@ _ATTRIBUTE = re.compile(r"""(-\w+)=|=(?=["'])""")
 _DELIMITERS = str.maketrans('",;\\=', "'    ")
 
 
-class Lists:
-    def __init__(self, indexer: Indexer, cached: Callable[[], Collection[str] | None]) -> None:
-        self._indexer, self._cached = indexer, cached
+class Listings:
+    def __init__(self, indexer: Indexer, cached: Callable[[], Collection[str] | None], hidden: Collection[str]) -> None:
+        self._indexer, self._cached, self._hidden = indexer, cached, hidden
 
     async def playlist(self, request: web.Request) -> web.StreamResponse:
         index, selection, site = await self._indexer.current(), Selection.read(request.query), site_of(request)
         for name, value in selection.filters.items():
             if name in index.facets and value not in index.facets[name].code_of:
                 return web.Response(status=404, text=f"there is no such {name} in the catalog\n")
-        places = await selection.places(index, selection.sort or "listed", self._cached())
+        places = await selection.places(index, selection.sort or "listed", self._cached(), self._hidden)
         if "show" in selection.filters and not selection.sort:
             episodes = index.episodes_of(selection.filters["show"])
             places = episodes[np.isin(episodes, places)]

@@ -1,0 +1,103 @@
+"""Following: a channel is fetched together with its stand-ins, and only this file's callers know which is which.
+
+The stand-ins are those of the channel's misses. With two sets, the channel would be the one that is in both.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from edged.core.arrays import Ints
+from edged.core.components import Chooser
+from edged.core.metadata import CatalogMetadata
+from edged.core.randomness import RandomGenerator
+from edged.core.settings import DAY
+
+LATELY = 90 * DAY  # over which a channel's pace of uploads is taken
+PACES = (1, 4, 16, 64)  # uploads in that time, at which a channel counts as of the next pace
+MOST_MATCHES = 500
+BACKLOG = 7 * DAY  # a video that a sync finds longer after its release is no new upload
+
+
+class ChannelTable:
+    """Numbers what can be followed in one catalog: each channel, and each show that is in none, which counts as one."""
+
+    def __init__(self, metadata: CatalogMetadata) -> None:
+        self.metadata = metadata
+        self._first_series = len(metadata.channel_names)
+        series = np.where(metadata.is_episode, self._first_series + metadata.series, -1)
+        self.of = np.where(metadata.channel >= 0, metadata.channel, series)  # by slot; or -1
+        self._slots = np.flatnonzero(self.of >= 0)
+        self.oldest = np.full(self._first_series + len(metadata.series_names), -1)  # each one's lowest slot, or -1
+        channels, first = np.unique(self.of[self._slots], return_index=True)
+        self.oldest[channels] = self._slots[first]
+
+    def name(self, channel: int) -> tuple[str, str, bool]:
+        """Its source, its name, and whether it is a show. Unlike its number, these outlast the catalog."""
+        metadata, is_series = self.metadata, channel >= self._first_series
+        name = metadata.series_names[channel - self._first_series] if is_series else metadata.channel_names[channel]
+        return metadata.source_names[metadata.source.item(self.oldest.item(channel))], name, is_series
+
+    def channels(self, videos: Iterable[int]) -> list[int]:
+        return [channel for channel in dict.fromkeys(map(self.of.item, videos)) if channel >= 0]
+
+    def videos(self, channels: Collection[int]) -> Ints:
+        """The newest first."""
+        videos = np.flatnonzero(np.isin(self.of, list(channels)))[::-1]
+        return videos[np.argsort(-self.metadata.released[videos], kind="stable")]
+
+    def uploads(self, channels: Collection[int], since: float, slots: int) -> Ints:
+        """What they have published since a moment at which the edge had given out so many slots."""
+        videos = self.videos(channels)
+        released = self.metadata.released[videos]
+        is_found_since = (videos >= slots) & ((released > since - BACKLOG) | (released == -np.inf))
+        uploads: Ints = videos[is_found_since | (released > since)]
+        return uploads
+
+    def pool(self, channel: int) -> int:
+        """Where its uploads lie at present."""
+        pool: int = self.metadata.pool.item(self.videos([channel]).item(0))
+        return pool
+
+    def paces(self, now: float) -> Ints:
+        recent = self._slots[self.metadata.released[self._slots] > now - LATELY]
+        return np.digitize(np.bincount(self.of[recent], minlength=len(self.oldest)), PACES)
+
+    def in_pool(self, pool: int) -> list[int]:
+        channels: list[int] = np.unique(self.of[self._slots[self.metadata.pool[self._slots] == pool]]).tolist()
+        return channels
+
+
+def find_stand_ins(
+    table: ChannelTable,
+    chooser: Chooser | None,
+    members: Sequence[int],
+    tied: Collection[int],
+    size: int,
+    now: float,
+    rng: RandomGenerator,
+) -> list[int]:
+    """Fill `members` up to `size` channels, from the media host of one of them.
+
+    The best stand in for no other, and upload at the same pace: one that has fallen silent hides nothing.
+    """
+    like = rng.shuffled(members)[0]
+    newest, paces = table.videos([like]).item(0), table.paces(now)
+    matches = table.channels(chooser.matches(newest, now, MOST_MATCHES) if chooser else ())
+    rank = {channel: place for place, channel in enumerate(matches)}
+
+    def badness(channel: int) -> tuple[bool, int, int]:
+        return channel in tied, abs(paces.item(channel) - paces.item(like)), rank.get(channel, len(rank))
+
+    others = [channel for channel in rng.shuffled(table.in_pool(table.pool(like))) if channel not in members]
+    return [*members, *sorted(others, key=badness)[: max(size - len(members), 0)]]
+
+
+def tie_misses(table: ChannelTable, chooser: Chooser, channels: Collection[int]) -> None:
+    """Make the channels stand in for each other in misses too, on each media host that several of them use."""
+    by_pool: dict[int, dict[int, int]] = {}
+    for video in table.videos(channels).tolist():
+        by_pool.setdefault(table.metadata.pool.item(video), {}).setdefault(table.of.item(video), video)
+    for newest in by_pool.values():
+        if len(newest) > 1:
+            chooser.tie(sorted(newest.values()))

@@ -1,0 +1,132 @@
+"""The followed channels and shows. The plan that fetches them is given whole ties, and never the followed channel."""
+
+import asyncio
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from edged.core.ahead import FOLLOWED_FOR
+from edged.core.arrays import Ints
+from edged.core.metadata import USUAL_BYTES_A_SECOND
+from edged.core.settings import DAY
+from edged.core.ties import LATELY
+from edged.lists.limits import MAX_FOLLOWED, require_place
+from edged.lists.ties import Ties
+from edged.live.edge import LiveEdge
+from edged.store.lists import Follow, FollowKind, FollowStart
+
+MONTH = 30 * DAY
+
+
+class FollowTerms(NamedTuple):
+    """What following something costs and hides."""
+
+    monthly: int | None  # bytes; None where the catalog gives no dates, or neither sizes nor durations
+    crowd: int  # channels of which the provider cannot tell which is followed
+    is_shared: bool  # its channels are all fetched already, for another follow
+
+
+class Shortfall(NamedTuple):
+    skipped: int  # uploads that the cache has no room for
+    declined: int  # that were fetched, and could not be kept
+
+
+class Following:
+    def __init__(self, edge: LiveEdge) -> None:
+        self.items = edge.lists.following
+        self._edge = edge
+        self._ties: Ties | None = None
+        self._changing = asyncio.Lock()
+        edge.core.ahead.set_followed(self._uploads)
+        self.keep_up()
+
+    def ties(self) -> Ties:
+        """Of the present catalog."""
+        if self._ties is None or self._ties.catalog_index is not self._edge.catalog_index:
+            self._ties = Ties(self._edge)
+        return self._ties
+
+    def keep_up(self) -> None:
+        """Carry the ties over to a new catalog, also those that nobody follows at present."""
+        if self._edge.lists.ties:
+            self.ties()
+
+    def has(self, kind: FollowKind, name: str) -> bool:
+        return f"{kind}/{name}" in self.items
+
+    async def follow(self, kind: FollowKind, name: str, videos: Ints) -> None:
+        """`videos` are its slots. Nothing leaves the edge now. Raises DoesNotFit or WriteFailed."""
+        async with self._changing:
+            if self.has(kind, name):
+                return
+            require_place(self.items, MAX_FOLLOWED, "followed channels and shows")
+            keys = [
+                await self.ties().tie(channel) for video in self._one_of_each(videos) for channel in self._of(video)
+            ]
+            starts, now = self._starts(), FollowStart(self._edge.clock.now(), len(self._edge.catalog_index.ids))
+            await self._write(kind, name, Follow(kind, name, {key: starts.get(key, now) for key in keys}))
+
+    async def unfollow(self, kind: FollowKind, name: str) -> None:
+        async with self._changing:
+            await self._write(kind, name, None)
+
+    def terms(self, kind: FollowKind, name: str, videos: Ints) -> FollowTerms:
+        """It changes nothing. Stand-ins that are yet to be chosen count as the channel's like."""
+        ties, own = self.ties(), self.items.get(f"{kind}/{name}")
+        channels = [channel for video in self._one_of_each(videos) for channel in self._of(video)]
+        others = {key for follow in self.items.values() if follow is not own for key in follow.ties}
+        costs = []
+        for channel in channels:
+            known = ties.known(channel)
+            on_its_host = len(ties.table.in_pool(ties.table.pool(channel)))
+            size = len(known) if ties.key_of(channel) else min(ties.size, on_its_host)
+            if (cost := self._monthly(known)) is not None:
+                costs.append(cost * max(size, len(known)) // len(known))
+        crowd = min(map(ties.crowd, channels), default=1)
+        is_shared = bool(channels) and all(ties.key_of(channel) in others for channel in channels)
+        return FollowTerms(sum(costs) if costs else None, crowd, is_shared)
+
+    def shortfall(self) -> Shortfall:
+        edge = self._edge
+        plan, now = edge.core.ahead, edge.clock.now()
+        released = edge.core.metadata.released
+        recent = [video for video in plan.followed if not -np.inf < released.item(video) <= now - FOLLOWED_FOR]
+        skipped = sum(video not in plan.promised and not plan.has_arrived(video) for video in recent)
+        promised = plan.promised.intersection(recent)
+        return Shortfall(skipped, sum(plan.has_arrived(video) and video not in edge.core.cache for video in promised))
+
+    async def _write(self, kind: FollowKind, name: str, follow: Follow | None) -> None:
+        before = self._starts()
+        await self.items.write(f"{kind}/{name}", follow)
+        if self._starts() != before:  # a new plan could change the order of its retries
+            self._edge.core.ahead.set_followed(self._uploads)
+
+    def _one_of_each(self, videos: Ints) -> list[int]:
+        """Channels of one name on several sources are one in the library. Slots, unlike numbers, outlast a sync."""
+        firsts: list[int] = videos[np.unique(self.ties().table.of[videos], return_index=True)[1]].tolist()
+        return firsts
+
+    def _of(self, video: int) -> list[int]:
+        return self.ties().table.channels([video])
+
+    def _starts(self) -> dict[str, FollowStart]:
+        """By tie. A second follow in a tie takes over the first one's start, so that neither's end shows."""
+        return {key: start for follow in self.items.values() for key, start in follow.ties.items()}
+
+    def _uploads(self) -> Iterable[int]:
+        for key, start in self._starts().items():
+            yield from self.ties().table.uploads(self.ties().members.get(key, ()), start.time, start.slots).tolist()
+
+    def _monthly(self, channels: Collection[int]) -> int | None:
+        """At the pace of their last three months."""
+        metadata, videos, now = self.ties().table.metadata, self.ties().table.videos(channels), self._edge.clock.now()
+        released = metadata.released[videos]
+        sizes = np.where(
+            metadata.size[videos] > 0, metadata.size[videos], metadata.duration[videos] * USUAL_BYTES_A_SECOND
+        )
+        if not sizes.any() or released.max() == -np.inf:
+            return None
+        span = min(max(now - released[released > -np.inf].min(), MONTH), LATELY)
+        sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].mean())
+        return round(float(sizes[released >= now - span].sum()) * MONTH / span)

@@ -1,0 +1,100 @@
+"""The stored ties, in the numbers of the present catalog."""
+
+import secrets
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from msgspec.structs import replace
+
+from edged.core.randomness import RandomGenerator
+from edged.core.ties import ChannelTable, find_stand_ins, tie_misses
+from edged.lists.limits import MAX_TIES, DoesNotFit
+from edged.live.edge import LiveEdge
+from edged.store.lists import Tie, TiedChannel
+
+
+class Ties:
+    """Of one catalog. A channel belongs for good to the first tie that it was in, followed or not."""
+
+    def __init__(self, edge: LiveEdge) -> None:
+        self.catalog_index = edge.catalog_index
+        self.table = ChannelTable(self.catalog_index.metadata)
+        self.members: dict[str, list[int]] = {}  # by key, the oldest tie first
+        self._edge, self._stored = edge, edge.lists.ties
+        numbers = {self.table.name(each): each for each, slot in enumerate(self.table.oldest.tolist()) if slot >= 0}
+        for key, tie in sorted(self._stored.items(), key=lambda item: item[1].number):
+            found = {each: numbers.get((each.source, each.name, each.is_series), -1) for each in tie.channels}
+            found = {each: number if number >= 0 else self._renamed(each) for each, number in found.items()}
+            self._take_in(key, [number for number in dict.fromkeys(found.values()) if number >= 0])
+            renewed = {self._describe(number) if number >= 0 else each for each, number in found.items()}
+            self._stored.write_soon(key, replace(tie, channels=tuple(sorted(renewed))))
+
+    def key_of(self, channel: int) -> str | None:
+        return next((key for key, members in self.members.items() if channel in members), None)
+
+    def known(self, channel: int) -> list[int]:
+        """The channel with the stand-ins that it has so far, from following or from misses."""
+        if key := self.key_of(channel):
+            return self.members[key]
+        return next((tie for tie in self._of_misses() if channel in tie), [channel])
+
+    def crowd(self, channel: int) -> int:
+        """Among how many channels a follow of this one is hidden, or would be.
+
+        One of an older tie does not count, since it would have brought that tie. Nor does one that the channel's
+        host does not serve, or one that is silent while the channel uploads.
+        """
+        key, known, paces = self.key_of(channel), self.known(channel), self.table.paces(self._edge.clock.now())
+        least_pace, host = min(paces.item(channel), 1), self._host(channel)
+        members = [each for each in known if self.key_of(each) == key]
+        if not key:
+            taken = self._tied().union(known)
+            free = [each for each in self.table.in_pool(self.table.pool(channel)) if each not in taken]
+            members += [each for each in free if paces.item(each) >= least_pace][: max(self.size - len(known), 0)]
+        return sum(paces.item(each) >= least_pace and self._host(each) == host for each in members)
+
+    @property
+    def size(self) -> int:
+        return self._edge.health.prefetch + 1
+
+    async def tie(self, channel: int) -> str:
+        """The key of the channel's tie, which is made if it has none. Raises WriteFailed."""
+        if key := self.key_of(channel):
+            return key
+        if len(self._stored) >= MAX_TIES:
+            raise DoesNotFit(f"The edge has chosen stand-ins for {MAX_TIES:,} channels, and keeps no more.")
+        chooser, now = self._edge.core.chooser, self._edge.clock.now()
+        known, tied = self.known(channel), self._tied()
+        members = find_stand_ins(self.table, chooser, known, tied, self.size, now, RandomGenerator())
+        key = secrets.token_hex(8)
+        self._take_in(key, sorted(members))
+        try:
+            await self._stored.write(key, Tie(tuple(sorted(map(self._describe, members))), len(self._stored)))
+        finally:
+            if key not in self._stored:
+                del self.members[key]
+        return key
+
+    def _take_in(self, key: str, members: list[int]) -> None:
+        self.members[key] = members
+        if chooser := self._edge.core.chooser:
+            tie_misses(self.table, chooser, members)
+
+    def _of_misses(self) -> Iterable[list[int]]:
+        chooser = self._edge.core.chooser
+        return map(self.table.channels, chooser.ties() if chooser else ())
+
+    def _tied(self) -> set[int]:
+        return {channel for tie in (*self.members.values(), *self._of_misses()) for channel in tie}
+
+    def _host(self, channel: int) -> str:
+        entry = self.catalog_index.entry(self.catalog_index.ids[self.table.videos([channel]).item(0)])
+        return urlsplit(entry.url).netloc if entry else ""
+
+    def _describe(self, channel: int) -> TiedChannel:
+        return TiedChannel(*self.table.name(channel), self.catalog_index.ids[self.table.oldest.item(channel)])
+
+    def _renamed(self, channel: TiedChannel) -> int:
+        slot = self.catalog_index.slots.get(channel.video)
+        number: int = -1 if slot is None else self.table.of.item(slot)
+        return number

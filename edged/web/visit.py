@@ -1,0 +1,47 @@
+"""What a page is made from."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+
+from edged.core.arrays import Bools
+from edged.lists.household import HouseholdLists
+from edged.web.cards import Cards
+from edged.web.facet import Places
+from edged.web.index import LibraryIndex
+from edged.web.selection import Selection
+
+ROW_SIZE = 10  # cards in a row of the front page
+
+Filled = tuple[str, dict[str, Any]]  # a template's name, and its variables
+
+
+@dataclass(frozen=True)
+class Visit:
+    request: web.Request
+    index: LibraryIndex
+    selection: Selection
+    cards: Cards
+    cached: Collection[str] | None  # None unless the household may see it
+    lists: HouseholdLists
+    is_spent: bool  # the day's allowance, so that only cached videos play
+
+    @cached_property
+    def unhidden(self) -> Bools:
+        """Whether each place is outside the hidden channels."""
+        return ~self.index.channels.members_of_any(self.lists.hidden)
+
+    async def order(self, *sorts: str) -> Places:
+        order = await self.index.order(*sorts)
+        return order[self.unhidden[order]] if self.lists.hidden else order
+
+    def followed(self) -> Bools:
+        """Whether each place is in a followed channel or show."""
+        follows, places = self.lists.following.items.values(), np.zeros(len(self.index), np.bool_)
+        for kind in {follow.kind for follow in follows}:
+            places |= self.index.facets[kind].members_of_any(each.name for each in follows if each.kind == kind)
+        return places

@@ -1,0 +1,182 @@
+"""Watch later, as the origin and the household see it. The videos are random bytes."""
+
+import asyncio
+import time
+from collections import Counter
+
+import pytest
+
+from edged.live.edge import Clock
+from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
+from tests.support.origin import behave, held_until, status
+
+
+def requests(origin):
+    return Counter((exchange.path, exchange.headers.get("Range")) for exchange in origin.log)
+
+
+async def test_a_video_comes_in_a_whole_batch_and_then_plays_without_a_request(edge, home, origin, scaled_down):
+    films = add_films(edge)
+    await edge.start()
+    await home.put("/later/c")
+    await home.put("/later/c")
+    await home.settled()
+    assert (sent(origin), home.stages()) == ([CHUNKS * CHUNK] * 5, {"c": "READY"})
+    home.take_log()
+    assert (await edge.play("c", User_Agent="Mozilla/5.0")).body == films["c"]
+    await sample(edge, "c")
+    assert home.stages() == {"c": "READY"}
+    await edge.play("c", User_Agent="mpv")
+    await home.put("/later/a")  # cached as a decoy
+    await home.settled()
+    assert (home.stages(), origin.log) == ({"a": "READY"}, [])
+
+
+@pytest.mark.parametrize("failures", [1, 3])
+async def test_a_failing_member_is_tried_again_alike_whichever_is_wanted(edge, home, origin, failures):
+    edge.add_five(5000)
+
+    async def fail_in_some_batches(*asked):
+        (batch,) = edge.live.lists.later_batches.values()
+        return await (status(403) if batch.failures < failures else behave)(*asked)
+
+    origin.faults["b"] = fail_in_some_batches
+    logs, stages = [], {}
+    for wanted in "ab":
+        await home.start_afresh(wanted)
+        await home.put(f"/later/{wanted}")
+        await home.settled()
+        logs.append({asked: count for asked, count in requests(origin).items() if asked[0] != "b"})
+        stages |= home.stages()
+    assert logs[0] == logs[1]
+    assert len(origin.asked("c")) == min(failures + 1, 3)
+    assert stages == {"a": "READY", "b": "READY" if failures == 1 else "FAILED"}
+
+
+async def test_a_failed_video_says_why_and_another_try_has_the_same_members(edge, home, origin, library):
+    for number in range(30):
+        edge.add(f"v{number}", 2000)
+    origin.faults["v0"] = status(403)
+    await edge.start()
+    await home.put("/later/v0")
+    await home.settled()
+    assert "403" in (await library.page("/later")).find_class("stage")[0].text
+    members = origin.paths()
+    home.take_log()
+    del origin.faults["v0"]
+    await home.put("/later/v0")
+    await home.settled()
+    assert (origin.paths(), len(members), home.stages()) == (members, 5, {"v0": "READY"})
+
+
+@pytest.mark.parametrize("records", ["kept", "lost"])
+async def test_a_batch_ends_alike_after_a_removal_and_a_restart(edge, home, origin, scaled_down, records):
+    add_films(edge)
+    logs = []
+    for wanted in "ab":  # the one has arrived by then, and the other has not
+        await home.start_afresh(wanted)
+        origin.faults["b"] = held_until(release := asyncio.Event())
+        await home.put(f"/later/{wanted}")
+        await edge.until(lambda: all(map(edge.live.is_cached, "acde")))
+        await home.delete(f"/later/{wanted}")
+        await edge.stop()
+        for path in edge.state.glob("media/unfinished/*") if records == "lost" else ():
+            path.unlink()
+        release.set()
+        home.take_log()
+        await edge.start()
+        await home.settled()
+        logs.append(requests(origin))
+        assert (origin.paths(), sent(origin, "b")) == (set("abcde"), [CHUNKS * CHUNK])
+    assert logs[0] == logs[1]
+
+
+async def test_the_next_batch_waits_for_the_last_member_and_not_for_the_wanted_one(edge, home, origin):
+    release = asyncio.Event()
+    for number in range(1, 30):
+        edge.add(f"v{number}", 2000)
+        origin.faults[f"v{number}"] = held_until(release)
+    edge.add("v0", 2000)
+    await edge.start()
+    await home.put("/later/v0")
+    await edge.until(lambda: len(origin.paths()) == 5 and edge.live.is_cached("v0"))
+    second = min(set(edge.entries) - origin.paths())
+    await home.put(f"/later/{second}")
+    await home.beats()
+    assert (len(origin.paths()), home.stages()[second]) == (5, "AWAITS_LINK")
+    release.set()
+    await home.settled()
+    assert (len(origin.paths()), set(home.stages().values())) == (10, {"READY"})
+
+
+async def test_a_video_that_was_sampled_goes_on_in_the_batch_of_its_trial(edge, home, origin, scaled_down):
+    add_films(edge, "abcdefghijkl")
+    await edge.start()
+    await sample(edge, "a")
+    members = origin.paths()
+    await home.put("/later/a")
+    await home.settled()
+    assert (origin.paths(), sent(origin, members)) == (members, [CHUNKS * CHUNK] * 5)
+    assert home.stages() == {"a": "READY"}
+
+
+async def test_it_waits_for_the_hours_and_for_the_allowance_and_never_goes_bare(edge, home, origin):
+    edge.add_five(2000)
+    await edge.start(origin={"background_hours": "23:00-06:00", "daily_decoy_allowance": 1, "when_spent": "bare"})
+
+    def set_clock(day, hour):
+        edge.live.clock = Clock(lambda: time.mktime((2030, 1, day, hour, 0, 0, 0, 0, -1)))
+
+    set_clock(1, 6)
+    await home.put("/later/a")
+    await home.beats()
+    assert home.stages() == {"a": "AWAITS_HOURS"}
+    set_clock(3, 2)
+    edge.live.add_decoy_bytes(1)
+    await home.beats()
+    assert (home.stages(), origin.log) == ({"a": "AWAITS_ALLOWANCE"}, [])
+    set_clock(5, 23)
+    await home.settled()
+    assert (home.stages(), origin.paths()) == ({"a": "READY"}, set("abcde"))
+
+
+async def test_what_is_kept_outlasts_other_viewing_and_what_does_not_fit_is_told(edge, home, library):
+    for number in range(40):
+        edge.add(f"v{number}", 2000, size=2000)
+    await edge.start(cache_size=5000, policy="lru")
+    await home.put("/later/v0")
+    await home.put("/later/v1")
+    assert "takes 2.0 kB, and Watch later has 1.0 kB" in await home.put("/later/v2", 409)
+    await home.settled()
+    await home.delete("/later/v1")
+    for number in range(2, 8):
+        await edge.play(f"v{number}")
+    assert set(edge.live.cached()) == {"v0", "v7"}
+    await edge.start(cache_size=3000)
+    assert home.stages() == {"v0": "READY"}
+    home.take_log()
+    await edge.start(cache_size=1000)
+    await home.beats()
+    assert "no longer in the cache" in (await library.page("/later")).text_content()
+    assert edge.origin.log == []
+
+
+async def test_a_video_of_unknown_size_that_does_not_fit_is_fetched_once(edge, home, origin):
+    edge.add_five(5000)
+    await edge.start(cache_size=3000)
+    await home.put("/later/a")
+    await home.settled()
+    assert ("no room" in home.lists.later.standing("a").problem, sent(origin)) == (True, [5000] * 5)
+
+
+async def test_a_followed_upload_gets_no_batch_of_its_own(edge, home, origin):
+    home.add_channels("abcde")
+    await edge.start(origin={"background_hours": "00:00-24:00"})
+    await home.put("/following/a")
+    video = home.upload("a", 9)
+    await home.publish()
+    await home.put(f"/later/{video}")
+    await home.beats()
+    assert home.stages() == {video: "AWAITS_PLAN"}
+    await home.sync()
+    assert (home.stages(), origin.paths()) == ({video: "READY"}, {video})
