@@ -8,8 +8,7 @@ from edged.core.model import Learner
 from edged.errors import UserError
 from edged.federation import framing
 from edged.federation.messages import MAX_VIDEOS, vector_words
-from edged.sources.config import SourceConfig
-from edged.sources.sync.download import load_catalog
+from edged.sources.config import CatalogSetting, SourceConfig
 from edged.sources.sync.load import Loader
 
 log = logging.getLogger(__name__)
@@ -18,11 +17,12 @@ log = logging.getLogger(__name__)
 class CoveredVideos:
     def __init__(self, catalog: str | None, sources: Sequence[SourceConfig], folder: Path, learner: Learner) -> None:
         """A site's sync is kept in `folder`, so that a restart does not read the whole site again."""
-        self._catalog, self._learner = catalog, learner
+        self._learner = learner
         if sources:
             folder.mkdir(mode=0o700, exist_ok=True)
-        self._loaders = [Loader(source, folder) for source in sources]
-        self._ids: dict[Loader | None, list[str]] = {}  # as each source, and under None the catalog, last gave them
+        self._loaders = [Loader(CatalogSetting(url=catalog, needs_urls=False))] if catalog else []
+        self._loaders += [Loader(source, folder) for source in sources]
+        self._ids: dict[Loader, list[str]] = {}  # as each last gave them
 
     def close(self) -> None:
         for loader in self._loaders:
@@ -31,13 +31,13 @@ class CoveredVideos:
     async def load(self) -> list[str]:
         """What fails keeps its last ids. It raises UserError only if that leaves nothing, or too much."""
         failures = []
-        for origin in [None] * bool(self._catalog) + [*self._loaders]:
+        for loader in self._loaders:
             try:
-                self._ids[origin] = await self._read(origin)
+                self._ids[loader] = [entry.id for entry in (await loader.load()).entries]
             except UserError as error:
-                failures.append(f"source {origin.config.name}: {error}" if origin else str(error))
-                if origin and origin not in self._ids:
-                    self._ids[origin] = [entry.id for entry in origin.entries()]  # from before the restart
+                failures.append(f"source {loader.config.name}: {error}" if loader.config.name else str(error))
+                if loader not in self._ids:
+                    self._ids[loader] = [entry.id for entry in loader.entries()]  # from before the restart
         videos = sorted({video for ids in self._ids.values() for video in ids})
         if not videos:
             raise UserError("; ".join(failures) or "the catalog lists no video")
@@ -45,11 +45,6 @@ class CoveredVideos:
             log.warning("Keeping the last catalog: %s", failure)
         self._check_size(videos)
         return videos
-
-    async def _read(self, loader: Loader | None) -> list[str]:
-        if loader:
-            return [entry.id for entry in (await loader.load()).entries]
-        return [entry.id for entry in await load_catalog(self._catalog or "", need_urls=False)]
 
     def _check_size(self, videos: Sequence[str]) -> None:
         if len(videos) > MAX_VIDEOS:

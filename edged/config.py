@@ -16,7 +16,7 @@ from msgspec import Meta, Struct, field
 from edged.core.settings import DAY, HOUR, Settings
 from edged.errors import UserError
 from edged.parsing.text import MIB, decode, quoted, too_large
-from edged.sources.config import SourceConfig, named
+from edged.sources.config import CatalogSetting, SourceConfig, named
 from edged.units import Address, Duration, Hours, Size
 
 MAX_BYTES = MIB
@@ -112,6 +112,15 @@ class Config(Section, frozen=True):
     metrics: Metrics = Metrics()
     federation: Federation = Federation()
     dashboard: Dashboard = Dashboard()
+
+    @property
+    def catalog_source(self) -> CatalogSetting:
+        return CatalogSetting(url=self.catalog or "", allowed_hosts=self.origin.allowed_hosts)
+
+    @property
+    def sources(self) -> tuple[SourceConfig, ...]:
+        """With the `catalog` setting, which comes first."""
+        return self.source if self.catalog is None else (self.catalog_source, *self.source)
 
     @property
     def settings(self) -> Settings:

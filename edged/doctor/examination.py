@@ -37,7 +37,7 @@ async def examine(config_file: Path | None, flags: Mapping[str, Any]) -> AsyncIt
                     yield "units", finding
                 identity.enter_context(as_owner(flags["state_dir"]))
             config, config_file = load_settings(config_file, flags)
-            sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
+            sources = Sources(config)
         except (UserError, OSError) as error:
             fix = "correct that, and run edged doctor again for the other checks"
             yield "config", Finding("FAIL", reason(error), fix)
@@ -51,17 +51,13 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
     health = last_health(config.state_dir)
     samples: dict[str, Entry] = {}
     rates: list[float] = []
-    for source in config.source:
-        entries, finding = await check_source(config, source, health)
+    for source in sorted(config.sources, key=lambda source: not source.name):
+        part, check = ("source", check_source) if source.name else ("catalog", check_catalog)
+        entries, finding = await check(config, source, health)
         samples |= sample_hosts(entries)
         rates += byte_rates(entries)
-        yield "source", finding
-    if config.catalog:
-        entries, finding = await check_catalog(config, config.catalog, health)
-        samples |= sample_hosts(entries)
-        rates += byte_rates(entries)
-        yield "catalog", finding
-    elif not config.source:
+        yield part, finding
+    if not config.sources:
         yield "catalog", NO_SOURCE
     if health and health.dead:
         yield "videos", check_dead(health)

@@ -10,8 +10,7 @@ from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
 from edged.sources.entry import Entry
 from edged.sources.health import SourceHealth
-from edged.sources.sync.download import load_catalog
-from edged.sources.sync.load import probe
+from edged.sources.sync.load import load_source, probe
 from edged.store.health import Health
 from edged.store.lock import is_locked
 from edged.store.reader import read_state
@@ -42,12 +41,13 @@ async def check_source(config: Config, source: SourceConfig, health: Health | No
     return entries, Finding("ok", f"{source.name} answers; edged serve will sync it")
 
 
-async def check_catalog(config: Config, location: str, health: Health | None) -> tuple[Sequence[Entry], Finding]:
+async def check_catalog(config: Config, source: SourceConfig, health: Health | None) -> tuple[Sequence[Entry], Finding]:
+    location = source.url
     used = _as_used("", location, health)
     if used and not used.address_is_whole and location == used.address:  # its key was not recorded
         return stored_entries(config.state_dir, ""), _as_reported(used, location)
     try:
-        entries = await load_catalog(location)
+        entries = (await load_source(source)).entries
     except UserError as error:
         return [], Finding("FAIL", str(error), "correct the catalog, or its setting: see docs/reference/catalog.md")
     if len(entries) <= config.privacy.prefetch:

@@ -9,7 +9,8 @@ from yarl import URL
 from edged.errors import UserError
 from edged.live.catalog_index import MAX_SLOTS, Catalog, CatalogIndex
 from edged.parsing.text import quoted
-from edged.sources.sync.download import load_catalog
+from edged.sources.config import CatalogSetting
+from edged.sources.sync.load import load_source
 from edged.web.index import LibraryIndex
 from edged.web.video import LibraryVideo
 
@@ -29,7 +30,8 @@ def checked_site(base_url: str) -> str:
 
 
 async def videos_in_catalog(location: str) -> list[LibraryVideo]:
-    index = await LibraryIndex.build(CatalogIndex([], Catalog(await load_catalog(location))))
+    listing = await load_source(CatalogSetting(url=location))
+    index = await LibraryIndex.build(CatalogIndex([], Catalog(listing.entries)))
     return [index.video(place) for place in range(len(index))]
 
 

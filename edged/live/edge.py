@@ -55,7 +55,7 @@ class LiveEdge:
         """Without `rng`, randomness is the operating system's."""
         self.clock, self._state, self._source = clock, state, config.catalog or ""
         self.lists = state.lists
-        self.sources = Sources(config.source, config.catalog, config.origin.allowed_hosts)
+        self.sources = Sources(config)
         stored = state.ledger.accounts()
         self.catalog_index = CatalogIndex(state.index.ids(), catalog, (account.video for account in stored))
         self.core = build_edge(

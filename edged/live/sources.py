@@ -1,5 +1,6 @@
 """What the live edge knows of its sources while it serves: what each is, and how to reach it."""
 
+from edged.config import Config
 from edged.sources.access import Access
 from edged.sources.config import FetchAhead, SourceConfig
 from edged.sources.entry import Entry
@@ -8,12 +9,11 @@ from edged.sources.sync.lookup import LOOK_UPS, SyncedSite
 
 
 class Sources:
-    def __init__(self, sources: tuple[SourceConfig, ...], catalog: str | None, allowed_hosts: tuple[str, ...]) -> None:
+    def __init__(self, config: Config) -> None:
         self.kinds: dict[str, Kind] = {}  # by name, as the sync finds out
         self.sites: dict[str, str] = {}  # the name of the source that syncs each site, by the origin of its API
-        self._configs = {source.name: source for source in sources}
-        self._accesses = {"": Access.of_catalog(catalog, allowed_hosts)}
-        self._accesses |= {source.name: Access(source) for source in sources}
+        self._configs = {source.name: source for source in (config.catalog_source, *config.source)}
+        self._accesses = {name: Access(source) for name, source in self._configs.items()}
 
     def access(self, entry: Entry) -> Access:
         """For the video's media, captions and thumbnail."""
@@ -39,5 +39,5 @@ class Sources:
 
     def fetch_ahead(self, name: str) -> FetchAhead:
         """A feed has no view counts and few videos, so fetching each new one hides more than decoys do."""
-        chosen = self._configs[name].fetch_ahead if name else None
+        chosen = self._configs[name].fetch_ahead
         return chosen or ("new" if self.kinds.get(name) in ("feed", "opml") else "popular")

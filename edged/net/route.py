@@ -61,7 +61,7 @@ class Route:
     def at_home(self) -> Self:
         """For a document that may move, but not to another machine or service. The owner vouches for its host."""
         narrowed = copy.copy(self)
-        narrowed._stays_home, narrowed._private, narrowed._trusted = True, True, ("*",)
+        narrowed._stays_home, narrowed._allowed_hosts = True, None
         return narrowed
 
     def check(self, url: URL) -> None:
@@ -75,7 +75,8 @@ class Route:
 
     def headers(self, url: URL) -> dict[str, str]:
         """The source's own headers go only to its own host and port, or from there up to https."""
-        return {"User-Agent": USER_AGENT} | (self._headers if self._is_home(url) else {})
+        is_own = self._allowed_hosts is None  # a login to a catalog is none to its videos
+        return {"User-Agent": USER_AGENT} | (self._headers if is_own and self._is_home(url) else {})
 
     def resolver(self, inner: AbstractResolver | None = None) -> AbstractResolver:
         """With it, a connection is made to the very addresses that were checked."""

@@ -3,7 +3,6 @@
 import re
 import ssl
 from base64 import b64encode
-from collections.abc import Iterable
 from pathlib import Path
 
 from yarl import URL
@@ -11,7 +10,7 @@ from yarl import URL
 from edged.errors import UserError
 from edged.net.route import Route
 from edged.parsing.text import decode
-from edged.sources.config import SourceConfig, is_url
+from edged.sources.config import CatalogSetting, SourceConfig, is_url, parsed_url
 
 MAX_HEADERS_BYTES = 64 << 10
 
@@ -20,17 +19,16 @@ _OURS = frozenset({"host", "range", "accept-encoding", "content-length", "transf
 
 
 class Access(Route):
-    def __init__(self, source: SourceConfig, allowed_hosts: Iterable[str] | None = None) -> None:
+    def __init__(self, source: SourceConfig) -> None:
         """Reads the source's headers file and CA file."""
-        home = URL(source.url) if is_url(source.url) else None
-        headers = _own_headers(source, home) if allowed_hosts is None else {}
+        home = parsed_url(source.url) if is_url(source.url) else None
         super().__init__(
-            home, private=source.private, headers=headers, tls=_context(source.ca_file), allowed_hosts=allowed_hosts
+            home,
+            private=source.private,
+            headers=_own_headers(source, home),
+            tls=_context(source.ca_file),
+            allowed_hosts=source.allowed_hosts if isinstance(source, CatalogSetting) else None,
         )
-
-    @classmethod
-    def of_catalog(cls, location: str | None, allowed_hosts: Iterable[str] = ()) -> "Access":
-        return cls(SourceConfig(url=location or ""), allowed_hosts)
 
 
 def _own_headers(source: SourceConfig, home: URL | None) -> dict[str, str]:

@@ -42,6 +42,13 @@ class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     download_disabled: bool = False
 
 
+class CatalogSetting(SourceConfig, frozen=True, kw_only=True):
+    """The source that `catalog =` names. It has no name, and is read whole each time, so it needs no records."""
+
+    allowed_hosts: tuple[str, ...] = ()  # where its videos may lead, besides their own hosts
+    needs_urls: bool = True
+
+
 def is_url(location: str | Path) -> bool:
     return str(location).lower().startswith(("http://", "https://"))
 
@@ -58,7 +65,7 @@ def without_secrets(location: str) -> str:
     """A URL less its password, its query and any part of its path that looks like a key."""
     if not is_url(location):
         return location
-    url = _parsed(location)
+    url = parsed_url(location)
     return str(url.with_user(None).with_path(_KEY_IN_PATH.sub(HIDDEN, url.raw_path), encoded=True))
 
 
@@ -78,7 +85,7 @@ def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[Sourc
                 raise UserError("a source must be an http:// or https:// address, or a file")
             url = str((folder / Path(url).expanduser()).absolute())
         name = source.name
-        stem = (_parsed(url).host_port_subcomponent or "") if is_url(url) else Path(url).name
+        stem = (parsed_url(url).host_port_subcomponent or "") if is_url(url) else Path(url).name
         while not name:
             uses[stem] += 1
             candidate = stem if uses[stem] == 1 else f"{stem} ({uses[stem]})"
@@ -91,7 +98,7 @@ def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[Sourc
     return tuple(result)
 
 
-def _parsed(url: str) -> URL:
+def parsed_url(url: str) -> URL:
     try:
         if (parsed := URL(url)).host and parsed.port:
             return parsed

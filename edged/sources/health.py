@@ -1,11 +1,12 @@
 """How each source's sync is going, for `edged status`, `edged doctor` and the dashboard."""
 
 import re
+from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
 
-from edged.sources.config import HIDDEN, SourceConfig, is_url, without_secrets
+from edged.sources.config import HIDDEN, CatalogSetting, SourceConfig, is_url, without_secrets
 
 Kind = Literal["", "peertube", "ccc", "feed", "opml", "catalog"]  # empty until the address has answered
 
@@ -43,7 +44,7 @@ def show_progress(step: str, done: int, total: int | None) -> str:
 
 
 def starting(config: SourceConfig) -> SourceHealth:
-    address = without_secrets(config.url)
+    address = without_secrets(config.url) if is_url(config.url) else str(Path(config.url).absolute())
     return SourceHealth(
         name=config.name,
         address=address,
@@ -52,4 +53,5 @@ def starting(config: SourceConfig) -> SourceHealth:
         headers_file=str(config.headers_file.absolute()) if config.headers_file else None,
         ca_file=str(config.ca_file.absolute()) if config.ca_file else None,
         private=config.private,
+        kind="catalog" if isinstance(config, CatalogSetting) else "",
     )

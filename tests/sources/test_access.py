@@ -6,7 +6,7 @@ from yarl import URL
 from edged.errors import UserError
 from edged.net.faults import Forbidden
 from edged.sources.access import Access
-from edged.sources.config import SourceConfig, named
+from edged.sources.config import CatalogSetting, SourceConfig, named
 from edged.sources.health import starting
 
 PUBLIC = "93.184.216.34"
@@ -73,8 +73,10 @@ async def test_the_owner_may_say_that_a_public_name_is_private():
 
 
 async def test_the_catalog_setting_keeps_the_hosts_that_its_owner_named():
-    assert await reaches(Access.of_catalog("catalog.csv").starting_at("http://a.example/"), "a.example", "127.0.0.1")
-    remote = Access.of_catalog("https://home.example/c.csv", ["*.cdn.example", "10.0.0.5:8000"])
+    assert await reaches(
+        Access(CatalogSetting(url="catalog.csv")).starting_at("http://a.example/"), "a.example", "127.0.0.1"
+    )
+    remote = Access(CatalogSetting(url="https://home.example/c.csv", allowed_hosts=("*.cdn.example", "10.0.0.5:8000")))
     assert await reaches(remote, "home.example", "10.0.0.2")
     assert await reaches(remote, "a.cdn.example", "10.0.0.2")
     assert await reaches(remote, "10.0.0.5")

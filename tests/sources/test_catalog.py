@@ -189,7 +189,7 @@ def test_an_entry_takes_a_few_hundred_bytes():
 
 
 def test_the_reader_loads_no_heavy_package():
-    code = "import sys, edged.sources.sync.download; print({'pandas', 'scipy', 'sklearn', 'torch'} & set(sys.modules))"
+    code = "import sys, edged.sources.sync.load; print({'pandas', 'scipy', 'sklearn', 'torch'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
 
 

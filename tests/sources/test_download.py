@@ -7,14 +7,20 @@ from aiohttp.test_utils import RawTestServer
 
 from edged.errors import UserError
 from edged.sources import client
-from edged.sources.sync import download
-from edged.sources.sync.download import load_catalog
+from edged.sources.access import Access
+from edged.sources.catalogs import sync
+from edged.sources.config import CatalogSetting
+from edged.sources.sync.load import load_source
 
 CATALOG = b"id,url\na,films/a.mp4\n"
 
 
 def redirect(location):
     return web.Response(status=302, headers={"Location": location, "Set-Cookie": "who=edge7"})
+
+
+async def load_catalog(location, **options):
+    return (await load_source(CatalogSetting(url=str(location), **options))).entries
 
 
 async def load(handler, path="/catalog.csv?key=SECRET"):
@@ -78,14 +84,14 @@ async def long_without_length(request):
 @pytest.mark.parametrize(
     ("handler", "problem"),
     [
-        (missing, "answered 404"),
+        (missing, "csv: the server answered 404"),
         (circular, "more than 20 times"),
         (cut_short, "cut short"),
         (long_without_length, "the limit"),
     ],
 )
 async def test_a_failed_download_names_the_cause_and_not_the_key(monkeypatch, handler, problem):
-    monkeypatch.setattr(download, "MAX_BYTES", 1000)
+    monkeypatch.setattr(sync, "MAX_BYTES", 1000)
     with pytest.raises(UserError, match=problem) as refusal:
         await load(handler)
     assert "SECRET" not in str(refusal.value)
@@ -102,4 +108,18 @@ async def test_a_file_loads_too_and_a_missing_one_is_named(tmp_path):
     with pytest.raises(UserError, match=r"catalog\.csv: No such file"):
         await load_catalog(str(path))
     path.write_bytes(CATALOG)
-    assert [entry.id for entry in await load_catalog(path, need_urls=False)] == ["a"]
+    assert [entry.id for entry in await load_catalog(path, needs_urls=False)] == ["a"]
+
+
+async def test_a_login_in_its_url_goes_to_the_catalog_and_to_no_video_that_is_named_in_full():
+    logins = []
+
+    async def handler(request):
+        logins.append(request.headers.get("Authorization"))
+        return web.Response(body=CATALOG)
+
+    async with RawTestServer(handler, host="127.0.0.1") as server:
+        url = f"http://me:pw@127.0.0.1:{server.port}/"
+        (entry,) = await load_catalog(url)
+        assert (logins, entry.url) == (["Basic bWU6cHc="], f"{url}films/a.mp4")
+        assert "Authorization" not in Access(CatalogSetting(url=url)).headers(server.make_url("/b.mp4"))

@@ -11,12 +11,12 @@ from msgspec.structs import replace
 
 from edged.config import Config
 from edged.core.settings import DAY
-from edged.daemon.sync.catalog import CatalogSync, fetch_catalog
 from edged.daemon.sync.merge import Merger
-from edged.daemon.sync.source import SourceSync
+from edged.daemon.sync.source import SourceSync, read_whole
 from edged.jobs import Job
 from edged.live.catalog_index import Catalog
 from edged.live.edge import LiveEdge
+from edged.sources.access import Access
 from edged.sources.config import is_url, require_file
 from edged.sources.sync.load import records_name
 from edged.store.index import IndexFile
@@ -34,7 +34,7 @@ async def first_catalog(config: Config, index: IndexFile) -> tuple[Catalog, Cata
     names, location = [source.name for source in config.source], config.catalog
     if location is None or (is_url(location) and next(index.entries(location), None)):
         return Catalog(index.entries(location or "", names)), None
-    own = await fetch_catalog(location)
+    own = await read_whole(config.catalog_source, Access(config.catalog_source))
     if not names:
         return own, own
     taken = {entry.id for entry in own}
@@ -44,15 +44,14 @@ async def first_catalog(config: Config, index: IndexFile) -> tuple[Catalog, Cata
 class Syncs:
     def __init__(self, edge: LiveEdge, config: Config, loaded: Catalog | None, refresh: asyncio.Event) -> None:
         self._edge, self._refresh, self._folder = edge, refresh, config.state_dir / FOLDER
-        merger = Merger(edge, [""] * (config.catalog is not None) + [source.name for source in config.source])
-        self._syncs: list[CatalogSync | SourceSync] = []
-        if config.catalog is not None:
-            self._syncs.append(CatalogSync(config.catalog, config.catalog_refresh, loaded, merger, self._changed))
+        merger = Merger(edge, [source.name for source in config.sources])
+        self._syncs: list[SourceSync] = []
         self._in_use = {records_name(source) for source in config.source}
         sites = edge.sources.sites
-        for source in config.source:
+        for source in config.sources:
             every, access = source.refresh or config.catalog_refresh, partial(edge.sources.reload, source)
             self._syncs.append(SourceSync(source, every, self._folder, merger, access, sites, self._changed))
+        self._syncs[0].loaded = loaded
         videos = Counter(entry.source for entry in edge.entries()) if config.source else {"": len(edge.entries())}
         for sync in self._syncs:
             sync.health = replace(sync.health, videos=videos[sync.health.name])

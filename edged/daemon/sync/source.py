@@ -9,15 +9,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from msgspec.structs import replace
 
+from edged.core.arrays import Ints
 from edged.core.settings import DAY
 from edged.daemon.sync.merge import Merger
 from edged.daemon.sync.thread import in_own_thread
 from edged.errors import UserError
 from edged.live.catalog_index import Catalog
+from edged.net.backoff import doubled
 from edged.sources.access import Access
-from edged.sources.config import SourceConfig
+from edged.sources.catalogs.sync import read_setting
+from edged.sources.config import CatalogSetting, SourceConfig
 from edged.sources.health import show_progress, starting
 from edged.sources.records import Need
 from edged.sources.sync.load import Loader
@@ -36,6 +40,13 @@ class SameSite(UserError):
     """Another source's address is on the same site, and syncs all of it."""
 
 
+async def read_whole(setting: CatalogSetting, access: Access) -> Catalog:
+    entries = await read_setting(setting, access)
+    catalog = await asyncio.to_thread(Catalog, entries)
+    entries.clear()  # finished futures still refer to the list, and would keep it while the caller builds its tables
+    return catalog
+
+
 class SourceSync:
     def __init__(
         self,
@@ -49,6 +60,8 @@ class SourceSync:
     ) -> None:
         """`sites` is shared by all sources: the name of the one that syncs each site."""
         self.health = starting(config)
+        self.loaded: Catalog | None = None  # of the `catalog` setting, if the edge has just started with a fresh copy
+        self._views: Ints | None = None  # and its latest counts
         self._config, self._refresh, self._folder, self._merger = config, refresh, folder, merger
         self._access, self._sites, self._changed = access, sites, changed
         self._loop = asyncio.get_running_loop()
@@ -61,7 +74,10 @@ class SourceSync:
         before, error = self.health, None
         self._show(state="syncing", step="starting", done=0, total=None, next_sync=None)
         try:
-            await in_own_thread(self._sync, "sync")
+            if isinstance(self._config, CatalogSetting):
+                await self._sync_whole(self._config)
+            else:
+                await in_own_thread(self._sync, "sync")
         except SameSite as same:
             self._show(state="ready", step="", warnings=(str(same),), next_sync=time.time() + self._refresh)
             return self._refresh
@@ -73,20 +89,34 @@ class SourceSync:
             self._show(state="failed", step="", error="a fault in edged, which the journal shows")
             raise
         self._failures = self._failures + 1 if error else 0
-        wait = min(RETRY_SECONDS * 2 ** min(self._failures - 1, 10), self._refresh) if error else self._refresh
+        name = self._config.name
+        wait = doubled(RETRY_SECONDS, self._failures if name else 1, self._refresh) if error else self._refresh
         wait = max(self._pause, 1) if error and self._pause > 0 else wait
         state = "failed" if error else "ready"
         self._show(state=state, step="", done=0, total=None, error=error, next_sync=time.time() + wait)
-        if error and error != before.error:  # a catalog's fault may quote an id, so it stays out of the journal
+        if not name:  # a catalog's fault may quote an id, so it stays out of the journal
+            if error and not before.error:
+                logger.warning("The catalog could not be refreshed: edged status says why")
+        elif error and error != before.error:
             cause = "edged status says why" if self.health.kind == "catalog" else error
-            logger.warning("Source %s was not synced, and stays as it was: %s", self._config.name, cause)
+            logger.warning("Source %s was not synced, and stays as it was: %s", name, cause)
         elif not error and (before.state, before.videos) != (state, self.health.videos):
-            logger.info("Source %s has %s videos", self._config.name, f"{self.health.videos:,}")
+            logger.info("Source %s has %s videos", name, f"{self.health.videos:,}")
         return wait
 
     def _show(self, **changes: Any) -> None:
         self.health = replace(self.health, **changes)
         self._changed()
+
+    async def _sync_whole(self, setting: CatalogSetting) -> None:
+        """Its views are a reading only if one has changed: a file that was not rewritten says nothing new."""
+        catalog, self.loaded = self.loaded or await read_whole(setting, self._access()), None
+        self._show(videos=await self._merger.set_entries("", catalog), synced=time.time())
+        known = catalog.views[catalog.views >= 0]
+        if len(known) and (self._views is None or not np.array_equal(known, self._views)):
+            self._views = known
+            await self._merger.set_counts("", ((one.id, one.views) for one in catalog if one.views is not None))
+            self._show(counted=time.time())
 
     # All that follows runs in the sync's thread.
 

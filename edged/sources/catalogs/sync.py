@@ -1,12 +1,20 @@
-"""A catalog as a source."""
+"""A catalog as a source: among the others, or as the `catalog` setting."""
 
+import asyncio
 import io
 import time
+from contextlib import aclosing
+from pathlib import Path
 
+from edged.errors import UserError
 from edged.net.faults import Forbidden
-from edged.sources.catalogs.reader import open_catalog, read_entries
-from edged.sources.client import Document
+from edged.net.route import Route
+from edged.net.urls import on_the_wire
+from edged.sources.catalogs.reader import MAX_BYTES, open_catalog, parse_catalog, read_catalog, read_entries
+from edged.sources.client import Document, ListingClient
+from edged.sources.config import CatalogSetting, is_url, parsed_url
 from edged.sources.describe import FORBIDDEN, reachable
+from edged.sources.entry import Entry
 from edged.sources.records import Record
 from edged.sources.run import SyncRun
 
@@ -28,3 +36,22 @@ async def sync_catalog(run: SyncRun, document: Document) -> None:
         run.records.put(record, counted=None if entry.views is None else counted)
         if number % 1000 == 0:
             await run.checkpoint("reading the catalog", number, len(entries))
+
+
+async def read_setting(setting: CatalogSetting, access: Route) -> list[Entry]:
+    """Every failure is a UserError. Relative URLs resolve against where it came from."""
+    if not is_url(setting.url):
+        try:
+            return await asyncio.to_thread(read_catalog, Path(setting.url), need_urls=setting.needs_urls)
+        except OSError as error:
+            raise UserError(f"cannot read the catalog {setting.url}: {error.strerror}") from None
+    url = parsed_url(setting.url)
+    name = str(url.with_user(None).with_query(None))  # messages reach logs, and the rest may be a key
+    try:
+        async with aclosing(ListingClient(access.at_home(), None)) as client, client.open(setting.url) as answer:
+            data, base = bytes(await answer.body(MAX_BYTES)), str(on_the_wire(answer.url))
+    except Forbidden as error:
+        raise UserError(f"{name}: {error}") from None
+    except UserError as error:
+        raise UserError(f"{name}: {str(error).replace(url.host_port_subcomponent or '', 'the server', 1)}") from None
+    return await asyncio.to_thread(parse_catalog, data, name, need_urls=setting.needs_urls, base_url=base)

@@ -14,8 +14,9 @@ from edged.errors import UserError
 from edged.parsing.table import reasons
 from edged.sources.access import Access
 from edged.sources.catalogs.folder import Listing
+from edged.sources.catalogs.sync import read_setting
 from edged.sources.client import ListingClient, SyncError, Unavailable
-from edged.sources.config import SourceConfig, is_url
+from edged.sources.config import CatalogSetting, SourceConfig, is_url
 from edged.sources.describe import fingerprint
 from edged.sources.entry import Entry
 from edged.sources.filters import Filter
@@ -53,6 +54,8 @@ class Loader:
         self.records.close()
 
     async def load(self, report: Reporter = _silently) -> Listing:
+        if isinstance(self.config, CatalogSetting):
+            return Listing(await read_setting(self.config, Access(self.config)), Counter())
         await self.sync(Access(self.config), report)
         entries = list(self.entries())
         return Listing(entries, self.skipped)
