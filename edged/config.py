@@ -8,13 +8,14 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from ipaddress import ip_network
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct, field
 
 from edged.core.settings import DAY, HOUR, Settings
 from edged.errors import UserError
+from edged.net.proxy import checked_proxy
 from edged.parsing.text import MIB, decode, quoted, too_large
 from edged.sources.config import CatalogSetting, SourceConfig, named
 from edged.units import Address, Duration, Hours, Size
@@ -22,6 +23,7 @@ from edged.units import Address, Duration, Hours, Size
 MAX_BYTES = MIB
 
 Count = Annotated[int, Meta(ge=1, le=2**40)]
+_Source = TypeVar("_Source", bound=SourceConfig)
 _CORE = Settings()
 _PASTED = re.compile("[\u00a0\u2018\u2019\u201c\u201d]")  # what web pages and word processors leave behind
 
@@ -55,6 +57,8 @@ class Origin(Section, frozen=True):
     background_hours: Hours | None = None
     when_spent: Literal["refuse", "bare"] = "refuse"
     timeout: Duration = Duration(8)
+    proxy: str | None = None
+    proxy_credentials_file: Path | None = None
 
 
 class Players(Section, frozen=True):
@@ -115,7 +119,7 @@ class Config(Section, frozen=True):
 
     @property
     def catalog_source(self) -> CatalogSetting:
-        return CatalogSetting(url=self.catalog or "", allowed_hosts=self.origin.allowed_hosts)
+        return _inheriting(CatalogSetting(url=self.catalog or "", allowed_hosts=self.origin.allowed_hosts), self.origin)
 
     @property
     def sources(self) -> tuple[SourceConfig, ...]:
@@ -137,18 +141,32 @@ class Config(Section, frozen=True):
         )
 
 
-def load_config(path: Path | None = None, **flags: Any) -> Config:
+def load_config(path: Path | None = None, *, proxy: str | None = None, **flags: Any) -> Config:
     """`flags` are top-level keys as the file would spell them, or whole tables; one that is None is not set."""
     given = {key: value for key, value in flags.items() if value is not None}
     if path is None:
-        return _convert(given, Path())
+        return with_proxy(_convert(given, Path()), proxy)
     written = _read(path)
     try:
         config = _convert(written, path.parent)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     over = _convert(given, Path())
-    return msgspec.structs.replace(config, **{key: getattr(over, key) for key in given})
+    return with_proxy(msgspec.structs.replace(config, **{key: getattr(over, key) for key in given}), proxy)
+
+
+def with_proxy(config: Config, proxy: str | None, key: str = "--proxy") -> Config:
+    """`proxy`, or else `origin.proxy`, goes into each source that has none, so that no user of one can miss it."""
+    origin = config.origin if proxy is None else msgspec.structs.replace(config.origin, proxy=checked_proxy(proxy, key))
+    sources = tuple(_inheriting(source, origin) for source in config.source)
+    return msgspec.structs.replace(config, origin=origin, source=sources)
+
+
+def _inheriting(source: _Source, origin: Origin) -> _Source:
+    if origin.proxy is None or not (source.proxy is None or source.inherits_proxy):
+        return source
+    inherited = {"proxy": origin.proxy, "proxy_credentials_file": origin.proxy_credentials_file}
+    return msgspec.structs.replace(source, inherits_proxy=True, **inherited)
 
 
 def parse_config(text: str, folder: Path) -> Config:
@@ -198,13 +216,14 @@ def _convert(table: Mapping[str, Any], folder: Path) -> Config:
         problem, _, key = str(error).partition(" - at `$.")
         raise UserError(f"{key.rstrip('`') or 'catalog'}: {_in_plain_words(problem)}") from None
     _check_ranges(config)
-    return msgspec.structs.replace(config, source=named(config.source, folder))
+    config = msgspec.structs.replace(config, source=named(config.source, folder))
+    return with_proxy(config, config.origin.proxy, "origin.proxy")
 
 
 def _source_tables(written: object) -> list[object]:
     """A bare address stands for a table with only `url`, and one source for a list of one."""
     sources = written if isinstance(written, list | tuple) else [written]
-    keys = [f"source.{key}" for key in SourceConfig.__struct_fields__]
+    keys = [f"source.{key}" for key in SourceConfig.__struct_fields__ if key != "inherits_proxy"]
     for source in sources:
         for key in source if isinstance(source, Mapping) else ():
             _require_known(f"source.{key}", keys)

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import click
 
-from edged.commands._config_options import config_option
+from edged.commands._config_options import config_option, proxy_option
 from edged.commands._trace_options import date_order_option, encoding_option
 from edged.config import load_config
 from edged.errors import UserError
+from edged.net.proxy import DIRECT
 from edged.parsing.table import reasons
 from edged.sources.catalogs.export import WRITERS, publish
 from edged.sources.catalogs.folder import Listing, checked_base, scan_folder
 from edged.sources.catalogs.reader import open_catalog, read_entries
-from edged.sources.config import SourceConfig, is_url, named
+from edged.sources.config import SourceConfig, is_url, proxy_of
 from edged.sources.health import show_progress
 from edged.sources.sync.documents import is_feed_file
 from edged.sources.sync.load import Loader
@@ -29,6 +30,7 @@ from edged.sources.sync.load import Loader
 @date_order_option
 @encoding_option
 @config_option
+@proxy_option
 def command(
     source: str,
     base_url: str | None,
@@ -37,14 +39,15 @@ def command(
     date_order: str | None,
     encoding: str | None,
     config_file: Path | None,
+    proxy: str | None,
 ) -> None:
     """List a site, a feed or a folder of videos as a catalog, or check and convert a catalog file.
 
     With --config, a source that the file has under this address or name is read with its headers and filters.
     """
-    path, configured = Path(source), _configured(source, config_file)
+    path, configured = Path(source), _configured(source, config_file, proxy)
     if configured or is_url(source) or is_feed_file(path):
-        config = configured or named([SourceConfig(url=source)])[0]
+        config = configured or load_config(source=source, proxy=proxy).source[0]
         listing = asyncio.run(_sync(config, checked_base(base_url) if base_url else ""))
     elif not path.exists():
         raise click.BadParameter(
@@ -70,16 +73,18 @@ def command(
     click.echo(f"Videos: {len(listing.entries):,}{left_out}", err=True)
 
 
-def _configured(source: str, config_file: Path | None) -> SourceConfig | None:
+def _configured(source: str, config_file: Path | None, proxy: str | None) -> SourceConfig | None:
     if config_file is None:
         return None
-    for one in load_config(config_file).source:
+    for one in load_config(config_file, proxy=proxy).source:
         if source in (one.url, one.name):
             return one
     raise UserError(f"{config_file} has no source with that address or name")
 
 
 async def _sync(config: SourceConfig, base_url: str) -> Listing:
+    if config.inherits_proxy and config.proxy != DIRECT and not proxy_of(config):
+        click.echo(f"Warning: {config.name} is in your own network, and is asked without the proxy", err=True)
     with closing(Loader(config, base_url=base_url)) as loader:
         try:
             listing = await loader.load(_show_progress)

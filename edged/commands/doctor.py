@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from edged.commands._config_options import config_option, state_dir_option
+from edged.commands._config_options import config_option, proxy_option, state_dir_option
 
 COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red", "skip": None}
 
@@ -12,6 +12,7 @@ COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red", "skip": None}
 @config_option
 @click.option("--source", "sources", metavar="URL", multiple=True, help="Check this site or feed.")
 @click.option("--catalog", metavar="FILE_OR_URL", help="Check this list of videos.")
+@proxy_option
 @state_dir_option
 def command(config_file: Path | None, sources: tuple[str, ...], **flags: str | None) -> int:
     """Check the config, sources, origins, disk, clock, keys and broker, and say how to fix what is wrong."""

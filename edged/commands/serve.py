@@ -3,13 +3,14 @@ from pathlib import Path
 
 import click
 
-from edged.commands._config_options import config_option, state_dir_option
+from edged.commands._config_options import config_option, proxy_option, state_dir_option
 
 
 @click.command()
 @config_option
 @click.option("--source", "sources", metavar="URL", multiple=True, help="A video site or a feed. It may be repeated.")
 @click.option("--catalog", metavar="FILE_OR_URL", help="A list of videos, in CSV, JSON or M3U.")
+@proxy_option
 @state_dir_option
 @click.option("--listen", metavar="HOST:PORT", help="Where players connect.  [default: 127.0.0.1:8080]")
 @click.option("--cache-size", metavar="SIZE", help="The most that cached videos take up.  [default: 20GB]")

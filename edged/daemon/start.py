@@ -18,7 +18,8 @@ def check_settings(config: Config, config_file: Path | None) -> None:
         raise UserError(f"the unit may not write in {config.state_dir}: run sudo edged install, which moves the state")
     locations = [config.catalog, *(source.url for source in config.source)]
     files = [Path(location) for location in locations if location and not is_url(location)]
-    files += [file for source in config.source for file in (source.headers_file, source.ca_file) if file]
+    for source in config.sources:
+        files += filter(None, (source.headers_file, source.ca_file, source.proxy_credentials_file))
     for file in files:
         if places.is_hidden(file):
             raise UserError(f"the service cannot see {file}: put it in {places.CONFIG.parent}")

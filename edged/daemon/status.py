@@ -198,6 +198,8 @@ def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[
             yield f"The daemon {fault}, so nothing is cached. Check its disk, and {cure}."
         else:
             yield f"The daemon {fault}. Check the disk and what else has it open; a restart replaces a damaged file."
+    for outage in health.proxy_outages if summary.state == "running" else ():
+        yield f"At its latest use, {outage}. Nothing goes out directly in its place."
     if health.catalog_error:
         yield f"The catalog could not be refreshed, so the last good one is in use: {health.catalog_error}"
     for source in health.sources:

@@ -39,6 +39,9 @@ def _service(summary: Summary) -> Iterator[tuple[str, str]]:
     for source in summary.sources:
         if source.name:
             yield "Source", f"{source.name}: {describe_source(source, summary.state == 'running')}"
+    if any(source.proxy for source in summary.sources):
+        ways = (f"{one.name or 'the catalog'}: {one.proxy or 'none'}" for one in summary.sources)
+        yield "Proxy", ", ".join(ways)
     room = f"of {capacity:,}" if summary.state == "replay" else f"in {show_size(used)} of {show_size(capacity)}"
     yield "Cache", f"{summary.cache_titles:,} videos {room}"
     ratio = "" if summary.hit_ratio is None else f", {summary.hit_ratio:.1%} of them hits"

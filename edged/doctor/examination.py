@@ -12,6 +12,7 @@ from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
 from edged.doctor.link import byte_rates, check_rate_limit
 from edged.doctor.origins import check_origin, sample_hosts
+from edged.doctor.proxies import check_proxies
 from edged.doctor.settings import check_config, check_cover, last_health, load_settings
 from edged.doctor.sources import check_catalog, check_dead, check_source
 from edged.errors import UserError
@@ -49,6 +50,8 @@ async def examine(config_file: Path | None, flags: Mapping[str, Any]) -> AsyncIt
 async def _examine(config: Config, config_file: Path | None, sources: Sources) -> AsyncIterator[tuple[str, Finding]]:
     yield "config", check_config(config, config_file)
     health = last_health(config.state_dir)
+    async for finding in check_proxies(config):
+        yield "proxy", finding
     samples: dict[str, Entry] = {}
     rates: list[float] = []
     for source in sorted(config.sources, key=lambda source: not source.name):

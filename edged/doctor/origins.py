@@ -51,4 +51,4 @@ def _cure(failure: Failure, entry: Entry) -> str:
         return f"the catalog's URL for {entry.id} is wrong or out of date: {renew}"
     if isinstance(failure, Unsupported):
         return "see what the edge needs of an origin, and origin.allowed_hosts, in docs/reference/streaming.md"
-    return "check this device's network, DNS and clock, and that the catalog's URLs open in a browser"
+    return "check this device's network, proxy, DNS and clock, and that the catalog's URLs open in a browser"

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 from yarl import URL
 
-from edged.config import Config, load_config
+from edged.config import Config, load_config, with_proxy
 from edged.core.policies import build_learner
 from edged.daemon.advice import Adviser
 from edged.daemon.status import summarise
@@ -33,23 +33,29 @@ def load_settings(file: Path | None, flags: Mapping[str, Any]) -> tuple[Config, 
     """Also returns the file that was read. A daemon may have been started with flags that no file holds."""
     config = load_config(file, **flags)
     health = last_health(config.state_dir)
-    if health is None or config.source or config.catalog:
+    if health is None:
         return config, file
+    if config.source or config.catalog:  # without its proxy, the doctor would show the address that the daemon hides
+        return with_proxy(config, config.origin.proxy or health.proxy), file
     if file is None and health.config_file:
         file = Path(health.config_file)
         config = load_config(file, state_dir=config.state_dir)
     in_file = {source.name: source for source in config.source}
-    sources = tuple(in_file.get(used.name) or _as_flag(used) for used in health.sources if used.name)
+    sources = tuple(in_file.get(used.name) or _as_flag(used, health) for used in health.sources if used.name)
     catalog = next((used.address for used in health.sources if not used.name), None)
     if config.catalog and catalog == without_secrets(config.catalog):
         catalog = config.catalog
     listen = Address(URL(health.url).raw_authority) if health.url else config.listen
     flagged = {"policy": health.policy, "cache_size": Size(health.capacity), "listen": listen}
-    return replace(config, source=sources, catalog=catalog, **flagged), file
+    return with_proxy(
+        replace(config, source=sources, catalog=catalog, **flagged), flags.get("proxy") or health.proxy
+    ), file
 
 
-def _as_flag(used: SourceHealth) -> SourceConfig:
-    return SourceConfig(url=used.address, name=used.name)
+def _as_flag(used: SourceHealth, health: Health) -> SourceConfig:
+    return SourceConfig(
+        url=used.address, name=used.name, proxy=None if used.proxy in ("", health.proxy) else used.proxy
+    )
 
 
 def check_cover(state_dir: Path, health: Health) -> Iterator[Finding]:

@@ -64,6 +64,7 @@ class LiveEdge:
         self.health = describe("daemon", config.settings, self.core, clock.now())
         if config.origin.daily_decoy_allowance is not None:
             self.health.allowance = int(config.origin.daily_decoy_allowance)
+        self.health.proxy = config.origin.proxy
         self.health.when_spent = config.origin.when_spent
         self.refusals: Counter[str] = Counter()
         self._index_writer = WriterThread(INDEX.file)
@@ -305,6 +306,7 @@ class LiveEdge:
             self.faults(),
         )
         health.dead = len(self.dead)
+        health.proxy_outages = tuple(self.sources.proxy_outages.copy().values())
         health.cover = self._gaps.of(self.core, health.prefetch)
         if regardless or health != self._saved_health or not 0 <= now - health.time < HEARTBEAT_SECONDS:
             health.time = now

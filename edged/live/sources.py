@@ -12,16 +12,17 @@ class Sources:
     def __init__(self, config: Config) -> None:
         self.kinds: dict[str, Kind] = {}  # by name, as the sync finds out
         self.sites: dict[str, str] = {}  # the name of the source that syncs each site, by the origin of its API
+        self.proxy_outages: dict[str, str] = {}  # by address, why its latest use failed; syncs write from their threads
         self._configs = {source.name: source for source in (config.catalog_source, *config.source)}
-        self._accesses = {name: Access(source) for name, source in self._configs.items()}
+        self._accesses = {name: Access(source, self.proxy_outages) for name, source in self._configs.items()}
 
     def access(self, entry: Entry) -> Access:
         """For the video's media, captions and thumbnail."""
         return self._accesses[entry.source].starting_at(entry.url)
 
     def reload(self, source: SourceConfig) -> Access:
-        """Read its headers file and CA file again."""
-        self._accesses[source.name] = Access(source)
+        """Read the files that its settings name again."""
+        self._accesses[source.name] = Access(source, self.proxy_outages)
         return self._accesses[source.name]
 
     def site(self, name: str) -> SyncedSite | None:

@@ -1,18 +1,21 @@
 """The one module that speaks HTTP to providers: for syncs, catalogs, thumbnails, media and the doctor."""
 
-import os
+import secrets
+import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, nullcontext
 from typing import Self
 
 import aiohttp
+import aiohttp_socks
 from aiohttp import ClientTimeout as Timeout
 from aiohttp.connector import Connection
 from yarl import URL
 
 from edged.net import backoff
-from edged.net.faults import BadCertificate, BadLink, CutShort, TimedOut, TooLarge, Unreachable
+from edged.net.faults import BadCertificate, BadLink, CutShort, ProxyDown, TimedOut, TooLarge, Unreachable, os_reason
+from edged.net.proxy import Proxy
 from edged.net.route import Route
 from edged.net.unpacking import BLOCK, CODINGS, Unpacker
 from edged.net.urls import on_the_wire, resolve
@@ -24,18 +27,21 @@ MAX_HEADER_BYTES = 256 << 10  # of one line; Chromium takes as much for all toge
 MAX_HEADERS = 4096
 MAX_HEAD_BYTES = 1 << 20  # of all lines, and of the body's start that arrives with them
 _PERMANENT = (301, 308)
+_NO_LOGIN = "wants other credentials: see proxy_credentials_file"
 _REDIRECTS = (*_PERMANENT, 302, 303, 307)
 
 
 class HttpAnswer:
     """A status and headers, and a body that has yet to be read."""
 
-    def __init__(self, response: aiohttp.ClientResponse, host: str) -> None:
+    def __init__(self, response: aiohttp.ClientResponse, host: str, proxy: Proxy | None) -> None:
         self._response, self.host = response, host
         self.url = ""  # after redirects
         self.has_moved = False  # whether there were redirects, all of them permanent
         self.status, self.headers, self.length = response.status, response.headers, response.content_length
         self.is_whole = self.status in (200, 203)  # 203: it has come through something that may have changed it
+        # Without TLS an HTTP proxy's own errors look like the host's.
+        self.may_be_proxys = proxy is not None and not proxy.is_socks and response.url.scheme == "http"
         self.is_redirect = self.status in _REDIRECTS and "Location" in self.headers
         # Object stores send a file as it was uploaded, whatever the request accepts.
         self.coding = self.headers.get("Content-Encoding", "").strip().lower().removeprefix("identity")
@@ -99,16 +105,17 @@ class HttpClient:
     It takes nothing from the environment: no proxy and no login.
     """
 
-    def __init__(self, route: Route, *, keeps_cookies: bool = False) -> None:
-        self._route = route
+    def __init__(self, route: Route, *, identity: str = "", keeps_cookies: bool = False) -> None:
+        """Tor gives each `identity` circuits of its own. By default it is a fresh one."""
+        self._route, self._identity = route, identity or secrets.token_hex(16)
         # "unsafe" admits numeric hosts.
         self._cookies = aiohttp.CookieJar(unsafe=True, quote_cookie=False) if keeps_cookies else None
-        self._session: aiohttp.ClientSession | None = None
+        self._sessions: dict[bool, aiohttp.ClientSession] = {}  # by whether they go through the proxy
 
     async def aclose(self) -> None:
         """End the connections. It can be used again."""
-        session, self._session = self._session, None
-        if session:
+        sessions, self._sessions = self._sessions, {}
+        for session in sessions.values():
             await session.close()
 
     @asynccontextmanager
@@ -133,15 +140,37 @@ class HttpClient:
         host, sent = target.host_port_subcomponent or "", {**headers, **self._route.headers(target)}
         if target.raw_user is not None or target.raw_password is not None:
             sent.pop("Authorization", None)  # aiohttp makes it from the URL, and refuses to have both
-        self._session = self._session or self._open_session()
-        with _as_faults(host):
-            response = await self._session.get(target, headers=sent, timeout=limits, allow_redirects=False)
+        proxy = self._route.proxy_for(target)
+        if bool(proxy) not in self._sessions:
+            self._sessions[bool(proxy)] = self._open_session(proxy)
+        with _as_faults(host, proxy):
+            response = await self._sessions[bool(proxy)].get(
+                target, headers=sent, timeout=limits, allow_redirects=False
+            )
         async with response:
-            yield HttpAnswer(response, host)
+            answer = HttpAnswer(response, host, proxy)
+            if proxy:
+                if answer.may_be_proxys and answer.status == 407:
+                    raise _down(proxy, _NO_LOGIN)
+                proxy.outages.pop(proxy.address, None)
+            yield answer
 
-    def _open_session(self) -> aiohttp.ClientSession:
+    def _open_session(self, proxy: Proxy | None) -> aiohttp.ClientSession:
+        """Behind a proxy, the only name that is looked up here is the proxy's own."""
+        tls, http_proxy = self._route.tls or True, None
+        if proxy is None:
+            connector = aiohttp.TCPConnector(resolver=self._route.resolver(), ssl=tls)
+        elif proxy.is_socks:
+            user, password = proxy.credentials or (self._identity, "edged")
+            host, port = proxy.url.raw_host or "", proxy.url.port or 0
+            connector = aiohttp_socks.ProxyConnector(host, port, username=user, password=password, rdns=True, ssl=tls)
+        else:
+            connector, http_proxy = aiohttp.TCPConnector(ssl=tls), proxy.url
+            if proxy.credentials:
+                http_proxy = http_proxy.with_user(proxy.credentials[0]).with_password(proxy.credentials[1])
         return aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(resolver=self._route.resolver(), ssl=self._route.tls or True),
+            connector=connector,
+            proxy=http_proxy,
             cookie_jar=aiohttp.DummyCookieJar() if self._cookies is None else self._cookies,
             response_class=_BoundedResponse,
             auto_decompress=False,
@@ -177,24 +206,50 @@ class _BoundedResponse(aiohttp.ClientResponse):
 
 
 @contextmanager
-def _as_faults(host: str) -> Iterator[None]:
+def _as_faults(host: str, proxy: Proxy | None = None) -> Iterator[None]:
+    through = f" through the proxy {proxy.address}" if proxy else ""
     try:
-        yield
+        with _as_proxy_faults(host, proxy, through) if proxy else nullcontext():
+            yield
     except TimeoutError:
-        raise TimedOut(f"{host} took too long to answer") from None
-    except aiohttp.ClientSSLError:
+        raise TimedOut(f"{host} took too long to answer", through) from None
+    except (aiohttp.ClientSSLError, ssl.SSLError):
         raise BadCertificate(f"{host} has no valid TLS certificate: for one of your own, set ca_file") from None
     except aiohttp.ClientConnectorError as error:
-        raise Unreachable(f"cannot connect to {host}: {_reason(error.os_error)}") from None
+        raise Unreachable(f"cannot connect to {host}: {os_reason(error.os_error)}", through) from None
     except ValueError:
         raise BadLink(f"{host} points to an address that is not a valid http or https URL") from None
     except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError):
-        raise _cut_short(host) from None
+        raise _cut_short(host, through) from None
 
 
-def _cut_short(host: str) -> CutShort:
-    return CutShort(f"the answer of {host} was cut short or malformed")
+@contextmanager
+def _as_proxy_faults(host: str, proxy: Proxy, through: str) -> Iterator[None]:
+    try:
+        yield
+    except (aiohttp.ClientProxyConnectionError, aiohttp.ClientConnectorDNSError) as error:
+        raise _down(proxy, f"cannot be reached: {os_reason(error.os_error)}") from None
+    except aiohttp_socks.ProxyConnectionError as error:
+        raise _down(proxy, f"cannot be reached: {os_reason(error.__cause__)}") from None
+    except (aiohttp.ConnectionTimeoutError, aiohttp_socks.ProxyTimeoutError):
+        proxy.outages[proxy.address] = f"the proxy {proxy.address} made no connection in time"
+        raise TimeoutError from None
+    except aiohttp.ClientOSError as error:  # aiohttp takes a handshake that fails inside SOCKS for any other error
+        raise error.__cause__ if isinstance(error.__cause__, ssl.SSLCertVerificationError) else error from None
+    except aiohttp.ClientHttpProxyError as error:
+        if error.status in (401, 407):
+            raise _down(proxy, _NO_LOGIN) from None
+        raise Unreachable(f"cannot connect to {host}", f"{through}, which answered {error.status}") from None
+    except aiohttp_socks.ProxyError as error:
+        if error.error_code is None:
+            raise _down(proxy, f"hung up, does not speak SOCKS5, or {_NO_LOGIN}") from None
+        raise Unreachable(f"cannot connect to {host}", f"{through}: {error}") from None
 
 
-def _reason(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or "no address works"
+def _down(proxy: Proxy, problem: str) -> ProxyDown:
+    proxy.outages[proxy.address] = outage = f"the proxy {proxy.address} {problem}"
+    return ProxyDown(outage)
+
+
+def _cut_short(host: str, through: str = "") -> CutShort:
+    return CutShort(f"the answer of {host} was cut short or malformed", through)

@@ -1,10 +1,17 @@
 """Why a request got no usable answer. A message names a host at most: a path can hold a key, or name a video."""
 
+import os
+
 from edged.errors import UserError
 
 
 class NetFault(UserError):
     """Whatever goes wrong between the edge and a provider."""
+
+    def __init__(self, problem: str, through: str = "") -> None:
+        """`through` names the proxy, if the fault may be its own."""
+        super().__init__(problem + through)
+        self.through = through
 
 
 class Forbidden(NetFault):
@@ -13,6 +20,10 @@ class Forbidden(NetFault):
 
 class BadLink(NetFault):
     """An address is not a valid URL, or its redirects have no end."""
+
+
+class ProxyDown(NetFault):
+    """The proxy cannot be reached, or will not serve the edge. That says nothing of the host behind it."""
 
 
 class Unreachable(NetFault):
@@ -37,3 +48,8 @@ class BadPacking(NetFault):
 
 class TooLarge(NetFault):
     """The body is past the caller's limit."""
+
+
+def os_reason(error: BaseException | None) -> str:
+    number = getattr(error, "errno", None) or 0
+    return os.strerror(number) if number > 0 else getattr(error, "strerror", None) or "no address works"

@@ -1,4 +1,4 @@
-"""How the edge may reach what a source names: at which addresses, and with which headers and certificates."""
+"""How the edge may reach what a source names: at which addresses, through what, and with which headers."""
 
 import copy
 import re
@@ -15,6 +15,7 @@ from yarl import URL
 
 from edged.net.addresses import Zone, zone_of_address, zone_of_host
 from edged.net.faults import Forbidden
+from edged.net.proxy import Proxy
 from edged.net.urls import AllowedHosts, on_the_wire
 
 USER_AGENT = f"edged/{version('edged')}"
@@ -29,21 +30,23 @@ class Route:
         headers: dict[str, str],
         tls: ssl.SSLContext | None,
         allowed_hosts: Iterable[str] | None,
+        proxy: Proxy | None,
     ) -> None:
         """`home` is the source's address, or None for a file.
 
         With `allowed_hosts`, a video keeps to its own host and those. The owner then vouches for them, for the host
         of `home`, and for every host in a file.
         """
-        self._home, self._headers, self.tls = home, headers, tls
+        self._home, self._headers, self.tls, self._proxy = home, headers, tls, proxy
         host = home.raw_host or "" if home else "localhost"  # a file is the owner's own
         zone = zone_of_host(host)
         self._zone = min(max(zone, Zone.PRIVATE if private else Zone.PUBLIC), Zone.LOOPBACK)
+        self._inner_host = host if home and (zone or private) else None
         self._allowed_hosts = None if allowed_hosts is None else tuple(allowed_hosts)
         self.hosts, self._stays_home = AllowedHosts("", None), False
         if self._allowed_hosts is None:
             self._private = private
-            self._trusted: tuple[str, ...] = (host,) if home and (zone or private) else ()
+            self._trusted: tuple[str, ...] = (host,) if self._inner_host else ()
             self._cure = "" if private else ": if the source is on your own network, set private = true for it"
         else:
             listed = (re.sub(r":\d+\Z", "", pattern.lower()).strip("[]") for pattern in self._allowed_hosts)
@@ -77,6 +80,14 @@ class Route:
         """The source's own headers go only to its own host and port, or from there up to https."""
         is_own = self._allowed_hosts is None  # a login to a catalog is none to its videos
         return {"User-Agent": USER_AGENT} | (self._headers if is_own and self._is_home(url) else {})
+
+    def proxy_for(self, url: URL) -> Proxy | None:
+        """Judged by the spelling, since a look-up would go out beside the proxy. So a file's public hosts use it."""
+        if self._proxy and self._proxy.spares_network and self._zone:
+            host = url.raw_host or ""
+            if host == self._inner_host or zone_of_host(host) in (Zone.PRIVATE, Zone.LOOPBACK):
+                return None
+        return self._proxy
 
     def resolver(self, inner: AbstractResolver | None = None) -> AbstractResolver:
         """With it, a connection is made to the very addresses that were checked."""

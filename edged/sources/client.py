@@ -59,12 +59,12 @@ class Document(NamedTuple):
 
 
 class ListingClient:
-    def __init__(self, access: Route, rate: float | None) -> None:
+    def __init__(self, access: Route, rate: float | None, identity: str = "") -> None:
         self.requests = 0
         self._access, self._answered = access, False
         self._paces: defaultdict[str, Pace] = defaultdict(lambda: Pace(rate))
         # No cookie and no validator, by which a provider could tell one edge from another.
-        self._http = HttpClient(access)
+        self._http = HttpClient(access, identity=identity)
 
     async def aclose(self) -> None:
         await self._http.aclose()
@@ -126,6 +126,7 @@ class ListingClient:
         host, status, wait = answer.host, answer.status, answer.retry_after
         if status == 429:
             self._paces[host].slow_down()
+        host += " or the proxy" * answer.may_be_proxys
         if status in (408, 429) or status >= 500:
             asked = f", and asks for a pause of {show_duration(wait)}" if wait else ""
             raise Unavailable(f"{host} answered {status}{asked}", 10.0 if wait is None and status == 429 else wait)

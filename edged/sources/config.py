@@ -11,6 +11,8 @@ from msgspec.structs import replace
 from yarl import URL
 
 from edged.errors import UserError
+from edged.net.addresses import zone_of_host
+from edged.net.proxy import DIRECT, checked_proxy
 from edged.units import Duration, Size
 
 FetchAhead = Literal["popular", "new", "all", "none"]
@@ -29,6 +31,9 @@ class SourceConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     headers_file: Path | None = None
     ca_file: Path | None = None
     private: bool = False  # whether names that look public may have addresses in the owner's network
+    proxy: str | None = None  # None: as `origin.proxy`, which `load_config` then puts here
+    proxy_credentials_file: Path | None = None
+    inherits_proxy: bool = False  # not a key: `load_config` sets it
     channels: tuple[str, ...] = ()
     languages: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
@@ -59,6 +64,12 @@ def require_file(location: str) -> None:
         if Path(location).is_dir():
             raise UserError(f"{location} is a folder: make a catalog of it with edged catalog")
         raise UserError(f"{location}: no such file; the address of a site starts with https://")
+
+
+def proxy_of(source: SourceConfig) -> str:
+    """The proxy that its own address is asked through, or a file's public hosts are. Empty for none."""
+    is_inside = is_url(source.url) and (source.private or zone_of_host(parsed_url(source.url).raw_host or ""))
+    return "" if source.proxy in (None, DIRECT) or (source.inherits_proxy and is_inside) else str(source.proxy)
 
 
 def without_secrets(location: str) -> str:
@@ -94,7 +105,10 @@ def named(sources: Sequence[SourceConfig], folder: Path = Path()) -> tuple[Sourc
             raise UserError(f"the name of a source cannot be {name!r}")
         if source.refresh is not None and source.refresh < 1:
             raise UserError(f"source {name}: refresh must be at least 1s")
-        result.append(replace(source, url=url, name=name))
+        proxy = None if source.proxy is None else checked_proxy(source.proxy, f"source {name}: proxy")
+        if source.proxy_credentials_file and not proxy:
+            raise UserError(f"source {name}: proxy_credentials_file needs a proxy beside it")
+        result.append(replace(source, url=url, name=name, proxy=proxy))
     return tuple(result)
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edged.sources.config import HIDDEN, CatalogSetting, SourceConfig, is_url, without_secrets
+from edged.sources.config import HIDDEN, CatalogSetting, SourceConfig, is_url, proxy_of, without_secrets
 
 Kind = Literal["", "peertube", "ccc", "feed", "opml", "catalog"]  # empty until the address has answered
 
@@ -20,6 +20,7 @@ class SourceHealth(Struct, frozen=True, kw_only=True):
     headers_file: str | None = None
     ca_file: str | None = None
     private: bool = False
+    proxy: str = ""  # the one that it is asked through
     kind: Kind = ""
     state: Literal["syncing", "ready", "failed"] = "syncing"
     step: str = ""  # while syncing, what is being done, as in "listing videos"
@@ -53,5 +54,6 @@ def starting(config: SourceConfig) -> SourceHealth:
         headers_file=str(config.headers_file.absolute()) if config.headers_file else None,
         ca_file=str(config.ca_file.absolute()) if config.ca_file else None,
         private=config.private,
+        proxy=proxy_of(config),
         kind="catalog" if isinstance(config, CatalogSetting) else "",
     )

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import secrets
+import math
 from collections.abc import AsyncIterator, Mapping
 from functools import partial
 
@@ -15,7 +15,7 @@ from edged.fetch.origin.hosts import Caller, HostLimits, Turn
 from edged.fetch.origin.reply import Reply, as_failures, carried_range
 from edged.fetch.origin.versions import OtherMirror
 from edged.net.client import HttpAnswer, HttpClient, Timeout
-from edged.net.faults import CutShort, TimedOut, Unreachable
+from edged.net.faults import CutShort, ProxyDown, TimedOut, Unreachable
 from edged.net.route import Route
 
 TARGET_PATIENCE_SECONDS = 5.0  # a link may lead to another cut at each visit, so a short outage is waited out
@@ -27,11 +27,10 @@ class OriginClient:
 
     def __init__(self, access: Route, origin: Origin, limits: HostLimits | None = None, *, identity: str = "") -> None:
         """Clients with one `identity` may share a proxy's circuit. By default it is a fresh one."""
-        self._identity = identity or secrets.token_hex(16)
         self.caller = Caller()
         self.targets: dict[str, str] = {}  # where each file's redirects have led
         self._access, self.origin, self._limits = access, origin, limits or HostLimits()
-        self._http = HttpClient(access, keeps_cookies=True)
+        self._http = HttpClient(access, identity=identity, keeps_cookies=True)
         self._timeout = Timeout(total=None, connect=origin.timeout, sock_read=origin.timeout)
         self._failing_since: float | None = None
         self._users = 0
@@ -111,6 +110,8 @@ class OriginClient:
             self.caller.quiet_since = self.caller.quiet_since or turn.heard
             try:
                 answer = await stack.enter_async_context(self._http.send(target, sent, self._timeout))
+            except ProxyDown as outage:  # a film under way waits for it, but one that has not begun is soon told
+                raise (Failure if math.isfinite(self.caller.served) else Rejected)(str(outage)) from None
             except TimedOut:
                 limit.kept_waiting()
                 raise
@@ -145,5 +146,7 @@ def _failure_of(answer: HttpAnswer) -> Failure | None:
     if answer.is_whole or answer.is_redirect or status in (206, 416):
         return None
     lasting = {403: Missing, 404: Gone, 410: Gone}.get(status, Rejected)  # object stores say 403 for a missing file
+    if answer.may_be_proxys and lasting is Gone:
+        lasting = Missing
     kind = Failure if wait or status >= 500 or status in (408, 425, 429) else lasting
-    return kind(f"the origin answered {status}", retry_after=wait)
+    return kind(f"the origin{' or the proxy' * answer.may_be_proxys} answered {status}", retry_after=wait)

@@ -75,7 +75,7 @@ class LookUps:
 
     async def _ask(self, site: SyncedSite, entry: Entry, identity: str) -> str | None:
         ration = self._rations[entry.source]
-        async with aclosing(ListingClient(site.access, site.config.requests_per_second)) as client:
+        async with aclosing(ListingClient(site.access, site.config.requests_per_second, identity)) as client:
             try:
                 async with asyncio.timeout(PATIENCE_SECONDS):
                     return await current_url(site, client, entry)

@@ -28,12 +28,12 @@ def as_failures() -> Iterator[None]:
         raise Rejected("the origin's compressed answer is damaged") from None
     except faults.BadCertificate:
         raise Rejected("the origin's TLS certificate or handshake is not valid") from None
-    except faults.TimedOut:
-        raise Failure("the origin does not answer in time", 504) from None
-    except faults.Unreachable:
-        raise Failure("the origin cannot be reached") from None
-    except faults.CutShort:
-        raise Failure(f"{CUT_SHORT}, or does not speak HTTP") from None
+    except faults.TimedOut as fault:
+        raise Failure(f"the origin does not answer in time{fault.through}", 504) from None
+    except faults.Unreachable as fault:
+        raise Failure(f"the origin cannot be reached{fault.through}") from None
+    except faults.CutShort as fault:
+        raise Failure(f"{CUT_SHORT}, or does not speak HTTP{fault.through}") from None
 
 
 def carried_range(answer: HttpAnswer, start: int) -> tuple[range, int | None] | None:
