@@ -72,16 +72,23 @@ class CatalogIndex:
 
     def __init__(self, known: Sequence[str], catalog: Catalog, unlisted: Iterable[str] = ()) -> None:
         """`known` keep their slots. New videos follow in order of id, whatever the catalog's own order."""
-        listed = [entry.id for entry in catalog]
         self.catalog = catalog
-        self.ids = [*known, *sorted({*listed, *unlisted}.difference(known))]  # by slot
-        if len(self.ids) > MAX_SLOTS:
+        self.slots = {video: slot for slot, video in enumerate(known)}
+        places, new = array("i", [-1]) * len(known), {video: -1 for video in unlisted if video not in self.slots}
+        for place, entry in enumerate(catalog):
+            if (slot := self.slots.get(entry.id)) is None:
+                new[entry.id] = place
+            else:
+                places[slot] = place
+        if len(known) + len(new) > MAX_SLOTS:
             raise UserError(f"with this catalog the edge would have known over the limit of {MAX_SLOTS:,} videos")
-        self.slots = {video: slot for slot, video in enumerate(self.ids)}
-        self._places = np.full(len(self.ids), -1, np.int32)
-        self._places[[self.slots[video] for video in listed]] = np.arange(len(listed))
-        del listed
-        self.metadata = make_metadata(catalog, self.ids)
+        for video in sorted(new):
+            self.slots[video] = len(places)
+            places.append(new[video])
+        del new
+        self.ids = list(self.slots)  # by slot
+        self._places = np.array(places, np.int32)
+        self.metadata = make_metadata(catalog, self.slots)
 
     def set_views(self, slots: Ints, views: Ints) -> None:
         places = self._places[slots]

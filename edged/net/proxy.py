@@ -10,7 +10,9 @@ from edged.errors import UserError
 DIRECT = "none"
 SOCKS = "socks5h"
 
-_ADDRESS = re.compile(rf"(?:{SOCKS}|http)://(?:\[[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*\]|[\w-]+(?:\.[\w-]+)*\.?):(\d{{1,5}})/?", re.I | re.A)
+_ADDRESS = re.compile(
+    rf"(?:{SOCKS}|http)://(?:\[[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*\]|[\w-]+(?:\.[\w-]+)*\.?):(\d{{1,5}})/?", re.I | re.A
+)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """From entries to the arrays that the core decides by."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -17,16 +17,18 @@ FEWEST_ON_A_HOST = 5  # the hosts that cannot fill a batch of the usual size cou
 FEWEST_IN_A_LANGUAGE = 10  # on a host; rarer languages share a pool with the videos that state none
 
 
-def make_metadata(entries: Iterable[Entry], ids: Sequence[str], *, all_listed: bool = False) -> CatalogMetadata:
-    """What the core needs to know, for the videos `ids` in slot order. One without an entry is not listed.
+def make_metadata(
+    entries: Iterable[Entry], ids: Sequence[str] | Mapping[str, int], *, all_listed: bool = False
+) -> CatalogMetadata:
+    """What the core needs to know, for the videos `ids` in slot order, or with their slots.
 
-    `entries` is read twice. Replay passes `all_listed`: each video of a trace exists, whether or not its catalog
-    describes it, and its id may say which series it belongs to.
+    One without an entry is not listed. `entries` is read twice. Replay passes `all_listed`: each video of a trace
+    exists, whether or not its catalog describes it, and its id may say which series it belongs to.
     """
     if all_listed:
         described = {entry.id: entry for entry in entries}
         entries = [*described.values(), *(Entry(video) for video in ids if video not in described)]
-    slots = {video: slot for slot, video in enumerate(ids)}
+    slots = ids if isinstance(ids, Mapping) else {video: slot for slot, video in enumerate(ids)}
     metadata = CatalogMetadata.plain(len(ids))
     metadata.listed[:] = False
     sources = {"": 0}

@@ -1,4 +1,5 @@
 import gzip
+import io
 import json
 import math
 import subprocess
@@ -235,3 +236,18 @@ def test_a_damaged_catalog_gives_sound_entries_or_one_line(content, edits):
     else:
         assert len({entry.id for entry in entries}) == len(entries)
         assert all(entry.url.startswith("http") and entry.id.isprintable() for entry in entries)
+
+
+def test_entries_that_waited_packed_are_the_same_and_take_less_memory():
+    rows = (f"v{n},https://cdn.example/{n},{n % 3 or ''},{2000 + n % 9},c{n % 2},en=/{n}.vtt\n" for n in range(5000))
+    data = f"id,url,duration,released,channel,captions\n{''.join(rows)}".encode()
+    held, results = [], []
+    for read in (catalog.read_entries, catalog.stream_entries):
+        text = catalog.open_catalog(io.BufferedReader(io.BytesIO(data)), "catalog")
+        tracemalloc.start()
+        entries = read(text, need_urls=True, base_url="https://cdn.example/")
+        held.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+        results.append(list(entries))
+    assert (len(results[0]), results[0]) == (5000, results[1])
+    assert held[1] < held[0] / 2

@@ -41,10 +41,7 @@ class SameSite(UserError):
 
 
 async def read_whole(setting: CatalogSetting, access: Access) -> Catalog:
-    entries = await read_setting(setting, access)
-    catalog = await asyncio.to_thread(Catalog, entries)
-    entries.clear()  # finished futures still refer to the list, and would keep it while the caller builds its tables
-    return catalog
+    return await asyncio.to_thread(Catalog, await read_setting(setting, access))
 
 
 class SourceSync:

@@ -3,10 +3,8 @@
 import asyncio
 import hashlib
 from collections.abc import Awaitable, Callable
-from functools import partial
 
 from edged.fetch.failures import Rejected, Unsupported
-from edged.fetch.formats.dash import rewrite_dash
 from edged.fetch.formats.hls import HlsRewriter
 from edged.fetch.formats.media_types import DASH, HLS
 from edged.fetch.formats.outline import Outline, Part
@@ -61,7 +59,12 @@ class ManifestReader:
             await self._pace(len(block))
         if reply.size not in (None, len(text)):
             raise Rejected("the origin sent only a part of a manifest")
-        rewrite = partial(rewrite_dash, outline=self.outline, rule=self._rule) if kind == DASH else self._hls.rewrite
+        rewrite = self._rewrite_dash if kind == DASH else self._hls.rewrite
         self.texts[part], part.media_type = await asyncio.to_thread(rewrite, bytes(text), reply.url), kind
         if sum(map(len, self.texts.values())) > 2 * MAX_MANIFEST_BYTES:
             raise Unsupported(f"the video's manifests are larger than {2 * MAX_MANIFEST_BYTES >> 20} MiB together")
+
+    def _rewrite_dash(self, text: bytes, url: str) -> bytes:
+        from edged.fetch.formats.dash import rewrite_dash  # only an edge that meets DASH pays for lxml
+
+        return rewrite_dash(text, url, self.outline, self._rule)

@@ -4,7 +4,9 @@ import io
 import math
 import re
 import sys
+import zlib
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from edged.core.arrays import Floats
 from edged.errors import UserError
 from edged.net.urls import absolute_url
 from edged.parsing import table, values
@@ -33,6 +36,8 @@ MAX_BYTES = 64 * MIB  # unpacked
 MAX_ENTRIES = 500_000
 MAX_ID = 512  # characters
 
+_BLOCK = 512  # entries that are packed together
+_ENTRIES = msgspec.msgpack.Decoder(list[Entry])
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)")
 _SIZE_UNIT = re.compile(r"(?:([kmgt])(i?))?b$", re.IGNORECASE)
 _DATE_CURE = "write it as 2024-01-31, or convert the file with edged catalog --date-order"
@@ -40,8 +45,7 @@ _DATE_CURE = "write it as 2024-01-31, or convert the file with edged catalog --d
 
 def read_catalog(path: Path, *, need_urls: bool = True) -> list[Entry]:
     with path.open("rb") as stream:
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large(str(path), MAX_BYTES)
+        check_size(path)
         return read_entries(open_catalog(stream, str(path)), need_urls=need_urls)
 
 
@@ -49,6 +53,11 @@ def parse_catalog(data: bytes, name: str, *, need_urls: bool = True, base_url: s
     """The entries in the file's order. `name` is for messages; relative URLs resolve against `base_url`."""
     source = open_catalog(io.BufferedReader(io.BytesIO(data)), name)
     return read_entries(source, need_urls=need_urls, base_url=base_url)
+
+
+def check_size(path: Path) -> None:
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large(str(path), MAX_BYTES)
 
 
 def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = None) -> table.TextFile:
@@ -59,8 +68,16 @@ def open_catalog(stream: io.BufferedReader, name: str, encoding: str | None = No
 def read_entries(
     source: table.TextFile, *, need_urls: bool, base_url: str = "", date_order: str | None = None
 ) -> list[Entry]:
+    return list(_read(source, _Builder(source, need_urls, base_url, date_order, packs=False), need_urls))
+
+
+def stream_entries(source: table.TextFile, *, need_urls: bool, base_url: str = "") -> Iterator[Entry]:
+    """The whole file is read and checked now. Its entries wait packed, in far less memory than a list takes."""
+    return _read(source, _Builder(source, need_urls, base_url, None, packs=True), need_urls)
+
+
+def _read(source: table.TextFile, builder: "_Builder", need_urls: bool) -> Iterator[Entry]:
     columns, rows = _find_rows(source, need_urls)
-    builder = _Builder(source, need_urls, base_url, date_order)
     fields = itemgetter(*(columns.get(field, -1) for field in FIELDS))
     for line, cells in rows:
         cells.append("")  # what an absent column reads
@@ -88,9 +105,12 @@ def _find_rows(source: table.TextFile, need_urls: bool) -> tuple[dict[str, int],
 class _Builder:
     """Checks rows one by one. Durations and dates wait for the end, when their columns have shown how to read them."""
 
-    def __init__(self, source: table.TextFile, need_urls: bool, base_url: str, date_order: str | None) -> None:
+    def __init__(
+        self, source: table.TextFile, need_urls: bool, base_url: str, date_order: str | None, *, packs: bool
+    ) -> None:
         self._source, self._need_urls, self._base_url = source, need_urls, base_url
         self._entries: list[Entry] = []
+        self._packs, self._packed = packs, list[bytes]()  # the blocks before `_entries`
         self._lines: dict[str, int] = {}
         question = "could have a decimal mark or thousands: write the duration in whole seconds, or as 1:23:45"
         self._durations = values.NumberColumn(source, question)
@@ -113,20 +133,34 @@ class _Builder:
         self._entries.append(
             Entry(video, url, tidy(title) or video, size_bytes, None, series, number, None, *described)
         )
+        if self._packs and len(self._entries) == _BLOCK:
+            self._packed.append(zlib.compress(msgspec.msgpack.encode(self._entries), 1))
+            self._entries.clear()
 
-    def finish(self) -> list[Entry]:
-        if not self._entries:
+    def finish(self) -> Iterator[Entry]:
+        if not self._lines:
             raise UserError(f"{self._source.name}: the catalog lists no videos")
-        entries = self._entries
         durations, releases = self._durations.settle(), self._releases.settle(release_seconds)
         if len(odd := np.flatnonzero((releases < values.EARLIEST) | (releases > values.LATEST))):
-            raise self._source.error(self._lines[entries[odd[0]].id], "released is not between 1870 and 2200")
+            line = next(islice(self._lines.values(), odd.item(0), None))
+            raise self._source.error(line, "released is not between 1870 and 2200")
         self._lines.clear()
-        for index, (duration, released) in enumerate(zip(durations.data, releases.data, strict=True)):
-            entries[index] = msgspec.structs.replace(
-                entries[index], duration=_or_none(duration), released=_or_none(released)
-            )
-        return entries
+        return self._completed(durations, releases)
+
+    def _completed(self, durations: Floats, releases: Floats) -> Iterator[Entry]:
+        for entry, duration, released in zip(self._taken(), durations.data, releases.data, strict=True):
+            if math.isnan(duration) and math.isnan(released):
+                yield entry
+            else:
+                yield msgspec.structs.replace(entry, duration=_or_none(duration), released=_or_none(released))
+
+    def _taken(self) -> Iterator[Entry]:
+        """Each is let go of as it is given."""
+        for block in self._packed:
+            yield from _ENTRIES.decode(zlib.decompress(block))
+        self._entries.reverse()
+        while self._entries:
+            yield self._entries.pop()
 
     def _described(
         self, views: str, channel: str, language: str, category: str, thumbnail: str, description: str, captions: str
@@ -168,7 +202,7 @@ class _Builder:
 
     def _url(self, url: str) -> str:
         if not self._need_urls:
-            return url
+            return url if url.isprintable() else tidy(url)
         if not url:
             raise ValueError("the url is empty or missing")
         try:

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import time
+from collections.abc import Iterator
 from contextlib import aclosing
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from edged.errors import UserError
 from edged.net.faults import Forbidden
 from edged.net.route import Route
 from edged.net.urls import on_the_wire
-from edged.sources.catalogs.reader import MAX_BYTES, open_catalog, parse_catalog, read_catalog, read_entries
+from edged.sources.catalogs.reader import MAX_BYTES, check_size, open_catalog, read_entries, stream_entries
 from edged.sources.client import Document, ListingClient
 from edged.sources.config import CatalogSetting, is_url, parsed_url
 from edged.sources.describe import FORBIDDEN, reachable
@@ -38,11 +39,11 @@ async def sync_catalog(run: SyncRun, document: Document) -> None:
             await run.checkpoint("reading the catalog", number, len(entries))
 
 
-async def read_setting(setting: CatalogSetting, access: Route) -> list[Entry]:
+async def read_setting(setting: CatalogSetting, access: Route) -> Iterator[Entry]:
     """Every failure is a UserError. Relative URLs resolve against where it came from."""
     if not is_url(setting.url):
         try:
-            return await asyncio.to_thread(read_catalog, Path(setting.url), need_urls=setting.needs_urls)
+            return await asyncio.to_thread(_read_file, setting)
         except OSError as error:
             raise UserError(f"cannot read the catalog {setting.url}: {error.strerror}") from None
     url = parsed_url(setting.url)
@@ -54,4 +55,11 @@ async def read_setting(setting: CatalogSetting, access: Route) -> list[Entry]:
         raise UserError(f"{name}: {error}") from None
     except UserError as error:
         raise UserError(f"{name}: {str(error).replace(url.host_port_subcomponent or '', 'the server', 1)}") from None
-    return await asyncio.to_thread(parse_catalog, data, name, need_urls=setting.needs_urls, base_url=base)
+    text = open_catalog(io.BufferedReader(io.BytesIO(data)), name)
+    return await asyncio.to_thread(stream_entries, text, need_urls=setting.needs_urls, base_url=base)
+
+
+def _read_file(setting: CatalogSetting) -> Iterator[Entry]:
+    with (path := Path(setting.url)).open("rb") as stream:
+        check_size(path)
+        return stream_entries(open_catalog(stream, str(path)), need_urls=setting.needs_urls)

@@ -55,7 +55,7 @@ class Loader:
 
     async def load(self, report: Reporter = _silently) -> Listing:
         if isinstance(self.config, CatalogSetting):
-            return Listing(await read_setting(self.config, Access(self.config)), Counter())
+            return Listing(list(await read_setting(self.config, Access(self.config))), Counter())
         await self.sync(Access(self.config), report)
         entries = list(self.entries())
         return Listing(entries, self.skipped)
