@@ -1,6 +1,7 @@
 """Cover on a live edge: what survives a crash, a restart and `forget`, and the job that fetches ahead."""
 
 import asyncio
+import shutil
 
 import msgspec
 import numpy as np
@@ -75,3 +76,25 @@ async def test_the_job_passes_over_dead_videos_and_takes_a_cancelled_one_up_afte
             pass
         assert len(edge.cached()) == 3
     assert fetched == [f"film-00{number}" for number in (1, 2, 2, 3)]
+
+
+@pytest.mark.parametrize("kept", [[], ["film-000", "film-002"]], ids=["none kept", "some kept"])
+async def test_after_a_crash_only_the_fetch_ahead_that_was_cut_short_is_repeated(tmp_path, kept):
+    bench, fetched = Bench(tmp_path / "state", 4), []
+
+    async def fetch(video):
+        fetched.append(video)
+        if video in kept:
+            edge.admit({video: VIDEO_BYTES})
+            await edge.complete(video, VIDEO_BYTES)
+        if len(fetched) == 3:
+            await edge.save(fully=True)
+            bench.directory = shutil.copytree(bench.directory, tmp_path / "crashed")
+        return VIDEO_BYTES
+
+    for _ in range(2):
+        async with bench.open() as edge:
+            edge.sources.fetch_ahead = lambda name: "all"
+            while await fetch_next(edge, fetch):
+                pass
+    assert fetched == [f"film-00{number}" for number in (0, 1, 2, 3, 2, 3)]

@@ -1,12 +1,14 @@
 """Nothing that happens after a batch may depend on which of its members was watched or kept."""
 
 import asyncio
+import os
+import threading
 
 import pytest
 
 from edged.fetch.batches import registry
 from edged.fetch.batches.steering import order
-from tests.playback.films import CHUNK, CHUNKS, add_films, sample
+from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
 from tests.support.origin import held_until, stall, times
 
 pytestmark = pytest.mark.usefixtures("scaled_down")
@@ -65,3 +67,70 @@ async def test_how_long_a_batch_is_remembered_does_not_depend_on_what_was_kept(e
     await edge.until(lambda: len(origin.log) == 5 * 31)
     await edge.start(cache_size=cache_size)
     assert [saved.size for saved in edge.playback.batches.records.put_away.values()] == [5 * 30 * CHUNK]
+
+
+async def test_the_allowance_is_spent_alike_whichever_member_is_real(edge, tmp_path):
+    spent = []
+    for real, size in (("a", 1000), ("e", 9000)):
+        for number, video in enumerate("abcde"):
+            edge.add(video, 1000 + 2000 * number)
+        edge.state = tmp_path / real
+        await edge.start()
+        await edge.play(real)
+        spent.append(edge.live.decoy_bytes_today())
+        assert edge.totals()["decoy_bytes"] == 25_000 - size
+    assert spent == [20_000, 20_000]
+
+
+async def test_a_sampled_video_is_cached_like_its_decoys_when_another_fetch_brings_it(edge, origin):
+    add_films(edge)
+    await edge.start()
+    await sample(edge, "a")
+    for video in "ab":
+        await edge.playback.fetch_ahead(video)
+    await edge.until(lambda: set(edge.live.cached()) == {"a", "b"})
+
+
+@pytest.mark.parametrize("restarts", [False, True], ids=["paused", "put away"])
+async def test_a_play_that_takes_up_a_trial_is_no_hit(edge, restarts):
+    add_films(edge)
+    await edge.start()
+    await sample(edge, "a")
+    if restarts:
+        await edge.start()
+    await edge.play("b")
+    await edge.play("c")
+    assert await edge.query("SELECT video, hit FROM requests") == [("a", 0), ("b", 0), ("c", 1)]
+
+
+async def test_ffmpeg_is_paced_by_the_clock_so_its_buffer_does_not_give_the_bitrate(edge, origin):
+    add_films(edge)
+    await edge.start()
+    async with edge.open("/v/a", User_Agent="Lavf/61.7.100") as answer:
+        await answer.content.readexactly(4 * CHUNK)
+        await edge.playback.batches.idle()
+        assert max(sent(origin)) < 10 * CHUNK
+
+
+async def test_reading_the_tag_at_the_end_of_an_mp3_is_no_seek(edge, origin):
+    frames = (b"\xff\xfb\x90\x00" + bytes(413)) * 8000
+    for video in "abcde":
+        edge.add(video, frames)
+    await edge.start()
+    assert (await edge.play("a", Range="bytes=-128")).body == frames[-128:]
+    assert list(edge.playback.batches.locate("a").fetch.playhead.positions) == [0]
+    assert len({tuple(starts(origin, video)) for video in "abcde"}) == 1
+
+
+@pytest.mark.parametrize("is_cached", [False, True])
+async def test_a_fetch_ahead_is_written_and_synced_whether_or_not_it_is_kept(edge, monkeypatch, is_cached):
+    edge.add("a", 5000)
+    await edge.start(policy="lru")
+    if is_cached:
+        await edge.play("a")
+    synced, may_sync = [], threading.Event()
+    monkeypatch.setattr(os, "fsync", lambda file: (may_sync.wait(30), synced.append(os.fstat(file).st_size)))
+    assert (await edge.playback.fetch_ahead("a"), synced) == (5000, [])  # the next one need not wait for the disk
+    may_sync.set()
+    await edge.playback.batches.idle()
+    assert 5000 in synced
