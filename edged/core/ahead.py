@@ -94,7 +94,7 @@ class AheadPlan(Saved):
 
     def awaits(self, video: int) -> bool:
         """Whether it is promised, and has yet to arrive."""
-        return video == self.under_way or (video in self.promised and video in self._due)
+        return video == self.under_way or (video in self.promised and self._is_due(video))
 
     def has_arrived(self, video: int) -> bool:
         """Of a followed upload."""

@@ -1,4 +1,4 @@
-"""Following: a channel is fetched together with its stand-ins, and only this file's callers know which is which.
+"""Following: a channel is fetched together with its stand-ins, as one *tie*.
 
 The stand-ins are those of the channel's misses. With two sets, the channel would be the one that is in both.
 """
@@ -27,24 +27,31 @@ class ChannelTable:
         self._first_series = len(metadata.channel_names)
         series = np.where(metadata.is_episode, self._first_series + metadata.series, -1)
         self.of = np.where(metadata.channel >= 0, metadata.channel, series)  # by slot; or -1
-        self._slots = np.flatnonzero(self.of >= 0)
-        self.oldest = np.full(self._first_series + len(metadata.series_names), -1)  # each one's lowest slot, or -1
-        channels, first = np.unique(self.of[self._slots], return_index=True)
-        self.oldest[channels] = self._slots[first]
+        slots = np.flatnonzero(self.of >= 0)
+        self._slots = slots[self.of[slots].argsort(kind="stable")]  # by channel
+        count = self._first_series + len(metadata.series_names)
+        self._starts = self.of[self._slots].searchsorted(np.arange(count + 1))
+        self.listed: list[int] = np.flatnonzero(np.diff(self._starts)).tolist()  # those that have a video
+
+    def first_video(self, channel: int) -> int:
+        """The one that the edge has known longest."""
+        slot: int = self._slots.item(self._starts.item(channel))
+        return slot
 
     def name(self, channel: int) -> tuple[str, str, bool]:
         """Its source, its name, and whether it is a show. Unlike its number, these outlast the catalog."""
         metadata, is_series = self.metadata, channel >= self._first_series
         name = metadata.series_names[channel - self._first_series] if is_series else metadata.channel_names[channel]
-        return metadata.source_names[metadata.source.item(self.oldest.item(channel))], name, is_series
+        return metadata.source_names[metadata.source.item(self.first_video(channel))], name, is_series
 
     def channels(self, videos: Iterable[int]) -> list[int]:
         return [channel for channel in dict.fromkeys(map(self.of.item, videos)) if channel >= 0]
 
     def videos(self, channels: Collection[int]) -> Ints:
         """The newest first."""
-        videos = np.flatnonzero(np.isin(self.of, list(channels)))[::-1]
-        return videos[np.argsort(-self.metadata.released[videos], kind="stable")]
+        own = (self._slots[self._starts.item(each) : self._starts.item(each + 1)] for each in channels)
+        videos = np.concatenate([self._slots[:0], *own])
+        return videos[np.lexsort((-videos, -self.metadata.released[videos]))]
 
     def uploads(self, channels: Collection[int], since: float, slots: int) -> Ints:
         """What they have published since a moment at which the edge had given out so many slots."""
@@ -61,7 +68,7 @@ class ChannelTable:
 
     def paces(self, now: float) -> Ints:
         recent = self._slots[self.metadata.released[self._slots] > now - LATELY]
-        return np.digitize(np.bincount(self.of[recent], minlength=len(self.oldest)), PACES)
+        return np.digitize(np.bincount(self.of[recent], minlength=len(self._starts) - 1), PACES)
 
     def in_pool(self, pool: int) -> list[int]:
         channels: list[int] = np.unique(self.of[self._slots[self.metadata.pool[self._slots] == pool]]).tolist()

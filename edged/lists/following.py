@@ -79,8 +79,7 @@ class Following:
         costs = []
         for channel in channels:
             known = ties.known(channel)
-            on_its_host = len(ties.table.in_pool(ties.table.pool(channel)))
-            size = len(known) if ties.key_of(channel) else min(ties.size, on_its_host)
+            size = 0 if ties.key_of(channel) else min(ties.size, len(ties.table.in_pool(ties.table.pool(channel))))
             if (cost := self._monthly(known)) is not None:
                 costs.append(cost * max(size, len(known)) // len(known))
         crowd = min(map(ties.crowd, channels), default=1)

@@ -51,14 +51,17 @@ class LaterBatches:
             _order_whole(fetch)
 
     def resume_one(self) -> bool:
-        """Go on with a batch that has failed or was cut short, if one is due."""
+        """Go on with a batch that has failed or was cut short, if one is due. Returns whether new ones must wait.
+
+        They also wait a while for one that has failed altogether, or an outage would use up the whole queue.
+        """
         now = self._edge.clock.now()
         for key, batch in self.items.items():
             is_due = not 0 < batch.due - now <= RETRY_SECONDS[-1]  # the clock may have been set back
             if is_due and not self._batches.has(key):
                 self._send(key, batch)
                 return True
-        return False
+        return any(0 < batch.failures < len(RETRY_SECONDS) and not batch.whole for batch in self.items.values())
 
     def note_end(self, fetch: BatchFetch) -> None:
         if not (batch := self.items.get(fetch.key)):

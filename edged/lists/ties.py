@@ -21,7 +21,8 @@ class Ties:
         self.table = ChannelTable(self.catalog_index.metadata)
         self.members: dict[str, list[int]] = {}  # by key, the oldest tie first
         self._edge, self._stored = edge, edge.lists.ties
-        numbers = {self.table.name(each): each for each, slot in enumerate(self.table.oldest.tolist()) if slot >= 0}
+        self._paces = self.table.paces(edge.clock.now())
+        numbers = {self.table.name(each): each for each in self.table.listed}
         for key, tie in sorted(self._stored.items(), key=lambda item: item[1].number):
             found = {each: numbers.get((each.source, each.name, each.is_series), -1) for each in tie.channels}
             found = {each: number if number >= 0 else self._renamed(each) for each, number in found.items()}
@@ -44,7 +45,7 @@ class Ties:
         One of an older tie does not count, since it would have brought that tie. Nor does one that the channel's
         host does not serve, or one that is silent while the channel uploads.
         """
-        key, known, paces = self.key_of(channel), self.known(channel), self.table.paces(self._edge.clock.now())
+        key, known, paces = self.key_of(channel), self.known(channel), self._paces
         least_pace, host = min(paces.item(channel), 1), self._host(channel)
         members = [each for each in known if self.key_of(each) == key]
         if not key:
@@ -92,7 +93,7 @@ class Ties:
         return urlsplit(entry.url).netloc if entry else ""
 
     def _describe(self, channel: int) -> TiedChannel:
-        return TiedChannel(*self.table.name(channel), self.catalog_index.ids[self.table.oldest.item(channel)])
+        return TiedChannel(*self.table.name(channel), self.catalog_index.ids[self.table.first_video(channel)])
 
     def _renamed(self, channel: TiedChannel) -> int:
         slot = self.catalog_index.slots.get(channel.video)

@@ -1,12 +1,16 @@
 """Following, as the origin and the household see it. The channels are made up."""
 
+import asyncio
 import shutil
 import time
 
 import pytest
 from msgspec.structs import replace
 
+from edged.daemon import ahead
+from edged.live.edge import Clock
 from edged.store.forget import forget
+from edged.units import Hours
 from tests.support.origin import status, times
 
 CHANNELS = "abcdefghijklmnop"
@@ -112,6 +116,23 @@ async def test_old_videos_that_a_sync_finds_late_are_no_uploads_and_undated_ones
     edge.add("c3", 2000, channel="c")
     await home.sync()
     assert [target for target, _, _ in home.take_log()] == ["/b3", "/c3"]
+
+
+async def test_uploads_wait_for_the_background_hours(edge, home, origin, monkeypatch):
+    monkeypatch.setattr(ahead, "CHECK_SECONDS", 0.01)
+    home.add_channels("abcde")
+    await edge.start()
+    await home.put("/following/a")
+    home.upload("b", 3)
+    await home.publish()
+    tomorrow = time.localtime(time.time() + 86400)[:3]
+    edge.live.clock = Clock(lambda: time.mktime((*tomorrow, 12, 0, 0, 0, 0, -1)))
+    job = asyncio.create_task(ahead.fetch_ahead(edge.live, edge.playback.fetch_ahead, Hours.parse("13:00-14:00")))
+    await home.beats()
+    assert origin.log == []
+    edge.live.clock = Clock(lambda: time.mktime((*tomorrow, 13, 0, 0, 0, 0, -1)))
+    await edge.until(lambda: edge.live.is_cached("b3"))
+    job.cancel()
 
 
 async def test_a_show_is_followed_among_shows_and_leads_the_front_page(edge, home, library):

@@ -8,7 +8,7 @@ import pytest
 
 from edged.live.edge import Clock
 from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
-from tests.support.origin import behave, held_until, status
+from tests.support.origin import behave, held_until, status, times
 
 
 def requests(origin):
@@ -109,6 +109,37 @@ async def test_the_next_batch_waits_for_the_last_member_and_not_for_the_wanted_o
     assert (len(origin.paths()), set(home.stages().values())) == (10, {"READY"})
 
 
+async def test_an_outage_costs_one_batch_and_not_the_whole_queue(edge, home, origin, monkeypatch):
+    monkeypatch.setattr("edged.lists.later_batches.RETRY_SECONDS", (600, 600))
+    for number in range(30):
+        edge.add(f"v{number}", 2000)
+        origin.faults[f"v{number}"] = status(403)
+    await edge.start()
+    for video in edge.entries:
+        await home.put(f"/later/{video}")
+    await edge.until(lambda: home.stages()["v0"] == "AWAITS_RETRY")
+    await home.beats()
+    assert len(origin.paths()) == 5
+
+
+async def test_a_video_that_the_cache_declined_is_kept_from_the_batch_that_is_running(edge, home, origin, scaled_down):
+    add_films(edge)
+    await edge.start(cache_size=CHUNKS * CHUNK)
+    await home.put("/later/e")
+    await home.settled()
+    origin.faults["a"] = times(CHUNKS, held_until(release := asyncio.Event()), after=CHUNKS - 1)
+    home.take_log()
+    playing = asyncio.create_task(edge.play("a"))
+    await edge.until(lambda: len(origin.asked("a")) == CHUNKS)
+    await home.delete("/later/e")
+    await home.put("/later/a")
+    await edge.until(lambda: edge.live.lists.later["a"].is_served)
+    release.set()
+    await playing
+    await home.settled()
+    assert (list(edge.live.cached()), len(origin.asked("a"))) == (["a"], CHUNKS)
+
+
 async def test_a_video_that_was_sampled_goes_on_in_the_batch_of_its_trial(edge, home, origin, scaled_down):
     add_films(edge, "abcdefghijkl")
     await edge.start()
@@ -171,12 +202,12 @@ async def test_a_video_of_unknown_size_that_does_not_fit_is_fetched_once(edge, h
 
 async def test_a_followed_upload_gets_no_batch_of_its_own(edge, home, origin):
     home.add_channels("abcde")
-    await edge.start(origin={"background_hours": "00:00-24:00"})
+    await edge.start()
     await home.put("/following/a")
     video = home.upload("a", 9)
     await home.publish()
     await home.put(f"/later/{video}")
+    await edge.until(lambda: home.stages() == {video: "AWAITS_PLAN"})
     await home.beats()
-    assert home.stages() == {video: "AWAITS_PLAN"}
     await home.sync()
     assert (home.stages(), origin.paths()) == ({video: "READY"}, {video})
