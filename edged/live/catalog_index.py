@@ -36,7 +36,7 @@ class Catalog:
         views, digest, remaining = array("q"), hashlib.sha256(), iter(entries)
         while block := list(islice(remaining, BLOCK)):
             views.extend(-1 if entry.views is None else entry.views for entry in block)
-            packed = msgspec.msgpack.encode([replace(entry, views=None) for entry in block])
+            packed = msgspec.msgpack.encode([one if one.views is None else replace(one, views=None) for one in block])
             digest.update(packed)
             self._blocks.append(zlib.compress(packed, 1, -zlib.MAX_WBITS))
         self.views = np.array(views, np.int64)  # by place; -1 where unknown

@@ -125,10 +125,11 @@ class _Builder:
             url = self._url(url.strip())
             self._add_duration(duration.strip(), line)
             self._add_release(released.strip(), line)
-            size_bytes, number = self._size(size.strip()), episode_number(season.strip(), episode.strip())
+            size_bytes = self._size(size.strip())
+            number = episode_number(season.strip(), episode.strip()) if episode else None
         except ValueError as error:
             raise self._source.error(line, str(error)) from None
-        series = sys.intern(tidy(series))
+        series = series and sys.intern(tidy(series))
         described = self._described(*descriptive) if any(descriptive) else ()
         self._entries.append(
             Entry(video, url, tidy(title) or video, size_bytes, None, series, number, None, *described)
