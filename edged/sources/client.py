@@ -158,6 +158,16 @@ def decoded(document: Document, shape: type[_T]) -> _T:
         raise Unsuited(f"an answer of {URL(document.url).host_port_subcomponent} is not the expected JSON") from None
 
 
+async def api_origin(client: ListingClient, url: str, shape: type[object]) -> str:
+    """The origin that answers `url` in this shape, after redirects that keep its path. Raises Unsuited otherwise."""
+    document = await client.get(url)
+    decoded(document, shape)
+    origin, found, _ = document.url.partition(URL(url).path)
+    if not found:
+        raise Unsuited("it is no site of this kind")
+    return origin
+
+
 def item(raw: msgspec.Raw, shape: type[_T]) -> _T | None:
     """One item of a list, decoded by itself so that a bad one spoils no other."""
     try:

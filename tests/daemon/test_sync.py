@@ -18,6 +18,7 @@ from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
 from edged.demo.site import StandInSite
+from edged.demo.site_videos import Describer
 from edged.doctor.examination import examine
 from edged.fetch.origin import lookups
 from edged.live.edge import LiveEdge
@@ -29,6 +30,7 @@ from tests.rigs.daemons import launched
 from tests.rigs.sites import site_videos
 from tests.support.live_edge import query
 from tests.support.nginx import nginx_origin
+from tests.support.proxies import MockSocks
 from tests.support.system import edged, need
 
 
@@ -198,6 +200,21 @@ async def test_every_member_whose_file_is_gone_is_looked_up_alike_and_goes_on(ch
     assert sorted(looked_up(site)) == sorted(statuses)
     assert list(statuses.values()) == [statuses[videos[1].uuid]] * 5
     assert statuses[videos[1].uuid].count(404) == 1
+
+
+async def test_a_look_up_takes_the_proxy_identity_of_its_batch(site, daemon):
+    video = list(site.videos.values())[1]
+    named = [url.replace("127.0.0.1", "localhost") for url in (site.url, site.storage_url)]  # as the mock wants them
+    site.describe = Describer(*named, version=6)
+    async with MockSocks() as proxy, daemon({"url": named[0], "proxy": proxy.address}) as edge:
+        of_the_sync = {tunnel.user for tunnel in proxy.tunnels}
+        proxy.tunnels.clear()
+        video.transcode_again()
+        assert (await get(f"{edge.health.url}v/{id_of(edge, video)}"))[0] == 200
+        await settled(edge.health.url)
+    (user,) = {tunnel.user for tunnel in proxy.tunnels}
+    assert user not in of_the_sync
+    assert any(f"GET /api/v1/videos/{video.uuid} ".encode() in tunnel.sent for tunnel in proxy.tunnels)
 
 
 async def test_look_ups_stop_at_their_cap_and_while_the_site_asks_for_a_pause(site, daemon, monkeypatch):

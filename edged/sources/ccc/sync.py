@@ -7,7 +7,7 @@ from edged.sources.ccc import paging
 from edged.sources.ccc.paging import TalkList, Walk, check_site
 from edged.sources.ccc.talks import Talk, has_listed_file, note_details, note_recording, note_talk
 from edged.sources.channels import name_channels
-from edged.sources.client import ListingClient, Unavailable, Unsuited, decoded
+from edged.sources.client import ListingClient, Unavailable, Unsuited, api_origin
 from edged.sources.describe import NO_MEDIA, UNREADABLE, own_name
 from edged.sources.records import Need, Record
 from edged.sources.run import MAX_CONFIRMED, SyncRun
@@ -17,13 +17,7 @@ FILES_PER_TALK = 6  # about; it decides whether the list of files is cheaper tha
 
 
 async def recognise(client: ListingClient, origin: str) -> str:
-    """The origin of the site's API. Raises Unsuited if there is none."""
-    document = await client.get(f"{origin}/public/events?per_page=1")
-    decoded(document, TalkList)
-    site, found, _ = document.url.partition("/public/events")
-    if not found:
-        raise Unsuited("it is no site like media.ccc.de")
-    return site
+    return await api_origin(client, f"{origin}/public/events?per_page=1", TalkList)
 
 
 async def sync(run: SyncRun) -> None:

@@ -7,7 +7,7 @@ One request to the list gives 100 videos, but no media URL. Those come from, in 
 """
 
 from edged.sources.channels import name_channels
-from edged.sources.client import ListingClient, Unsuited, decoded
+from edged.sources.client import ListingClient, api_origin
 from edged.sources.peertube import details, listing, playlists, sitemap
 from edged.sources.peertube.api import ApiPage
 from edged.sources.peertube.outbox import Outboxes
@@ -20,13 +20,7 @@ FEW = 50  # videos that may as well be asked about one by one
 
 
 async def recognise(client: ListingClient, origin: str) -> str:
-    """The origin of the site's API. Raises Unsuited if there is none."""
-    document = await client.get(listing.list_url(origin, 0, 1))
-    decoded(document, ApiPage)
-    site, found, _ = document.url.partition("/api/v1/videos")
-    if not found:
-        raise Unsuited("it is no PeerTube site")
-    return site
+    return await api_origin(client, listing.list_url(origin, 0, 1), ApiPage)
 
 
 async def sync(run: SyncRun) -> None:

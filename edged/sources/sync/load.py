@@ -1,6 +1,5 @@
 """Syncs a source and gives its entries. The daemon, `edged catalog` and the coordinator all come through here."""
 
-import asyncio
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -22,16 +21,12 @@ from edged.sources.entry import Entry
 from edged.sources.filters import Filter
 from edged.sources.health import Kind
 from edged.sources.records import SourceRecords
-from edged.sources.run import Reporter, SyncRun
+from edged.sources.run import Reporter, SyncRun, silently
 from edged.sources.sync.detect import SITES, detect
 from edged.sources.sync.documents import sync_document
 from edged.units import show_duration
 
 UNRESOLVED = "whose media URL is not known yet"
-
-
-async def _silently(step: str, done: int, total: int | None) -> None:
-    await asyncio.sleep(0)
 
 
 def records_name(config: SourceConfig) -> str:
@@ -53,14 +48,14 @@ class Loader:
     def close(self) -> None:
         self.records.close()
 
-    async def load(self, report: Reporter = _silently) -> Listing:
+    async def load(self, report: Reporter = silently) -> Listing:
         if isinstance(self.config, CatalogSetting):
             return Listing(list(await read_setting(self.config, Access(self.config))), Counter())
         await self.sync(Access(self.config), report)
         entries = list(self.entries())
         return Listing(entries, self.skipped)
 
-    async def sync(self, access: Access, report: Reporter = _silently) -> None:
+    async def sync(self, access: Access, report: Reporter = silently) -> None:
         """Raises UserError if it fails, or if its result is not to be believed. The work so far is kept either way."""
         progress = self.records.progress
         if 0 < (pause := progress.not_before - time.time()) <= DAY:
