@@ -152,7 +152,7 @@ def _viewer(request: web.Request) -> Viewer:
 async def _send(sender: Sender, opened: Opened, name: str, wanted: Wanted | None) -> None:
     source, steered = opened
     if isinstance(source, Member):
-        await send_arriving(sender, source, name, wanted, steered.fetch.playhead if steered else None)
+        await send_arriving(sender, source, name, wanted, steered)
     elif steered:
         await send_passing(sender, source, name, wanted, steered)
     else:

@@ -2,13 +2,13 @@
 
 import asyncio
 import contextlib
+import math
 import re
 import socket
 from collections.abc import Callable, Iterator
 
 from aiohttp import hdrs
 
-from edged.fetch.batches.playhead import Playhead
 from edged.fetch.batches.whereabouts import Arriving
 from edged.fetch.failures import NO_ROOM, Changed, Failure
 from edged.fetch.formats.outline import Part
@@ -34,6 +34,7 @@ _PLAYERS = re.compile(
     "Mozilla/|VLC|mpv|Kodi|Lavf|Jellyfin|Emby|Plex|GStreamer|stagefright|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku"
 )
 _STRIDE = 1 << 20
+_FREE_SECONDS, _PACE_SECONDS = 15.0, 0.25  # of playing time: what a paced answer gets at once, and then at a time
 _UNSENT_BYTES = 128 << 10
 
 
@@ -42,10 +43,10 @@ class Unhurried(Failure):
 
 
 async def send_arriving(
-    sender: Sender, member: Member, name: str, wanted: Wanted | None, playhead: Playhead | None
+    sender: Sender, member: Member, name: str, wanted: Wanted | None, steered: Arriving | None
 ) -> None:
     while True:
-        download, reader = member.download, _Reader(sender, member, playhead)
+        download, reader = member.download, _Reader(sender, member, steered)
         try:
             with reader.attending():
                 return await reader.answer(name, wanted)
@@ -56,14 +57,15 @@ async def send_arriving(
 
 async def send_passing(sender: Sender, stored: StoredVideo, name: str, wanted: Wanted | None, batch: Arriving) -> None:
     """Answer from the cache, and steer a batch that holds the video too. Or a seek would rule out its whole members."""
-    reader = _Reader(sender, batch.member, batch.fetch.playhead)
+    reader = _Reader(sender, batch.member, batch)
     with reader.attending():
         await reader.answer_from(stored, name, wanted)
 
 
 class _Reader:
-    def __init__(self, sender: Sender, member: Member, playhead: Playhead | None) -> None:
-        self._sender, self._video, self._download, self._playhead = sender, member.video, member.download, playhead
+    def __init__(self, sender: Sender, member: Member, steered: Arriving | None) -> None:
+        self._sender, self._video, self._download = sender, member.video, member.download
+        self._playhead, self._life = (steered.fetch.playhead, steered.fetch.life) if steered else (None, None)
         self._awaited: tuple[Callable[[], bool], Part, int] | None = None
 
     @contextlib.contextmanager
@@ -142,7 +144,7 @@ class _Reader:
 
     async def _stream(self, part: Part, position: int, stop: int | None) -> None:
         """Without `stop`, until the part turns out to end."""
-        download = self._download
+        download, start = self._download, position
 
         def can_go_on() -> bool:
             return download.available(part, position) > 0 or position == part.size
@@ -152,6 +154,7 @@ class _Reader:
             size = min(download.available(part, position), _STRIDE, _STRIDE if stop is None else stop - position)
             if not size:
                 return
+            size = min(size, await self._released(part, start, position))
             self._visit(part, position, position + size)
             if (on_disk := self._on_disk(part, position)) and download.body.file:
                 size = min(size, on_disk)
@@ -161,6 +164,18 @@ class _Reader:
                 size = len(data)
                 await self._sender.send(data)
             position += size
+
+    async def _released(self, part: Part, start: int, position: int) -> int:
+        """Waits until a paced player may have more of an answer that began at `start`, and says how many bytes."""
+        life, schedule = self._life, self._download.schedule
+        if not (life and life.is_paced and schedule and schedule.length and part.ranged and part.size):
+            return _STRIDE
+        clock, share = asyncio.get_running_loop().time, schedule.position(part, position)
+        has_its_start = (share - schedule.position(part, start)) * schedule.length >= _FREE_SECONDS
+        while has_its_start and life.withholds(share, schedule.length, clock()) and self.is_open():
+            await asyncio.sleep(_PACE_SECONDS / 4)
+        seconds = (schedule.position(part, part.size) - schedule.position(part, 0)) * schedule.length
+        return math.ceil(part.size * _PACE_SECONDS / seconds)
 
     def _on_disk(self, part: Part, position: int) -> int:
         return self._download.body.on_disk((part.offset or 0) + position)

@@ -163,3 +163,25 @@ def test_priority_follows_the_state_and_the_slowest_member():
     simulation.life.leave()
     priorities.append(simulation.run(1, lambda _: Viewing()).life.priority)
     assert priorities == [Priority.URGENT, Priority.ATTENDED, Priority.URGENT, Priority.LEFT]
+
+
+def test_a_real_time_players_jumps_do_not_count_as_watching():
+    simulation, jumps = Simulation((5400, 3000, 7200)), []
+
+    def buffering(simulation):
+        return Viewing(sum(jumps) + simulation.life.horizon, simulation.now < 12, is_real_time=True)
+
+    for position in (0.1, 0.5, 0.3, 0.6, 0.4):
+        simulation.run(2, buffering)
+        jumps.append(simulation.life.horizon)
+        simulation.life.move(simulation.now, position)
+    assert simulation.run(120, buffering).life.state is BatchState.PAUSED
+
+
+def test_a_real_time_player_gets_its_bytes_evenly_between_two_steps():
+    simulation, given = Simulation().run(1, real_time(player(math.inf, 2000))), []
+    for _ in range(100):
+        life = simulation.run(TICK, real_time(player(math.inf, 2000))).life
+        tenths = (tenth / 10 for tenth in range(10 * round(life.horizon)))
+        given.append(next((time for time in tenths if life.withholds(time / 1000, 1000, simulation.now)), life.horizon))
+    assert all(0.3 <= later - earlier <= 0.7 for earlier, later in pairwise(given))

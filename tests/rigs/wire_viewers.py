@@ -120,7 +120,7 @@ class WireViewer:
                 await self._read(player, watched, watched + random.uniform(AHEAD_SECONDS, 300))
 
     async def _play_in_real_time(self, seconds: float) -> None:
-        async with self._player("VLC") as player:
+        async with self._player(random.choice(("VLC", "Lavf"))) as player:
             await self._open(player)
             with suppress(TimeoutError):
                 async with asyncio.timeout(3 + seconds):

@@ -56,9 +56,10 @@ class BatchLife:
         self.priority = Priority.URGENT
         self.is_small = False
         self._past: set[BatchState] = set()
-        self._skipped = 0.0  # playing time that a player waited through, which counts as played
+        self._correction = 0.0  # to what players have read: plus what one waited through, less what one jumped from
         self._played = self._played_before = 0.0
         self._is_real_time = False
+        self._moved_at = now
         self.move(now, 0)
 
     @property
@@ -88,8 +89,11 @@ class BatchLife:
 
     def move(self, now: float, position: float) -> None:
         """The members go on from this share of their lengths."""
-        by_clock = self._played_before + self._trigger() if self._is_real_time else None
-        self._position, self._played_before = position, self._played if by_clock is None else by_clock
+        if self._is_real_time:  # what it has buffered and jumps away from, it has not watched
+            watched = min(self._trigger(), PLAYER_SPEED * (now - self._moved_at))
+            self._correction -= self._played - self._played_before - watched
+            self._played = self._played_before + watched
+        self._position, self._played_before, self._moved_at = position, self._played, now
         self.horizon = DUE_LEAD if self.state is BatchState.COMMITTED else FIRST_HORIZON
         self._level_since: float | None = None
         self._lead_until: float | None = None  # where a real-time player's first stretch ends
@@ -97,6 +101,19 @@ class BatchLife:
 
     def allows(self, reached: float) -> bool:
         return self.state is BatchState.COMMITTED or reached < self.horizon
+
+    def withholds(self, share: float, length: float, now: float) -> bool:
+        """Whether a real-time player should wait for this point of a member, although it may have arrived.
+
+        It gets each step's stretch evenly, until the next step. Some players cannot seek while a read is blocked.
+        """
+        released = max(PLAYER_LEAD, self.horizon) - STEP + PLAYER_SPEED * (now - self._stepped_at)
+        return self.is_paced and released < (share - self._position) * length <= max(PLAYER_LEAD, self.horizon)
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the horizon moves by the clock."""
+        return self._is_real_time and self.state is BatchState.TRIAL
 
     @property
     def is_level(self) -> bool:
@@ -115,7 +132,7 @@ class BatchLife:
 
     def review(self, now: float, members: Sequence[MemberProgress], viewing: Viewing) -> None:
         """Call it when a member has ended a request, and at a steady tick. Never on a player's account."""
-        self._played = viewing.played + self._skipped
+        self._played = viewing.played + self._correction
         self._is_real_time = viewing.is_real_time and all(member.is_timed for member in members)
         if self.state in UNCOMMITTED:
             self.is_small = _is_small(members)
@@ -185,7 +202,7 @@ class BatchLife:
     ) -> bool:
         if viewing.is_starved:
             skipped = max(0, self._played_before + self.horizon - self._played)
-            self._skipped, self._played = self._skipped + skipped, self._played + skipped
+            self._correction, self._played = self._correction + skipped, self._played + skipped
             return True
         needed = max(self.horizon / 4, self.horizon - BEAT_LEAD) if is_beat else self._trigger()
         keeps_up = self._played - self._played_before >= needed and not self.is_left
