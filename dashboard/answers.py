@@ -3,6 +3,7 @@
 from collections import Counter
 
 from dashboard.audits import StoredAudit
+from dashboard.protection import fewest_joined
 from dashboard.widgets import Tile, Tone, count
 from edged.daemon.advice import Adviser
 from edged.daemon.status import Summary
@@ -16,6 +17,9 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
     label = "How many of my views can the provider name?"
     if 0 < summary.total["requests"] == summary.total["hits"]:
         return Tile(label, "None so far", "Every view came from the cache, which the provider does not see.")
+    if not summary.relies_on_decoys and (edges := fewest_joined(summary)):
+        note = f"In the last day, at least {edges} edges fetched whatever one of them missed. A hit is not seen at all."
+        return Tile(label, f"1 in {edges} misses", note, 1 / edges, "good" if edges > 2 else "warning")
     if isinstance(audit, str):
         return Tile(label, "Not measured", audit, tone="neutral")
     if audit.assessment not in TONES:
@@ -53,7 +57,7 @@ def cost(summary: Summary, totals: Counter[str]) -> Tile:
 def advice(summary: Summary, adviser: Adviser, audit: StoredAudit | str) -> list[str]:
     """That of `edged status`, and what is worth its cost only once the audit has found a leak."""
     steps = list(summary.advice)
-    if summary.state != "replay" and adviser.health.prefetch and _leaks(audit):
+    if summary.state != "replay" and adviser.health.prefetch and summary.relies_on_decoys and _leaks(audit):
         steps += filter(None, [adviser.more_decoys(), adviser.larger_cache(summary.cache_used)])
     return steps
 
@@ -61,6 +65,8 @@ def advice(summary: Summary, adviser: Adviser, audit: StoredAudit | str) -> list
 def why_no_advice(summary: Summary, audit: StoredAudit | str) -> str:
     if summary.state == "replay":
         return "Nothing: a replay has no settings to change."
+    if not summary.relies_on_decoys:
+        return "Nothing. More friends in the circle would hide you better, for more traffic."
     if _leaks(audit) or summary.cover:
         return "No setting is left that would clearly help."
     if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":

@@ -143,8 +143,18 @@ class EdgeState:
             f"SELECT {_TITLE}, {'real' if reveal else 0} FROM members LEFT JOIN videos ON videos.id = video"
             " WHERE batch = ? ORDER BY position"
         )
-        newest = self._db.execute("SELECT id, time FROM batches ORDER BY id DESC LIMIT ?", [limit]).fetchall()
+        query = "SELECT id, time FROM batches WHERE NOT edges ORDER BY id DESC LIMIT ?"
+        newest = self._db.execute(query, [limit]).fetchall()
         return [(sent, self._db.execute(members, [batch]).fetchall()) for batch, sent in newest]
+
+    def circle_fetches(self, limit: int) -> list[tuple[float, str, int]]:
+        """The time, the title and the edges that joined in, the newest first."""
+        newest = "SELECT id AS batch, time, edges FROM batches WHERE cover = 'circle' ORDER BY id DESC LIMIT ?"
+        return self._db.execute(
+            f"SELECT time, {_TITLE}, edges FROM ({newest}) JOIN members USING (batch)"
+            " LEFT JOIN videos ON videos.id = video ORDER BY batch DESC",
+            [limit],
+        ).fetchall()
 
     def rounds(self, limit: int) -> list[RoundRow]:
         query = "SELECT time, span, roster, epsilon, outcome FROM rounds ORDER BY id DESC LIMIT ?"

@@ -20,11 +20,39 @@ def misses_in(totals: Counter[str] | dict[str, int]) -> int:
 
 
 def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
+    if summary.state in ("stopped", "unresponsive"):
+        return Verdict("bad", "The edge is not running", "A player that goes straight to the provider has no cover.")
+    if not summary.relies_on_decoys:
+        return _by_the_circle(summary)
+    verdict = _by_the_decoys(summary, health, audit)
+    if not health.circle:
+        return verdict
+    alone = count(misses_in(summary.last_day), "miss", "misses")
+    why = f"{alone} in the last day went outside the circle." if health.circle.is_ready else "The circle is short."
+    if not health.circle.is_ready and health.circle.when_short == "wait":
+        return Verdict("warning", "Waiting for the circle", health.circle.detail)
+    return verdict._replace(detail=f"{why} {verdict.detail}")
+
+
+def _by_the_circle(summary: Summary) -> Verdict:
+    """It goes by how many edges joined in, which can be fewer than were present."""
+    limits = "It does know that one of you watched each video, and your friends see what the circle fetches."
+    if (edges := fewest_joined(summary)) is None:
+        return Verdict("neutral", "In a circle", f"{summary.circle.detail} It has fetched nothing in the last day.")
+    detail = f"At least {edges} edges joined in every fetch of the last day, so the provider's guess at whose view it"
+    return Verdict("good" if edges > 2 else "warning", f"One of {edges}", f"{detail} was is 1 in {edges}. {limits}")
+
+
+def fewest_joined(summary: Summary) -> int | None:
+    """In the last day. Where the log keeps no batches, it is the least that the circle accepts."""
+    circle = summary.circle
+    return circle.fewest_joined or (circle.min_size if summary.last_day["circle_fetches"] else None)
+
+
+def _by_the_decoys(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
     """The log and the catalog can show that something is wrong. Only the audit can show that the decoys work."""
     totals = summary.total if summary.state == "replay" else summary.last_day
     of_misses = f"of {count(misses_in(totals), 'miss', 'misses')}" + " in the last day" * (summary.state != "replay")
-    if summary.state in ("stopped", "unresponsive"):
-        return Verdict("bad", "The edge is not running", "A player that goes straight to the provider has no cover.")
     if not health.prefetch:
         return Verdict("bad", "Not protected", "This edge fetches no decoys. Only its hits stay private.")
     if totals["bare"]:

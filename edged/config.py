@@ -86,11 +86,19 @@ class Metrics(Section, frozen=True):
     allow: tuple[str, ...] = ("127.0.0.0/8", "::1")
 
 
-class Federation(Section, frozen=True):
+class BrokerOptions(Section, frozen=True):
     broker: str | None = None
     username: str | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
+
+
+class CircleOptions(BrokerOptions, frozen=True):
+    min_size: Annotated[int, Meta(ge=2, le=12)] = 3
+    when_short: Literal["decoys", "wait"] = "decoys"
+
+
+class Federation(BrokerOptions, frozen=True):
     min_roster: Annotated[int, Meta(ge=2)] = 3
     min_window: Duration = Duration(600)
 
@@ -114,6 +122,7 @@ class Config(Section, frozen=True):
     library: Library = Library()
     log: Log = Log()
     metrics: Metrics = Metrics()
+    circle: CircleOptions = CircleOptions()
     federation: Federation = Federation()
     dashboard: Dashboard = Dashboard()
 

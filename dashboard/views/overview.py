@@ -33,6 +33,9 @@ def show(edge: EdgeState) -> None:
     )
     widgets.notices("warning", *summary.warnings)
     parts = [("The edge", *_daemon(edge)), ("Sources", *sources_health(edge)), ("The video server", *_origin(edge))]
+    if circle := edge.health.circle:
+        is_ready = summary.circle.present >= circle.min_size
+        parts.append(("The circle", "good" if is_ready else "warning", f"has {_present(edge)}."))
     if summary.federation.state not in ("alone", "unused"):
         parts.append(("Federation", *federation_health(edge)))
     widgets.health(*parts)
@@ -51,6 +54,11 @@ def show(edge: EdgeState) -> None:
         widgets.aside("The charts appear with the first view in this period.")
 
 
+def _present(edge: EdgeState) -> str:
+    circle = edge.summary.circle
+    return f"{circle.present} of {count(len(circle.members), 'edge')} present: {', '.join(circle.names) or 'none'}"
+
+
 def _hits(totals: Counter[str]) -> Tile:
     played = totals["hit_bytes"] + totals["miss_bytes"]
     by_bytes = f", and {percent(totals['hit_bytes'], played)} of bytes" if played else ""
@@ -61,6 +69,9 @@ def _hits(totals: Counter[str]) -> Tile:
 
 def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
     full, misses = totals["full_cover"], misses_in(totals)
+    if (together := totals["circle_fetches"]) and not misses:
+        note = f"on average, in {count(together, 'fetch', 'fetches')} of the circle"
+        return Tile("Edges that joined in", f"{totals['circle_edges'] / together:.1f}", note, tone="good")
     note = f"{full:,} with all decoys, {totals['partial_cover']:,} with some, {totals['bare']:,} with none"
     tone: Tone = "good" if full == misses else "warning" if edge.health.prefetch else "bad"
     return Tile("Downloads with all their decoys", percent(full, misses), note, tone=tone)

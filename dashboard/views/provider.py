@@ -13,6 +13,8 @@ MOST_BATCHES = 25
 
 
 def show(edge: EdgeState) -> None:
+    if edge.health.circle:
+        _circle(edge)
     audit = AUDITS.latest(edge.folder, misses_in(edge.summary.total))
     if isinstance(audit, StoredAudit):
         _audit(audit)
@@ -28,6 +30,15 @@ def show(edge: EdgeState) -> None:
         widgets.batches(batches)
     else:
         widgets.notices("neutral", "The log holds no batch. The next miss will appear here, unless log.keep is 0.")
+
+
+def _circle(edge: EdgeState) -> None:
+    st.subheader("The circle's fetches", anchor=False)
+    widgets.aside(f"{edge.summary.circle.detail} The provider sees each of these from every edge that joined in.")
+    if fetches := edge.circle_fetches(MOST_BATCHES):
+        rows = ((widgets.moment(time), title, str(edges)) for time, title, edges in fetches)
+        widgets.table("The circle's fetches", ("Fetched", "Video", "Edges that joined in"), rows, text=(0, 1))
+    st.subheader("Outside the circle", anchor=False)
 
 
 def _audit(report: StoredAudit) -> None:

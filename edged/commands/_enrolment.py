@@ -1,5 +1,6 @@
 """Finding the edge that a command is meant for: the user's own, or the machine's service."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -36,3 +37,20 @@ def find_config(config_file: Path | None, state_dir: str | None) -> Path | None:
     except PermissionError:
         raise UserError(f"this machine's edge is set up in {SERVICE_CONFIG}: run this command with sudo") from None
     return SERVICE_CONFIG
+
+
+def confirm_pins(
+    group: str, fingerprint: str, edges: int, given: str | None, warning: str, *, is_settled: bool
+) -> None:
+    """Returns if the others see the same fingerprint: it is `given`, or the owner says so now or has said so."""
+    if given is not None:
+        if "".join(given.lower().replace(":", "").split()) != fingerprint.replace(" ", ""):
+            raise UserError(f"nothing was pinned: this {group} has another fingerprint, so it is not the others'")
+    elif not is_settled:
+        if not sys.stdin.isatty():
+            raise UserError(
+                f"nothing was pinned: add --fingerprint with the {group} fingerprint that the other owners see"
+            )
+        click.echo(warning)
+        if not click.confirm(f"Are there {edges} households, and do the others see this same {group} fingerprint?"):
+            raise UserError("nothing was pinned")

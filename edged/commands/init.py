@@ -6,11 +6,13 @@ from edged.commands._config_options import config_option, state_dir_option
 
 
 @click.command()
-@click.option("--name", metavar="NAME", help="What the cohort and the provider call this edge.  [default: random]")
+@click.option(
+    "--name", metavar="NAME", help="What friends, or a cohort and its provider, call this edge.  [default: random]"
+)
 @config_option
 @state_dir_option
 def command(name: str | None, config_file: Path | None, state_dir: str | None) -> None:
-    """Make this edge's key for federation, if it has none, and show its card."""
+    """Make this edge's key for a circle or a cohort, if it has none, and show its card."""
     from edged.commands._enrolment import find_edge
     from edged.federation.owner import as_owner
     from edged.federation.trust import Trust
@@ -19,4 +21,4 @@ def command(name: str | None, config_file: Path | None, state_dir: str | None) -
     with as_owner(folder):
         card = Trust(folder).init(name)
     click.echo(f"Card:        {card}\nFingerprint: {card.fingerprint}")
-    click.echo("Give the card to whoever runs the coordinator. It holds no secret.")
+    click.echo("The card holds no secret. Give it to the friends in your circle, or to your cohort's coordinator.")

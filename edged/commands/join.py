@@ -1,10 +1,8 @@
-import sys
 from pathlib import Path
 
 import click
 
 from edged.commands._config_options import config_option, state_dir_option
-from edged.errors import UserError
 
 
 @click.command()
@@ -17,7 +15,7 @@ def command(
     cohort_file: Path, fingerprint: str | None, yes: bool, config_file: Path | None, state_dir: str | None
 ) -> None:
     """Pin the coordinator and the peers in COHORT_FILE, which `cp-coordinator enroll` wrote."""
-    from edged.commands._enrolment import find_edge
+    from edged.commands._enrolment import confirm_pins, find_edge
     from edged.federation.files import read_cohort
     from edged.federation.owner import as_owner
     from edged.federation.trust import Trust
@@ -29,21 +27,11 @@ def command(
     for card, standing in standings.items():
         click.echo(f"{card.fingerprint}  {card.name}  ({standing})")
     click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.members)} edges)")
-    if fingerprint is not None:
-        if "".join(fingerprint.lower().replace(":", "").split()) != cohort.fingerprint.replace(" ", ""):
-            raise UserError(f"nothing was pinned: {cohort_file} has another fingerprint, so it is not the others' file")
-    elif not yes and {"new", "changed"} & set(standings.values()):
-        _ask(len(cohort.members))
+    warning = "The coordinator wrote this file, and peers that it invented could unmask you."
+    is_settled = yes or not {"new", "changed"} & set(standings.values())
+    confirm_pins("cohort", cohort.fingerprint, len(cohort.members), fingerprint, warning, is_settled=is_settled)
     with as_owner(config.state_dir):
         trust.join(cohort)
     click.echo(f"Joined cohort {cohort.name}.")
     if config_file and not config.federation.broker:
         click.echo(f"To take part, set broker under [federation] in {config_file}.")
-
-
-def _ask(edges: int) -> None:
-    if not sys.stdin.isatty():
-        raise UserError("nothing was pinned: add --fingerprint with the cohort fingerprint that the other owners see")
-    click.echo("The coordinator wrote this file, and peers that it invented could unmask you.")
-    if not click.confirm(f"Are there {edges} households, and do the others see this same cohort fingerprint?"):
-        raise UserError("nothing was pinned")

@@ -112,17 +112,20 @@ class EdgeCore(Saved):
             self.sent(batch.members)
         return batch
 
-    def draw(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch | None:
+    def draw(self, video: int, now: float, avoid: Collection[int] = (), beside: Sequence[int] = ()) -> SlotBatch | None:
         """Count one view. None is a hit; a miss gets the batch to fetch, with no decoy from `avoid`."""
         # Decoys are chosen before the view counts, so that they do not lean toward the real video.
-        batch = None if video in self.cache else self.draw_batch(video, now, avoid)
+        batch = None if video in self.cache else self.draw_batch(video, now, avoid, beside)
         self.observe(video, now)
         return batch
 
-    def draw_batch(self, video: int, now: float, avoid: Collection[int] = ()) -> SlotBatch:
-        """For a video that is not cached. It counts no view."""
+    def draw_batch(self, video: int, now: float, avoid: Collection[int] = (), beside: Sequence[int] = ()) -> SlotBatch:
+        """For a video that is not cached. It counts no view. The decoys begin with `beside`, if the chooser can."""
         hours = self._tick(now)
-        decoys, charged = self.chooser.choose(video, now, hours, avoid) if self.chooser else ([], [])
+        if beside and isinstance(self.chooser, ShowChooser):
+            decoys, charged = self.chooser.choose_beside(Occasion(video, now, hours, avoid), Company([*beside], []))
+        else:
+            decoys, charged = self.chooser.choose(video, now, hours, avoid) if self.chooser else ([], [])
         self.ledger.charge(charged)
         members = self._rng.shuffled([video, *decoys]) if decoys else [video]
         return SlotBatch(members, video, charged)
@@ -185,6 +188,25 @@ class EdgeCore(Saved):
         """Count one view without deciding anything, as for a bare fetch."""
         self.predictor.observe(video, self._tick(now), video in self.cache)
         self._keep_pending(self.view_hours, self.view_videos, (video,))
+
+    def observe_in_circle(self, video: int, now: float) -> None:
+        """Count one view for the cohort, and not for the cache: in a circle, what an edge keeps must not be its own."""
+        self._tick(now)
+        self._keep_pending(self.view_hours, self.view_videos, (video,))
+
+    def join_circle(self, video: int, now: float) -> None:
+        """The circle fetches this video. Every edge counts that as a view, so that all keep the same."""
+        self.predictor.observe(video, self._tick(now), video in self.cache)
+        self.sent([video])
+
+    def next_in_circle(self, video: int, now: float) -> int | None:
+        """The episode for the circle to fetch when this one's plan is due."""
+        following = next_episodes(self.metadata, [video], now).get(video)
+        return None if following is None or following in self.cache else following
+
+    def was_among_decoys(self, video: int) -> bool:
+        """Whether it was the real video of a batch that is remembered."""
+        return video >= 0 and isinstance(self.chooser, ShowChooser) and self.chooser.awaits(video, ())
 
     def admit(
         self, offers: Sequence[tuple[int, int]], now: float, pinned: Collection[int] = (), wanted: Collection[int] = ()

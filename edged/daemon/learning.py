@@ -28,9 +28,7 @@ def learning_job(edge: LiveEdge, config: Config) -> Job | None:
     from edged.federation.link import Broker
     from edged.federation.member.client import federate
 
-    broker = Broker(
-        options.broker, username=options.username, password_file=options.password_file, ca_file=options.ca_file
-    )
+    broker = Broker.of(options)
     learning.federation = FederationHealth("offline", "Sending nothing yet: connecting to the broker.")
     if edge.health.exact_sums:
         logger.warning(EXACT_SUMS)

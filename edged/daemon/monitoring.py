@@ -52,6 +52,7 @@ class EdgeCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._counters()
+        yield from self._circle()
         edge, cache, gauges = self._edge, self._edge.core.cache, self._gauges()
         for name, meaning, value in (
             ("catalog_videos", "Videos in the catalog.", len(edge.entries())),
@@ -67,6 +68,16 @@ class EdgeCollector(Collector):
             ("tasks", "Tasks on the event loop.", len(asyncio.all_tasks())),
         ):
             yield GaugeMetricFamily(f"edged_{name}", meaning, value)
+
+    def _circle(self) -> Iterator[Metric]:
+        if circle := self._edge.health.circle:
+            totals = self._edge.recorder.totals()
+            yield GaugeMetricFamily("edged_circle_members", "Edges in the circle.", len(circle.members))
+            yield GaugeMetricFamily("edged_circle_present", "Edges in its rounds now.", len(circle.present))
+            yield GaugeMetricFamily("edged_circle_owed", "Videos to catch up on.", circle.owed)
+            yield CounterMetricFamily("edged_circle_fetches", "The circle's fetches.", totals["circle_fetches"])
+            yield CounterMetricFamily("edged_circle_joined", "Edges that joined in, summed.", totals["circle_edges"])
+            yield _by_label("circle_messages_refused", "Circle messages refused.", "reason", circle.refusals)
 
     def _counters(self) -> Iterator[Metric]:
         totals, learning = self._edge.recorder.totals(), self._edge.learning

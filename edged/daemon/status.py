@@ -26,6 +26,8 @@ EXACT_SUMS = (
     " video that nobody watched is exposed as a decoy."
 )
 
+RECENT_FETCHES = 2000  # of a circle, that are looked at
+
 RunState = Literal["running", "unresponsive", "stopped", "replay"]
 
 
@@ -46,6 +48,18 @@ class Rounds(Struct):
     epsilon: float | None  # the most that one view has spent; None before any round, or if one was exact
     delta: float | None
     exact: bool  # whether any round had no noise
+
+
+class CircleSummary(Struct):
+    present: int = 0  # the edges in the rounds now, this one included; 0 without a circle, or while it is stopped
+    names: tuple[str, ...] = ()  # theirs
+    members: tuple[str, ...] = ()
+    min_size: int | None = None
+    detail: str = ""  # empty without a circle
+    latest_joined: list[int] = []  # how many edges joined in each of the latest fetches, the newest first
+    fewest_joined: int | None = None  # in the last day
+    catching_up: int = 0  # videos
+    refusals: dict[str, int] = {}
 
 
 class Summary(Struct, kw_only=True):
@@ -69,12 +83,20 @@ class Summary(Struct, kw_only=True):
     decoy_bytes_today: int
     decoy_allowance: int | None
     budgets: Budgets
+    circle: CircleSummary
     federation: FederationHealth
     exact_sums: bool  # whether the policy federates without noise
     rounds: Rounds
     model: ModelAge | None
     warnings: list[str] = []
     advice: list[str] = []
+
+    @property
+    def relies_on_decoys(self) -> bool:
+        """False while a circle covers its misses, and has covered all those of the last day."""
+        day, circle = self.last_day, self.circle
+        has_gone_alone = any(day[kind] for kind in ("full_cover", "partial_cover", "bare"))
+        return has_gone_alone or circle.min_size is None or circle.present < circle.min_size
 
 
 def summarise(directory: Path, now: float | None = None) -> Summary:
@@ -85,8 +107,9 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
         now = health.time if health.kind == "replay" else time.time() if now is None else now
         cached, used = _row(state, "SELECT count(*), coalesce(sum(bytes), 0) FROM cache")
         total = _totals(state, float("-inf"))
+        run_state = _run_state(directory, health, now)
         summary = Summary(
-            state=_run_state(directory, health, now),
+            state=run_state,
             time=health.time,
             url=health.url,
             policy=health.policy,
@@ -103,6 +126,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             decoy_bytes_today=_row(state, "SELECT decoy_bytes * (day = ?) FROM allowance", now // DAY)[0],
             decoy_allowance=health.allowance,
             budgets=_budgets(state, health),
+            circle=_circle(state, health, now, is_running=run_state == "running"),
             federation=health.federation,
             exact_sums=health.exact_sums,
             rounds=_rounds(state),
@@ -112,7 +136,7 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
     if health.kind == "daemon":
         adviser = Adviser.of(directory, health, summary.cache_used)
         on_settings = adviser.on_settings(summary.decoy_bytes_today, summary.last_day["bare"])
-        summary.advice = [*on_settings, *adviser.on_cover().values()]
+        summary.advice = [*on_settings, *(adviser.on_cover().values() if summary.relies_on_decoys else ())]
     return summary
 
 
@@ -156,6 +180,25 @@ def _budgets(state: sqlite3.Connection, health: Health) -> Budgets:
     )
 
 
+def _circle(state: sqlite3.Connection, health: Health, now: float, *, is_running: bool) -> CircleSummary:
+    if (circle := health.circle) is None:
+        return CircleSummary()
+    newest = "SELECT time, edges FROM batches WHERE cover = 'circle' ORDER BY id DESC LIMIT ?"
+    fetches = state.execute(newest, [RECENT_FETCHES]).fetchall()
+    present = circle.present if is_running else ()
+    return CircleSummary(
+        present=len(present),
+        names=present,
+        members=circle.members,
+        min_size=circle.min_size,
+        detail=circle.detail if is_running else "This edge takes no part while the daemon is not running.",
+        latest_joined=[edges for _, edges in fetches[:10]],
+        fewest_joined=min((edges for time, edges in fetches if time > now - DAY), default=None),
+        catching_up=circle.owed,
+        refusals=circle.refusals,
+    )
+
+
 def _rounds(state: sqlite3.Connection) -> Rounds:
     done, void, exact, epsilon, delta, roster = _row(
         state,
@@ -169,10 +212,13 @@ def _privacy_warnings(summary: Summary, health: Health, directory: Path) -> Iter
     day = summary.last_day
     if summary.budgets.ledger_lost:
         yield ledger_lost_advice(directory, summary.budgets.renews_in)
+    if summary.state == "running" and health.circle and not health.circle.is_ready:
+        yield f"The circle is short. {health.circle.detail}"
     if not health.prefetch:
-        yield "This edge fetches no decoys, so the provider sees every miss."
+        where = " outside the circle" if health.circle else ""
+        yield f"This edge fetches no decoys, so the provider sees every miss{where}."
     else:
-        yield from (gap.text for gap in health.cover)
+        yield from (gap.text for gap in health.cover if summary.relies_on_decoys)
         if day["bare"]:
             yield f"Misses without decoys in the last day: {day['bare']:,}. The provider saw what was watched."
         if day["partial_cover"]:

@@ -11,7 +11,7 @@ from edged.units import show_duration, show_size
 
 
 def render(summary: Summary) -> str:
-    rows = [*_service(summary), *_privacy(summary), *_learning(summary)]
+    rows = [*_service(summary), *_circle(summary), *_privacy(summary), *_learning(summary)]
     rows += [("Warning", warning) for warning in summary.warnings]
     rows += [("Advice", advice) for advice in summary.advice]
     return "\n".join(f"{label:<12}{tidy(text)}" for label, text in rows)  # some text comes from the provider
@@ -48,6 +48,23 @@ def _service(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "Views", f"{total['requests']:,}{ratio}"
 
 
+def _circle(summary: Summary) -> Iterator[tuple[str, str]]:
+    circle = summary.circle
+    if not circle.detail:
+        return
+    yield "Circle", circle.detail
+    latest = f"; edges that joined in the latest: {', '.join(map(str, circle.latest_joined))}"
+    yield "Together", f"{summary.total['circle_fetches']:,} fetches{latest if circle.latest_joined else ''}"
+    if circle.catching_up:
+        yield "Catching up", f"{circle.catching_up:,} videos that the others have fetched"
+    if circle.refusals:
+        yield "Refused", f"in the circle: {_by_reason(circle.refusals)}"
+
+
+def _by_reason(refusals: dict[str, int]) -> str:
+    return ", ".join(f"{reason}: {count:,}" for reason, count in sorted(refusals.items()))
+
+
 def _privacy(summary: Summary) -> Iterator[tuple[str, str]]:
     total, budgets = summary.total, summary.budgets
     yield (
@@ -73,7 +90,7 @@ def _learning(summary: Summary) -> Iterator[tuple[str, str]]:
         )
         yield "Rounds", f"{rounds.done:,} done, {rounds.void:,} void, {rounds.roster} edges in the latest; {spent}"
     if federation.refusals:
-        yield "Refused", ", ".join(f"{reason}: {count:,}" for reason, count in sorted(federation.refusals.items()))
+        yield "Refused", _by_reason(federation.refusals)
     if summary.model:
         age = show_duration((summary.time if summary.state == "replay" else time.time()) - summary.model.time)
         yield "Model", f"{'from the cohort' if summary.model.source == 'cohort' else 'trained here'}, {age} old"

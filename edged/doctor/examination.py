@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edged.config import Config
+from edged.doctor.circle import check_circle
 from edged.doctor.device import check_clock, check_disk, check_units
 from edged.doctor.federation import check_broker, check_keys
 from edged.doctor.finding import Finding, reason
@@ -77,6 +78,8 @@ async def _examine(config: Config, config_file: Path | None, sources: Sources) -
         yield "link", too_low
     yield "disk", check_disk(config)
     yield "clock", check_clock(time.time(), origin_time)
+    async for finding in check_circle(config, health):
+        yield "circle", finding
     name, finding = check_keys(config)
     yield "keys", finding
     yield "broker", await check_broker(config, name)

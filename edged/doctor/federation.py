@@ -2,7 +2,7 @@
 
 import asyncio
 
-from edged.config import Config
+from edged.config import BrokerOptions, Config
 from edged.doctor.finding import Finding, reason
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
@@ -28,20 +28,18 @@ def check_keys(config: Config) -> tuple[str, Finding]:
 
 
 async def check_broker(config: Config, name: str) -> Finding:
-    federation = config.federation
-    if not federation.broker:
+    if not config.federation.broker:
         return Finding("skip", "none is set, so this edge learns alone")
-    fix = "check that the broker runs, and the broker, username, password_file and ca_file under [federation]"
+    return await try_broker(config.federation, "federation", name)
+
+
+async def try_broker(options: BrokerOptions, table: str, name: str) -> Finding:
+    fix = f"check that the broker runs, and the broker, username, password_file and ca_file under [{table}]"
     try:
-        broker = Broker(
-            federation.broker,
-            username=federation.username,
-            password_file=federation.password_file,
-            ca_file=federation.ca_file,
-        )
+        broker = Broker.of(options)
         async with asyncio.timeout(BROKER_SECONDS), connect(broker, name):
             return Finding("ok", f"{broker.url} lets this edge in")
     except TimeoutError:
-        return Finding("FAIL", f"{federation.broker} does not answer within {BROKER_SECONDS} s", fix)
+        return Finding("FAIL", f"{options.broker} does not answer within {BROKER_SECONDS} s", fix)
     except (UserError, OSError) as error:
         return Finding("FAIL", reason(error), fix)

@@ -8,7 +8,7 @@ import ssl
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from pathlib import Path
-from typing import NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -16,6 +16,9 @@ import aiomqtt
 from edged.errors import UserError
 from edged.federation import files
 from edged.federation.framing import MAX_PACKET_BYTES, MAX_PARTS, Packet
+
+if TYPE_CHECKING:  # the coordinator loads none of the edge's config
+    from edged.config import BrokerOptions
 
 HANG_UP_BYTES = 4 << 20  # a packet announced as larger ends the connection unread
 _TIMEOUT_SECONDS = 30
@@ -46,6 +49,11 @@ class Broker:
         if ca_file and not self.tls:
             raise UserError(f"a CA file is given, but {url} does not use TLS: write mqtts://")
         self.url, self.username, self.password_file, self.ca_file = url, username, password_file, ca_file
+
+    @classmethod
+    def of(cls, options: "BrokerOptions") -> Self:
+        url, username = options.broker or "", options.username
+        return cls(url, username=username, password_file=options.password_file, ca_file=options.ca_file)
 
     def check_files(self) -> None:
         self.credentials("")
@@ -150,14 +158,18 @@ class Link:
         self._next: asyncio.Task[aiomqtt.Message] | None = None
         self._woken: asyncio.Future[None] | None = None
 
-    async def subscribe(self, *filters: str) -> None:
-        granted = await self._client.subscribe([(topics, 1) for topics in filters])
+    async def subscribe(self, *filters: str, qos: int = 1) -> None:
+        granted = await self._client.subscribe([(topics, qos) for topics in filters])
         if any(getattr(code, "is_failure", False) for code in granted):
             raise aiomqtt.MqttError("subscription refused")
 
     async def send(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             await self._client.publish(packet.topic, packet.payload, qos=1, retain=packet.retained)
+
+    async def send_once(self, topic: str, payload: bytes) -> None:
+        """With no acknowledgement, for a message that is worthless when it is late."""
+        await self._client.publish(topic, payload)
 
     async def receive(self, timeout: float) -> Packet | None:
         """The next packet, or None after `timeout` seconds or a `wake`."""
@@ -207,7 +219,9 @@ async def connect(broker: Broker, name: str, *, backlog: int = MAX_PARTS + 16) -
         raise UserError(f"no connection to the broker at {broker.url}: {error}") from None
 
 
-async def keep_trying(session: Callable[[], Awaitable[None]], on_failure: Callable[[str], None]) -> NoReturn:
+async def keep_trying(
+    session: Callable[[], Awaitable[None]], on_failure: Callable[[str], None], *, longest: float = _LAST_RETRY_SECONDS
+) -> NoReturn:
     """Run `session` again whenever it ends, waiting longer while it keeps failing quickly with a UserError."""
     delay = _FIRST_RETRY_SECONDS
     while True:
@@ -218,5 +232,5 @@ async def keep_trying(session: Callable[[], Awaitable[None]], on_failure: Callab
         except UserError as error:
             on_failure(str(error))
             lasted = time.monotonic() - started > _LAST_RETRY_SECONDS
-            delay = _FIRST_RETRY_SECONDS if lasted else min(1.5 * delay, _LAST_RETRY_SECONDS)
+            delay = _FIRST_RETRY_SECONDS if lasted else min(1.5 * delay, longest)
         await asyncio.sleep(delay)

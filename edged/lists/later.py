@@ -9,12 +9,15 @@ from msgspec.structs import replace
 from edged.config import Config
 from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.failed import failure_of
+from edged.fetch.batches.steering import order
 from edged.fetch.batches.whereabouts import Arriving, Broken, Ending, InBatch, Whereabouts
+from edged.fetch.failures import Failure
 from edged.fetch.members.member import Member
 from edged.fetch.members.storage import Storage
 from edged.lists.later_batches import LaterBatches
 from edged.lists.limits import MAX_LATER, DoesNotFit, require_place
 from edged.live.edge import LiveEdge
+from edged.playback.misses import CircleWishes
 from edged.playback.playback import Playback
 from edged.store.lists import LaterVideo
 from edged.store.writer import WriteFailed
@@ -48,6 +51,7 @@ class WatchLater:
     def __init__(self, edge: LiveEdge, playback: Playback, config: Config) -> None:
         self.items, self.hours = edge.lists.later, config.origin.background_hours
         self._edge, self._batches, self._allowance = edge, playback.batches, playback.allowance
+        self._misses = playback.misses
         self._sent = LaterBatches(edge, self._batches)
         self._batches.on_end.append(self._note_end)
 
@@ -97,6 +101,10 @@ class WatchLater:
         if self._obstacle() or self._sent.resume_one() or not waiting:
             return
         video, found = waiting[0]
+        if self._misses.circle:
+            if await self._is_left_to(self._misses.circle, video, found):
+                return
+            found = self._batches.locate(video)
         if isinstance(found, InBatch):
             self._adopt(found)
             return
@@ -106,6 +114,16 @@ class WatchLater:
             self._serve(video, str(error))
         else:
             self._serve(video)
+
+    async def _is_left_to(self, circle: CircleWishes, video: str, found: Whereabouts) -> bool:
+        try:
+            fetch = await circle.bring(video, found)
+        except Failure as failure:
+            self._serve(video, str(failure))
+            return True
+        if fetch:
+            self._adopt(InBatch(fetch.members[0], fetch))
+        return fetch is not None
 
     def _unserved(self) -> Iterator[tuple[str, Whereabouts]]:
         """The videos that need a batch. Those that turn out to have one are struck off on the way."""
@@ -121,7 +139,10 @@ class WatchLater:
 
     def _adopt(self, found: InBatch) -> None:
         found.fetch.placement.keep(found.member)
-        self._sent.adopt(found)
+        if found.fetch.batch and found.fetch.batch.edges:  # only the circle's rounds may steer it
+            found.fetch.playhead.steering.go_on(order())
+        else:
+            self._sent.adopt(found)
         self._serve(found.member.video)
 
     def _serve(self, video: str, problem: str = "") -> None:

@@ -82,6 +82,7 @@ class LiveEdge:
         self._write_catalog()
         self._restore_cache()
         restore_cover(self.core, state, self.catalog_index, clock.now())
+        self.circle_shows: Callable[[int], Sequence[int]] = lambda slot: ()  # the decoys for a show of the circle's
         self._gaps = GapReport(self.sources.fetch_ahead)
 
     def entry(self, video: str) -> Entry | None:
@@ -141,9 +142,19 @@ class LiveEdge:
 
     def join(self, video: str, client: str, *, hit: bool = True) -> None:
         """Count a view that needs no new batch. It is no hit if it makes an earlier one go on."""
-        now = self.clock.now()
-        self.core.observe(self.catalog_index.slots[video], now)
+        now, observe = self.clock.now(), self.core.observe_in_circle if self.health.circle else self.core.observe
+        observe(self.catalog_index.slots[video], now)
         self._log_view(now, video, client, hit=hit)
+
+    def join_circle(self, video: str, edges: int, *, is_retry: bool) -> Batch:
+        """A fetch that `edges` have joined in, or with 0 one that this edge catches up on. It is nobody's view."""
+        now, is_new = self.clock.now(), edges and not is_retry
+        if not is_retry:
+            self.core.join_circle(self.catalog_index.slots[video], now)
+            self.history_changed = True
+        batch = Batch(now, (video,), video, (), "circle" if is_new else "repeat", edges=max(edges, 1))
+        self.recorder.records.add_batch(batch, 0)
+        return batch
 
     async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
         """Count a view. None is a hit; a miss gets its batch, with no decoy from `avoid` and its charges on disk.
@@ -158,7 +169,7 @@ class LiveEdge:
             self.join(video, client, hit=False)
             return self._log_batch(SlotBatch([slot], slot, []), now)
         self._accounts.advance(self.clock.uptime())
-        drawn = self.core.draw(slot, now, self._avoided(avoid) - {slot})
+        drawn = self.core.draw(slot, now, self._avoided(avoid) - {slot}, self.circle_shows(slot))
         assert drawn is not None
         self._log_view(now, video, client, hit=False)
         return await self._send_off(drawn, now)
@@ -188,7 +199,7 @@ class LiveEdge:
 
     def repeat(self, batch: Batch) -> Batch:
         """The same members again, for a viewer who retries: a new draw would show which one they have in common."""
-        again = Batch(self.clock.now(), batch.members, batch.real, (), "repeat")
+        again = Batch(self.clock.now(), batch.members, batch.real, (), "repeat", edges=batch.edges)
         self.recorder.records.add_batch(again, 0)
         return again
 

@@ -3,8 +3,10 @@
 import asyncio
 import dataclasses
 import logging
+from typing import Protocol
 
 from edged.config import Config
+from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.failed import FailedBatch
 from edged.fetch.batches.registry import Batches
 from edged.fetch.batches.whereabouts import Arriving, Broken, Ending, PutAway, Whereabouts
@@ -25,9 +27,20 @@ LEFT_CATALOG = "this video has just left the catalog"
 logger = logging.getLogger(__name__)
 
 
+class CircleWishes(Protocol):
+    """What an edge in a circle asks before it sends any batch of its own."""
+
+    async def bring(self, video: str, found: Whereabouts) -> BatchFetch | None:
+        """The circle's fetch of the video, or None if the edge is to fetch it alone. Raises Failure for neither."""
+
+    async def bring_next(self, after: int) -> bool:
+        """The episode after this slot's, whole. False if that is for an early batch of the edge's own."""
+
+
 class Misses:
     def __init__(self, edge: LiveEdge, config: Config, batches: Batches, allowance: Allowance) -> None:
         self._edge, self._batches, self._allowance = edge, batches, allowance
+        self.circle: CircleWishes | None = None
         self._limits = MissLimits(config.players, batches.in_foreground, batches.change)
         self._starting: dict[str, asyncio.Future[Failure | None]] = {}
 
@@ -78,6 +91,13 @@ class Misses:
         while isinstance(found := self.locate(video, name, view), Ending) and not self._batches.is_stopping:
             await self._batches.change.wait(0.1)
         self._require_wanted(video)
+        if self.circle and isinstance(found, Broken | PutAway | None):
+            if await self.circle.bring(video, found):
+                if not view.is_counted:
+                    self._edge.join(video, device, hit=False)
+                view.is_counted, view.began_as_hit = True, False
+                return
+            found = self.locate(video, name, view)
         if isinstance(found, Broken):
             view.began_as_hit = False
             found.fetch.playhead.steering.retry()

@@ -8,6 +8,7 @@ from edged.fetch.batches.steering import order
 from edged.jobs import wind_down
 from edged.live.edge import LiveEdge
 from edged.playback.allowance import Allowance
+from edged.playback.misses import Misses
 from edged.playback.views import View, Viewer
 from edged.store.writer import WriteFailed
 
@@ -15,8 +16,8 @@ MAX_PLANS = 64
 
 
 class NextEpisodes:
-    def __init__(self, edge: LiveEdge, batches: Batches, allowance: Allowance) -> None:
-        self._edge, self._batches, self._allowance = edge, batches, allowance
+    def __init__(self, edge: LiveEdge, batches: Batches, allowance: Allowance, misses: Misses) -> None:
+        self._edge, self._batches, self._allowance, self._misses = edge, batches, allowance, misses
         self._awaiting: dict[Viewer, asyncio.Task[None]] = {}  # the plans that the viewer's next view drops
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -39,6 +40,8 @@ class NextEpisodes:
         del self._awaiting[viewer]
         played = view.share_read * self._edge.core.metadata.seconds(first.after)
         if not view.is_read_through and played < min(first.delay, STAYED_AFTER):
+            return
+        if self._misses.circle and await self._misses.circle.bring_next(first.after):
             return
         plan = await self._send(first)
         while plan:

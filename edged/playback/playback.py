@@ -34,7 +34,7 @@ class Playback:
         self.batches = Batches(edge, config)
         self.allowance = Allowance(edge, config.origin)
         self.misses = Misses(edge, config, self.batches, self.allowance)
-        self.next_episodes = NextEpisodes(edge, self.batches, self.allowance)
+        self.next_episodes = NextEpisodes(edge, self.batches, self.allowance, self.misses)
         self.connections: Counter[str] = Counter()  # by address
         self.views = Views()
         self.on_played_through: list[Callable[[str], None]] = []  # each is given the video

@@ -22,6 +22,28 @@ class FederationHealth(Struct, frozen=True):
     refusals: dict[str, int] = {}
 
 
+class CircleHealth(Struct, frozen=True):
+    members: tuple[str, ...]  # the names on the pinned cards
+    present: tuple[str, ...]  # those in the rounds now, this edge included
+    min_size: int  # the strictest of theirs
+    when_short: str
+    trouble: str = ""  # with the cards or the broker
+    owed: int = 0  # videos that the edge has yet to catch up on
+    refusals: dict[str, int] = {}
+
+    @property
+    def is_ready(self) -> bool:
+        return len(self.present) >= self.min_size
+
+    @property
+    def detail(self) -> str:
+        there = f"{len(self.present)} of {len(self.members)} edges are present ({', '.join(self.present)})"
+        if self.is_ready:
+            return f"{there}."
+        fate = "Misses are refused" if self.when_short == "wait" else "Misses go out among decoys"
+        return f"{fate}: {self.trouble or f'only {there}, and {self.min_size} are needed'}."
+
+
 class CoverGap(Struct, frozen=True):
     """Something that good cover needs and a source lacks: view counts, series, or enough videos."""
 
@@ -57,6 +79,7 @@ class Health(Struct, kw_only=True):
     sources: tuple[SourceHealth, ...] = ()  # all that the daemon was started with, the `catalog` setting too
     dead: int = 0  # listed videos whose file is known to be gone
     cover: tuple[CoverGap, ...] = ()
+    circle: CircleHealth | None = None
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None
     faults: dict[str, str] = {}  # by file, why it cannot be written

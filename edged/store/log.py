@@ -14,11 +14,11 @@ from edged.errors import UserError
 from edged.store.database import PAGE_BYTES, damaged_copy, is_damage, open_database, set_aside, shrink
 from edged.store.schema import LOG
 
-Cover = Literal["full", "partial", "bare", "repeat"]
+Cover = Literal["full", "partial", "bare", "repeat", "circle"]
 
 TOTALS = (
     *("requests", "hits", "full_cover", "partial_cover", "bare", "refused", "decoys", "charged"),
-    *("hit_bytes", "miss_bytes", "decoy_bytes"),
+    *("hit_bytes", "miss_bytes", "decoy_bytes", "circle_fetches", "circle_edges"),
 )
 MOST_UNWRITTEN = 20_000  # views, and batches, that wait while the file cannot be written
 HOURS_KEPT = 366 * 24
@@ -38,6 +38,7 @@ class Batch:
     fetched: Mapping[str, int] | None = None  # bytes, once it has ended
     failed: Collection[str] = ()
     row: int | None = None  # once it is written
+    edges: int = 0  # that joined in, if it is a circle's; 1 where this edge catches up by itself
 
 
 def cover_of(decoys: int, wanted: int) -> Cover:
@@ -66,7 +67,9 @@ class Records:
 
     def add_batch(self, batch: Batch, cost: int) -> None:
         self.batches.append(batch)
-        if batch.cover != "repeat":
+        if batch.cover == "circle":
+            self.totals(batch.time).update(circle_fetches=1, circle_edges=batch.edges)
+        elif batch.cover != "repeat":
             totals = self.totals(batch.time)
             totals["bare" if batch.cover == "bare" else f"{batch.cover}_cover"] += 1
             totals["decoys"] += len(batch.members) - 1
@@ -165,7 +168,9 @@ def _add_rows(db: Database, records: Records) -> dict[Batch, int]:
     batches = dict.fromkeys(records.batches)
     first = db.execute("SELECT coalesce(max(id), 0) + 1 FROM batches").fetchone()[0]
     rows = {batch: row for row, batch in enumerate((batch for batch in batches if batch.row is None), first)}
-    db.conn.executemany("INSERT INTO batches VALUES (?, ?, ?)", ((row, b.time, b.cover) for b, row in rows.items()))
+    db.conn.executemany(
+        "INSERT INTO batches VALUES (?, ?, ?, ?)", ((row, b.time, b.cover, b.edges) for b, row in rows.items())
+    )
     db.conn.executemany(
         "INSERT INTO members VALUES (?, ?, ?, ?, ?, ?, ?)",
         (

@@ -161,6 +161,15 @@ def _create_log(db: Database) -> None:
     """)
 
 
+@LOG.migrations(name="2")
+def _count_circle_fetches(db: Database) -> None:
+    db.executescript("""
+        ALTER TABLE batches ADD edges INTEGER NOT NULL DEFAULT 0 /* that joined in, if it is a circle's */;
+        ALTER TABLE hourly ADD circle_fetches INTEGER NOT NULL DEFAULT 0 /* whoever wished for them */;
+        ALTER TABLE hourly ADD circle_edges INTEGER NOT NULL DEFAULT 0 /* that joined in them, summed */;
+    """)
+
+
 @LISTS.migrations(name="1")
 def _create_lists(db: Database) -> None:
     db.executescript("""

@@ -53,6 +53,7 @@ class SavedBatch(msgspec.Struct, frozen=True):
     positions: list[Annotated[float, msgspec.Meta(ge=0, le=1)]]  # of its seeks
     began: float | None = None  # Unix seconds
     visited: dict[str, list[Offset]] = {}  # by video: the stretches that players have read, in the playhead's units
+    edges: int = 0  # that joined in, if it is a circle's
 
     @property
     def size(self) -> int:

@@ -94,6 +94,7 @@ class LibraryPages:
                 selection=selection,
                 path=request.path,
                 sources=self._edge.health.sources,
+                health=self._edge.health,
                 lists=self._lists,
                 is_spent=visit.is_spent,
                 positions=home_positions(visit, variables),

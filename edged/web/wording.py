@@ -3,6 +3,8 @@
 import zlib
 from datetime import UTC, datetime, timedelta
 
+from edged.store.health import Health
+
 HUES = 12  # as many as player.css has classes for
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -45,3 +47,16 @@ def hue(name: str) -> int:
 
 def initials(name: str) -> str:
     return "".join([word[0] for word in name.split() if word[0].isalnum()][:2]).upper()
+
+
+def protection(health: Health) -> str:
+    """What the next play gets in a circle. It must not show whether the video is cached."""
+    circle = health.circle
+    assert circle
+    among = f"among {counted(health.prefetch, 'decoy')}" if health.prefetch else "with no cover"
+    otherwise = "it will not play" if circle.when_short == "wait" else f"this edge fetches it alone, {among}"
+    if circle.is_ready:
+        together = f"unless this video is cached, all {len(circle.present)} edges that are present fetch it together"
+        return f"In the circle: {together}. If fewer than {circle.min_size} of them can, {otherwise}."
+    short = f"{len(circle.present)} of the {circle.min_size} edges that it needs"
+    return f"The circle has only {short}. Unless this video is cached, {otherwise}."

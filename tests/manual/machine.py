@@ -144,11 +144,15 @@ class Machine:
         file = self.root / "etc" / "edged" / name
         for example, word in self.words.items():
             settings = settings.replace(example, word)
+        table = 0  # where it begins in the file
         for line in settings.splitlines():
-            if key := re.match(r"\w+ ?=", line):
-                edited, found = re.subn(rf"(?m)^(# ?)?{key[0]}.*$", line, file.read_text(), count=1)
+            text = file.read_text()
+            if re.fullmatch(r"\[\w+\]", line):
+                table = text.index(f"\n{line}\n")
+            elif key := re.match(r"\w+ ?=", line):
+                edited, found = re.subn(rf"(?m)^(# ?)?{key[0]}.*$", line, text[table:], count=1)
                 assert found, f"{name} has no line for {line}"
-                file.write_text(edited)
+                file.write_text(text[:table] + edited)
 
     def send(self, other, *names):
         for name in names:

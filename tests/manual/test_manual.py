@@ -11,7 +11,7 @@ from tests.support.system import need
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("story", ["household", "street"])
+@pytest.mark.parametrize("story", ["household", "street", "friends"])
 def test_the_manual_is_followed_on_mock_machines(story, tmp_path):
     for program in "mosquitto", "openssl", "setpriv", "systemd-sysusers":
         need(program)

@@ -22,6 +22,7 @@ class Observed(NamedTuple):
     log: Sequence[Exchange]
     real: str  # for scoring only
     habit: str
+    overheard: Mapping[str, Features] = {}  # more features of each candidate, from a broker's log
 
 
 class WireVerdict(NamedTuple):
@@ -38,7 +39,10 @@ class WireVerdict(NamedTuple):
 
 def judge(batches: Sequence[Observed], scene: WireScene, confidence: float) -> WireVerdict:
     """Each feature gives two guessers, for its least and its greatest value. A random forest tries them together."""
-    tables = [_table(batch.log, scene) for batch in batches]
+    tables = [
+        {video: features | batch.overheard.get(video, {}) for video, features in _table(batch.log, scene).items()}
+        for batch in batches
+    ]
     names = list(next(iter(tables[0].values())))
     values = [np.array([list(features.values()) for features in table.values()]) for table in tables]
     truths = [np.array([video == batch.real for video in table]) for table, batch in zip(tables, batches, strict=True)]

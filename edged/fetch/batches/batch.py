@@ -205,6 +205,10 @@ class BatchFetch:
 
     def _count_cost(self, member: Member, size: int) -> None:
         """The allowance takes the decoys' share of every member's bytes. The decoys' own would give the real size."""
+        if self.batch and self.batch.edges:  # each edge takes the others' share, whoever's view it is
+            others = round(size * (1 - 1 / self.batch.edges)) or size
+            self._edge.add_decoy_bytes(others, allowance=others)
+            return
         share = 1 - 1 / len(self.members) if self.batch else 1
         is_decoy = not self.batch or member.video != self.batch.real
         self._edge.add_decoy_bytes(size if is_decoy else 0, allowance=round(share * size))

@@ -28,6 +28,9 @@ class FailedBatches:
     def of(self, video: str) -> FailedBatch | None:
         return self._by_video.get(video)
 
+    def forget(self, video: str) -> None:
+        self._by_video.pop(video, None)
+
     def note(self, fetch: BatchFetch, uptime: float) -> None:
         """The batch has ended."""
         whole = frozenset(member.video for member in fetch.members if not member.download.failure)

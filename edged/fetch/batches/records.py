@@ -119,6 +119,7 @@ class BatchRecords:
                 members[number] = msgspec.structs.replace(members[number], draft="")
         real, is_committed = fetch.batch.real, fetch.life.has_committed
         batch = SavedBatch(1, self._now(), real, members, is_committed, has_ended, positions, fetch.began, visited)
+        batch = msgspec.structs.replace(batch, edges=fetch.batch.edges)
         try:
             await asyncio.to_thread(self._store.save, fetch.key, batch, drafts)
         except OSError as error:

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from typing import Protocol
 
 from msgspec.structs import replace
 
@@ -34,6 +35,14 @@ LEAST_ROOM, ROOM_SHARE = 256 << 20, 0.05  # of the cache's size: for trials in m
 STOP_SECONDS = 20  # that the batches get at shutdown to save themselves, on a slow disk
 
 
+class SharedFetches(Protocol):
+    """The fetches of a circle, which its rounds steer in place of this edge's players."""
+
+    def adopt(self, fetch: BatchFetch) -> None: ...
+
+    def passing(self, video: str) -> Arriving | None: ...
+
+
 class Batches:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
         self.cache = MediaCache(edge, config.state_dir / MEDIA_FOLDER)
@@ -43,6 +52,7 @@ class Batches:
         self.change = Pulse()  # a batch has ended
         self.on_end: list[Callable[[BatchFetch], None]] = []
         self.is_stopping = False
+        self.circle: SharedFetches | None = None
         self._edge, self._origin = edge, config.origin
         self._look_ups = LookUps(edge)
         self._room = max(LEAST_ROOM, round(ROOM_SHARE * config.cache_size))
@@ -52,6 +62,8 @@ class Batches:
     async def open(self) -> None:
         await self.cache.reconcile()
         await self.records.load()
+        for key in [key for key, saved in self.records.put_away.items() if saved.edges and not self.circle]:
+            self.records.remove(key)  # without the circle it would go on bare
         self.tidy()
 
     async def close(self) -> None:
@@ -113,7 +125,7 @@ class Batches:
         for member, fetch in self._members.get(video, {}).items():
             if fetch.batch and fetch.life.has_committed and fetch.life.is_running:
                 return Arriving(member, fetch)
-        return None
+        return self.circle.passing(video) if self.circle else None
 
     def start(self, batch: Batch, device: str = "", whole: Collection[str] = (), key: str = "") -> BatchFetch:
         """It begins on trial, and goes no further unless it is steered. The members in `whole` only show."""
@@ -135,7 +147,8 @@ class Batches:
         if not videos:
             self.records.remove(key)
             return None
-        fetch = self._new_fetch(key, self._edge.repeat(Batch(saved.time, videos, saved.real, (), "repeat")), videos)
+        batch = self._edge.repeat(Batch(saved.time, videos, saved.real, (), "repeat", edges=saved.edges))
+        fetch = self._new_fetch(key, batch, videos)
         self.records.restore(fetch)
         fetch.device = device
         if saved.is_committed:
@@ -174,7 +187,10 @@ class Batches:
     def _new_fetch(self, key: str, batch: Batch | None, videos: Sequence[str]) -> BatchFetch:
         """A video that is at hand is fetched all the same, or the batch would have a gap."""
         members = [self._member(entry, key, batch) for video in videos if (entry := self._edge.entry(video))]
-        return BatchFetch(key, batch, members, self._edge, self.cache, self.link)
+        fetch = BatchFetch(key, batch, members, self._edge, self.cache, self.link)
+        if self.circle and batch and batch.edges:
+            self.circle.adopt(fetch)
+        return fetch
 
     def _member(self, entry: Entry, identity: str, batch: Batch | None) -> Member:
         origin = replace(self._origin, max_height=self._edge.sources.max_height(entry.source, self._origin.max_height))

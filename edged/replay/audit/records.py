@@ -15,9 +15,10 @@ from edged.store.counts import read_readings
 from edged.store.reader import read_state
 
 # A retry sends the same members again and is the same miss, so it is not a second thing to guess.
+# A circle's fetch has no decoys.
 _MEMBERS = """
     SELECT batch, time, slot, real
-    FROM (SELECT id AS batch, time FROM batches WHERE cover != 'repeat' ORDER BY id DESC LIMIT ?)
+    FROM (SELECT id AS batch, time FROM batches WHERE cover NOT IN ('repeat', 'circle') ORDER BY id DESC LIMIT ?)
     JOIN members USING (batch) JOIN videos ON videos.id = members.video
     ORDER BY batch, position
 """
