@@ -32,6 +32,7 @@ _OPTIONS = (
     _option("--window", type=float, metavar="HOURS", help="Time between model updates.  [default: by policy]"),
     _option("--fetch-ahead", type=click.Choice(AHEAD_MODES), default=_USUAL.settings.fetch_ahead),
     _option("--next-episode/--no-next-episode", default=True, help="Fetch it while the one before plays (ppvf-plus)."),
+    _option("--circle", type=click.IntRange(2, 12), metavar="N", help="The edges form circles of N, with no decoys."),
     _option("--seed", type=click.IntRange(0), default=_USUAL.seed, help="The same seed gives the same output."),
     _option(
         "--catalog",
@@ -131,6 +132,7 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
         window: float | None,
         fetch_ahead: str,
         next_episode: bool,
+        circle: int | None,
         seed: int,
         **rest: Any,
     ) -> Any:
@@ -145,7 +147,7 @@ def replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
             fetch_ahead=fetch_ahead,
             next_episode=next_episode,
         )
-        return function(options=ReplayOptions(settings, cache, seed, processes=None), **rest)
+        return function(options=ReplayOptions(settings, cache, seed, processes=None, circle=circle), **rest)
 
     return add_options(with_options, _OPTIONS)
 
@@ -163,6 +165,8 @@ def run_replay(
 ) -> ReplayResult:
     if broker and options.alone:
         raise UserError("--broker federates the edges and --alone keeps them apart: use one of them")
+    if broker and options.circle:
+        raise UserError("--broker runs a cohort of single edges, so it takes no --circle")
     with ExitStack() as stack:
         cohort = None
         if broker:

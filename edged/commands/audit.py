@@ -10,6 +10,7 @@ from edged.commands._replay_options import AudienceFlags, audience_options, repl
 from edged.commands._trace_options import trace_options, warn
 from edged.errors import UserError
 from edged.replay.audit import Report, audit_replay
+from edged.replay.audit.circles import audit_circles
 from edged.replay.driver import ReplayOptions
 from edged.replay.readers.cautions import own_decoys, unfitted
 from edged.replay.readers.trace import TraceOptions
@@ -46,8 +47,9 @@ def command(
         listed = read_catalog(catalog_file, need_urls=False) if catalog_file else []
         trace, options = audience.load(traces, trace_options, options)
         catalog = trace.completed(listed)
-        report = audit_replay(run_replay(trace, catalog, options), catalog)
-        warn(unfitted(trace, [options.settings]) + own_decoys(trace, catalog, options.audience, [options.settings]))
+        report = (audit_circles if options.circle else audit_replay)(run_replay(trace, catalog, options), catalog)
+        of_decoys = [] if options.circle else own_decoys(trace, catalog, options.audience, [options.settings])
+        warn(unfitted(trace, [options.settings]) + of_decoys)
     else:
         from edged.config import load_config
         from edged.replay.audit.records import audit_records

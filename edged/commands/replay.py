@@ -52,12 +52,15 @@ def command(
         )
     if to and audience != AudienceFlags():
         raise UserError("--to plays the whole trace against one daemon, which reads its own view counts")
+    if options.circle and (to or state_dir):
+        raise UserError("--circle runs one core for each circle, so it takes no --to or --state-dir")
     if speed is not None and not to:
         raise UserError("--speed needs --to: a replay on the virtual clock never waits")
     listed = read_catalog(catalog_file, need_urls=False) if catalog_file else []
     trace, options = audience.load(traces, trace_options, options)
     catalog = trace.completed(listed)
-    warnings = few_scored(trace) if to else cautions(trace, catalog, options.audience, [options.settings])
+    with_decoys = [] if to or options.circle else [options.settings]
+    warnings = cautions(trace, catalog, options.audience, with_decoys) if with_decoys else few_scored(trace)
     if to:
         warn(warnings)
         _feed(trace, to, speed, as_json)

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -18,8 +18,9 @@ from edged.core.randomness import RandomGenerator
 from edged.core.settings import HOUR, Settings
 from edged.errors import UserError
 from edged.replay.audience import Audience, Readings
+from edged.replay.circles import CircleRun, ReplayCircles
 from edged.replay.cohort import CohortRunner, InProcess
-from edged.replay.provider import BatchKind, FetchedAhead, ProviderView, Sums
+from edged.replay.provider import BatchKind, CircleSeats, FetchedAhead, ProviderView, Sums
 from edged.replay.readers.trace import Trace
 from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRequests, EdgeRun, Shard, sharded
 from edged.sources.entry import Entry
@@ -40,6 +41,7 @@ class ReplayOptions:
     audience: Trace | None = field(default=None, repr=False)  # the provider's other viewers
     counts_every: float | None = HOUR  # seconds between readings of the view counts; None: the edges get none
     alone: bool = False  # every edge learns by itself
+    circle: int | None = None  # the edges form circles of so many
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,11 @@ class ReplayResult:
     charge_counts: Ints  # for each batch
     charged: NDArray[np.int32]  # the slots charged, batch after batch
     edges: Sequence[EdgeCore]  # as they ended, in the order of trace.edge_ids
+    circles: ReplayCircles | None = None  # then each "edge" above is a circle
+
+    def copies(self, edges: Ints) -> Ints:
+        """How many homes download what each of these edges fetches."""
+        return self.circles.sizes[edges] if self.circles else np.ones(len(edges), np.int64)
 
     @property
     def in_bytes(self) -> bool:
@@ -78,8 +85,12 @@ class ReplayResult:
     @property
     def fetches_per_request(self) -> float:
         """The cost in traffic: members of batches and videos fetched ahead, for each scored request."""
-        fetched = self.provider.sizes[self.scored_batches].sum() + self.scored_ahead.sum()
-        return float(fetched / self.scored.sum())
+        fetched = (self.provider.sizes * self.copies(self.provider.edges))[self.scored_batches].sum()
+        return float(fetched / self.scored.sum()) + self.ahead_per_request
+
+    @property
+    def ahead_per_request(self) -> float:
+        return float(self.copies(self.provider.ahead.edges)[self.scored_ahead].sum() / self.scored.sum())
 
     @property
     def scored(self) -> Bools:
@@ -129,6 +140,8 @@ def replay(
 ) -> ReplayResult:
     """`progress` is told how many more requests are done. Without `cohort`, the edges federate in this process."""
     options = options or ReplayOptions()
+    circles = ReplayCircles.form(trace, options.circle) if options.circle else None
+    trace, run_class = (circles.merged(), CircleRun) if circles else (trace, EdgeRun)
     ids = slot_ids(trace, catalog, options.audience)
     if len(ids) * len(trace.edge_ids) > MOST_EDGE_VIDEOS:
         raise UserError(
@@ -153,7 +166,7 @@ def replay(
         edge = build_edge(options.settings, metadata, capacity, rng, in_bytes=bool(size))
         edge.counts = runs[0].edge.counts if runs else edge.counts
         requests = EdgeRequests(trace.times[own], slots[own], trace.users[own])
-        runs.append(EdgeRun(edge, requests, start, room, alone=options.alone))
+        runs.append(run_class(edge, requests, start, room, alone=options.alone))
     readings = Readings(audience, options.counts_every, len(ids)) if audience and options.counts_every else None
     if options.counts_every and not audience:
         stated = np.array([(slot_of[each.id], each.views) for each in catalog if each.views is not None], np.int64)
@@ -177,10 +190,15 @@ def replay(
     view = ProviderView(
         times[order], edges, sizes, members, real, sums, metadata, ids, trace.edge_ids, audience, _ahead(runs)
     )
+    if circles:
+        edges_of = [circles.edges_of(circle) for circle in range(len(runs))]
+        view = replace(view, circles=CircleSeats(circles.homes.edge_ids, edges_of, circles.homes.edges[causes[order]]))
     kinds = of_batches([run.kinds for run in runs])
     charged = _interleave([run.charged for run in runs], edges, counts)
     cores = [run.edge for run in runs]
-    return ReplayResult(trace, options, capacity, slots, hits, view, causes[order], kinds, counts, charged, cores)
+    return ReplayResult(
+        trace, options, capacity, slots, hits, view, causes[order], kinds, counts, charged, cores, circles
+    )
 
 
 def _sizes(metadata: CatalogMetadata, ids: Sequence[str]) -> list[int]:

@@ -42,6 +42,14 @@ class FetchedAhead(NamedTuple):
         return cls(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32))
 
 
+class CircleSeats(NamedTuple):
+    """The real edges behind a replay in circles."""
+
+    edge_ids: Sequence[str]
+    edges_of: Sequence[Sequence[int]]  # each circle: positions in edge_ids
+    watchers: NDArray[np.int32]  # of each batch. It is for scoring only
+
+
 @dataclass(frozen=True)
 class ProviderView:
     """Batches are in time order, and their members in the order sent."""
@@ -57,6 +65,7 @@ class ProviderView:
     edge_ids: Sequence[str]
     audience: Audience | None = None
     ahead: FetchedAhead = field(default_factory=FetchedAhead.nothing)
+    circles: CircleSeats | None = None  # then each of `edge_ids` is a circle
 
     @property
     def batches(self) -> Ints:
@@ -64,9 +73,17 @@ class ProviderView:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
 
+def circle_fetches(view: ProviderView) -> Iterator[tuple[Sequence[int], int, int]]:
+    """For each batch: the edges that fetched it, its video, and the edge of its viewer."""
+    assert view.circles
+    edges = (view.circles.edges_of[circle] for circle in view.edges.tolist())
+    return zip(edges, view.videos.tolist(), view.circles.watchers.tolist(), strict=True)
+
+
 def write_provider_log(view: ProviderView, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / "fetches.csv", ("batch", "time", "edge", "video", "real"), _fetch_rows(view))
+    fetches = _circle_rows(view, view.circles) if view.circles else _fetch_rows(view)
+    _write(folder / "fetches.csv", ("batch", "time", "edge", "video", "real"), fetches)
     _write(folder / "sums.csv", ("start", "end", "video", "value"), _sum_rows(view))
     _write(folder / "ahead.csv", ("time", "edge", "video"), _ahead_rows(view))
 
@@ -92,9 +109,19 @@ def _fetch_rows(view: ProviderView) -> Iterator[Sequence[object]]:
         start = end
 
 
+def _circle_rows(view: ProviderView, circles: CircleSeats) -> Iterator[Sequence[object]]:
+    """A batch has a row for each edge, and the viewer's is the real one."""
+    videos, names = list(map(spreadsheet_safe, view.video_ids)), list(map(spreadsheet_safe, circles.edge_ids))
+    for batch, (edges, video, watcher) in enumerate(circle_fetches(view)):
+        time = _seconds(view.times.item(batch))
+        yield from ((batch, time, names[edge], videos[video], int(edge == watcher)) for edge in edges)
+
+
 def _ahead_rows(view: ProviderView) -> Iterator[Sequence[object]]:
     for time, edge, video in zip(*(column.tolist() for column in view.ahead), strict=True):
-        yield _seconds(time), spreadsheet_safe(view.edge_ids[edge]), spreadsheet_safe(view.video_ids[video])
+        names = [view.circles.edge_ids[seat] for seat in view.circles.edges_of[edge]] if view.circles else None
+        for name in names or [view.edge_ids[edge]]:
+            yield _seconds(time), spreadsheet_safe(name), spreadsheet_safe(view.video_ids[video])
 
 
 def _sum_rows(view: ProviderView) -> Iterator[Sequence[object]]:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.core.arrays import Floats
-from edged.core.edge import EdgeCore, SlotBatch
+from edged.core.edge import EarlyBatch, EdgeCore, SlotBatch
 from edged.core.model import Model, Window
 from edged.core.next_episode import Plan
 from edged.errors import UserError
@@ -44,6 +44,8 @@ class Due(NamedTuple):
 class EdgeRun:
     """One edge, its requests, and a compact record of what it did with them."""
 
+    keeps_early_episodes = True
+
     def __init__(self, edge: EdgeCore, requests: EdgeRequests, start: float, room: list[int], *, alone: bool) -> None:
         """`room` is what each video takes of the cache. An edge that is `alone` closes its own windows."""
         self.edge, self._requests, self._room = edge, requests, room
@@ -67,7 +69,7 @@ class EdgeRun:
         for request, (now, video, user) in enumerate(zip(*columns, strict=True), first):
             self._send_early(now)
             self._reach(now)
-            batch = edge.request(video, now)
+            batch = self._request(video, now)
             self.hits.append(batch is None)
             self._watching[user] = request
             if plan := edge.plan_next(video, now):
@@ -83,11 +85,18 @@ class EdgeRun:
             if plan.is_watched and self._watching[self._requests.users.item(cause)] != cause:
                 continue
             self._reach(now)
-            if early := self.edge.draw_next(plan, now):
-                self.edge.sent(early.batch.members)
+            if early := self._request_early(plan, now):
                 self._fetch(early.batch, BatchKind.EARLY if early.is_wanted else BatchKind.RUN_ON, cause, now)
                 if early.then:
                     heapq.heappush(self._due, Due(now + early.then.delay, cause, early.then))
+
+    def _request(self, video: int, now: float) -> SlotBatch | None:
+        return self.edge.request(video, now)
+
+    def _request_early(self, plan: Plan, now: float) -> EarlyBatch | None:
+        if early := self.edge.draw_next(plan, now):
+            self.edge.sent(early.batch.members)
+        return early
 
     def _reach(self, now: float) -> None:
         """Do what time alone brings about."""
@@ -102,7 +111,7 @@ class EdgeRun:
     def _fetch(self, batch: SlotBatch, kind: BatchKind, cause: int, now: float) -> None:
         edge = self.edge
         offers = [(member, self._room[member]) for member in batch.members if member not in edge.cache.sizes]
-        edge.admit(offers, now, wanted=[batch.real] if kind is BatchKind.EARLY else ())
+        edge.admit(offers, now, wanted=[batch.real] if kind is BatchKind.EARLY and self.keeps_early_episodes else ())
         self.batch_times.append(now)
         self.causes.append(cause)
         self.kinds.append(kind)

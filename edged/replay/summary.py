@@ -20,7 +20,8 @@ def summarise(result: ReplayResult) -> dict[str, Any]:
     return {
         "policy": settings.policy,
         "videos": len(result.trace.video_ids),
-        "edges": len(edges),
+        "edges": len(result.circles.circle_of) if result.circles else len(edges),
+        "circles": result.circles.sizes.tolist() if result.circles else [],
         "cache": None if result.in_bytes else result.capacity,
         "cache_bytes": result.capacity if result.in_bytes else None,
         "alone": result.options.alone or len(edges) == 1,
@@ -32,10 +33,10 @@ def summarise(result: ReplayResult) -> dict[str, Any]:
         "hits": int(result.hits[scored].sum()),
         "hit_ratio": result.hit_ratio,
         "decoys_per_miss": result.decoys_per_miss,
-        "bare_misses": int(np.count_nonzero(sizes == 1)),
+        "bare_misses": 0 if result.circles else int(np.count_nonzero(sizes == 1)),
         "early_batches": int(result.scored_batches.sum() - len(sizes)),
         "fetches_per_request": result.fetches_per_request,
-        "ahead_per_request": float(result.scored_ahead.sum() / scored.sum()),
+        "ahead_per_request": result.ahead_per_request,
         **_byte_costs(result),
         "jaccard": jaccard(scored_views(result), scored_exposure(result)),
         "budget_left": float(budget_left([edge.ledger for edge in edges]).mean()),
@@ -52,7 +53,10 @@ def _byte_costs(result: ReplayResult) -> dict[str, float | None]:
         return dict.fromkeys(("bytes_viewed", "bytes_fetched", "bytes_per_byte", "byte_hit_ratio", "batch_bytes_p90"))
     batches = np.bincount(view.batches, members, len(view.sizes))[result.scored_batches]
     fetched, times_real = (
-        int(batches.sum() + ahead.sum()),
+        int(
+            batches @ result.copies(view.edges)[result.scored_batches]
+            + ahead @ result.copies(view.ahead.edges)[result.scored_ahead]
+        ),
         batches / size[view.videos[view.real]][result.scored_batches],
     )
     return {
@@ -77,12 +81,16 @@ def render(figures: dict[str, Any]) -> str:
         read = f"every {show_duration(figures['counts_every'])}" if figures["counts_every"] else "never"
         audience = [f"Audience    {{audience:,}} views, whose totals the edges read {read}"]
     early = ["Episodes    {early_batches:,} batches left early, for next episodes"] if figures["early_batches"] else []
+    cover = "Decoys      {decoys_per_miss:.2f} a miss; {bare_misses:,} misses had none"
+    if sizes := figures["circles"]:
+        each = " to ".join(map(str, dict.fromkeys((min(sizes), max(sizes)))))
+        cover = f"Circles     {len(sizes):,} of {each} edges, which all fetch what one of them misses"
     in_bytes = []
     if figures["bytes_viewed"]:
         in_bytes = [
             f"Bytes       {show_size(figures['bytes_fetched'])} fetched, {{bytes_per_byte:.2f}} for each one viewed"
         ]
-        if figures["batch_bytes_p90"]:
+        if figures["batch_bytes_p90"] and not figures["circles"]:
             in_bytes[0] += "; nine batches in ten are at most {batch_bytes_p90:.1f} times the real video"
     lines = (
         "Policy      {policy}",
@@ -90,7 +98,7 @@ def render(figures: dict[str, Any]) -> str:
         f"Edges       {{edges:,}}, each with room for {room}",
         *audience,
         "Hit ratio   {hit_ratio:.2%} ({hits:,} hits)",
-        "Decoys      {decoys_per_miss:.2f} a miss; {bare_misses:,} misses had none",
+        cover,
         *early,
         "Traffic     {fetches_per_request:.2f} videos fetched for each request, {ahead_per_request:.2f} of them ahead",
         *in_bytes,
