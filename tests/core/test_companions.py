@@ -37,6 +37,16 @@ def test_a_companion_that_runs_out_or_is_cached_gives_way_to_another_episode_of_
     assert all(shows_in(batch) == {0, 1, 2, 3, 4} and 63 not in batch.members for batch in batches)
 
 
+def test_companions_are_picked_to_end_with_the_real_show():
+    edge = new_edge(shows(list(range(4, 24)) * 20))
+    metadata = edge.metadata
+    edge.set_counts(np.arange(len(metadata)), np.full(len(metadata), 9), 0)
+    lengths = np.bincount(metadata.series)[metadata.series]
+    firsts = np.flatnonzero(metadata.previous_episode < 0)[:20].tolist()
+    as_long = [lengths[member] == lengths[real] for real in firsts for member in edge.request(real, 0).members]
+    assert np.mean(as_long) > 0.7
+
+
 def test_several_shows_keep_theirs_for_years_through_jumps_and_restarts():
     entries, rng = shows([LENGTH] * 200), np.random.default_rng(1)
     edge, parties = new_edge(entries), {}

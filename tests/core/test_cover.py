@@ -143,6 +143,14 @@ def test_decoys_and_stand_ins_are_in_the_real_videos_language_however_it_is_spel
     assert all(len(batch) == 5 and max(batch) < 90 for batch in batches)
 
 
+def test_a_channel_in_two_languages_has_the_same_stand_ins_in_both():
+    entries = [Entry(f"v{n}", channel=f"c{n // 10}", language=["de", "en"][n % 2]) for n in range(1000)]
+    edge = new_edge(described(entries), np.full(1000, 9))
+    german, english = (edge.request(video, 0).members for video in (0, 1))
+    assert {member // 10 for member in german} == {member // 10 for member in english}
+    assert [member % 2 for member in german + english] == [0] * 5 + [1] * 5
+
+
 def test_a_rare_language_gets_a_full_batch_from_its_own_host_and_is_no_gap():
     urls = [f"https://{'ab'[n >= 303]}.example/{n}" for n in range(600)]
     entries = [Entry(f"v{n}", url, language="eu" if n < 3 else "en") for n, url in enumerate(urls)]

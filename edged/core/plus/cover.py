@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+import numpy as np
+
 from edged.core.components import Company, Context, Occasion
 from edged.core.plus.companions import COINCIDENCE, FEW_VIDEOS, company_of, episodes_around, is_household
 from edged.core.plus.learned import LearnedMatcher
@@ -37,8 +39,8 @@ class Cover:
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
         places = context.count - len(self.companions)
-        if places and memory.tied.item(group := self._metadata.group.item(real)) and self._returns_to(group):
-            self._from_stand_ins(group, places)
+        if places:
+            self._from_stand_ins(places)
         if len(self.candidates) < places:
             self._from_stratum(places - len(self.candidates))
         if len(self.candidates) < places:
@@ -85,9 +87,19 @@ class Cover:
     def _matcher(self) -> Matcher:
         return Matcher(self._context, self._strata, self._memory, self._real, self._now)
 
-    def _from_stand_ins(self, group: int, needed: int) -> None:
-        """One video from each of the groups that the real video's is tied to."""
-        groups = [other for other in self._memory.stand_ins(group) if other not in self._groups][:needed]
+    def _stand_ins(self) -> list[int]:
+        """The groups that the real video's is tied to, or for a channel's first miss in this language, its channels."""
+        memory, metadata = self._memory, self._metadata
+        if memory.tied.item(group := metadata.group.item(self._real)):
+            return memory.stand_ins(group) if self._returns_to(group) else []
+        if (channel := metadata.channel.item(self._real)) < 0 or not (others := memory.channels_tied_to(channel)):
+            return []
+        in_pool = metadata.listed & (metadata.pool == metadata.pool.item(self._real))
+        return [*dict.fromkeys(metadata.group[in_pool & np.isin(metadata.channel, others)].tolist())]
+
+    def _from_stand_ins(self, needed: int) -> None:
+        """One video from each."""
+        groups = [other for other in self._stand_ins() if other not in self._groups][:needed]
         if not groups:
             return
         found: dict[int, list[tuple[int, float]]] = {other: [] for other in groups}

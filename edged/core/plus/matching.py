@@ -16,7 +16,7 @@ from edged.core.components import Context
 from edged.core.plus import traits
 from edged.core.plus.memory import HISTORY, BatchMemory
 from edged.core.plus.strata import FEWEST, Strata, Stretch, Urn
-from edged.core.plus.traits import AGE, AHEAD, FETCHES, LAG, LAG_BEFORE, POPULARITY, TRAITS
+from edged.core.plus.traits import AGE, AHEAD, EPISODES_LEFT, FETCHES, LAG, LAG_BEFORE, POPULARITY, TRAITS
 from edged.core.settings import DAY, HOUR
 
 ANY = 1e3  # a blur so wide that the trait does not count
@@ -47,6 +47,7 @@ YOUNGEST, OLDEST = 3 * HOUR, 3650 * DAY  # differences of age count for little b
 SHORTEST_LAG = 15  # members; differences of lag count for little below it
 NEVER_FETCHED = 8  # counts as a lag of this many times all that is remembered
 ALREADY_TIED = 8.0  # in log-weight, against a group that is another's stand-in
+ENDS_ALONG = 4.0  # in log-weight, for an episode with just as many after it as the real one
 
 Ranking = Iterator[tuple[int, float]]  # videos in the order drawn, perhaps more than once, each with its log-weight
 
@@ -136,6 +137,8 @@ class Matcher:
         videos = np.concatenate([[self._real], *(videos for videos, _ in parts)])
         weights = np.concatenate([[-np.inf], *(weights for _, weights in parts)])
         rows = self._describe(videos)
+        if self._strata.metadata.is_in_order(self._real):
+            weights += ENDS_ALONG * (rows[EPISODES_LEFT] == rows.item(EPISODES_LEFT, 0))
         rows -= (rows[:, 0] + blur * self._noise).astype(np.float32)[:, None]
         weights -= (0.5 / (blur * blur)).astype(np.float32).dot(np.square(rows, out=rows))
         if founding:

@@ -35,11 +35,12 @@ class BatchMemory(Saved):
         self.group_watches = np.zeros(1)  # the sum of `watches`
         self._lags = np.zeros(0, np.int64)
         self._tie_of: dict[int, list[int]] = {}
-        self._group = np.zeros(0, np.int32)
+        self._tie_of_channel: dict[int, list[int]] = {}
+        self._group = self._channel = np.zeros(0, np.int32)
         self._group_watched_at = np.zeros(1, np.int64)
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
-        videos, self._group = len(metadata), metadata.group
+        videos, self._group, self._channel = len(metadata), metadata.group, metadata.channel
         self.watched_at, self.watches = grown(self.watched_at, videos, NEVER), grown(self.watches, videos)
         self.likeness.set_metadata(metadata)
         places = np.arange(max(self.written - HISTORY, 0), self.written)
@@ -47,6 +48,7 @@ class BatchMemory(Saved):
         np.maximum.at(self.fetched_at, self.history[places % HISTORY], places)
         self.fetches = np.bincount(self.history[places % HISTORY], minlength=videos).astype(np.int32)
         self.tied, self._tie_of = np.zeros(self._group.max(initial=-1) + 2, np.bool_), {}
+        self._tie_of_channel = {}
         self._group_watched_at = np.full(len(self.tied), NEVER)
         np.maximum.at(self._group_watched_at, self._group, self.watched_at)
         self.group_watches = np.roll(np.bincount(self._group + 1, self.watches, len(self.tied)), -1)
@@ -129,7 +131,14 @@ class BatchMemory(Saved):
         """The other groups that this one is tied to."""
         return [other for other in self._tie_of.get(group, ()) if other != group]
 
+    def channels_tied_to(self, channel: int) -> list[int]:
+        """By its first tie. A channel that is in several pools has a group, and so a tie, in each."""
+        return [other for other in self._tie_of_channel.get(channel, ()) if other != channel]
+
     def _tie(self, members: list[int]) -> None:
+        channels = [channel for channel in map(self._channel.item, members) if channel >= 0]
+        for channel in channels:
+            self._tie_of_channel.setdefault(channel, channels)
         groups = [group for group in dict.fromkeys(map(self._group.item, members)) if group >= 0]
         for group in groups:
             self._tie_of.setdefault(group, groups)
