@@ -11,13 +11,12 @@ import numpy as np
 
 from edged.commands._replay_options import AudienceFlags, audience_options, replay_options
 from edged.commands._trace_options import trace_options
-from edged.core.settings import HOUR
 from edged.replay.audit.attack import audit_replay
 from edged.replay.driver import ReplayOptions, ReplayResult, replay
 from edged.replay.readers.trace import Trace, TraceOptions
 from edged.sources.catalogs.reader import read_catalog
 
-CASES = ("ppvf-plus", "ppvf", "lru", "daily counts", "no counts", "false counts", "budget 0", "8 decoys")
+CASES = ("ppvf-plus", "ppvf", "lru", "late episodes", "no counts", "false counts", "budget 0", "8 decoys")
 
 
 def varied(options: ReplayOptions, case: str) -> ReplayOptions:
@@ -25,8 +24,8 @@ def varied(options: ReplayOptions, case: str) -> ReplayOptions:
     match case:
         case "ppvf" | "lru":  # they use no counts
             return replace(options, settings=replace(settings, policy=case), counts_every=None)
-        case "daily counts":
-            return replace(options, counts_every=24 * HOUR)
+        case "late episodes":
+            return replace(options, settings=replace(settings, next_episode=False))
         case "no counts":
             return replace(options, counts_every=None)
         case "false counts":

@@ -1,11 +1,11 @@
 """Fetching ahead: which videos to fetch before anyone asks, on public grounds alone.
 
-The plan depends on the catalog, the view counts, the cache's capacity, the number of batches and the ties that are
+The plan depends on the catalog, the view counts, the cache's capacity, the batches that were sent and the ties that are
 followed. It never looks at what was watched or kept: passing over a popular video because it is cached would tell the
 provider that it was kept.
 """
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,19 +17,21 @@ from edged.core.settings import DAY
 
 SHARE = 0.9  # of the cache that the plan may fill, unless a whole source fits
 TRAFFIC = 0.24  # popular videos fetched ahead, for each member of a batch
+TRAFFIC_IN_LANGUAGE = 0.44  # where the plan keeps to some languages, and so more of it is watched
 MOST_CREDIT = 50.0  # videos
 BETTER = 1.5  # a popular video displaces another only if it is this many times as popular
 FAVOUR = 6.0  # times the utility, for a video in the plan: a miss on one has few decoys that are as popular
 NEW_FOR = 7 * DAY
 FOLLOWED_FOR = 30 * DAY  # a followed upload is kept past NEW_FOR while such videos fill at most half of the room
 USUAL_SIZE = 500_000_000  # where the catalog gives neither a size nor a duration
+HEARD_IN, HEARD_SHARE = 200, 0.05  # a language counts if it has this share of its host's part in so many batches
 MOST_POPULAR = 4096  # videos in the plan
 
 
 class AheadPlan(Saved):
     """It *promises* the videos of "all", "new" and following, which the cache must keep. A popular one is offered."""
 
-    SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "under_way")
+    SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "heard", "under_way")
 
     def __init__(self, capacity: int, usual_mode: str, *, in_bytes: bool, popular: bool) -> None:
         """Without `popular`, the mode of that name fetches nothing."""
@@ -39,6 +41,7 @@ class AheadPlan(Saved):
         self.first_listed = np.zeros(0)  # stands in for a release date; -inf in a source's first catalog
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
         self.under_way = -1  # the video that was taken and has not arrived
+        self.heard: list[int] = []  # the lowest slot of each recent batch
         self.promised: frozenset[int] = frozenset()
         self.followed: frozenset[int] = frozenset()  # the recent uploads of the followed ties, promised or not
         self.whole: frozenset[str] = frozenset()  # sources set to "all" that fit
@@ -51,6 +54,7 @@ class AheadPlan(Saved):
         self._due: list[int] = []  # promised and not yet fetched, the first last
         self._uploads: Callable[[], Iterable[int]] = tuple
         self._hot: list[int] | None = None  # popular and not yet fetched, the first last; None until needed
+        self._foreign: tuple[int, ...] = ()  # the pools that `_hot` leaves out
         self._room = 0  # for popular videos
         self._lost: set[int] = set()
 
@@ -84,9 +88,14 @@ class AheadPlan(Saved):
         self._lost.update(videos)
         self.good_until = -np.inf
 
-    def earn(self, members: float) -> None:
+    def earn(self, members: int) -> None:
         """A batch pays for a little fetching of popular videos, so that an idle edge costs nothing."""
-        self.credit = min(self.credit + TRAFFIC * members, MOST_CREDIT)
+        traffic = TRAFFIC_IN_LANGUAGE if self._foreign_pools() else TRAFFIC
+        self.credit = min(self.credit + traffic * members, MOST_CREDIT)
+
+    def hear(self, members: Sequence[int]) -> None:
+        """A batch shows the provider its language, so the plan may keep to the languages of recent ones."""
+        self.heard = [*self.heard[1 - HEARD_IN :], min(members)]
 
     def update(self, now: float) -> None:
         if now >= self.good_until:
@@ -217,14 +226,25 @@ class AheadPlan(Saved):
             self._hot = []
             if self._forecast and self._popular:
                 sources = tuple(self._sources("popular"))
-                ranking = _most_popular(self._forecast, self._metadata, sources, self._room, self._in_bytes)
+                self._foreign = foreign = self._foreign_pools()
+                ranking = _most_popular(self._forecast, self._metadata, sources, foreign, self._room, self._in_bytes)
                 self._hot = ranking[~self.fetched[ranking]][::-1].tolist()
         return self._hot
+
+    def _foreign_pools(self) -> tuple[int, ...]:
+        """Those in languages that few of their host's recent batches were in."""
+        host_of = _host_of_pools(self._metadata)
+        if len(host_of) <= host_of.max(initial=0) + 1:  # no host has two
+            return ()
+        batches = np.bincount(self._metadata.pool[self.heard], minlength=len(host_of))
+        return tuple(np.flatnonzero(batches < HEARD_SHARE * np.bincount(host_of, batches)[host_of]).tolist())
 
     def _make_room(self, video: int) -> bool:
         """Drop less popular videos from the plan to fit this one. If they are nearly as popular, wait for a reading."""
         assert self._forecast is not None
         share, held = self._forecast.share, np.flatnonzero(self.fetched)
+        if self._foreign:
+            share = share * _is_heard(self._metadata, self._foreign)
         if self.promised:
             held = held[[each not in self.promised for each in held.tolist()]]
         held, sizes = held[share[held].argsort(kind="stable")], _sizes(self._metadata, self._room, self._in_bytes)
@@ -247,13 +267,33 @@ def _sizes(metadata: CatalogMetadata, room: int, in_bytes: bool) -> Ints:
 
 
 @lru_cache(maxsize=1)
+def _host_of_pools(metadata: CatalogMetadata) -> Ints:
+    hosts = np.zeros(metadata.pool.max(initial=-1) + 1, np.int64)
+    hosts[metadata.pool] = metadata.host
+    return hosts
+
+
+def _is_heard(metadata: CatalogMetadata, foreign: tuple[int, ...]) -> Bools:
+    is_heard = np.ones(len(_host_of_pools(metadata)), np.bool_)
+    is_heard[list(foreign)] = False
+    return is_heard[metadata.pool]
+
+
+@lru_cache(maxsize=1)
 def _most_popular(
-    forecast: Forecast, metadata: CatalogMetadata, sources: tuple[int, ...], room: int, in_bytes: bool
+    forecast: Forecast,
+    metadata: CatalogMetadata,
+    sources: tuple[int, ...],
+    foreign: tuple[int, ...],
+    room: int,
+    in_bytes: bool,
 ) -> Ints:
     """As many as fit the room, the most popular first. The edges of a replay share the result."""
     sizes, wanted = _sizes(metadata, room, in_bytes), np.isin(np.arange(len(metadata.source_names)), sources)
     # An undated video without a view may not exist yet, in a replay whose catalog is only its trace's videos.
     known = metadata.available(forecast.time) & forecast.counted & (forecast.appeared < np.inf)
+    if foreign:
+        known &= _is_heard(metadata, foreign)
     videos = np.flatnonzero(known & wanted[metadata.source] & (sizes <= (room + 1) // 2))  # one film is not a plan
     if len(videos) > (most := min(MOST_POPULAR, room)):
         videos = np.sort(videos[np.argpartition(-forecast.share[videos], most)[:most]])

@@ -17,7 +17,6 @@ from edged.core.next_episode import Plan, draw_delay, next_episodes, plan_run_on
 from edged.core.settings import HOUR
 
 MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
-EPISODE_DISCOUNT = 0.5
 LONGEST_STEP = 366 * 24.0  # hours; a longer jump of the clock forgets no more than this one
 
 
@@ -163,21 +162,24 @@ class EdgeCore(Saved):
         """Count a drawn batch as fetched. One that never left must not count: the provider has not seen it."""
         self._keep_pending(self.fetch_hours, self.fetch_videos, members)
         self.ahead.earn(self._earning(members))
+        self.ahead.hear(members)
 
     def withdraw(self, members: Sequence[int]) -> None:
         """Undo the last `sent`, for a batch that did not leave after all. Its charges stay."""
         if self.fetch_videos[-len(members) :] == list(members):
             del self.fetch_videos[-len(members) :], self.fetch_hours[-len(members) :]
+        if self.ahead.heard[-1:] == [min(members)]:
+            self.ahead.heard.pop()
         self.ahead.earn(-self._earning(members))
 
-    def _earning(self, members: Sequence[int]) -> float:
-        """Episodes that can come early earn less fetching ahead, which pays for the early batches that nobody watches.
+    def _earning(self, members: Sequence[int]) -> int:
+        """Episodes that can come early earn no fetching ahead, which pays for the early batches that nobody watches.
 
         It goes by the members, so that fetching ahead does not show which batches were early.
         """
         metadata = self.metadata
         later = [member for member in members if metadata.previous_episode.item(member) >= 0] if self._shows else []
-        return len(members) - EPISODE_DISCOUNT * sum(metadata.seconds(member) > 0 for member in later)
+        return len(members) - sum(metadata.seconds(member) > 0 for member in later)
 
     def remember(self, real: int, decoys: list[int]) -> None:
         """Take in a batch that was sent after the snapshot was made, so that later ones agree with it."""

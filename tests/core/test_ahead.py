@@ -84,3 +84,12 @@ def test_without_dates_a_video_is_new_if_it_was_not_in_the_first_catalog():
     assert drain(edge) == []
     edge.set_metadata(CatalogMetadata.plain(6))
     assert drain(edge, DAY) == [4, 5]
+
+
+def test_popular_videos_are_fetched_in_the_languages_of_the_batches_also_after_a_restart():
+    language = np.arange(100, dtype=np.int32) % 2
+    edge, restarted = (new_edge("popular", 100, 20, pool=language) for _ in range(2))
+    assert after_misses(edge, range(81, 91, 2)) == list(range(1, 20, 2))
+    edge.ahead.earn(5)
+    restarted.restore(edge.snapshot())
+    assert drain(restarted) == [21, 23]
