@@ -3,6 +3,7 @@
 from collections import Counter
 
 from dashboard.audits import StoredAudit
+from dashboard.edge import EdgeState
 from dashboard.protection import fewest_joined
 from dashboard.widgets import Tile, Tone, count
 from edged.daemon.advice import Adviser
@@ -31,7 +32,9 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
         " all. Any other goes out among decoys, and has to be guessed."
     )
     if (channels := audit.channels) and channels.named > channels.chance:
-        note += f" It can also name {channels.named:.0%} of the {count(channels.followed, 'channel')} that you follow."
+        note += (
+            f" It can also name {channels.named:.0%} of the {count(channels.followed, 'channel')} that you return to."
+        )
     share = "Under 1" if 0 < audit.views_named < 0.01 else f"About {100 * audit.views_named:.0f}"
     return Tile(label, f"{share} in 100", note, audit.views_named, TONES[audit.assessment])
 
@@ -54,12 +57,20 @@ def cost(summary: Summary, totals: Counter[str]) -> Tile:
     return Tile(label, show_size(extra), note, tone="warning" if used > 0.9 else "good")
 
 
-def advice(summary: Summary, adviser: Adviser, audit: StoredAudit | str) -> list[str]:
-    """That of `edged status`, and what is worth its cost only once the audit has found a leak."""
-    steps = list(summary.advice)
-    if summary.state != "replay" and adviser.health.prefetch and summary.relies_on_decoys and _leaks(audit):
-        steps += filter(None, [adviser.more_decoys(), adviser.larger_cache(summary.cache_used)])
-    return steps
+def advice(edge: EdgeState, adviser: Adviser, audit: StoredAudit | str) -> list[str]:
+    """That of `edged status`, and then what is worth its cost only where decoys are seen to fall short."""
+    summary = edge.summary
+    if edge.is_replay or not edge.health.prefetch or not summary.relies_on_decoys or adviser.is_anonymous:
+        return summary.advice
+    steps: list[str | None] = [*summary.advice]
+    if _leaks(audit) or adviser.has_lasting_gap:
+        steps += [adviser.circle(), adviser.proxy()]
+    channels = audit.channels if isinstance(audit, StoredAudit) else None
+    if channels and channels.named > channels.chance and not edge.follows_any():
+        steps.append(adviser.following())
+    if _leaks(audit):
+        steps += [adviser.more_decoys(), adviser.larger_cache(summary.cache_used)]
+    return list(filter(None, steps))
 
 
 def why_no_advice(summary: Summary, audit: StoredAudit | str) -> str:

@@ -104,6 +104,9 @@ class EdgeState:
         first = min(hours, default=now) if seconds is None else now - seconds + HOUR
         return History.of(hours, first, max([now, *hours]))
 
+    def follows_any(self) -> bool:
+        return self._db.execute("SELECT 1 FROM items WHERE list = 'following'").fetchone() is not None
+
     def period_elapsed(self) -> float:
         return float(self._db.execute("SELECT elapsed FROM period").fetchone()[0])
 

@@ -23,7 +23,7 @@ def show(edge: EdgeState) -> None:
     summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
     widgets.verdict(*judge(summary, edge.health, audit))
     adviser = Adviser.of(edge.folder, edge.health, summary.cache_used)
-    steps = answers.advice(summary, adviser, audit)
+    steps = answers.advice(edge, adviser, audit)
     widgets.answers(
         answers.views_named(summary, audit),
         answers.cost(summary, edge.history(None if edge.is_replay else answers.COST_DAYS * DAY).sum()),

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from edged.commands._config_options import dry_run_option
+from edged.commands._config_options import dry_run_option, proxy_option
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -15,6 +15,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--cache-size", metavar="SIZE", help="The most that cached videos take up.  [default: 20GB, if it fits]")
 @click.option("--state-dir", type=FOLDER, metavar="DIR", help="Move the cache and the state, as to a second disk.")
 @click.option("--take-over", type=FOLDER, metavar="DIR", help="A trial's state.  [default: ~/.local/state/edged]")
+@proxy_option
 @dry_run_option
 def command(dry_run: bool, **flags: Any) -> int:
     """Set the edge up as a service that starts at boot, or upgrade it. Run it with sudo."""

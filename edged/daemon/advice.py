@@ -9,10 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from yarl import URL
+
 from edged.core.gaps import ENOUGH_BATCHES
 from edged.core.settings import Settings
 from edged.install import places
+from edged.net.addresses import Zone, zone_of_host
 from edged.sources.config import is_url
+from edged.sources.health import SourceHealth
 from edged.store.health import CoverGap, Health
 from edged.store.state import MEDIA_FOLDER
 from edged.units import show_size
@@ -53,9 +57,20 @@ class Adviser:
             return f"{tables} After a change, run sudo edged install."
         return f"{tables} After a change, start edged serve with --config and the file, and no flag that overrides it."
 
+    @property
+    def is_anonymous(self) -> bool:
+        """Whether a proxy keeps every source from knowing who asks, so that decoys add little."""
+        sources = self.health.sources
+        return bool(sources) and all(source.proxy and not _may_know_account(source) for source in sources)
+
+    @property
+    def has_lasting_gap(self) -> bool:
+        """Whether some source has poor cover that none of its own settings can mend."""
+        return bool({gap.source for gap in self.health.cover} - {gap.source for gap in self.on_cover()})
+
     def on_settings(self, decoy_bytes_today: int, bare_today: int) -> Iterator[str]:
         health = self.health
-        if not health.prefetch:
+        if not health.prefetch and not self.is_anonymous:
             yield (
                 f'To hide misses, set policy = "{USUAL.policy}", and prefetch = {USUAL.prefetch} under [privacy], in'
                 f" {self.file}. Cost: a miss downloads {USUAL.prefetch + 1} videos in place of one."
@@ -84,6 +99,34 @@ class Adviser:
             if gap.source not in advice and (text := self._fetch_whole(gap) or self._describe_videos(gap)):
                 advice[gap.source] = gap, text
         return dict(advice.values())
+
+    def circle(self) -> str | None:
+        if self.health.circle:
+            return None
+        return (
+            "If friends watch the same site, a circle hides you better than decoys: among five homes, a guess is right"
+            " one time in five. Run edged circle as in docs/household/circle.md, and set broker under [circle] in"
+            f" {self.file}. Cost: you download what your friends miss in place of decoys, and they see what the"
+            " circle watches."
+        )
+
+    def proxy(self) -> str | None:
+        """Only for a site on the internet that knows the household by nothing but its address."""
+        names = [source.name or "the catalog" for source in self.health.sources if _proxy_would_hide(source)]
+        if self.health.proxy or not names:
+            return None
+        return (
+            f"To keep {', '.join(names)} from knowing who asks, name a proxy that many people share: for Tor on this"
+            f' device, set proxy = "socks5h://127.0.0.1:9050" under [origin] in {self.file}. Cost: slower downloads,'
+            " and the proxy sees which sites you use. See docs/household/proxy.md."
+        )
+
+    def following(self) -> str:
+        return (
+            "The audit can tell which channels you return to. Press Follow on their pages in the library, with no file"
+            " to edit: their new videos are then fetched whether or not you watch. Cost: about"
+            f" {self.health.prefetch + 1} times what a channel publishes, as its page will say."
+        )
 
     def more_decoys(self) -> str | None:
         """Not where it would spend an allowance sooner, or where a source is too small to supply them."""
@@ -142,6 +185,16 @@ class Adviser:
         if gap.kind not in COLUMNS:
             return None
         return f"For better decoys, add {COLUMNS[gap.kind]} to {source.address}. Cost: the work of keeping it true."
+
+
+def _may_know_account(source: SourceHealth) -> bool:
+    return source.has_headers or not source.address_is_whole
+
+
+def _proxy_would_hide(source: SourceHealth) -> bool:
+    if not is_url(source.address) or source.private or source.proxy or _may_know_account(source):
+        return False
+    return zone_of_host(URL(source.address).raw_host or "") == Zone.PUBLIC
 
 
 def _rounded_up(size: float) -> str:

@@ -79,7 +79,8 @@ class ConfigDraft:
             if not used.address_is_whole:
                 raise UserError(f"the key in {used.address} was not recorded: name it again, with --source")
             if used.name:
-                self.add_source(used.address)
+                own_proxy = used.proxy if used.proxy != health.proxy else None
+                self.add_source(used.address, proxy=own_proxy, headers_file=used.headers_file, ca_file=used.ca_file)
             else:
                 self.set("catalog", used.address)
 

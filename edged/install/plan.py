@@ -15,6 +15,7 @@ from edged.install.program import COMMANDS, is_linked, program_steps
 from edged.install.state_dir import backup_steps, check_place, make_step, move_step, nearest_folder
 from edged.install.steps import InstallStep
 from edged.install.trial import FirstTrial, find_trial
+from edged.net.proxy import checked_proxy
 from edged.store.reader import is_state
 
 DISK_SHARE = 0.7  # of the free space, the most that a first cache takes
@@ -27,6 +28,7 @@ class InstallFlags:
     catalog: str | None = None
     listen: str | None = None
     cache_size: str | None = None
+    proxy: str | None = None
     state_dir: Path | None = None
     take_over: Path | None = None
 
@@ -90,6 +92,10 @@ def _draft_config(flags: InstallFlags, folder: Path, trial: FirstTrial | None) -
         draft.set("cache_size", f"{room // MEGABYTE}MB")
     for key in ("catalog", "listen", "cache_size"):
         draft.set(key, getattr(flags, key))
+    if flags.proxy:
+        draft.set("origin.proxy", checked_proxy(flags.proxy, "--proxy"))
+    elif trial and trial.health and not draft.config.origin.proxy:  # or the service would show the address that it hid
+        draft.set("origin.proxy", trial.health.proxy)
     for url in flags.sources:
         draft.add_source(url)
     if not draft.config.source and not draft.config.catalog:

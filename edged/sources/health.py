@@ -17,6 +17,7 @@ class SourceHealth(Struct, frozen=True, kw_only=True):
     name: str  # as in `Entry.source`, so empty for the `catalog` setting
     address: str  # the file, or the URL without what may be a key
     address_is_whole: bool = True  # false if anything was taken off
+    has_headers: bool = False  # of the owner's, such as a login
     headers_file: str | None = None
     ca_file: str | None = None
     private: bool = False
@@ -51,6 +52,7 @@ def starting(config: SourceConfig) -> SourceHealth:
         address=address,
         address_is_whole=not is_url(config.url)
         or not (HIDDEN in address or re.search(r"\?|^[^/]*//[^/]*@", config.url)),
+        has_headers=bool(config.headers or config.headers_file),
         headers_file=str(config.headers_file.absolute()) if config.headers_file else None,
         ca_file=str(config.ca_file.absolute()) if config.ca_file else None,
         private=config.private,

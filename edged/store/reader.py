@@ -12,7 +12,7 @@ from sqlite_utils import Database
 from edged.errors import UserError
 from edged.store.database import stored_version
 from edged.store.health import Health
-from edged.store.schema import INDEX, LEDGER, LOG, Schema
+from edged.store.schema import INDEX, LEDGER, LISTS, LOG, Schema
 
 
 def is_state(directory: Path) -> bool:
@@ -32,7 +32,7 @@ def read_state(directory: Path) -> Iterator[sqlite3.Connection]:
     """
     require_state(directory)
     with closing(sqlite3.connect("file::memory:", uri=True, timeout=1)) as connection, ExitStack() as copies:
-        for schema in (LEDGER, INDEX, LOG):
+        for schema in (LEDGER, INDEX, LOG, LISTS):
             if uri := _readable_uri(directory / schema.file, schema, copies):
                 connection.execute(f"ATTACH ? AS {schema.migrations.name}_file", [uri])
             else:

@@ -8,21 +8,28 @@ from types import SimpleNamespace
 import aiohttp
 import pytest
 import tomlkit
+from msgspec.structs import replace
 
 from dashboard.answers import advice
-from dashboard.audits import StoredAudit, StoredScore
+from dashboard.audits import StoredAudit, StoredChannels, StoredScore
 from dashboard.edge import open_edge
 from edged.config import load_config
+from edged.core.metadata import CatalogMetadata
+from edged.core.policies import build_edge
+from edged.core.randomness import RandomGenerator
 from edged.daemon.advice import Adviser
 from edged.daemon.service import _serve_for_good
 from edged.daemon.status import summarise
 from edged.doctor.settings import check_cover
 from edged.errors import UserError
+from edged.sources.health import starting
+from edged.store.health import describe
 from tests.rigs.daemons import GeneratedOrigin
 from tests.support.system import free_port
 
 VIDEO = 10_000
 LEAKING = StoredAudit(700, 0.2, "", [StoredScore("most popular", 0.4, 0.36, 0.44)], 900, 0.3, "leaking", informed=True)
+NO_VIDEOS = CatalogMetadata.plain(0)
 NO_AUDIT = "There is nothing to audit."
 
 
@@ -72,7 +79,7 @@ class Home:
 
     def advice(self, audit=NO_AUDIT):
         with open_edge(self.state) as edge:
-            return advice(edge.summary, Adviser.of(self.state, edge.health, edge.summary.cache_used), audit)
+            return advice(edge, Adviser.of(self.state, edge.health, edge.summary.cache_used), audit)
 
     async def piece(self, words, audit=NO_AUDIT):
         await self.until(lambda _: any(words in piece for piece in self.advice(audit)))
@@ -125,7 +132,7 @@ async def test_a_small_source_ends_up_whole_in_the_cache(home, settings, source)
         assert home.advice() == []
 
 
-async def test_a_source_that_the_disk_cannot_hold_is_never_advised_whole(home):
+async def test_a_source_that_the_disk_cannot_hold_gets_a_circle_and_is_never_advised_whole(home):
     home.free = 5 * VIDEO
     home.set_up(12, 'cache_size = "50kB"', '[[source]]\nurl = "list.csv"\nfetch_ahead = "all"', **WELL_DESCRIBED)
     async with home.running():
@@ -134,6 +141,10 @@ async def test_a_source_that_the_disk_cannot_hold_is_never_advised_whole(home):
     home.follow(piece)
     async with home.running():
         await home.until(lambda summary: {gap.kind for gap in summary.cover} == {"size"})
+        (circle,) = home.advice()
+    assert f"broker under [circle] in {home.file}. Cost: " in circle
+    home.file.write_text(f'{home.file.read_text()}\n[circle]\nbroker = "mqtt://127.0.0.1:{free_port()}"')
+    async with home.running():
         assert home.advice() == []
 
 
@@ -194,6 +205,42 @@ async def test_a_full_cache_grows_only_after_a_leak_and_only_where_the_disk_has_
     assert not any("nearly full" in piece for piece in home.advice(LEAKING))
     home.free = 10**9
     await follow_through(home, "nearly full", LEAKING)
+
+
+async def test_following_is_advised_until_a_channel_is_followed(home):
+    home.set_up(200, **WELL_DESCRIBED)
+    audit = replace(LEAKING, channels=StoredChannels(followed=2, named=0.9, chance=0.2))
+    async with home.running():
+        assert not any("Follow" in piece for piece in home.advice(LEAKING))
+        assert "Cost: " in await home.piece("Press Follow", audit)
+        async with aiohttp.request("PUT", f"{summarise(home.state).url}following/channel 1", raise_for_status=True):
+            pass
+        assert not any("Follow" in piece for piece in home.advice(audit))
+
+
+@pytest.mark.parametrize(
+    ("source", "helps"),
+    [
+        ('url = "https://videos.example.org"', True),
+        ('url = "https://videos.example.org"\nheaders = {Authorization = "Bearer x"}', False),
+        ('url = "https://videos.example.org/feed?key=x"', False),
+        ('url = "http://192.168.1.9"', False),
+    ],
+)
+def test_a_proxy_is_advised_only_where_it_would_hide_the_household(home, source, helps):
+    """No daemon runs, since these addresses are not ours to ask."""
+
+    def adviser():
+        config = load_config(home.file)
+        health = describe("daemon", config.settings, build_edge(config.settings, NO_VIDEOS, 1, RandomGenerator(1)), 0)
+        health.config_file, health.sources = str(home.file), tuple(map(starting, config.source))
+        return Adviser(health, 0)
+
+    home.set_up(0, source=f"[[source]]\n{source}")
+    assert (adviser().proxy() is not None, adviser().is_anonymous) == (helps, False)
+    if helps:
+        home.follow(adviser().proxy())
+        assert (adviser().proxy(), adviser().is_anonymous) == (None, True)
 
 
 async def play(home, videos):

@@ -33,8 +33,8 @@ def plan(*sources, **flags):
     return config, "\n".join(step.text for step in steps)
 
 
-async def leave_state(folder, config_file=None):
-    async with Bench(folder).open() as edge:
+async def leave_state(folder, config_file=None, **keys):
+    async with Bench(folder).open(**keys) as edge:
         edge.health.config_file = config_file and str(config_file)
 
 
@@ -66,6 +66,12 @@ async def test_a_trials_config_comes_along_with_the_files_that_it_names(root):
     assert config.source[0].headers_file == places.CONFIG.with_name("key.txt")
     assert f"Copy {root}/home/key.txt to" in steps
     assert f"Move the state in {root}/home/s" in steps
+
+
+async def test_the_proxy_of_a_trial_or_a_flag_is_in_the_config_before_anything_starts(root):
+    await leave_state(root / "home/.local/state/edged", proxy="socks5h://127.0.0.1:1")
+    assert plan(SITE)[0].source[0].proxy == "socks5h://127.0.0.1:1"
+    assert plan(SITE, proxy="http://127.0.0.1:2")[0].source[0].proxy == "http://127.0.0.1:2"
 
 
 async def test_a_state_that_the_old_units_kept_on_the_card_goes_where_the_config_says(root):
