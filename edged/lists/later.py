@@ -24,7 +24,8 @@ from edged.store.writer import WriteFailed
 from edged.units import show_size
 
 NO_ROOM = "the cache or the disk has no room for it"
-LOST = "it is no longer in the cache, which has become too small or lost the file"
+LOST = "its download was cut short, or it is no longer in the cache, which may have become too small"
+ASK_AGAIN_SECONDS = 60  # after the circle could not fetch a video
 
 
 class Stage(Enum):
@@ -35,6 +36,7 @@ class Stage(Enum):
     AWAITS_HOURS = auto()
     AWAITS_ALLOWANCE = auto()
     AWAITS_PLAN = auto()  # it is to be fetched ahead, which needs no decoys
+    AWAITS_CIRCLE = auto()
     AWAITS_RETRY = auto()
     FAILED = auto()
     UNLISTED = auto()
@@ -52,6 +54,7 @@ class WatchLater:
         self.items, self.hours = edge.lists.later, config.origin.background_hours
         self._edge, self._batches, self._allowance = edge, playback.batches, playback.allowance
         self._misses = playback.misses
+        self._put_off: dict[str, float] = {}  # the videos that the circle could not fetch, and until what uptime
         self._sent = LaterBatches(edge, self._batches)
         self._batches.on_end.append(self._note_end)
 
@@ -97,14 +100,18 @@ class WatchLater:
         """Begin at most one batch. Call it on a steady beat, so that no moment depends on the disk."""
         if self._batches.is_stopping or not (self.items or self._sent.items):
             return
-        waiting = list(self._unserved())
+        now = self._edge.clock.uptime()
+        self._put_off = {video: until for video, until in self._put_off.items() if now < until}
+        waiting = [(video, found) for video, found in self._unserved() if video not in self._put_off]
         if self._obstacle() or self._sent.resume_one() or not waiting:
             return
         video, found = waiting[0]
         if self._misses.circle:
             if await self._is_left_to(self._misses.circle, video, found):
                 return
-            found = self._batches.locate(video)
+            if video not in (still_waiting := dict(self._unserved())):  # the circle may have taken its time
+                return
+            found = still_waiting[video]
         if isinstance(found, InBatch):
             self._adopt(found)
             return
@@ -118,8 +125,8 @@ class WatchLater:
     async def _is_left_to(self, circle: CircleWishes, video: str, found: Whereabouts) -> bool:
         try:
             fetch = await circle.bring(video, found)
-        except Failure as failure:
-            self._serve(video, str(failure))
+        except Failure:
+            self._put_off[video] = self._edge.clock.uptime() + ASK_AGAIN_SECONDS
             return True
         if fetch:
             self._adopt(InBatch(fetch.members[0], fetch))
@@ -150,7 +157,8 @@ class WatchLater:
             self.items.write_soon(video, replace(item, is_served=True, problem=problem))
 
     def _note_end(self, fetch: BatchFetch) -> None:
-        if fetch.key in self._sent.items and not fetch.life.was_stopped:
+        is_of_circle = fetch.batch and fetch.batch.edges
+        if (is_of_circle or fetch.key in self._sent.items) and not fetch.life.was_stopped:
             for member in fetch.members:
                 if (item := self.items.get(member.video)) and item.is_served and not member.was_fetched:
                     is_cached = self._edge.is_cached(member.video)
@@ -172,12 +180,14 @@ class WatchLater:
         if self._edge.is_cached(video):
             return Standing(video, Stage.READY, 1)
         found = self._batches.locate(video)
-        if isinstance(found, Arriving) and not _is_on_trial(found):
+        if isinstance(found, Arriving) and (item.is_served or not _is_on_trial(found)):
             return Standing(video, Stage.FETCHING, _share_of(found.member))
         if batch := self._sent.owing(video):
             return Standing(video, Stage.AWAITS_RETRY if batch.failures else waiting, problem=item.problem)
         if self._is_planned(video):
             return Standing(video, Stage.AWAITS_PLAN)
+        if video in self._put_off:
+            return Standing(video, Stage.AWAITS_CIRCLE)
         return (
             Standing(video, Stage.FAILED, problem=item.problem or LOST) if item.is_served else Standing(video, waiting)
         )

@@ -242,6 +242,18 @@ async def test_the_next_episode_and_watch_later_go_through_the_circle(trio):
     assert {path for path, _ in await settled(trio)} == {"p1", "p2", "a"}
 
 
+async def test_watch_later_waits_for_a_circle_that_is_short(trio, impatient, monkeypatch):
+    monkeypatch.setattr("edged.lists.later.ASK_AGAIN_SECONDS", 1.5)
+    await trio.start(trio[0], circle={"when_short": "wait"})
+    assert (await trio[0].get("/later/a", "PUT")).ok
+    while b"Waiting until the circle" not in (await trio[0].get("/later")).body:
+        await asyncio.sleep(0.1)
+    assert trio[0].origin.log == []
+    await trio.start(*trio[1:])
+    await trio.until_cached("a")
+    assert {path for path, _ in await settled(trio)} == {"a"}
+
+
 async def test_a_show_of_the_circle_goes_on_alone_beside_its_other_shows_and_then_stays_with_them(trio):
     add_shows(trio)
     await begin(trio, privacy={"next_episode": False})
