@@ -19,6 +19,7 @@ from edged.daemon.status import Summary, summarise
 from edged.demo.audience import Household, Videos, live_through, write_trace
 from edged.demo.broker import free_address, running_broker
 from edged.demo.children import Children
+from edged.demo.friends import Friends
 from edged.demo.library import make_library
 from edged.demo.player import Player
 from edged.demo.site import HOST, StandInSite
@@ -89,18 +90,25 @@ class Demo:
         for edge in EDGES[1:]:  # only now, or what they fetch ahead would be in the site's log too
             self._start_edge(edge)
         urls = {edge: await self._children.address(edge) for edge in EDGES}
+        friends = Friends(self._folder, self._site, self._children)
+        friends.start(entries, broker, self._dashboard)
         await self._start_coordinator(broker)
         await self._until_every_edge("a federated round", lambda edge: edge.rounds.done)
         click.echo(f"\nA federated round has finished: {len(EDGES)} edges sent masked, noised counts over MQTT.")
         for edge in EDGES:
             await self._watch(player, urls[edge], audiences[edge])
-        await self._announce(player, urls[EDGES[0]], entries[0])
-        with contextlib.suppress(TimeoutError):
+        circle_url = await friends.show_miss(player, entries[-1])
+        await self._announce(player, urls[EDGES[0]], circle_url, entries[0])
+        reporting = asyncio.create_task(friends.report_fetches(), name="circle's fetches")
+        try:
             async with asyncio.timeout(duration):
                 for edge in itertools.cycle(EDGES):
                     await asyncio.sleep(VIEW_SECONDS)
                     await self._watch(player, urls[edge], audiences[edge])
-        self._children.check()
+        except TimeoutError:
+            self._children.check()
+        finally:
+            reporting.cancel()
 
     async def _fill_site(self) -> Videos:
         library = await asyncio.to_thread(make_library, self._folder / "clips", time.time())
@@ -204,13 +212,16 @@ class Demo:
         if not original == miss.media == hit.media:
             raise UserError("the demo's edge did not serve the origin's bytes")
 
-    async def _announce(self, player: Player, edge_url: str, entry: Entry) -> None:
+    async def _announce(self, player: Player, edge_url: str, circle_url: str, entry: Entry) -> None:
         dashboard = await self._children.address("dashboard")
-        for page in (edge_url, dashboard, f"{dashboard}_stcore/health"):
+        for page in (edge_url, circle_url, dashboard, f"{dashboard}_stcore/health"):
             await player.play(page)
         self.is_up = True
         click.echo(f"\nPlay it:     {edge_url}v/{entry.id}\nLibrary:     {edge_url}\nDashboard:   {dashboard}")
-        click.echo(f"\n{NOTE} Ctrl-C stops it.")
+        click.echo(
+            f"Circle:      {circle_url}\n\nPress Play in the circle's library, and see here who fetches the video."
+        )
+        click.echo(f"{NOTE} Ctrl-C stops it.")
 
     async def _watch(self, player: Player, url: str, audience: Household) -> None:
         self._children.check()

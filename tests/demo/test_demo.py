@@ -41,13 +41,17 @@ def demo_until(words, tmp_path):
 def test_it_plays_has_history_listens_on_loopback_and_leaves_nothing_after_ctrl_c(tmp_path):
     with demo_until("Ctrl-C stops it", tmp_path) as (demo, output):
         urls = dict(re.findall(r"(?m)^([\w ]+): +(http\S+)$", output))
-        assert list(urls) == ["Play it", "Library", "Dashboard"]
+        assert list(urls) == ["Play it", "Library", "Dashboard", "Circle"]
         assert "synthetic" in output
         with urllib.request.urlopen(urls["Play it"]) as answer:
             (tmp_path / "played.mp4").write_bytes(answer.read())
         assert imageio_ffmpeg.count_frames_and_secs(tmp_path / "played.mp4")[0] == CLIP_SECONDS[0] * FRAMES_PER_SECOND
 
-        edges = list(tmp_path.glob("edged-demo-*/edges/*"))
+        with urllib.request.urlopen(f"{urls['Circle']}v/{urls['Play it'].partition('/v/')[2]}") as answer:
+            assert answer.read() == (tmp_path / "played.mp4").read_bytes()
+        assert demo.stdout.readline().endswith(" by ann, bob, cat, dan, eve.\n")
+
+        edges = [edge for edge in tmp_path.glob("edged-demo-*/edges/*") if "circle" not in edge.name]
         assert len(edges) == 3
         for edge in edges:
             assert query(edge, "SELECT count(*) FROM hourly WHERE hits AND decoy_bytes")[0][0] > 24
@@ -56,7 +60,7 @@ def test_it_plays_has_history_listens_on_loopback_and_leaves_nothing_after_ctrl_
 
         family = [psutil.Process(demo.pid), *psutil.Process(demo.pid).children(recursive=True)]
         parts = family[0].children()  # an edge also has a child for a while, which shrinks thumbnails
-        assert len(parts) == 5  # three edges, the coordinator and the dashboard
+        assert len(parts) == 10  # three edges, five in the circle, the coordinator and the dashboard
         sockets = [connection for process in (family[0], *parts) for connection in process.net_connections()]
         assert {address.ip for one in sockets for address in (one.laddr, one.raddr) if address} == {"127.0.0.1"}
 
