@@ -7,7 +7,7 @@ import click
 
 BENCHMARKS = (
     *("decision", "replay", "reading", "sync"),
-    *("hits", "first_frame", "seeks", "sampling", "wire"),
+    *("hits", "first_frame", "seeks", "sampling", "wire", "circle"),
     *("footprint", "largest", "latency", "federation", "library", "dashboard"),
     *("crash", "soak"),
 )

@@ -19,16 +19,20 @@ import psutil
 
 from benchmarks.first_frame import CLIP_SECONDS, DELAY_SECONDS, FORMATS, frame_arrivals, make_clips
 from edged.core.settings import DAY
+from edged.demo.clips import make_hls
+from edged.fetch.batches.playhead import PRESENCE_SECONDS
 from edged.fetch.batches.uplink import RateLimit
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.circle_audit import broker_log, circle_scene, judge_circle, watch_scene
 from tests.rigs.circles import CircleHome, circle_of_daemons
 from tests.rigs.daemons import Daemon, launched
-from tests.rigs.link import RecordingOrigin
+from tests.rigs.link import RecordingOrigin, media_playlist, read_folder
 from tests.rigs.wire_viewers import video_of
 
 LINKS = (50, 2)  # times the clip's bitrate
 PACKET_BYTES = 2 * 52  # the IPv4 and TCP headers of a packet and of its acknowledgement
+LONG = "long/media.m3u8"
+CLIPS = FORMATS | {"HLS on trial": LONG}
 SETTLE_SECONDS = 6  # for the start's own work
 
 
@@ -58,6 +62,14 @@ class CountingProxy:
         writer.close()
 
 
+def long_film(clip: Path) -> dict[str, bytes]:
+    """The clip in segments of 6 s, over and over for ten minutes, so that it is too large to be fetched at once."""
+    folder = make_hls(clip, clip.parent / "long", "-hls_time", 6).parent
+    segments = [f"media{number % 2}.ts?turn={number}" for number in range(100)]
+    playlist = media_playlist(segments).replace(b"#EXTINF:2", b"#EXTINF:6").replace(b"DURATION:2", b"DURATION:6")
+    return {f"long/{name}": data for name, data in read_folder(folder).items()} | {LONG: playlist}
+
+
 def processor_seconds(daemons: Sequence[Daemon]) -> float:
     """The mean."""
     return statistics.mean(sum(psutil.Process(each.process.pid).cpu_times()[:2]) for each in daemons)
@@ -85,29 +97,29 @@ async def first_frames(homes: Sequence[CircleHome], top: str, videos: Sequence[s
         direct.append((await frame_arrivals(f"{home.origin.url}/{top}", "-frames:v", "1"))[0][0])
         await asyncio.sleep(random.uniform(0, 0.5))  # to any moment of a round
         later.append((await frame_arrivals(f"{home.url}/v/{video}", "-frames:v", "1"))[0][0] - direct[-1])
-        await finish_fetching(homes)
+        await finish_fetching(homes, quiet=PRESENCE_SECONDS / 2 if top == LONG else 0.5)
     return (
         f"direct {statistics.median(direct):.2f} s; a miss {statistics.median(later):.2f} s later,"
         f" and at worst {max(later):.2f} s"
     )
 
 
-async def finish_fetching(homes: Sequence[CircleHome]) -> None:
+async def finish_fetching(homes: Sequence[CircleHome], quiet: float) -> None:
     """With the throttle off, so that the next measurement need not wait for the link."""
     links = [home.origin.link for home in homes]
     for home in homes:
         home.origin.link = RateLimit(None)
     requests = -1
     while requests != (requests := sum(len(home.origin.log) for home in homes)):
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(quiet)
     for home, link in zip(homes, links, strict=True):
         home.origin.link = link
 
 
 async def measure(folder: Path, files: dict[str, bytes], size: int, rounds: int, idle: float) -> None:
     rate = len(files[FORMATS["MP4"]]) / CLIP_SECONDS
-    cases = {(name, link): [f"{name}-{link}-{n}" for n in range(rounds)] for name in FORMATS for link in LINKS}
-    videos = {video: FORMATS[name] for (name, _), copies in cases.items() for video in copies}
+    cases = {(name, link): [f"{name}-{link}-{n}" for n in range(rounds)] for name in CLIPS for link in LINKS}
+    videos = {video: CLIPS[name] for (name, _), copies in cases.items() for video in copies}
     async with AsyncExitStack() as stack:
         enter, broker = stack.enter_async_context, stack.enter_context(Mosquitto(folder))
         proxy = await enter(CountingProxy(broker.port))
@@ -120,7 +132,7 @@ async def measure(folder: Path, files: dict[str, bytes], size: int, rounds: int,
         for (name, link), copies in cases.items():
             for origin in origins:
                 origin.link = RateLimit(int(link * rate), burst_seconds=0.002)
-            waits = await first_frames(homes, FORMATS[name], copies)
+            waits = await first_frames(homes, CLIPS[name], copies)
             print(f"{size} edges, {name}, link {link} times the bitrate: {waits}")
 
 
@@ -144,7 +156,7 @@ async def audit(folder: Path, views: int) -> None:
 
 @click.command(help=__doc__)
 @click.option("--edges", type=click.IntRange(3, 12), multiple=True, default=(5, 3, 8), show_default=True)
-@click.option("--rounds", default=5, show_default=True, help="Of each time to the first frame.")
+@click.option("--rounds", default=3, show_default=True, help="Of each time to the first frame.")
 @click.option("--idle", default=30.0, show_default=True, help="Seconds over which an idle edge is measured.")
 @click.option("--audit", "views", type=click.IntRange(10), metavar="VIEWS", help="Run the audit instead.")
 def main(edges: tuple[int, ...], rounds: int, idle: float, views: int | None) -> None:
@@ -152,7 +164,7 @@ def main(edges: tuple[int, ...], rounds: int, idle: float, views: int | None) ->
         if views:
             asyncio.run(audit(Path(folder), views))
             return
-        files = make_clips(Path(folder, "clips"))
+        files = make_clips(Path(folder, "clips")) | long_film(Path(folder, "clips", FORMATS["MP4"]))
         for size in edges:
             Path(folder, str(size)).mkdir()
             asyncio.run(measure(Path(folder, str(size)), files, size, rounds, idle))

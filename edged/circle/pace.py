@@ -11,7 +11,6 @@ from edged.circle.rounds import PAUSE_SECONDS
 from edged.fetch.batches.life import (
     COMMIT_AFTER,
     COMMIT_SHARE,
-    FIRST_HORIZON,
     LEAD,
     PLAYER_LEAD,
     PLAYER_SPEED,
@@ -20,10 +19,12 @@ from edged.fetch.batches.life import (
 from edged.fetch.batches.steering import Viewing
 from edged.fetch.members.member import MemberProgress
 
+OPENING = 16.0  # seconds. A step takes two rounds, and ffmpeg asks for a second segment before its first frame
+
 
 class TrialPace:
     def __init__(self) -> None:
-        self.horizon = FIRST_HORIZON  # as granted, in seconds from the batch's position
+        self.horizon = OPENING  # as granted, in seconds from the batch's position
         self._earlier = 0.0  # playing time that was earned before the latest seek
         self._played_before = 0.0
         self.rounds = 0  # since the latest step
@@ -32,8 +33,8 @@ class TrialPace:
         self.horizon, self.rounds = max(self.horizon, horizon), 0
 
     def move(self, viewing: Viewing) -> None:
-        self._earlier += self._trigger() if self.horizon > FIRST_HORIZON else 0
-        self.horizon, self._played_before = FIRST_HORIZON, viewing.played
+        self._earlier += self._trigger() if self.horizon > OPENING else 0
+        self.horizon, self._played_before = OPENING, viewing.played
         self.rounds = 0
 
     def next_horizon(self, viewing: Viewing, own: MemberProgress, *, are_all_level: bool) -> float | None:
@@ -47,11 +48,11 @@ class TrialPace:
         # A trial that is taken up again already holds more than its horizon.
         held = own.reached if are_all_level and self.horizon + PLAYER_LEAD < own.reached < math.inf else self.horizon
         if viewing.is_real_time:
-            return held + (PLAYER_LEAD - FIRST_HORIZON if self.horizon == FIRST_HORIZON else STEP)
+            return held + (PLAYER_LEAD - OPENING if self.horizon == OPENING else STEP)
         return held + (max(STEP, self.horizon) if viewing.is_starved and are_all_level else STEP)
 
     def _is_due(self, viewing: Viewing, *, are_all_level: bool) -> bool:
-        is_first = self.horizon == FIRST_HORIZON
+        is_first = self.horizon == OPENING
         if are_all_level and (is_first or not viewing.is_real_time):
             has_read_enough = viewing.played - self._played_before >= self._trigger()
             return viewing.is_starved or (viewing.is_present and has_read_enough)

@@ -4,7 +4,7 @@ import asyncio
 import math
 
 from edged.circle.agreement import Agreement
-from edged.circle.pace import TrialPace
+from edged.circle.pace import OPENING, TrialPace
 from edged.circle.wishes import MAX_VALUE, Verb, Wish
 from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.batches.playhead import Playhead
@@ -32,6 +32,7 @@ class Relay:
         self._moved_at, self._round = self._clock(), agreement.round
         self._seek_since = self._step_since = math.inf
         fetch.playhead = _RelayedPlayhead(self)
+        fetch.go_on(order(OPENING))
 
     def go_on(self, viewers: Viewers, device: str = "") -> None:
         if self._viewers(self._clock()).ordered < math.inf:  # a player does not take back an order for all of it
@@ -71,7 +72,7 @@ class Relay:
             self._pace.move(self._viewers(now))
             self._moved_at = now
             if not fetch.life.has_committed:
-                fetch.go_on(order(0))
+                fetch.go_on(order(OPENING))
             fetch.seek(wish.value / MAX_VALUE)
         elif wish.verb is Verb.FINISH:
             self.has_called_finish = True

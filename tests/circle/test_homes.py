@@ -71,7 +71,7 @@ async def test_a_sample_a_seek_and_a_resumed_play_after_a_restart_are_the_same_a
     film = trio.films["a"]
     assert (await trio[0].get("/v/a", Range="bytes=0-99")).body == film[:100]
     assert (await trio[0].get("/v/a", Range=f"bytes={20 * CHUNK}-{20 * CHUNK + 9}")).body == film[20 * CHUNK :][:10]
-    assert await settled(trio) == [("a", chunk(0)), ("a", chunk(20))]
+    assert await settled(trio) == [("a", chunk(number)) for number in (0, 1, 20, 21)]
     await asyncio.sleep(1)
     await begin(trio)
     assert (await trio[2].get("/v/a")).body == film
@@ -98,7 +98,7 @@ async def test_a_viewer_who_has_it_all_still_moves_an_edge_that_is_slow(trio):
     """Or a seek in the slow edge's requests would be its own viewer's."""
     await begin(trio)
     released = asyncio.Event()
-    trio[2].origin.faults["a"] = times(1, held_until(released), after=1)
+    trio[2].origin.faults["a"] = times(1, held_until(released), after=2)
     await trio[0].get("/v/a", Range="bytes=0-99")
     trio[0].playback.batches.circle.agreement.finish(next(iter(trio[0].playback.batches.circle._relays)), 2e9)
     await trio.until_cached("a", trio[0], trio[1])
@@ -107,7 +107,7 @@ async def test_a_viewer_who_has_it_all_still_moves_an_edge_that_is_slow(trio):
     await trio[0].until(lambda: trio[2].playback.at_hand("a").position > 0)
     released.set()
     await trio.until_cached("a")
-    assert trio.requests()[2][2] == ("a", chunk(30))
+    assert trio.requests()[2][3] == ("a", chunk(30))
 
 
 async def test_a_video_that_too_few_have_or_can_afford_goes_out_among_decoys(trio):
@@ -161,7 +161,7 @@ async def test_what_the_circle_has_begun_never_goes_on_alone_and_the_viewer_is_t
     assert (refusal.status, b"began in the circle" in refusal.body) == (503, True)
     await trio.start(trio[0])
     assert (await trio[0].get("/v/a")).status == 503
-    assert trio.requests() == [[("a", chunk(0))]] * 3
+    assert trio.requests() == [[("a", chunk(0)), ("a", chunk(1))]] * 3
 
 
 async def test_a_trial_is_fetched_whole_when_a_member_leaves_and_one_that_was_away_catches_up(homes):
