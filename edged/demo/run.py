@@ -151,6 +151,7 @@ class Demo:
             f'library.thumbnails = "{0 if edge != EDGES[0] else 50}MB"\n'  # only the first one's page is shown
             f'dashboard.listen = "{self._dashboard}"\n'
             'origin.daily_decoy_allowance = "5GB"\n'
+            f"privacy.next_episode = {str(edge != EDGES[0]).lower()}\n"  # or its batch would be in that log too
             f'federation = {{ broker = "{broker}", min_window = "1s" }}\n'
         )
         return path
