@@ -194,7 +194,8 @@ class Agreement:
             self._voted_again.update(self._ballots)
             return
         for motion in self._ballots:
-            self.minutes.add_doubt(Doubt(motion, now, self._roster, self._quorum, self._vote(motion.wish)))
+            vote = Tally(*map(int, self._vote(motion.wish)))  # the minutes store no booleans
+            self.minutes.add_doubt(Doubt(motion, now, self._roster, self._quorum, vote))
 
     def _vote_on(self, motion: Motion) -> Tally:
         """A second vote repeats the first, so what has failed once cannot pass later."""

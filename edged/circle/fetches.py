@@ -59,10 +59,8 @@ class CircleFetches:
         if wish.verb is Verb.SEEK:
             return Tally(willing=wish.tag in self._relays or wish.tag in self._lingering)
         entry, now = self.tags.entry(wish.tag), self._edge.clock.uptime()
-        if entry is None or self._batches.is_stopping or self._allowance.left() <= 0:
-            return Tally()
-        is_flooded = len(self._starts) == self._starts.maxlen and now - self._starts[0] < 60
-        if is_flooded or (not relay and self._batches.working() >= self._players.max_batches):
+        is_full = not relay and self._batches.working() >= self._players.max_batches
+        if entry is None or is_full or not self._can_begin():
             return Tally()
         failed = self._batches.failed.of(entry.id)
         has_failed = relay.has_failed if relay else failed is not None and now - failed.time < FAILURE_SECONDS
@@ -89,7 +87,6 @@ class CircleFetches:
     def _carry_out(self, grant: Granted) -> None:
         wish, relay = grant.wish, self._running(grant.wish.tag)
         if wish.verb is Verb.START and (entry := self.tags.entry(wish.tag)):
-            self._starts.append(self._edge.clock.uptime())
             self.backlog.remove(wish.tag)
             self._begin(entry, grant.joined)
         elif steered := relay or (self._lingering.get(wish.tag) if wish.verb is Verb.SEEK else None):
@@ -97,9 +94,15 @@ class CircleFetches:
         elif wish.verb is Verb.FINISH and wish.tag not in self._relays and wish.tag not in self._lingering:
             self.backlog.add(wish.tag)
 
+    def _can_begin(self) -> bool:
+        """The whole circle gets as many misses a minute as one device does, since nobody knows whose they are."""
+        is_flooded = len(self._starts) == self._starts.maxlen and self._edge.clock.uptime() - self._starts[0] < 60
+        return not (is_flooded or self._batches.is_stopping) and self._allowance.left() > 0
+
     def _begin(self, entry: Entry, joined: int) -> BatchFetch:
         """Start the video, go on with it, or try it again. `joined` is 0 where this edge catches up by itself."""
         batches, tag = self._batches, tag_of(entry)
+        self._starts.append(self._edge.clock.uptime())
         if relay := self._running(tag):
             fetch = relay.fetch
             relay.carry_out(Wish(Verb.START, tag))
@@ -130,7 +133,7 @@ class CircleFetches:
 
     def _catch_up(self, now: float) -> None:
         while len(self._catching_up) < MAX_CATCHING_UP and (tag := self.backlog.next(now, self._relays)):
-            if self._batches.is_stopping or self._allowance.left() <= 0 or not self.tags.is_ready:
+            if not (self._can_begin() and self.tags.is_ready):
                 return
             entry = self.tags.entry(tag)
             if entry is None or self._edge.is_cached(entry.id):
