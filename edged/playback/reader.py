@@ -33,6 +33,9 @@ AHEAD_SECONDS = 3.0  # that a player waits for a fetch ahead, which it cannot st
 _PLAYERS = re.compile(
     "Mozilla/|VLC|mpv|Kodi|Lavf|Jellyfin|Emby|Plex|GStreamer|stagefright|ExoPlayer|AndroidXMedia3|AppleCoreMedia|Roku"
 )
+# ffmpeg reads its way through a skip that is shorter than its socket's buffer, which the kernel grows with each burst.
+# So its bytes come with gaps. Otherwise a skip of a minute would not show, and would wait for the horizon.
+_SKIPS_BY_READING, _GAP_SECONDS = re.compile("mpv|Lavf"), 0.003
 _STRIDE = 1 << 20
 _FREE_SECONDS, _PACE_SECONDS = 15.0, 0.25  # of playing time: what a paced answer gets at once, and then at a time
 _UNSENT_BYTES = 128 << 10
@@ -65,7 +68,9 @@ async def send_passing(sender: Sender, stored: StoredVideo, name: str, wanted: W
 class _Reader:
     def __init__(self, sender: Sender, member: Member, steered: Arriving | None) -> None:
         self._sender, self._video, self._download = sender, member.video, member.download
-        self._playhead, self._life = (steered.fetch.playhead, steered.fetch.life) if steered else (None, None)
+        self._playhead = steered.fetch.playhead if steered else None
+        self._life = steered.fetch.life if steered else None
+        self._agent = sender.request.headers.get(hdrs.USER_AGENT, "")
         self._awaited: tuple[Callable[[], bool], Part, int] | None = None
 
     @contextlib.contextmanager
@@ -73,7 +78,7 @@ class _Reader:
         if self._playhead is None:
             yield
             return
-        is_real_time = bool(_PLAYERS.search(self._sender.request.headers.get(hdrs.USER_AGENT, "")))
+        is_real_time = bool(_PLAYERS.search(self._agent))
         self._limit_unsent(_UNSENT_BYTES)  # or megabytes in the kernel's buffer would count as watched
         try:
             with self._playhead.answering(self, is_real_time=is_real_time):
@@ -172,6 +177,8 @@ class _Reader:
             return _STRIDE
         clock, share = asyncio.get_running_loop().time, schedule.position(part, position)
         has_its_start = (share - schedule.position(part, start)) * schedule.length >= _FREE_SECONDS
+        if _SKIPS_BY_READING.search(self._agent):
+            await asyncio.sleep(_GAP_SECONDS)
         while has_its_start and life.withholds(share, schedule.length, clock()) and self.is_open():
             await asyncio.sleep(_PACE_SECONDS / 4)
         seconds = (schedule.position(part, part.size) - schedule.position(part, 0)) * schedule.length

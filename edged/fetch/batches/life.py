@@ -107,8 +107,9 @@ class BatchLife:
 
         It gets each step's stretch evenly, until the next step. Some players cannot seek while a read is blocked.
         """
-        released = max(PLAYER_LEAD, self.horizon) - STEP + PLAYER_SPEED * (now - self._stepped_at)
-        return self.is_paced and released < (share - self._position) * length <= max(PLAYER_LEAD, self.horizon)
+        horizon = max(PLAYER_LEAD, self.horizon)
+        released = horizon - STEP + PLAYER_SPEED * (now - self._stepped_at)
+        return self.is_paced and released < (share - self._position) * length <= horizon + STEP
 
     @property
     def is_paced(self) -> bool:
