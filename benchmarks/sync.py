@@ -22,7 +22,7 @@ from aiohttp import web
 
 from edged.core.settings import DAY
 from edged.daemon.sync.schedule import FOLDER
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.errors import UserError, run_command
 from edged.sources.health import SourceHealth
 from edged.sources.records import SourceRecords
@@ -75,7 +75,7 @@ async def sync_now(daemon: Daemon, state: Path) -> None:
         await asyncio.sleep(0.1)
 
 
-def pass_time(site: StandInSite, state: Path, *, a_day: bool) -> None:
+def pass_time(site: MockSite, state: Path, *, a_day: bool) -> None:
     for video in list(site.videos.values())[:: round(1 / VIEWED_SHARE)]:
         video.views, video.views_per_hour, video.updated = video.views + 1, 1e-9, time.time()
     site.videos |= {video.uuid: video for video in site_videos(NEW_VIDEOS, first=len(site.videos))}
@@ -87,7 +87,7 @@ def pass_time(site: StandInSite, state: Path, *, a_day: bool) -> None:
 
 async def measure(folder: Path, name: str, videos: int, pool: ProcessPoolExecutor) -> None:
     accounts, routes = SITES[name]
-    site = StandInSite(site_videos(videos, accounts=accounts), rate_limit=(10**6, 10), **routes)
+    site = MockSite(site_videos(videos, accounts=accounts), rate_limit=(10**6, 10), **routes)
     state, stop, loop = folder / "state", folder / "stop", asyncio.get_running_loop()
     site.intercept = lambda _: web.Response(status=503)  # until the idle daemon has been measured
     async with (

@@ -9,7 +9,7 @@ from aiohttp.test_utils import TestServer as Server
 
 from cp_coordinator.state import CoordinatorState
 from edged.daemon.status import summarise
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.doctor.device import check_clock
 from edged.doctor.examination import examine
 from edged.federation.trust import Trust
@@ -177,7 +177,7 @@ async def lines_of(config_file=None, **flags):
 async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(patient):
     state = patient.folder / "state"
     flags = ("--catalog", patient.folder / "catalog.csv", "--state-dir", state, "--cache-size", "5MB")
-    async with StandInSite(site_videos(30)) as site, launched("--source", site.url, *flags) as daemon:
+    async with MockSite(site_videos(30)) as site, launched("--source", site.url, *flags) as daemon:
         await daemon.ready()
         async with asyncio.timeout(60):
             while summarise(state).videos < 40 or any(s.state != "ready" for s in summarise(state).sources):
@@ -193,7 +193,7 @@ async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(
 
 
 async def test_a_source_that_no_daemon_has_synced_is_only_asked_what_it_is(tmp_path):
-    async with StandInSite(site_videos(300)) as site:
+    async with MockSite(site_videos(300)) as site:
         sound = await lines_of(state_dir=tmp_path, source=[site.url])
         assert len(site.log) <= 3
     assert sound[1].startswith("source ok")

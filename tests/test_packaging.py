@@ -18,7 +18,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.sites import site_videos
 from tests.support.system import need
@@ -178,7 +178,7 @@ async def test_the_readmes_examples_play_from_a_site(wheel, tmp_path, monkeypatc
     film = b"\0\0\0\x10ftypisom" + os.urandom(20_000)
     (tmp_path / "video.mp4").write_bytes(film)
     edged = install(wheel, tmp_path / "venv", "dashboard") / "edged"
-    async with StandInSite(site_videos(300, clip=tmp_path, hls=False)) as site:
+    async with MockSite(site_videos(300, clip=tmp_path, hls=False)) as site:
         ran = await asyncio.to_thread(follow, "README.md", edged, site.url, film)
     assert {"serve", "status", "dashboard"} <= set(ran)
 

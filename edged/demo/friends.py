@@ -13,7 +13,7 @@ from edged.circle.membership import Circle, pin_circle
 from edged.daemon.status import summarise
 from edged.demo.children import Children
 from edged.demo.player import Player
-from edged.demo.site import HOST, StandInSite
+from edged.demo.site import HOST, MockSite
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalogs.export import as_csv
@@ -25,7 +25,7 @@ _HOME = "home"  # in a video's URL. All share one address here, so this stands f
 
 
 class Friends:
-    def __init__(self, folder: Path, site: StandInSite, children: Children) -> None:
+    def __init__(self, folder: Path, site: MockSite, children: Children) -> None:
         self._folder, self._site, self._children = folder, site, children
         self._askers: defaultdict[str, set[str]] = defaultdict(set)  # by title, until it is reported
 

@@ -22,7 +22,7 @@ from edged.demo.children import Children
 from edged.demo.friends import Friends
 from edged.demo.library import make_library
 from edged.demo.player import Player
-from edged.demo.site import HOST, StandInSite
+from edged.demo.site import HOST, MockSite
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalogs.export import as_csv
@@ -37,7 +37,7 @@ CACHE_SHARE = 0.15  # of the catalog's bytes
 WINDOW_SECONDS = 30
 VIEW_SECONDS = 4  # between live views, which go to each edge in turn
 RATE_LIMIT = (250, 10)  # five times PeerTube's, since the edges, the coordinator and the demo share one address
-NOTE = "Demo: the site is a stand-in, and its videos, the viewers and their two days of history are synthetic."
+NOTE = "Demo: the site is a mock, and its videos, the viewers and their two days of history are synthetic."
 
 
 def run_demo(duration: float | None) -> None:
@@ -60,7 +60,7 @@ class Demo:
         self._catalog = folder / "catalog.csv"
         for part in ("edges", "logs"):
             (folder / part).mkdir()
-        self._site, self._children = StandInSite([], rate_limit=RATE_LIMIT), Children(folder / "logs")
+        self._site, self._children = MockSite([], rate_limit=RATE_LIMIT), Children(folder / "logs")
 
     async def run(self, duration: float | None) -> None:
         running = asyncio.current_task()
@@ -115,7 +115,7 @@ class Demo:
         self._site.videos = {video.uuid: video for video in library}
         entries = (await load_source(named([SourceConfig(url=self._site.url)])[0])).entries
         self._catalog.write_bytes(as_csv(entries))
-        click.echo(f"A stand-in PeerTube site at {self._site.url} lists {len(entries)} videos with their view counts.")
+        click.echo(f"A mock PeerTube site at {self._site.url} lists {len(entries)} videos with their view counts.")
         by_uuid = {entry.id.rpartition("~")[2]: entry for entry in entries}
         return [(by_uuid[video.uuid], video) for video in library]
 

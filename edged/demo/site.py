@@ -49,7 +49,7 @@ class Asked(NamedTuple):
         return self.video is None and "static/" not in self.target
 
 
-class StandInSite:
+class MockSite:
     def __init__(
         self,
         videos: Sequence[SiteVideo],

@@ -1,4 +1,4 @@
-"""The videos of the stand-in site, and how PeerTube describes one in its list, its details, an outbox and a sitemap."""
+"""The videos of the mock site, and how PeerTube describes one in its list, its details, an outbox and a sitemap."""
 
 import hashlib
 import time

@@ -1,4 +1,4 @@
-"""A daemon with sources: the stand-in site, feeds and catalogs."""
+"""A daemon with sources: the mock site, feeds and catalogs."""
 
 import asyncio
 import signal
@@ -17,7 +17,7 @@ from edged.daemon import service
 from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.demo.site_videos import Describer
 from edged.doctor.examination import examine
 from edged.fetch.origin import lookups
@@ -41,7 +41,7 @@ def clip(tmp_path_factory):
 
 @pytest.fixture
 async def site(clip):
-    async with StandInSite(site_videos(40, clip=clip, seconds=2), rate_limit=(10**6, 10)) as site:
+    async with MockSite(site_videos(40, clip=clip, seconds=2), rate_limit=(10**6, 10)) as site:
         yield site
 
 
@@ -120,7 +120,7 @@ def feed(host, count):
 async def test_ffmpeg_plays_and_the_sites_log_does_not_tell_the_members_apart(bulk, hls, number, clip, daemon):
     videos = site_videos(40, clip=clip, seconds=2, hls=hls)
     routes = {} if bulk else {"outbox": False, "sitemap": "absent"}
-    async with StandInSite(videos, rate_limit=(10**6, 10), **routes) as site, daemon(site.url) as edge:
+    async with MockSite(videos, rate_limit=(10**6, 10), **routes) as site, daemon(site.url) as edge:
         site.log.clear()
         for page in ("", "?q=story", "playlist.m3u"):
             assert (await get(edge.health.url + page))[0] == 200
@@ -182,7 +182,7 @@ async def test_every_member_whose_file_is_gone_is_looked_up_alike_and_goes_on(ch
     videos = site_videos(40, clip=clip, seconds=2, hls=change != "plain file")
     for video in videos:
         video.captions = ()
-    async with StandInSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
+    async with MockSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
         for video in videos:
             if change == "caption":
                 video.add_caption("de")
@@ -273,7 +273,7 @@ async def test_a_subtitle_that_the_master_has_too_is_fetched_once(clip, daemon):
     videos = site_videos(5, clip=clip, seconds=2)
     for video in videos:
         video.captions, video.on_object_storage = ("en",), False
-    async with StandInSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
+    async with MockSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
         assert all(entry.captions for entry in edge.entries())
         assert b"TYPE=SUBTITLES" in (await get(f"{edge.health.url}v/{id_of(edge, videos[0])}"))[1]
         await settled(edge.health.url)
@@ -283,7 +283,7 @@ async def test_a_subtitle_that_the_master_has_too_is_fetched_once(clip, daemon):
 async def test_a_sources_own_max_height_holds_for_a_manifest_too(clip, daemon):
     variants = "".join(f"#EXT-X-STREAM-INF:BANDWIDTH={p},RESOLUTION=2000x{p}\n{p}.m3u8\n" for p in (360, 720, 1080))
     async with (
-        StandInSite(site_videos(1, clip=clip), rate_limit=(10**6, 10)) as site,
+        MockSite(site_videos(1, clip=clip), rate_limit=(10**6, 10)) as site,
         daemon({"url": site.url, "max_height": 720}) as edge,
     ):
         site.intercept = lambda ask: web.Response(text=f"#EXTM3U\n{variants}") if "master" in ask.path else None

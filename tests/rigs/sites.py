@@ -1,4 +1,4 @@
-"""Synthetic videos for the stand-in PeerTube site."""
+"""Synthetic videos for the mock PeerTube site."""
 
 import time
 from typing import Any

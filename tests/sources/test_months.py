@@ -10,7 +10,7 @@ from aiohttp import web
 from yarl import URL
 
 from edged.core.settings import DAY, HOUR
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources.peertube import listing, sync
 from tests.rigs.sites import site_videos
@@ -113,7 +113,7 @@ async def test_after_each_daily_sync_the_catalog_equals_the_site(version, seed, 
         finally:
             source.close()
 
-    async with StandInSite([], version=version, rate_limit=(10**6, 10)) as site, aiohttp.ClientSession() as session:
+    async with MockSite([], version=version, rate_limit=(10**6, 10)) as site, aiohttp.ClientSession() as session:
         life, outages, played = Life(site, tmp_path, seed), 0, set()
         for day in range(DAYS):
             if life.rng.random() < 0.15 and day:

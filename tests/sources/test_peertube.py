@@ -1,11 +1,11 @@
-"""Syncs of the stand-in site that go well."""
+"""Syncs of the mock site that go well."""
 
 import time
 
 import pytest
 from aiohttp import web
 
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.net.route import USER_AGENT
 from edged.sources import run
 from edged.sources.peertube import sitemap, sync
@@ -20,7 +20,7 @@ ROUTES = {
 
 
 def site_of(videos, **options):
-    return StandInSite(videos, **{"rate_limit": NO_LIMIT} | options)
+    return MockSite(videos, **{"rate_limit": NO_LIMIT} | options)
 
 
 def urls(site, listing):
@@ -171,7 +171,7 @@ async def test_the_owners_filters_change_no_request(loader):
 
 
 async def test_it_keeps_under_the_sites_rate_limit(loader):
-    async with StandInSite(site_videos(3), outbox=False, rate_limit=(7, 0.3)) as site:
+    async with MockSite(site_videos(3), outbox=False, rate_limit=(7, 0.3)) as site:
         assert len((await loader(site.url, requests_per_second=None).load()).entries) == 3
     assert len(site.log) > 7
     assert 429 not in {asked.status for asked in site.log}

@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 
 from edged.core.settings import DAY, HOUR
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources import run
 from edged.sources.peertube import playlists, sitemap, sync
@@ -33,7 +33,7 @@ def small_numbers(monkeypatch):
 
 
 def site_of(videos, route="sitemap"):
-    return StandInSite(videos, rate_limit=(10**6, 10), **ROUTES[route])
+    return MockSite(videos, rate_limit=(10**6, 10), **ROUTES[route])
 
 
 def by_uuid(listing):

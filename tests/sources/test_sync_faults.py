@@ -7,7 +7,7 @@ import time
 import pytest
 from aiohttp import web
 
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources import client, run
 from edged.sources.peertube import listing, outbox, sync
@@ -19,7 +19,7 @@ COUNT = 45
 @pytest.fixture
 async def site(monkeypatch):
     monkeypatch.setattr(listing, "PAGE", 10)
-    async with StandInSite(site_videos(COUNT), rate_limit=(10**6, 10)) as site:
+    async with MockSite(site_videos(COUNT), rate_limit=(10**6, 10)) as site:
         yield site
 
 
@@ -164,7 +164,7 @@ async def test_a_huge_answer_is_refused(packed, site, loader):
 
 async def test_a_sitemap_with_entities_is_passed_over(loader, monkeypatch):
     monkeypatch.setattr(sync, "FEW", 0)
-    async with StandInSite(site_videos(2), outbox=False) as site:
+    async with MockSite(site_videos(2), outbox=False) as site:
         uuid = next(iter(site.videos))
         text = f'<!DOCTYPE a [<!ENTITY e "x.mp4">]><a><url><loc>/{uuid}</loc><content_loc>&e;</content_loc></url></a>'
         site.intercept = lambda request: web.Response(text=text) if "sitemap" in request.path else None
@@ -183,7 +183,7 @@ async def test_bad_items_are_skipped_and_counted(site, loader):
 
 
 async def test_videos_that_always_fail_spoil_no_other(loader):
-    async with StandInSite(site_videos(8), outbox=False, rate_limit=(10**6, 10)) as site:
+    async with MockSite(site_videos(8), outbox=False, rate_limit=(10**6, 10)) as site:
         broken = {video.uuid for video in site.videos.values() if video.views > 550}
         site.intercept = lambda request: web.Response(status=500) if request.path[-36:] in broken else None
         source = loader(site.url)

@@ -1,4 +1,4 @@
-"""A visit in Chromium to `edged serve`, in front of the demo's stand-in site."""
+"""A visit in Chromium to `edged serve`, in front of the demo's mock site."""
 
 import asyncio
 import time
@@ -9,7 +9,7 @@ import pytest
 from playwright.async_api import expect
 
 from edged.demo.library import EPISODES, SEASONS, make_library
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from tests.rigs.daemons import launched
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page
 
@@ -39,7 +39,7 @@ async def test_browse_search_play_seek_reload_and_resume(tmp_path):
     videos = make_library(tmp_path, time.time())[: SEASONS * EPISODES + 2]
     show = videos[0].name.removesuffix(" S01E01")
     videos[0].name += f" {HOSTILE}"
-    async with StandInSite(videos, rate_limit=(1000, 1)) as site:
+    async with MockSite(videos, rate_limit=(1000, 1)) as site:
         (tmp_path / "edged.toml").write_text(
             f'state_dir = "state"\n[[source]]\nurl = "{site.url}"\nfetch_ahead = "none"'
         )

@@ -10,7 +10,7 @@ from playwright.async_api import expect
 
 from edged.core.settings import DAY
 from edged.demo.library import make_clip
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from edged.demo.site_videos import SiteVideo
 from tests.rigs.daemons import launched
 from tests.support.browser import browser_page
@@ -50,7 +50,7 @@ async def play(page):
 
 async def test_keep_a_video_and_follow_a_channel_and_play_both_without_the_origin(tmp_path, clip):
     videos = [video for turn in range(3) for video in uploads(clip, turn, time.time() - (40 - 10 * turn) * DAY)]
-    async with StandInSite(videos, rate_limit=(1000, 1)) as site:
+    async with MockSite(videos, rate_limit=(1000, 1)) as site:
         (tmp_path / "edged.toml").write_text(
             f'state_dir = "state"\nlibrary.history = true\n[[source]]\nurl = "{site.url}"\nfetch_ahead = "none"'
         )

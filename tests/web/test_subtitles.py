@@ -3,7 +3,7 @@
 from playwright.async_api import expect
 
 from edged.demo.library import make_clip
-from edged.demo.site import StandInSite
+from edged.demo.site import MockSite
 from tests.rigs.daemons import launched
 from tests.rigs.sites import site_videos
 from tests.support.browser import FIRST_CUE, browser_page
@@ -12,7 +12,7 @@ from tests.support.browser import FIRST_CUE, browser_page
 async def test_a_subtitle_that_is_both_in_the_master_and_a_file_is_offered_once(tmp_path):
     (video,) = site_videos(1, clip=make_clip(tmp_path, 20), seconds=20)
     async with (
-        StandInSite([video], version=8) as site,
+        MockSite([video], version=8) as site,
         launched("--source", site.url, "--state-dir", tmp_path / "state") as daemon,
         browser_page() as page,
     ):
