@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -121,8 +122,8 @@ def upgrade_from_steps_by_hand(pi: Householder) -> None:
     require(pi.runs() and "0.1.0" not in pi.type("edged --version"), "the upgrade leaves the new version running")
     kept = pi.type("sudo edged init"), pi.type(f"sudo cat {CONFIG}"), pi.status()["cache_titles"]
     require(kept == (card, settings, before["cache_titles"]), "it keeps the key, the config and the cache")
-    if "goes from format" in printed:
-        go_back(pi)
+    require("log.db goes from format 1" in printed, "it saves the database whose format changes")
+    go_back(pi)
 
 
 def go_back(pi: Householder) -> None:
@@ -182,15 +183,16 @@ def pack_payload(folder: Path) -> None:
     run("chmod", "-R", "a+rX", folder)
 
 
-STORY = (
-    *(install_afresh, mistype_the_config, take_over_a_trial),
-    *(upgrade_from_steps_by_hand, add_a_second_disk, mount_roots_disk_for_the_videos, remove),
-)
+STORIES = {
+    "fresh": (install_afresh, mistype_the_config, take_over_a_trial),
+    "upgrade": (upgrade_from_steps_by_hand, add_a_second_disk, mount_roots_disk_for_the_videos, remove),
+}
 
 
 @click.command(help=__doc__)
 @click.option("--image", type=click.Path(path_type=Path), metavar="DIR", help="Keep the guest here, for the next run.")
-def main(image: Path | None) -> None:
+@click.option("--only", type=click.Choice(list(STORIES)), help="Run one of the two stories.")
+def main(image: Path | None, only: str | None) -> None:
     began = time.monotonic()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -203,7 +205,7 @@ def main(image: Path | None) -> None:
         with booted(image, scratch / "payload.img", scratch / "second.img") as guest:
             guest.root(PREPARE)
             print(guest.root("systemctl --version").splitlines()[0], flush=True)
-            for chapter in STORY:
+            for chapter in STORIES[only] if only else chain(*STORIES.values()):
                 chapter(Householder(guest, scratch / "payload"))
     print(f"All held, in {(time.monotonic() - began) / 60:.0f} minutes")
 

@@ -77,7 +77,7 @@ class Guest:
         return printed
 
     def reboot(self) -> None:
-        self._send("exec systemctl reboot")
+        self._send("systemctl reboot; exec sleep infinity")  # a shell that ended now would be started again
         self._unread = b""
         self.attach()
 
