@@ -181,8 +181,13 @@ class LiveEdge:
         return await self._send_off(self.core.draw_batch(slot, now, self._avoided() - {slot}), now)
 
     def plan_next(self, video: str) -> Plan | None:
-        """For a view that begins now: when its next episode's early batch is due, if at all."""
-        return self.core.plan_next(self.catalog_index.slots[video], self.clock.now())
+        """For a view that begins now: when its next episode's early batch is due, if at all.
+
+        A video that a list has brought gets none: the provider does not know when it plays, and would learn that.
+        """
+        slot = self.catalog_index.slots[video]
+        is_of_a_list = video in self.lists.later or slot in self.core.ahead.followed
+        return None if is_of_a_list and self.is_cached(video) else self.core.plan_next(slot, self.clock.now())
 
     async def draw_next(self, plan: Plan) -> tuple[Batch, EarlyBatch] | None:
         """The early batch that is due, as `view` gives a miss its own. It counts no view."""

@@ -211,3 +211,37 @@ async def test_a_followed_upload_gets_no_batch_of_its_own(edge, home, origin):
     await home.beats()
     await home.sync()
     assert (home.stages(), origin.paths()) == ({video: "READY"}, {video})
+
+
+@pytest.mark.parametrize("kept_by", ["later", "following"])
+async def test_playing_a_kept_episode_sends_no_early_batch(edge, home, origin, kept_by):
+    def add_episodes(number, released):
+        for show in "abcdefgh":
+            edge.add(f"{show}{number}", 2000, duration=0.1, series=f"Show {show}", episode=number, released=released)
+
+    add_episodes(1, time.time() - 60 * 86400)
+    await edge.start()
+    if kept_by == "following":
+        await home.put("/following/Show%20a")
+    add_episodes(2, time.time())
+    await home.sync()
+    add_episodes(3, time.time())
+    await home.publish()
+    if kept_by == "later":
+        await home.put("/later/a2")
+        await home.settled()
+    home.take_log()
+    await edge.play("a2")
+    await edge.until(lambda: not edge.playback.next_episodes._tasks)
+    await edge.playback.batches.idle()
+    assert origin.log == []
+
+
+async def test_the_wanted_videos_bytes_count_as_traffic_although_its_play_is_a_hit(edge, home):
+    edge.add_five(2000)
+    await edge.start()
+    await home.put("/later/a")
+    await home.settled()
+    await edge.play("a")
+    totals = edge.totals()
+    assert (totals["hits"], totals["full_cover"], totals["miss_bytes"] + totals["decoy_bytes"]) == (1, 1, 5 * 2000)

@@ -210,8 +210,8 @@ class BatchFetch:
             self._edge.add_decoy_bytes(others, allowance=others)
             return
         share = 1 - 1 / len(self.members) if self.batch else 1
-        is_decoy = not self.batch or member.video != self.batch.real
-        self._edge.add_decoy_bytes(size if is_decoy else 0, allowance=round(share * size))
+        is_played = self.batch and self.device and member.video == self.batch.real  # and so counts among `miss_bytes`
+        self._edge.add_decoy_bytes(0 if is_played else size, allowance=round(share * size))
 
     def _report(self) -> None:
         """Bring the request log up to date."""
