@@ -4,7 +4,7 @@ from collections import Counter
 
 from dashboard.audits import StoredAudit
 from dashboard.edge import EdgeState
-from dashboard.protection import fewest_joined
+from dashboard.protection import fewest_joined, misses_in
 from dashboard.widgets import Tile, Tone, count
 from edged.daemon.advice import Adviser
 from edged.daemon.status import Summary
@@ -16,7 +16,8 @@ TONES: dict[str, Tone] = {"exposed": "bad", "leaking": "warning", "near_chance":
 
 def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
     label = "How many of my views can the provider name?"
-    if 0 < summary.total["requests"] == summary.total["hits"]:
+    has_fetched = misses_in(summary.total) or summary.total["circle_fetches"]  # a video of Watch later plays as a hit
+    if 0 < summary.total["requests"] == summary.total["hits"] and not has_fetched:
         return Tile(label, "None so far", "Every view came from the cache, which the provider does not see.")
     if not summary.relies_on_decoys and (edges := fewest_joined(summary)):
         note = f"In the last day, at least {edges} edges fetched whatever one of them missed. A hit is not seen at all."
@@ -28,8 +29,8 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
         return Tile(label, "Not known yet", note, tone="neutral")
     named = round(audit.views_named * audit.views)
     note = (
-        f"The audit names {named:,} of your last {count(audit.views, 'view')}. A view from the cache is not seen at"
-        " all. Any other goes out among decoys, and has to be guessed."
+        f"The audit names {named:,} of your last {count(audit.views, 'view')}. A miss goes out among decoys, and"
+        " has to be guessed. So does a video that came for Watch later or as a next episode, though it plays as a hit."
     )
     if (channels := audit.channels) and channels.named > channels.chance:
         note += (

@@ -22,8 +22,8 @@ def show(edge: EdgeState) -> None:
         widgets.notices("neutral", audit)
     st.subheader("Recent batches", anchor=False)
     widgets.aside(
-        "Each line is one batch: a video that missed the cache and its decoys, in the order sent. The provider"
-        " also learns when it happened and that it came from this edge. It sees nothing of a hit."
+        "Each line is one batch, in the order sent: a video and its decoys, for a miss, for Watch later or for a next"
+        " episode. The provider also learns when it happened and that it came from this edge."
     )
     batches = edge.batches(MOST_BATCHES, reveal=st.toggle("Show which one was watched"))
     if batches:

@@ -72,6 +72,8 @@ def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(ru
 def test_the_share_of_views_named_is_given_only_once_it_means_something(running):
     summary, _ = running
     assert views_named(replace(summary, total=Counter(requests=3, hits=3)), "").value == "None so far"
+    kept_for_later = Counter(requests=3, hits=3, full_cover=3)
+    assert views_named(replace(summary, total=kept_for_later), "").value == "Not measured"
     audits = (report("leaking", 0.4), report(views_named=0.002), report("unknown"), "The audit is running.")
     assert [views_named(summary, audit).value for audit in audits] == [
         *("About 20 in 100", "Under 1 in 100", "Not known yet", "Not measured")
