@@ -94,10 +94,29 @@ def find_stand_ins(
     rank = {channel: place for place, channel in enumerate(matches)}
 
     def badness(channel: int) -> tuple[bool, int, int]:
-        return channel in tied, abs(paces.item(channel) - paces.item(like)), rank.get(channel, len(rank))
+        return *_unlikeness(channel, like, paces, tied), rank.get(channel, len(rank))
 
     others = [channel for channel in rng.shuffled(table.in_pool(table.pool(like))) if channel not in members]
     return [*members, *sorted(others, key=badness)[: max(size - len(members), 0)]]
+
+
+def count_suspects(table: ChannelTable, members: Sequence[int], tied: Collection[int], now: float) -> int:
+    """For how many of these channels `find_stand_ins` could have found the others. The provider can work that out.
+
+    A channel that uploads far more than all the rest is never a stand-in, so a tie with it was made for it.
+    """
+    paces = table.paces(now)
+    outside = [channel for channel in table.in_pool(table.pool(members[0])) if channel not in members]
+
+    def could_have_found(like: int) -> bool:
+        worst = max(_unlikeness(channel, like, paces, tied) for channel in members)
+        return like not in tied and all(worst <= _unlikeness(channel, like, paces, tied) for channel in outside)
+
+    return sum(map(could_have_found, members))
+
+
+def _unlikeness(channel: int, like: int, paces: Ints, tied: Collection[int]) -> tuple[bool, int]:
+    return channel in tied, abs(paces.item(channel) - paces.item(like))
 
 
 def tie_misses(table: ChannelTable, chooser: Chooser, channels: Collection[int]) -> None:

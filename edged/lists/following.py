@@ -8,6 +8,7 @@ import numpy as np
 
 from edged.core.ahead import FOLLOWED_FOR
 from edged.core.arrays import Ints
+from edged.core.components import ShowChooser
 from edged.core.metadata import USUAL_BYTES_A_SECOND
 from edged.core.settings import DAY
 from edged.core.ties import LATELY
@@ -25,6 +26,7 @@ class FollowTerms(NamedTuple):
     monthly: int | None  # bytes; None where the catalog gives no dates, or neither sizes nor durations
     crowd: int  # channels of which the provider cannot tell which is followed
     is_shared: bool  # its channels are all fetched already, for another follow
+    covers_misses: bool  # a miss on one of its videos has the same stand-ins
 
 
 class Shortfall(NamedTuple):
@@ -84,7 +86,8 @@ class Following:
                 costs.append(cost * max(size, len(known)) // len(known))
         crowd = min(map(ties.crowd, channels), default=1)
         is_shared = bool(channels) and all(ties.key_of(channel) in others for channel in channels)
-        return FollowTerms(sum(costs) if costs else None, crowd, is_shared)
+        covers_misses = isinstance(self._edge.core.chooser, ShowChooser) and not self._edge.health.circle
+        return FollowTerms(sum(costs) if costs else None, crowd, is_shared, covers_misses)
 
     def shortfall(self) -> Shortfall:
         edge = self._edge

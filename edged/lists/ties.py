@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from msgspec.structs import replace
 
 from edged.core.randomness import RandomGenerator
-from edged.core.ties import ChannelTable, find_stand_ins, tie_misses
+from edged.core.ties import ChannelTable, count_suspects, find_stand_ins, tie_misses
 from edged.lists.limits import MAX_TIES, DoesNotFit
 from edged.live.edge import LiveEdge
 from edged.store.lists import Tie, TiedChannel
@@ -43,16 +43,21 @@ class Ties:
         """Among how many channels a follow of this one is hidden, or would be.
 
         One of an older tie does not count, since it would have brought that tie. Nor does one that the channel's
-        host does not serve, or one that is silent while the channel uploads.
+        host does not serve, one that is silent while the channel uploads, or one that would have drawn others.
         """
         key, known, paces = self.key_of(channel), self.known(channel), self._paces
         least_pace, host = min(paces.item(channel), 1), self._host(channel)
         members = [each for each in known if self.key_of(each) == key]
-        if not key:
-            taken = self._tied().union(known)
+        if key:
+            suspects = self._stored[key].suspects
+        else:
+            tied, now = self._tied(), self._edge.clock.now()
+            likely = find_stand_ins(self.table, None, known, tied, self.size, now, RandomGenerator())
+            suspects, taken = self._suspects(known, likely, tied), tied.union(known)
             free = [each for each in self.table.in_pool(self.table.pool(channel)) if each not in taken]
             members += [each for each in free if paces.item(each) >= least_pace][: max(self.size - len(known), 0)]
-        return sum(paces.item(each) >= least_pace and self._host(each) == host for each in members)
+        alike = sum(paces.item(each) >= least_pace and self._host(each) == host for each in members)
+        return min(alike, suspects or alike)
 
     @property
     def size(self) -> int:
@@ -67,14 +72,19 @@ class Ties:
         chooser, now = self._edge.core.chooser, self._edge.clock.now()
         known, tied = self.known(channel), self._tied()
         members = find_stand_ins(self.table, chooser, known, tied, self.size, now, RandomGenerator())
-        key = secrets.token_hex(8)
+        key, channels = secrets.token_hex(8), tuple(sorted(map(self._describe, members)))
         self._take_in(key, sorted(members))
         try:
-            await self._stored.write(key, Tie(tuple(sorted(map(self._describe, members))), len(self._stored)))
+            await self._stored.write(key, Tie(channels, len(self._stored), self._suspects(known, members, tied)))
         finally:
             if key not in self._stored:
                 del self.members[key]
         return key
+
+    def _suspects(self, known: list[int], members: list[int], tied: set[int]) -> int:
+        """0 for the stand-ins of a miss, which were not chosen by their pace."""
+        now = self._edge.clock.now()
+        return count_suspects(self.table, members, tied.difference(known), now) if len(known) == 1 else 0
 
     def _take_in(self, key: str, members: list[int]) -> None:
         self.members[key] = members

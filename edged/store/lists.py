@@ -43,10 +43,11 @@ class TiedChannel(Struct, frozen=True, order=True):
 
 
 class Tie(Struct, frozen=True):
-    """Channels that stand in for each other. They are sorted, so nothing here says which one was followed."""
+    """Channels that stand in for each other. They are sorted, so this says no more than the provider has seen."""
 
     channels: tuple[TiedChannel, ...]
     number: int  # ties count up as they are made
+    suspects: int = 0  # the channels for which this tie could have been made; 0 for all
 
 
 class FollowStart(Struct, frozen=True):

@@ -6,6 +6,7 @@ They take only PUT and DELETE. No form or link can send those, and a script of a
 
 import math
 from collections.abc import Awaitable, Callable
+from urllib.parse import unquote_plus
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
@@ -49,17 +50,20 @@ class ListChanges:
 
     async def _follow(self, request: web.Request, name: str) -> None:
         index = await self._indexer.current()
-        kind = next((kind for kind in _kinds(request) if name in index.facets[kind].code_of), None)
-        if kind is None:
-            raise web.HTTPNotFound(text="There is no such channel or show in the catalog.\n")
-        await self._lists.following.follow(kind, name, index.slots_in(kind, name))
+        for spelling in _spellings(request, name):
+            for kind in _kinds(request):
+                if spelling in index.facets[kind].code_of:
+                    return await self._lists.following.follow(kind, spelling, index.slots_in(kind, spelling))
+        raise web.HTTPNotFound(text="There is no such channel or show in the catalog.\n")
 
     async def _unfollow(self, request: web.Request, name: str) -> None:
         following, facets = self._lists.following, (await self._indexer.current()).facets
-        if kind := next((kind for kind in _kinds(request) if following.has(kind, name)), None):
-            await following.unfollow(kind, name)
-        elif not any(name in facets[kind].code_of for kind in _kinds(request)):
-            raise web.HTTPNotFound(text="There is no such channel or show in the catalog.\n")
+        for spelling in _spellings(request, name):
+            if kind := next((kind for kind in _kinds(request) if following.has(kind, spelling)), None):
+                return await following.unfollow(kind, spelling)
+            if any(spelling in facets[kind].code_of for kind in _kinds(request)):
+                return None
+        raise web.HTTPNotFound(text="There is no such channel or show in the catalog.\n")
 
     async def _hide(self, _: web.Request, channel: str) -> None:
         if channel not in (await self._indexer.current()).channels.code_of:
@@ -94,6 +98,11 @@ class ListChanges:
     def _require_video(self, video: str) -> None:
         if not self._edge.entry(video):
             raise web.HTTPNotFound(text="There is no such video in the catalog.\n")
+
+
+def _spellings(request: web.Request, name: str) -> list[str]:
+    """As a path has it, and as if copied from `/?channel=`, where a plus is a space."""
+    return [name, unquote_plus(request.rel_url.raw_path.split("/", 2)[2])]
 
 
 def _kinds(request: web.Request) -> list[FollowKind]:

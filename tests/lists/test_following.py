@@ -20,6 +20,10 @@ def channels_in(log):
     return {target[1] for target, _, _ in log}
 
 
+async def terms(library, channel):
+    return " ".join((await library.page(f"/?channel={channel}")).find_class("terms")[0].text_content().split())
+
+
 async def fetched_channels(home, number, names=CHANNELS):
     """Every channel uploads once."""
     home.take_log()
@@ -151,17 +155,14 @@ async def test_a_show_is_followed_among_shows_and_leads_the_front_page(edge, hom
 
 
 async def test_the_page_says_beforehand_what_it_costs_and_hides(edge, home, library):
-    async def terms(channel):
-        return " ".join((await library.page(f"/?channel={channel}")).find_class("terms")[0].text_content().split())
-
     home.add_channels("abcdef")  # each has 6 kB in two months
     await edge.start()
-    assert "About 15.0 kB a month. The provider sees 5 channels" in await terms("a")
+    assert "About 15.0 kB a month. The provider has to guess which of 5 channels" in await terms(library, "a")
     assert not (edge.state / "lists.db").exists()
     await home.put("/following/a")
     five = await fetched_channels(home, 3, "abcdef")
-    assert "No more downloads" in await terms(max(five))
-    assert "the provider can tell that you follow it" in await terms(min(set("abcdef") - five))
+    assert "No more downloads" in await terms(library, max(five))
+    assert "the provider can tell that you follow it" in await terms(library, min(set("abcdef") - five))
 
 
 async def test_uploads_that_do_not_fit_the_cache_are_told_of(edge, home, library):
@@ -170,3 +171,33 @@ async def test_uploads_that_do_not_fit_the_cache_are_told_of(edge, home, library
     await home.put("/following/a")
     assert await fetched_channels(home, 3, "abcde") == set("cde")
     assert "2 uploads of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
+
+
+async def test_a_channel_that_no_stand_in_would_have_drawn_is_not_called_hidden(edge, home, library):
+    home.add_channels("abcdefghijk")
+    for number in range(3, 30):
+        home.upload("a", number, days_old=number)
+    await edge.start()
+    assert "the provider can tell" in await terms(library, "a")
+    await home.put("/following/a")
+    await edge.start()
+    assert "the provider can tell" in await terms(library, "a")
+    other = min(set("bcdefghijk") - await fetched_channels(home, 30, "abcdefghijk"))
+    assert "which of 5 channels" in await terms(library, other)
+
+
+@pytest.mark.parametrize(("policy", "is_warned"), [("ppvf-plus", False), ("ppvf", True)])
+async def test_the_page_warns_where_a_miss_would_not_have_the_stand_ins(edge, home, library, policy, is_warned):
+    home.add_channels("abcde")
+    await edge.start(policy=policy)
+    assert ("gives it away" in await terms(library, "a")) == is_warned
+
+
+async def test_a_name_may_be_copied_from_the_address_of_its_page(edge, home):
+    home.add_channels(["Tide Pools", "C++", "A + B"])
+    await edge.start()
+    for name in ("Tide+Pools", "C++", "A+%2B+B"):
+        await home.put(f"/following/{name}")
+    assert list(edge.live.lists.following) == ["channel/Tide Pools", "channel/C++", "channel/A + B"]
+    await home.delete("/following/Tide+Pools")
+    assert list(edge.live.lists.following) == ["channel/C++", "channel/A + B"]

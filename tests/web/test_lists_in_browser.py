@@ -61,7 +61,7 @@ async def test_keep_a_video_and_follow_a_channel_and_play_both_without_the_origi
             await until_pictured(url, len(videos))
 
             await page.goto(f"{url}/?channel=Dunes")
-            await expect(page.locator(".terms")).to_contain_text("a month. The provider sees 5 channels")
+            await expect(page.locator(".terms")).to_contain_text("a month. The provider has to guess which of 5")
             await look(page, tmp_path / "channel")
             await page.get_by_role("button", name="Follow", exact=True).click()
             await expect(page.get_by_role("button", name="Unfollow")).to_be_focused()
