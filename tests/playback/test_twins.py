@@ -106,7 +106,7 @@ class Twin:
             self.edge.add(video, size, size=size, duration=SECONDS, source="feed" if video in story.feed else "site")
         self._all = dict(self.edge.entries)
         self._list(story.first_listed)
-        monkeypatch.setattr(EdgeCore, "draw", lambda core, video, now, avoid: self._draw(core, video, now))
+        monkeypatch.setattr(EdgeCore, "draw", lambda core, video, now, *_: self._draw(core, video, now))
 
     async def live(self):
         """The requests of each step."""
@@ -173,12 +173,31 @@ def has_work(fetch):
     return not fetch.life.is_level
 
 
-@pytest.mark.parametrize("seed", range(STORIES))
-async def test_the_origin_gets_the_same_requests_whichever_members_are_real(edge, origin, tmp_path, monkeypatch, seed):
+@pytest.fixture
+def compare_twins(edge, origin, tmp_path, monkeypatch):
+    """Gives the requests of each step, once they have proved the same for both."""
     for name, value in (("CATCH_UP_SECONDS", math.inf), ("PAUSE_SECONDS", math.inf), ("REACTION_SECONDS", 0)):
         monkeypatch.setattr(life, name, value)  # so that no step depends on the clock
-    story = Story(seed)
-    first, second = [await Twin(story, number, origin, tmp_path, monkeypatch).live() for number in (0, 1)]
-    assert sum(map(bool, first)) >= 3
-    for number, (one, other) in enumerate(zip(first, second, strict=True)):
-        assert (sorted(one - other), sorted(other - one)) == ([], []), story.steps[: number + 1]
+
+    async def compare(story):
+        first, second = [await Twin(story, number, origin, tmp_path, monkeypatch).live() for number in (0, 1)]
+        for number, (one, other) in enumerate(zip(first, second, strict=True)):
+            assert (sorted(one - other), sorted(other - one)) == ([], []), story.steps[: number + 1]
+        return first
+
+    return compare
+
+
+@pytest.mark.parametrize("seed", range(STORIES))
+async def test_the_origin_gets_the_same_requests_whichever_members_are_real(compare_twins, seed):
+    assert sum(map(bool, await compare_twins(Story(seed)))) >= 3
+
+
+async def test_a_video_that_failed_in_a_small_batch_repeats_it_whether_or_not_it_was_real(compare_twins, monkeypatch):
+    """Such a batch leaves no record on disk, which is what the seeded stories go on from."""
+    monkeypatch.setattr(life, "SMALL_BYTES", math.inf)
+    story = Story(0)
+    members = [video for video in story.sizes if video not in story.feed][:5]
+    broken, story.allowance = members[0], 1000 * CHUNK
+    story.steps = [("play", members, members[:2], 0, 2, broken), ("play", [], [broken, broken], 0, SECONDS, None)]
+    assert [{path for path, _ in step} for step in await compare_twins(story)] == [set(members)] * 2
