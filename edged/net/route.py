@@ -14,7 +14,7 @@ from aiohttp.abc import AbstractResolver, ResolveResult
 from yarl import URL
 
 from edged.net.addresses import Zone, zone_of_address, zone_of_host
-from edged.net.faults import Forbidden
+from edged.net.faults import BadLink, Forbidden
 from edged.net.proxy import Proxy
 from edged.net.urls import AllowedHosts, on_the_wire
 
@@ -57,8 +57,14 @@ class Route:
         """For a video or a feed that the source names. One on a public host cannot lead back into the network."""
         narrowed = copy.copy(self)
         narrowed.hosts = AllowedHosts(url, self._allowed_hosts)
-        if self._zone and not self._private and not self._trusts(host := on_the_wire(url).raw_host or ""):
-            narrowed._zone, narrowed._trusted = min(self._zone, zone_of_host(host)), ()
+        if self._zone and not self._private:
+            try:
+                host = on_the_wire(url).raw_host or ""
+            except BadLink:  # the request for it will say so
+                narrowed._zone, narrowed._trusted = Zone.PUBLIC, ()
+                return narrowed
+            if not self._trusts(host):
+                narrowed._zone, narrowed._trusted = min(self._zone, zone_of_host(host)), ()
         return narrowed
 
     def at_home(self) -> Self:

@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Iterable
+from contextlib import suppress
 from urllib.parse import quote, urljoin, urlsplit
 
 from yarl import URL
@@ -85,8 +86,9 @@ class AllowedHosts:
         """Without `patterns`, any host will do: a site or a feed has its own guard on addresses."""
         self._patterns: set[str] | None = None
         if patterns is not None:
-            listed = (re.sub(r":(80|443)\Z", "", pattern.lower()) for pattern in patterns)
-            self._patterns = {_site(on_the_wire(catalog_url)), *listed}
+            self._patterns = {re.sub(r":(80|443)\Z", "", pattern.lower()) for pattern in patterns}
+            with suppress(BadLink):  # the request for it will say so
+                self._patterns.add(_site(on_the_wire(catalog_url)))
 
     def check(self, url: URL) -> None:
         if self._patterns is None or (site := _site(url)) in self._patterns:

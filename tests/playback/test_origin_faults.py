@@ -8,6 +8,7 @@ import pytest
 from edged.fetch.members.schedule import CHUNK
 from edged.fetch.origin.backoff import LEAST_TRIES
 from edged.playback import misses
+from edged.sources.entry import Entry
 from tests.rigs.link import media_playlist
 from tests.support.origin import (
     FaultyOrigin,
@@ -203,3 +204,13 @@ async def test_the_origins_headers_and_pages_do_not_become_the_edges(edge, origi
     assert answer.content_type == "application/octet-stream"
     assert not {"Set-Cookie", "Link"} & set(answer.headers)
     assert (await edge.play("page")).status == 502
+
+
+@pytest.mark.parametrize("url", ["http://127.0.0.1:0/e", "http://[1:2]/e"])
+async def test_an_address_that_cannot_be_sent_fails_its_own_video_and_not_the_batch(edge, url):
+    videos = edge.add_five(1000)
+    edge.entries["e"] = Entry("e", url)
+    await edge.start()
+    assert (await edge.play("a")).body == videos["a"]
+    answer = await edge.play("e")
+    assert (answer.status, b"not a valid http or https URL" in answer.body) == (502, True)
