@@ -39,7 +39,7 @@ class NextEpisodes:
         await asyncio.sleep(first.delay)
         del self._awaiting[viewer]
         played = view.share_read * self._edge.core.metadata.seconds(first.after)
-        if not view.is_read_through and played < min(first.delay, STAYED_AFTER):
+        if view.share_read < 1 and played < min(first.delay, STAYED_AFTER):
             return
         if self._misses.circle and await self._misses.circle.bring_next(first.after):
             return

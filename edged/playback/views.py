@@ -36,14 +36,22 @@ class View:
     failure: str = ""  # of its latest request
     began_as_hit: bool = True  # it caused no request to the origin
     needs_steering: bool = False  # a fetch ahead has been too slow for it
+    final_share: float = 0  # `share_read`, as it was when the source was let go
+
+    def let_go(self) -> None:
+        self.final_share, self.source = self.share_read, None
 
     @property
     def share_read(self) -> float:
+        if self.source is None:
+            return self.final_share
+        if self.is_read_through:
+            return 1
         sent = self.sent + (self.answering.sent if self.answering else 0)
         if isinstance(self.source, Member):
             schedule = self.source.download.schedule
             return sent / max(1, schedule.estimate_size()) if schedule else 0
-        return sent / max(1, self.source.layout.size) if self.source else 1
+        return sent / max(1, self.source.layout.size)
 
     @property
     def is_read_through(self) -> bool:
@@ -66,7 +74,7 @@ class Views:
         if view is None or now - view.seen > IDLE_SECONDS:
             view = View(now)
         elif from_the_top and view.replays < MAX_REPLAYS and view.sent and (view.has_segments or view.is_read_through):
-            view.source = None
+            view.let_go()
             view = View(now, replays=view.replays + 1)
         view.seen = now
         self._views[viewer, video] = view
@@ -87,11 +95,11 @@ class Views:
         self._holding[id(view)] = view
         self._holding.move_to_end(id(view))
         if len(self._holding) > MAX_HOLDING:
-            self._holding.popitem(last=False)[1].source = None
+            self._holding.popitem(last=False)[1].let_go()
 
     def expire(self, now: float) -> None:
         for key, view in list(self._holding.items()):
             if now - view.seen > (_DONE_SECONDS if view.is_read_through else IDLE_SECONDS):
-                self._holding.pop(key).source = None
+                self._holding.pop(key).let_go()
         while self._views and now - next(iter(self._views.values())).seen > IDLE_SECONDS:
             self._views.popitem(last=False)

@@ -1,5 +1,7 @@
 """A next episode's batch leaves while the episode before it plays. Episodes last a second."""
 
+import math
+
 import pytest
 
 from edged.core import edge as core
@@ -62,3 +64,14 @@ async def test_the_viewers_next_view_drops_the_plan_and_a_stop_does_not_wait_for
     [second] = edge.playback.next_episodes._tasks - {first}
     await edge.stop()
     assert second.cancelled()
+
+
+@pytest.mark.parametrize(("headers", "videos"), [({"Range": "bytes=0-99"}, 5), ({}, 10)], ids=["probed", "watched"])
+async def test_what_was_read_still_counts_when_the_view_has_expired(edge, origin, monkeypatch, headers, videos):
+    """The plan for an episode of an hour can be due after that."""
+    monkeypatch.setattr(core, "draw_delay", lambda *_: 0.5)
+    await edge.start()
+    await edge.get("/v/s0e1", **headers)
+    edge.playback.views.expire(math.inf)
+    await plans_are_over(edge)
+    assert len(origin.paths()) == videos
