@@ -8,6 +8,7 @@ from yarl import URL
 
 from edged.errors import UserError
 from edged.live.catalog_index import MAX_SLOTS, Catalog, CatalogIndex
+from edged.net.proxy import checked_proxy
 from edged.parsing.text import quoted
 from edged.sources.config import CatalogSetting
 from edged.sources.sync.load import load_source
@@ -29,8 +30,9 @@ def checked_site(base_url: str) -> str:
     return str(url).rstrip("/")
 
 
-async def videos_in_catalog(location: str) -> list[LibraryVideo]:
-    listing = await load_source(CatalogSetting(url=location))
+async def videos_in_catalog(location: str, proxy: str | None) -> list[LibraryVideo]:
+    proxy = None if proxy is None else checked_proxy(proxy, "--proxy")
+    listing = await load_source(CatalogSetting(url=location, proxy=proxy, inherits_proxy=True))
     index = await LibraryIndex.build(CatalogIndex([], Catalog(listing.entries)))
     return [index.video(place) for place in range(len(index))]
 

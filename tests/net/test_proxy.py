@@ -195,6 +195,13 @@ async def test_the_catalog_command_takes_the_flag_and_nothing_from_the_environme
         assert socket_use() == only(proxy.address) | only(private)
 
 
+async def test_the_export_command_takes_the_flag_for_a_catalogs_address(provider, socket_use, tmp_path):
+    flags = ("--base-url", "http://edge.home", "--catalog", f"http://tube.example:{provider.port}/list/all.csv")
+    async with MockSocks() as proxy:
+        done = await asyncio.to_thread(edged, "export", tmp_path / "out", *flags, "--proxy", proxy.address)
+    assert ("Exported 12 films" in done.stdout, socket_use()) == (True, only(proxy.address))
+
+
 @pytest.fixture
 async def tls_site(tmp_path):
     subject = ("-subj", "/CN=test", "-addext", "subjectAltName=DNS:localhost", "-keyout", "key", "-out", "ca.pem")
