@@ -11,8 +11,8 @@ from edged.live.edge import Clock, open_edge
 from edged.playback.app import PLAYBACK
 from edged.replay.driver import ReplayOptions, replay
 from edged.replay.readers.trace import TraceOptions, read_traces
-from edged.sources.catalogs.reader import parse_catalog
 from tests.rigs.daemons import GeneratedOrigin
+from tests.support.catalogs import parse_catalog
 from tests.support.live_edge import START, query
 
 VIDEOS, CACHED, VIDEO_BYTES, REQUESTS, SEED = 60, 8, 1000, 150, 3

@@ -14,9 +14,10 @@ from edged.errors import UserError
 from edged.parsing.text import tidy
 from edged.sources.catalogs import reader as catalog
 from edged.sources.catalogs.export import WRITERS
-from edged.sources.catalogs.reader import parse_catalog, read_catalog
+from edged.sources.catalogs.reader import read_catalog
 from edged.sources.entry import Caption, Entry
 from edged.sources.metadata import make_metadata
+from tests.support.catalogs import parse_catalog
 
 URL = "https://cdn.example/a.mp4"
 ENTRY = Entry("a/é", URL, "Crabs, mostly", 1234567, 1200.5, "Tide", 2, 1706659200)

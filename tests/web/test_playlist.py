@@ -1,6 +1,6 @@
 import re
 
-from edged.sources.catalogs.reader import parse_catalog
+from tests.support.catalogs import parse_catalog
 
 
 async def test_the_playlist_names_each_video_on_the_edge_and_titles_stay_text(edge, origin):

@@ -49,12 +49,6 @@ def read_catalog(path: Path, *, need_urls: bool = True) -> list[Entry]:
         return read_entries(open_catalog(stream, str(path)), need_urls=need_urls)
 
 
-def parse_catalog(data: bytes, name: str, *, need_urls: bool = True, base_url: str = "") -> list[Entry]:
-    """The entries in the file's order. `name` is for messages; relative URLs resolve against `base_url`."""
-    source = open_catalog(io.BufferedReader(io.BytesIO(data)), name)
-    return read_entries(source, need_urls=need_urls, base_url=base_url)
-
-
 def check_size(path: Path) -> None:
     if path.stat().st_size > MAX_BYTES:
         raise too_large(str(path), MAX_BYTES)

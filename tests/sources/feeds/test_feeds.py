@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from edged.errors import UserError
 from edged.sources.access import Access
-from edged.sources.catalogs.reader import parse_catalog
 from edged.sources.config import SourceConfig
 from edged.sources.describe import cleaned
 from edged.sources.entry import Entry
 from edged.sources.feeds import items as feed_items
 from edged.sources.sync import documents
 from edged.sources.sync.load import load_source
+from tests.support.catalogs import parse_catalog
 from tests.support.feeds import CDN, rss
 from tests.support.system import edged
 

@@ -4,8 +4,8 @@ import pytest
 
 from edged.parsing.naming import season_and_number
 from edged.sources.catalogs.export import as_csv
-from edged.sources.catalogs.reader import parse_catalog
 from edged.sources.metadata import make_metadata
+from tests.support.catalogs import parse_catalog
 from tests.support.feeds import CDN, item, rss
 
 SUBJECTS = ("Crabs", "Rome, Part 1", "Rome, Part 2", "10 gulls")
