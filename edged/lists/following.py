@@ -1,12 +1,13 @@
 """The followed channels and shows. The plan that fetches them is given whole ties, and never the followed channel."""
 
 import asyncio
+import itertools
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from edged.core.ahead import FOLLOWED_FOR
+from edged.core.ahead import FOLLOWED_FOR, NEW_FOR
 from edged.core.arrays import Ints
 from edged.core.components import ShowChooser
 from edged.core.metadata import USUAL_BYTES_A_SECOND
@@ -25,7 +26,7 @@ class FollowTerms(NamedTuple):
 
     monthly: int | None  # bytes; None where the catalog gives no dates, or neither sizes nor durations
     crowd: int  # channels of which the provider cannot tell which is followed
-    is_shared: bool  # its channels are all fetched already, for another follow
+    is_shared: bool  # its channels are all fetched already, for an earlier follow
     covers_misses: bool  # a miss on one of its videos has the same stand-ins
 
 
@@ -77,7 +78,8 @@ class Following:
         """It changes nothing. Stand-ins that are yet to be chosen count as the channel's like."""
         ties, own = self.ties(), self.items.get(f"{kind}/{name}")
         channels = [channel for video in self._one_of_each(videos) for channel in self._of(video)]
-        others = {key for follow in self.items.values() if follow is not own for key in follow.ties}
+        earlier = itertools.takewhile(lambda follow: follow is not own, self.items.values())
+        others = {key for follow in earlier for key in follow.ties}
         costs = []
         for channel in channels:
             known = ties.known(channel)
@@ -94,7 +96,8 @@ class Following:
         plan, now = edge.core.ahead, edge.clock.now()
         released = edge.core.metadata.released
         recent = [video for video in plan.followed if not -np.inf < released.item(video) <= now - FOLLOWED_FOR]
-        skipped = sum(video not in plan.promised and not plan.has_arrived(video) for video in recent)
+        owed = [video for video in recent if not plan.has_arrived(video) or released.item(video) > now - NEW_FOR]
+        skipped = sum(video not in plan.promised and video not in edge.core.cache for video in owed)
         promised = plan.promised.intersection(recent)
         return Shortfall(skipped, sum(plan.has_arrived(video) and video not in edge.core.cache for video in promised))
 

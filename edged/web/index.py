@@ -105,6 +105,11 @@ class LibraryIndex:
         later: Places = episodes[np.flatnonzero(episodes == place)[0] + 1 :]
         return later if self.episodes[place] == UNKNOWN else later[self.episodes[later] != self.episodes[place]]
 
+    def newest_of(self, chosen: NDArray[np.bool_]) -> Places:
+        """Their places, the newest first. Of those without a date, the last that the edge has found is the newest."""
+        places = np.flatnonzero(chosen).astype(np.int32)
+        return places[np.lexsort((-self._slot_at[places], -self._released[places]))]
+
     def slots_in(self, kind: str, name: str) -> NDArray[np.int64]:
         """The core's slots of a channel's or a show's videos."""
         return self._slot_at[self.facets[kind].members(name)].astype(np.int64)

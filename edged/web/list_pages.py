@@ -30,11 +30,11 @@ async def later_page(visit: Visit) -> Filled:
 
 
 async def following_page(visit: Visit) -> Filled:
-    following, order = visit.lists.following, await visit.order("new")
+    following = visit.lists.following
     return "following", {
         "offers": [follow_offer(visit, each.kind, each.name) for each in following.items.values()],
         "shortfall": following.shortfall(),
-        "cards": await visit.cards.videos(order[visit.followed()[order]][: 2 * ROW_SIZE].tolist()),
+        "cards": await visit.cards.videos(visit.followed()[: 2 * ROW_SIZE].tolist()),
     }
 
 

@@ -140,7 +140,7 @@ async def _leading_rows(visit: Visit) -> list[Row]:
     if visit.is_spent:
         rows.append(("Ready to play", link("/", cached="yes"), order[visit.index.among(visit.cached or ())[order]]))
     if visit.lists.following.items:
-        rows.append(("New in Following", "/following", order[visit.followed()[order]]))
+        rows.append(("New in Following", "/following", visit.followed()))
     return rows
 
 

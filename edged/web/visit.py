@@ -39,9 +39,9 @@ class Visit:
         order = await self.index.order(*sorts)
         return order[self.unhidden[order]] if self.lists.hidden else order
 
-    def followed(self) -> Bools:
-        """Whether each place is in a followed channel or show."""
+    def followed(self) -> Places:
+        """The videos of the followed channels and shows, the newest first."""
         follows, places = self.lists.following.items.values(), np.zeros(len(self.index), np.bool_)
         for kind in {follow.kind for follow in follows}:
             places |= self.index.facets[kind].members_of_any(each.name for each in follows if each.kind == kind)
-        return places
+        return self.index.newest_of(places & self.unhidden)

@@ -201,3 +201,32 @@ async def test_a_name_may_be_copied_from_the_address_of_its_page(edge, home):
     assert list(edge.live.lists.following) == ["channel/Tide Pools", "channel/C++", "channel/A + B"]
     await home.delete("/following/Tide+Pools")
     assert list(edge.live.lists.following) == ["channel/C++", "channel/A + B"]
+
+
+async def test_without_dates_the_upload_that_was_found_last_leads_the_front_page(edge, home, library):
+    for number in range(12):
+        edge.add(f"a{number}", 2000, channel="a")
+    await edge.start()
+    await home.put("/following/a")
+    edge.add("upload", 2000, channel="a")
+    await home.publish()
+    await edge.until(lambda: edge.live.entry("upload"))
+    assert (await library.listed("/", "//main/section[1]"))[0] == "upload"
+
+
+async def test_a_new_upload_that_has_given_way_to_newer_ones_is_told_of(edge, home, library):
+    home.add_channels("abcde")
+    await edge.start(cache_size=5000)
+    await home.put("/following/a")
+    assert [await fetched_channels(home, 3, channel) for channel in "abc"] == [{"a"}, {"b"}, {"c"}]
+    assert not edge.live.is_cached("a3")
+    assert "1 upload of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
+
+
+async def test_of_two_follows_in_one_tie_the_first_shows_the_cost(edge, home, library):
+    home.add_channels("abcde")
+    await edge.start()
+    for channel in "ab":
+        await home.put(f"/following/{channel}")
+    assert "a month" in await terms(library, "a")
+    assert "No more downloads" in await terms(library, "b")
