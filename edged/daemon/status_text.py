@@ -67,10 +67,10 @@ def _by_reason(refusals: dict[str, int]) -> str:
 
 def _privacy(summary: Summary) -> Iterator[tuple[str, str]]:
     total, budgets = summary.total, summary.budgets
-    yield (
-        "Misses",
-        f"{total['full_cover']:,} with all decoys, {total['partial_cover']:,} with some, {total['bare']:,} bare",
-    )
+    misses = f"{total['full_cover']:,} with all decoys, {total['partial_cover']:,} with some, {total['bare']:,} bare"
+    if total["full_cover"] + total["partial_cover"] + total["bare"] > total["requests"] - total["hits"]:
+        misses += "; Watch later and next episodes count here, and then play as hits"
+    yield "Misses", misses
     if summary.state != "replay":
         allowance = "" if summary.decoy_allowance is None else f" of {show_size(summary.decoy_allowance)}"
         today = f"{show_size(summary.decoy_bytes_today)}{allowance} today"

@@ -6,6 +6,8 @@ from collections import Counter
 
 import pytest
 
+from edged.daemon.status import summarise
+from edged.daemon.status_text import render
 from edged.live.edge import Clock
 from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
 from tests.support.origin import behave, held_until, status, times
@@ -245,3 +247,5 @@ async def test_the_wanted_videos_bytes_count_as_traffic_although_its_play_is_a_h
     await edge.play("a")
     totals = edge.totals()
     assert (totals["hits"], totals["full_cover"], totals["miss_bytes"] + totals["decoy_bytes"]) == (1, 1, 5 * 2000)
+    await edge.live.save(fully=True)
+    assert "Watch later and next episodes count here" in render(summarise(edge.state))
