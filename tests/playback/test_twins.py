@@ -121,9 +121,21 @@ class Twin:
                 seen.append(Counter((exchange.path, exchange.headers.get("Range")) for exchange in self.origin.log))
         finally:
             await self.edge.stop()
+        self._check_nothing_is_left_over()
         return seen
 
+    def _check_nothing_is_left_over(self):
+        """Each reservation has become a cached video or been given up, and each draft belongs to a record."""
+        live, records = self.edge.live, self.edge.playback.batches.records.put_away
+        assert {live.catalog_index.ids[slot] for slot in live.core.cache.slots} == set(live.cached())
+        assert len(list(self.edge.state.glob("media/*.data"))) == len(live.cached())
+        named = {member.draft for record in records.values() for member in record.members if member.draft}
+        assert {path.name for path in self.edge.state.glob("media/unfinished/*.draft")} == named
+
     async def restart(self):
+        if hasattr(self.edge, "live"):
+            await self.edge.stop()
+            self._check_nothing_is_left_over()
         modes = {"feed": "all", "site": "none"}
         sources = [{"url": f"{self.origin.url}/{name}", "name": name, "fetch_ahead": modes[name]} for name in modes]
         origin = {"daily_decoy_allowance": self.story.allowance}
