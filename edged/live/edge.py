@@ -156,8 +156,8 @@ class LiveEdge:
         self.recorder.records.add_batch(batch, 0)
         return batch
 
-    async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
-        """Count a view. None is a hit; a miss gets its batch, with no decoy from `avoid` and its charges on disk.
+    async def view(self, video: str, client: str, *, bare: bool = False) -> Batch | None:
+        """Count a view. None is a hit; a miss gets its batch, with its charges on disk.
 
         Raises WriteFailed if the ledger cannot be written. Then nothing may be fetched.
         """
@@ -169,7 +169,7 @@ class LiveEdge:
             self.join(video, client, hit=False)
             return self._log_batch(SlotBatch([slot], slot, []), now)
         self._accounts.advance(self.clock.uptime())
-        drawn = self.core.draw(slot, now, self._avoided(avoid) - {slot}, self.circle_shows(slot))
+        drawn = self.core.draw(slot, now, self._avoided() - {slot}, self.circle_shows(slot))
         assert drawn is not None
         self._log_view(now, video, client, hit=False)
         return await self._send_off(drawn, now)
@@ -329,8 +329,8 @@ class LiveEdge:
             self._saved_health = msgspec.structs.replace(health)
             await self._index_writer.try_write(partial(self._state.index.write_health, self._saved_health))
 
-    def _avoided(self, others: Collection[str] = ()) -> set[int]:
-        return {self.catalog_index.slots[video] for video in (*others, *self.dead.avoided(self.clock.now()))}
+    def _avoided(self) -> set[int]:
+        return {self.catalog_index.slots[video] for video in self.dead.avoided(self.clock.now())}
 
     async def _send_off(self, drawn: SlotBatch, now: float) -> Batch:
         """Returns once the disk has all that it must have before the batch leaves."""

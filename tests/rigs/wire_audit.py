@@ -3,7 +3,7 @@
 import asyncio
 import random
 import tempfile
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
@@ -36,8 +36,8 @@ class EvenDecoys(LiveEdge):
     """Draws decoys as the viewers draw videos, and keeps the core's order. Which videos a batch has then says nothing,
     and whatever a guesser finds is the wire's doing. It is `edged audit` that scores the choice of decoys."""
 
-    async def view(self, video: str, client: str, *, bare: bool = False, avoid: Collection[str] = ()) -> Batch | None:
-        batch = await super().view(video, client, bare=bare, avoid=avoid)
+    async def view(self, video: str, client: str, *, bare: bool = False) -> Batch | None:
+        batch = await super().view(video, client, bare=bare)
         if batch:
             copy = video.partition("-")[0]
             others = [entry.id for entry in self.entries() if entry.id.startswith(f"{copy}-") and entry.id != video]
