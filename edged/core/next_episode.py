@@ -5,7 +5,7 @@ If it began when the viewer got there, the time between two batches would be the
 
 1. At each new view, hit or miss, call `EdgeCore.plan_next`; for a miss, once its batch is drawn. Wait for the plan's
    delay, counted from the start of the view.
-2. Drop the plan if that viewer has left by then, or has begun another view. A restart drops it too.
+2. Drop the plan if that viewer has not stayed with the episode, or has begun another view. A restart drops it too.
 3. Else call `EdgeCore.draw_next`, and send its batch at once, whole and with no trial. It counts no view. Members may
    be cached, the real one too, and are fetched all the same. If it `is_wanted`, `admit` its real video as `wanted`.
 4. If it has a plan in `then`, wait for that delay, whoever watches what, and go back to 3.
