@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import secrets
 import time
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from edged.store.health import CircleHealth, Health
 
 CHORE_SECONDS = 2.0
 RECONNECT_SECONDS = 3.0  # at most
+BLUR_SECONDS = 0.03  # before a grant is carried out: the edge that also has a player to answer is a little slower
+_RANDOM = secrets.SystemRandom()
 _FAREWELL_SECONDS = 0.5
 _OVERDUE_SECONDS = 2 * PAUSE_SECONDS
 
@@ -114,9 +117,11 @@ class CircleClient:
     async def _advance(self, rounds: RoundKeeper, link: Link, topic: str) -> None:
         epoch = rounds.epoch
         outgoing = rounds.advance(self.now())
-        self._follow()
         for payload in outgoing:
             await link.send_once(topic, payload)
+        if self._fetches.agreement.outcomes:
+            await asyncio.sleep(_RANDOM.uniform(0, BLUR_SECONDS))
+        self._follow()
         if rounds.epoch is not epoch:
             self._report()
 
