@@ -82,3 +82,9 @@ def home(edge, monkeypatch):
     monkeypatch.setattr(later_batches, "RETRY_SECONDS", (0.02, 0.02))
     monkeypatch.setattr("edged.fetch.batches.uplink.LULL_SECONDS", 0)
     return Home(edge)
+
+
+@pytest.fixture
+def soon_stored(monkeypatch):
+    """The members that have come are stored without a second's wait for one that is held back."""
+    monkeypatch.setattr("edged.fetch.batches.placement.SETTLE_SECONDS", 0.05)

@@ -72,6 +72,7 @@ async def test_a_failed_video_says_why_and_another_try_has_the_same_members(edge
 
 
 @pytest.mark.parametrize("records", ["kept", "lost"])
+@pytest.mark.usefixtures("soon_stored")
 async def test_a_batch_ends_alike_after_a_removal_and_a_restart(edge, home, origin, scaled_down, records):
     add_films(edge)
     logs = []
@@ -93,6 +94,7 @@ async def test_a_batch_ends_alike_after_a_removal_and_a_restart(edge, home, orig
     assert logs[0] == logs[1]
 
 
+@pytest.mark.usefixtures("soon_stored")
 async def test_the_next_batch_waits_for_the_last_member_and_not_for_the_wanted_one(edge, home, origin):
     release = asyncio.Event()
     for number in range(1, 30):

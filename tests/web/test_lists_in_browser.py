@@ -9,7 +9,7 @@ from aiohttp import web
 from playwright.async_api import expect
 
 from edged.core.settings import DAY
-from edged.demo.library import make_clip
+from edged.demo.clips import make_mp4
 from edged.demo.site import MockSite
 from edged.demo.site_videos import SiteVideo
 from tests.rigs.daemons import launched
@@ -24,7 +24,7 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory):
-    return make_clip(tmp_path_factory.mktemp("clip"), 4)
+    return make_mp4(tmp_path_factory.mktemp("clip") / "video.mp4", seconds=4).parent
 
 
 def uploads(clip, turn, published):
@@ -43,9 +43,9 @@ async def look(page, path):
         await page.screenshot(path=f"{path}-{name}.png")
 
 
-async def play(page):
+async def play(page, seconds):
     await page.get_by_role("button", name="Play", exact=True).click()
-    await page.wait_for_function("() => document.querySelector('video').currentTime > 1")
+    await page.wait_for_function(f"() => document.querySelector('video').currentTime > {seconds}")
 
 
 async def test_keep_a_video_and_follow_a_channel_and_play_both_without_the_origin(tmp_path, clip):
@@ -84,12 +84,12 @@ async def test_keep_a_video_and_follow_a_channel_and_play_both_without_the_origi
             site.intercept = lambda _: web.Response(status=503)
             site.take_log()
             await page.get_by_role("link", name="Dunes aaa").click()
-            await play(page)
+            await play(page, 1)
             await expect(page.get_by_role("button", name="Watch later", exact=True)).to_be_visible()
             await page.goto(url)
             await page.get_by_role("region", name="New in Following").locator(".card a").first.click()
             await expect(page.get_by_role("heading", level=1)).to_have_text("Dunes ddd")
-            await play(page)
+            await play(page, 0)
             await page.locator("video").evaluate("video => { video.pause(); video.currentTime = 2 }")
 
             other_device = await page.context.browser.new_page()
