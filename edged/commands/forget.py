@@ -21,4 +21,4 @@ def command(config_file: Path | None, state_dir: str | None, keep_cache: bool) -
     erased = "The history is erased; the cache is kept." if keep_cache else "The history and the cache are erased."
     click.echo(f"{erased} Budgets stay as spent.")
     click.echo("Watch later, the followed and hidden channels, and the home's history are erased too.")
-    click.echo("Which channels stand in for each other in following is kept: it does not say which was followed.")
+    click.echo("Which channels stand in for each other in following is kept: it says what the provider has seen.")
