@@ -88,7 +88,7 @@ def test_the_page_lists_every_outcome_and_refusal_and_the_real_limits():
 
 
 def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
-    page, clip = (DOCS / "household/federation.md").read_text(), learner_of("ppvf-plus").clip
+    page, clip = (DOCS / "reference/cohorts.md").read_text(), learner_of("ppvf-plus").clip
 
     def row(colluders=lambda members: 0, **change):
         figures = (noise.epsilon(Settings.noise, n, colluders=colluders(n), **change) for n in (3, 25))
@@ -98,9 +98,6 @@ def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
     for videos in 20, 1000, 12_000:
         mean = dummies.mean(Settings.noise, videos)
         wanted.append(f"| {mean:g} | {mean * videos:.0f} | {dummies.epsilon(mean):.1f} |")
-    wanted += [
-        f"at most {clip} views",
-        f"With a noise of {Settings.noise:g} ",
-        f"`privacy.noise` | {Settings.noise:g} |",
-    ]
+    wanted += [f"at most {clip} views", f"With a noise of {Settings.noise:g} "]
     assert [text for text in wanted if text not in page] == []
+    assert f"| `noise` | `{Settings.noise:g}` |" in (DOCS / "reference/configuration.md").read_text()
