@@ -83,11 +83,15 @@ _COUNTERS = words.SEASON_COUNTERS + words.EPISODE_COUNTERS + words.PART_COUNTERS
 _ALPHABETS = string.ascii_lowercase + "'’ßàâãçêëîïñôõùûабфшщъюё"
 _LETTERS = _ALPHABETS + "".join(sorted({*"".join(_ROLES)} - {*_ALPHABETS, *_COUNTERS, *"#＃♯№"}))
 _GAP = " ._-"
-_BEFORE_A_COLON = tuple(f"{word}:" for word in words.EPISODES)
+_WIDE_GAP = _GAP + ":–—(["  # after a word that can only mean an episode
+_EPISODES = tuple(words.EPISODES)
 _PUNCTUATION = " ._-,:;/|·–—()[]"
 
 _USUAL = re.compile(r"s(?<![a-z0-9]s)(\d{1,4})e(\d{1,5})(?!\d)")
+_INITIALS = re.compile(r"(?<![a-z0-9])(?:s(\d\d?)[ /]?f|t(\d\d?)[ /]?c|[st](\d\d?)xe)(\d{1,4})(?![^\W_]|\.\d\b)")
 _DIGITS = re.compile(r"\d+")
+_THOUSANDS = re.compile(r"[1-9][.,]\d{3}(?!\w)")
+_CIRCLED = re.compile(f"[{words.CIRCLED}]")
 _SPELLED = re.compile(rf" ({'|'.join(words.SPELLED)})(?=$|[:,.)\]]| [-–—|(:]| ep)")
 _HAN = re.compile(f"第([零{words.HAN_DIGITS}{''.join(words.HAN_POWERS)}]{{1,7}})(?=[{_COUNTERS}])")
 _WORD_AFTER = re.compile(rf" ?([{_COUNTERS}])|({words.ORDINAL_ENDINGS})? ?([^\W\d_]{{3,}})")
@@ -113,6 +117,9 @@ def find_mark(name: str, *, anywhere: bool = False) -> Mark | None:
     if usual := _USUAL.search(text):  # by far the commonest, and quick to find
         return Mark(Sign.SEASON, usual.start(), usual.end(), int(usual[2]), int(usual[1]))
     numbers = _numbers(text)
+    if len(numbers) > 1 and (initials := _INITIALS.search(text)):  # S2 F5 for Folge, T2 C5 for capítulo, S02xE05
+        season, number = (int(digits) for digits in initials.groups() if digits)
+        return Mark(Sign.SEASON, initials.start(), initials.end(), number, season)
     return _plainest(name, text, numbers, anywhere) if numbers else None
 
 
@@ -130,6 +137,8 @@ def _plainest(name: str, text: str, numbers: list[tuple[int, int, int]], anywher
             taken = last
             continue
         mark: Mark | None
+        if role in (_Role.EPISODE, _Role.NUMBER) and (grouped := _THOUSANDS.match(text, start)):
+            number, last = 1000 * number + int(grouped[0][2:]), grouped.end()
         if role:
             mark = Mark(_sign(role, text[start]), first, last, number)
         elif not (mark := _unworded(name, text, start, end, number, anywhere)):
@@ -172,6 +181,9 @@ def _numbers(text: str) -> list[tuple[int, int, int]]:
             word, _ = _word_before(text, match.start(1), 0)
             if len(word) > 1 and word in _ROLES:
                 insort(found, (*match.span(1), words.SPELLED[match[1]]))
+    if not text.isascii():
+        for match in _CIRCLED.finditer(text):
+            insort(found, (*match.span(), words.CIRCLED.index(match[0]) + 1))
     if "第" in text:
         for match in _HAN.finditer(text):
             insort(found, (*match.span(1), _han_number(match[1])))
@@ -191,8 +203,8 @@ def _han_number(written: str) -> int:
 def _word_before(text: str, start: int, taken: int) -> tuple[str, int]:
     """With its place. What lies before `taken` belongs to another number."""
     before = text[taken:start].rstrip(_GAP)
-    if before.endswith(":") and before.endswith(_BEFORE_A_COLON):
-        before = before[:-1]
+    if len(bare := before.rstrip(_WIDE_GAP)) < len(before) and bare.endswith(_EPISODES):
+        before = bare
     length = len(before.rstrip(_LETTERS))
     if length == len(before):
         length = max(length - 1, 0)  # a sign, such as #
@@ -202,16 +214,20 @@ def _word_before(text: str, start: int, taken: int) -> tuple[str, int]:
 def _role(text: str, start: int, end: int, taken: int) -> tuple[_Role | None, int, int]:
     """What the word beside a number makes of it, and where the two start and end."""
     word, first = _word_before(text, start, taken)
+    if word in words.NUMBER_WORDS and (outer := _word_before(text, first, taken))[0] in words.EPISODES:
+        word, first = outer
     role = _ROLES.get(word)
+    if word in words.ALSO_ARTICLES and not (_ENDS_A_PHRASE.match(text, end) or _TOTAL.match(text, end)):
+        role = None
     if role is None or word in _COUNTERS:
         return _role_after(text, start, end) if end < len(text) else (None, start, end)
     if role is _Role.NUMBER:  # "Episode #5"
         if word == "no" and text[first + 2] != ".":
             return _role_after(text, start, end)
         first -= 2 * text.endswith("n.", 0, first)  # n.º
-        outer, outer_first = _word_before(text, first, taken)
-        if len(outer) > 1 and outer in _ROLES:
-            role, first = _ROLES[outer], outer_first
+        outer_word, outer_first = _word_before(text, first, taken)
+        if len(outer_word) > 1 and outer_word in _ROLES:
+            role, first = _ROLES[outer_word], outer_first
     elif role in (_Role.E, _Role.INITIAL):
         follows_a_number = taken > 0 and not text[taken:first].strip(_PUNCTUATION)
         if not follows_a_number and (text[first + 1] == " " or text[first - 1 : first].isdigit()):
@@ -229,8 +245,8 @@ def _role_after(text: str, start: int, end: int) -> tuple[_Role | None, int, int
         if after[1]:
             before = text[:start].rstrip()
             has_prefix = bool(before) and before[-1] in words.ORDINAL_PREFIXES
-            is_total = text.endswith(("全", "共", "총 "), 0, start)
-            if not is_total and (has_prefix or not "a" <= text[after.end() : after.end() + 1] <= "z"):
+            is_an_amount = text.endswith(("全", "共", "총 "), 0, start) or (after[1] == words.TIMES and not has_prefix)
+            if not is_an_amount and (has_prefix or not "a" <= text[after.end() : after.end() + 1] <= "z"):
                 return role, len(before) - 1 if has_prefix else start, after.end()
         elif (after[2] or after[3] in words.FOLLOWING) and not _OWN_NUMBER.match(text, after.end()):
             return role, start, after.end()
@@ -241,6 +257,8 @@ def _unworded(name: str, text: str, start: int, end: int, number: int, anywhere:
     """The marks that have no word: `2x05`, `(2/3)`, and a number alone."""
     if number >= 10_000 or 1900 <= number < 2100:  # a serial number, or a year
         return None
+    if text[start] in words.CIRCLED:
+        return Mark(Sign.PART, start, end, number)
     previous = text[start - 1] if start else " "
     stands_apart = not previous.isalnum() or previous > "\u2e7f"  # scripts without spaces start there
     if not (stands_apart or anywhere) or (start > 1 and previous in ".,:/-" and text[start - 2].isdigit()):

@@ -5,6 +5,7 @@ Each video's names give a few *guesses*, and a guess holds only if other videos 
 """
 
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -128,7 +129,7 @@ def _weakness(guess: Guess) -> tuple[bool, bool]:
 
 def _guesses(name: str, home: str, season: int = 0, in_folder: bool = False) -> list[Guess]:
     """`home` is the folder or the channel, which names a series whose titles do not."""
-    name = name[:LONGEST_NAME]
+    name = unicodedata.normalize("NFC", name[:LONGEST_NAME])  # a Mac writes the accent of Épisode apart
     if " " not in name:
         if _SAYS_NOTHING.match(name):
             return []

@@ -85,6 +85,8 @@ WITHOUT_SEASON = """
     《Reef》第{n}期; Reef {n}화; Reef 제{n}회; [Reef] {n}부 {s}; Reef ＃{n}; Reef {n}: {s}; Reef - 0{n} [1080p]
     Reef - {n} - {s}; Reef ({n}); Reef 0{n} {s}; Reef, Lesson {n}; Reef Day {n} - {s}; Reef Ep. {n}: Rome, Part 2
     10 {s} in 2024 | Reef #{n}; Reef Episode {n} (1/2); Reef Ep {n} - The 10x12 shed
+    Reef Episode – {n} {s}; Reef Episode ({n}) {s}; Reef Episode No {n} {s}; Reef Episode Number {n} {s}; Reef эп. {n}
+    Reef E\u0301pisode {n} {s}; REEF ΕΠΕΙΣΟΔΙΟ {n}; Reef, del {n} av 8; Reef les {n}: {s}; Reef الحلقة رقم {n}
 """
 IN_SEASON_TWO = """
     Reef 2×0{n}; Reef Saison 2 Épisode {n}
@@ -93,7 +95,7 @@ IN_SEASON_TWO = """
     Reef 2 сезон {n} серия; Reef Сезон 2 Серия {n}; Reef {n} серия 2 сезон; Reef 2. Sezon {n}. Bölüm; Reef 第2季 第{n}集
     Reef 第二季第{n}集; Reef 第2期 第{n}話; Reef 시즌2 {n}화; Reef S2 - 0{n}; Reef الموسم 2 الحلقة {n}
     Reef Season Two, Episode {n}; {s} | Reef S02E0{n}; S02E0{n} {s} | Reef; {s} | S2 E{n} | Reef; Reef (S02/E0{n})
-    Reef Season 2 Part {n}; {s} | S02E0{n} | Reef
+    Reef Season 2 Part {n}; {s} | S02E0{n} | Reef; Reef S2 F{n}; Reef T2 C{n} {s}; Reef S02xE0{n}; Reef T2xE{n}
 """
 
 
@@ -118,6 +120,11 @@ def test_the_marks_of_many_languages_are_read_wherever_they_stand(form, season):
         ("Reef 第{}話", "１２３", 1),
         ("Reef الحلقة {}", "١٢٣", 1),
         ("Reef #{}", (999, 1000, 1001), 999),
+        ("Reef Episode {}: Crabs", ("999", "1,000", "1,001"), 999),
+        ("Reef, Folge {}", ("999", "1.000", "1.001"), 999),
+        ("Reef {} 蟹", "⑨⑩⑪", 9),
+        ("Reef - Episódio {}", ("um", "dois", "três"), 1),
+        ("Reef قسمت {}", ("اول", "دوم", "سوم"), 1),
         ("Reef - {}", (1099, 1100, 1101), 1099),
     ],
 )
@@ -149,7 +156,8 @@ def test_a_channel_names_the_show_that_its_titles_do_not(form):
         Add 1/2 cup|Add 2/3 cup|Add 3/4 cup; Phone S21 review|Phone S22 review|Phone S23 review; Clip 1|Clip 2|Clip 3
         Rome, Part 1|Mars, Part 2|Kelp, Part 3; Step 1 done|Sheep 2 go|Deep 3 times; Mass 9:00|Mass 10:00|Mass 11:00
         Reef Ep. 1|Reef Ep. 1 (again)|Reef Ep. 1 (HD); Reef 全11話|Reef 全12話|Reef 全13話
-        The day I left|Part I liked|Act V
+        The day I left|Part I liked|Act V; Les 3 erreurs|Les 4 saisons|Les 5 Sens; 1日3回の体操|1日4回の歯磨き|1日5回の礼拝
+        Marcha del 1 de mayo|Fiesta del 2 de junio|Sorteo del 3 de enero; Lens S2 F1.4|Lens S2 F2.8|Lens S2 F3.5
     """),
 )
 def test_sizes_dates_versions_and_counts_are_no_episodes(titles):
