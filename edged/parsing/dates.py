@@ -11,20 +11,20 @@ from functools import lru_cache
 NAN = math.nan
 
 # How each month's name starts in English, German, Dutch, the Nordic and Romance languages, Polish, Turkish,
-# Indonesian, Russian and Ukrainian, without accents. French "juin" and "juil" need their fourth letter.
+# Indonesian, Russian, Ukrainian, Finnish, Greek and Arabic, without accents. The longest start that fits counts.
 _MONTHS = (
-    "jan ene gen ian sty oca янв січ",
-    "feb fev lut sub фев лют",
-    "mar mrt maa мар бер",
-    "apr abr avr kwi nis апр кві",
-    "may mai mei mag maj маи мая тра",
-    "jun juin giu iun cze haz июн чер",
-    "jul juil lug iul lip tem июл лип",
-    "aug ago aou sie agu авг сер",
-    "sep set wrz eyl сен вер",
-    "oct okt out ott paz eki окт жов",
-    "nov lis kas ноя лис",
-    "dec dez dic des gru ara дек гру",
+    "jan ene gen ian sty oca янв січ tammi ιαν يناير",
+    "feb fev lut sub фев лют helmi φεβ فبراير",
+    "mar mrt maa мар бер μαρ مارس",
+    "apr abr avr kwi nis апр кві huhti απρ أبريل ابريل إبريل",
+    "may mai mei mag maj маи мая тра touko μαι مايو",
+    "jun juin giu iun cze haz июн чер kesa ιουν يونيو",
+    "jul juil lug iul lip tem июл лип heina ιουλ يوليو",
+    "aug ago aou sie agu авг сер elo αυγ أغسطس اغسطس",
+    "sep set wrz eyl сен вер syys σεπ سبتمبر",
+    "oct okt out ott paz eki окт жов loka οκτ أكتوبر اكتوبر",
+    "nov lis kas ноя лис marras νοε نوفمبر",
+    "dec dez dic des gru ara дек гру joulu δεκ ديسمبر",
 )
 _MONTH_OF = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
 # Where an abbreviation has several meanings (CST, IST, BST, AST), it is that of the most speakers of English.
@@ -62,7 +62,8 @@ _HOURS_EAST = {zone: hours for hours, zones in _ZONES.items() for zone in zones.
 _HALVES = dict.fromkeys(("am", "오전", "上午", "凌晨", "清晨", "午前"), 0)
 _HALVES |= dict.fromkeys(("pm", "오후", "下午", "中午", "晚上", "午後"), 12)
 _FILLER = re.compile(
-    r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|of|st|nd|rd|th|de|del|a|as|las?|um|om|uhr|klo?|ore|thg|luc|[гр年月日년월일]"
+    r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|of|st|nd|rd|th|er|de|del|a|as|las?|um|om|uhr|klo?|ore"
+    r"|thg|thang|ngay|nam|luc|[гр年月日년월일]"
 )
 _CLOCK = re.compile(
     r"(?<!\d)(?:(?<![-/.])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?![:\d])"
@@ -134,13 +135,17 @@ def _read(text: str) -> tuple[float, float]:
             hours = hours % 12 + _HALVES[word]
         elif word in _HOURS_EAST:
             east += 8 if word == "cst" and "年" in text else _HOURS_EAST[word]
-        elif not month and (named := _MONTH_OF.get(word[:3]) or _MONTH_OF.get(word[:4])):
+        elif not month and (named := _month(word)):
             month = named
         elif not _FILLER.fullmatch(word):
             raise ValueError(text)
     day_first, month_first = _midnights(numbers, month, text)
     seconds += (hours - east) * 3600
     return day_first + seconds, month_first + seconds
+
+
+def _month(word: str) -> int | None:
+    return next((_MONTH_OF[word[:length]] for length in (6, 5, 4, 3) if word[:length] in _MONTH_OF), None)
 
 
 def _midnights(numbers: list[str], month: int | None, text: str) -> tuple[float, float]:
@@ -151,7 +156,7 @@ def _midnights(numbers: list[str], month: int | None, text: str) -> tuple[float,
     if len(first) == 4 or _YEAR_FIRST.match(text):
         return (_midnight(first, int(second), third),) * 2
     day_first = _midnight(third, int(second), first)
-    if text.startswith(first + ".") or "thg" in text:  # no one writes 12.31.2024
+    if text.startswith(first + ".") or "thg" in text or "thang" in text:  # no one writes 12.31.2024
         return day_first, day_first
     return day_first, _midnight(third, int(first), second)
 

@@ -7,9 +7,9 @@ import unicodedata
 
 _NAMES = {
     3600: r"h|hrs?|hours?|std|stunden?|heures?|horas?|or[ae]|uur|tim(?:me|mar|er?)?|godz\w*|saat"
-    r"|ч|час\w*|時間|小时|小時|시간",
-    60: r"m|mn|min\w*|dk|dakika|мин\w*|хв\w*|分钟|分鐘|分|분|'|′",
-    1: r"s|se[ckg]\w*|sn|с|сек\w*|秒|초|\"|″|''|′′",
+    r"|ч|час\w*|時間|小时|小時|시간|t|u|jam|giờ|ساعة|ساعات|घंटा|घंटे|ชั่วโมง",
+    60: r"m|mn|min\w*|dk|dakika|мин\w*|хв\w*|分钟|分鐘|分|분|menit|phút|دقيقة|دقائق|मिनट|นาที|'|′",
+    1: r"s|se[ckg]\w*|sn|с|сек\w*|秒|초|detik|giây|ثانية|सेकंड|วินาที|\"|″|''|′′",
     0.001: r"ms",
 }
 _UNITS = {seconds: re.compile(names) for seconds, names in _NAMES.items()}

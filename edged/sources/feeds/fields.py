@@ -12,6 +12,9 @@ from edged.parsing.naming import WIDE_SEASON
 _TAGS = re.compile(r"<(script|style)\b.*?(?:</\1>|\Z)|</?(?:p|br|div|li|h\d)\b[^<>]*>|(</?[a-z!][^<>]*>)", re.I | re.S)
 _BREAK = re.compile(r"<(/?(?:p|br|div|li|[ou]l|h\d))\b[^<>]*>", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^[^\W\d]+(?:-feira)?\.?(?:,| ) ?(?:den |le |el |the )?")
+_LATE_WEEKDAY = re.compile(
+    r"(?:星期|周|週)[一二三四五六日天]|\w(?:曜日|요일)|\b(?:Pazartesi|Salı|Çarşamba|Perşembe|Cuma|Cumartesi|Pazar)\b"  # noqa: RUF001
+)
 # A comment, or the name of a zone whose offset is given too.
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]|(?<=[+-]\d{4}) ?[A-Za-z]{1,5}$|(?<=[+-]\d\d:\d\d) ?[A-Za-z]{1,5}$")
 _YEAR_LAST = re.compile(r"(\d\d:\d\d(?::\d\d)? (?:GMT|UTC)?[+-]\d{4}) (\d{4})$")
@@ -56,9 +59,9 @@ def moment(*written: object) -> float | None:
 
 
 def _moment(text: str) -> float | None:
-    if re.fullmatch(r"[0-9]{9,10}(?:[0-9]{3})?", text):
-        return float(text if len(text) <= 10 else text[:-3])
-    text = _REMARK.sub("", text).strip()
+    if unix := re.fullmatch(r"([0-9]{9,10})(?:[0-9]{3}|\.[0-9]+)?", text):
+        return float(unix[1])
+    text = _LATE_WEEKDAY.sub("", _REMARK.sub("", text)).strip()
     text = _WHOLE_HOUR.sub(r"\1:00 ", _YEAR_LAST.sub(r"\2 \1", text))
     text = re.sub(r"(?<=\d)h(?=\d\d\b)", ":", re.sub(r"\bUT$", "UTC", text))
     # A weekday of any language says nothing more, and a time that cannot be read still leaves the day.

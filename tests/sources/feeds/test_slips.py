@@ -28,10 +28,20 @@ def json_feed(*items, **members):
         *("Wed, 31 Jan 2024 00:00:00 +0000 GMT", "Wed,31 Jan 24 0:00 UT", "Wed, 31 Jan 2024 25:61:00 GMT"),
         *("2024-01-31", "20240131", "2024/01/31", "31.01.2024", "1/31/2024", "2024年1月31日", "Ср, 31 января 2024"),
         *("1706659200", "1706659200000", "Jan 30, 2024 7pm EST", "2024-01-31T00:00:00.5Z", "31 Jan 2024 00:00 XYZ"),
+        *("2024年1月31日 星期三", "2024年1月31日水曜日", "2024년 1월 31일 수요일", "31 Ocak 2024 Çarşamba"),
+        *("1706659200.5", "31 tháng 1, 2024", "31 Ιανουαρίου 2024", "٣١ يناير ٢٠٢٤", "31. tammikuuta 2024"),
     ],
 )
 def test_a_date_that_leaves_no_doubt_is_read(written):
     assert moment(written) == MIDNIGHT
+
+
+@pytest.mark.parametrize(
+    ("written", "day"),
+    [("5. marraskuuta 2024", "2024-11-05"), ("1er mars 2024", "2024-03-01"), ("5 tháng 3 năm 2024", "2024-03-05")],
+)
+def test_a_month_is_not_taken_for_another(written, day):
+    assert moment(written) == moment(day) is not None
 
 
 @pytest.mark.parametrize("written", ["01/02/2024", "yesterday", "0000-00-00 00:00:00", "30 Feb 2024", "2024", "-1"])
@@ -45,6 +55,7 @@ def test_another_date_is_none(written):
         (3723, "3723|3,723|3723.0|1:02:03|62:03|01:02:03,000|01:02:03:12|01.02.03|PT1H2M3S|P0DT1H2M3S|1h 2m 3s"),
         (3723, "1 hour, 2 minutes and 3 seconds|62:03 min|1 : 02 : 03|1時間2分3秒|62'03\"|3723 sec.|3723000 ms"),
         (5400, "90 min|90 Minuten|1h30|1,5 h|1:30 h|1 Std. 30 Min.|~90 mins|1 ч 30 мин|９０分"),
+        (5400, "1 jam 30 menit|1 giờ 30 phút|90 دقيقة|90 मिनट|90 นาที|1 t 30 min"),
         (None, "unknown|-5|0|00:00:00|12 MB|NaN|3 s 2 h|1e9|::"),
     ],
 )
