@@ -1,19 +1,18 @@
 """A daemon with sources: the mock site, feeds and catalogs."""
 
+# ruff: noqa: F811 (`daemon` is a fixture)
+
 import asyncio
 import signal
 import ssl
 import subprocess
 from collections import Counter, defaultdict
-from contextlib import asynccontextmanager, suppress
 
 import aiohttp
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from edged.config import load_config
-from edged.daemon import service
 from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
@@ -21,8 +20,6 @@ from edged.demo.site import MockSite
 from edged.demo.site_videos import Describer
 from edged.doctor.examination import examine
 from edged.fetch.origin import lookups
-from edged.live.edge import LiveEdge
-from edged.sources import client
 from edged.store.counts import read_readings
 from edged.store.forget import forget
 from edged.store.reader import read_state
@@ -31,6 +28,7 @@ from tests.rigs.sites import site_videos
 from tests.support.live_edge import query
 from tests.support.nginx import nginx_origin
 from tests.support.proxies import MockSocks
+from tests.support.service import daemon, until  # noqa: F401
 from tests.support.system import edged, need
 
 
@@ -43,49 +41,6 @@ def clip(tmp_path_factory):
 async def site(clip):
     async with MockSite(site_videos(40, clip=clip, seconds=2), rate_limit=(10**6, 10)) as site:
         yield site
-
-
-@pytest.fixture
-def daemon(tmp_path, monkeypatch):
-    """The daemon's own service, in this process. Yields its edge, whose `sync` stands for SIGHUP."""
-    monkeypatch.setattr(client, "RETRY_SECONDS", ())
-    edges = asyncio.Queue()
-    monkeypatch.setattr(service, "LiveEdge", lambda *parts: edges.put_nowait(edge := LiveEdge(*parts)) or edge)
-
-    @asynccontextmanager
-    async def running(*sources, **keys):
-        quick = {"requests_per_second": 1e6, "fetch_ahead": "none"}
-        tables = [quick | (one if isinstance(one, dict) else {"url": str(one)}) for one in sources]
-        keys |= {"state_dir": tmp_path / "state", "listen": "127.0.0.1:0", "library": {"thumbnails": 0}}
-        refresh = asyncio.Event()
-        task = asyncio.create_task(service._serve_for_good(load_config(source=tables, **keys), None, refresh))
-
-        async def sync():
-            before = [source.next_sync for source in edge.health.sources]
-            refresh.set()
-            await until(
-                lambda: all(s.next_sync not in (None, b) for s, b in zip(edge.health.sources, before, strict=True))
-            )
-            await edge.save_health()
-
-        try:
-            edge = await edges.get()
-            await until(lambda: edge.health.url and all(source.next_sync for source in edge.health.sources))
-            await edge.save_health()
-            edge.sync = sync
-            yield edge
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
-
-    return running
-
-
-async def until(condition):
-    async with asyncio.timeout(60):
-        while not condition():
-            await asyncio.sleep(0.01)
 
 
 async def settled(url):
@@ -200,6 +155,23 @@ async def test_every_member_whose_file_is_gone_is_looked_up_alike_and_goes_on(ch
     assert sorted(looked_up(site)) == sorted(statuses)
     assert list(statuses.values()) == [statuses[videos[1].uuid]] * 5
     assert statuses[videos[1].uuid].count(404) == 1
+
+
+async def test_a_stream_goes_on_when_a_sync_is_the_first_to_see_its_new_name(clip, daemon):
+    videos = site_videos(10, clip=clip, seconds=2)
+    async with MockSite(videos, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
+        site.intercept = lambda request: web.Response(status=503) if request.path.endswith(".mp4") else None
+        assert (await get(f"{edge.health.url}v/{id_of(edge, videos[1])}"))[0] == 200  # its manifests have come
+        for video in videos:
+            video.transcode_again()
+        await edge.sync()
+        site.log.clear()
+        site.intercept = lambda _: None
+        await settled(edge.health.url)
+        await edge.save_health()
+        arrived = {asked.video.uuid for asked in site.log if asked.target.endswith(".mp4") and asked.status < 300}
+        assert (len(arrived), edge.health.dead, looked_up(site)) == (5, 0, [])
+        assert await frames(f"{edge.health.url}v/{id_of(edge, videos[1])}") == 2 * FRAMES_PER_SECOND
 
 
 async def test_a_look_up_takes_the_proxy_identity_of_its_batch(site, daemon):

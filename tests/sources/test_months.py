@@ -1,5 +1,7 @@
 """A mock site lives through months of seeded changes and outages, and the catalog keeps up with it."""
 
+# ruff: noqa: F811 (`daemon` is a fixture)
+
 import random
 import time
 from contextlib import suppress
@@ -10,10 +12,12 @@ from aiohttp import web
 from yarl import URL
 
 from edged.core.settings import DAY, HOUR
+from edged.demo.library import make_clip
 from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources.peertube import listing, sync
 from tests.rigs.sites import site_videos
+from tests.support.service import daemon  # noqa: F401
 
 DAYS = 90
 
@@ -74,6 +78,8 @@ def assert_equal(entries, site):
     videos = {video.uuid: video for video in site.public if video.download_enabled}
     found = {entry.id.rpartition("~")[2]: entry for entry in entries}
     course = {video.uuid: number for number, video in enumerate(site.playlists["A course"], 1)}
+    if sum(video.public for video in site.playlists["A course"]) < 2:
+        course = {}
     assert {
         uuid: (entry.url, entry.title, entry.views, tuple(code for code, _ in entry.captions), entry.episode)
         for uuid, entry in found.items()
@@ -87,13 +93,15 @@ def assert_equal(entries, site):
 
 
 async def assert_plays(session, url):
-    """Every file that it leads to is there."""
+    """Every file that it leads to is there. Returns the one that it ends with."""
     async with session.get(URL(url, encoded=True)) as answer:
-        assert answer.status == 200, url
+        assert answer.status == 200, (url, await answer.text())
         body = await answer.read()
-    for line in body.decode().splitlines() if url.endswith(".m3u8") else ():
-        if not line.startswith("#"):
-            await assert_plays(session, line if "://" in line else f"{url.rpartition('/')[0]}/{line}")
+    lines = body.decode().splitlines() if body.startswith(b"#EXTM3U") else ()
+    for line in dict.fromkeys(line for line in lines if line and not line.startswith("#")):
+        base = answer.url.origin() if line.startswith("/") else str(answer.url).rpartition("/")[0] + "/"
+        body = await assert_plays(session, line if "://" in line else f"{base}{line}")
+    return body
 
 
 @pytest.mark.parametrize(("version", "seed"), [(6, 1), (8, 2)])
@@ -138,3 +146,35 @@ async def test_after_each_daily_sync_the_catalog_equals_the_site(version, seed, 
             site.log.clear()
     assert outages > 5
     assert len(played) > 60
+
+
+async def test_a_daemon_that_runs_for_months_plays_every_video_that_it_lists(daemon, clock, tmp_path):
+    """Its cache holds only a few. Each day it plays what has a new URL, and on the last day everything."""
+    (tmp_path / "clip").mkdir()
+    clip, played, fetched = make_clip(tmp_path / "clip", 1), set(), set()
+    media = {(clip / name).read_bytes() for name in ("video.mp4", "media.m4s")}
+    async with MockSite([], version=8, rate_limit=(10**6, 10)) as site, aiohttp.ClientSession() as session:
+        life = Life(site, clip, seed=3)
+        async with daemon(site.url, cache_size=8 * max(map(len, media))) as edge:
+            for days_left in reversed(range(60)):
+                for _ in range(2):
+                    life.change()
+                clock.advance(DAY)
+                if life.rng.random() < 0.15:
+                    life.break_down()
+                    await edge.sync()
+                    site.intercept = lambda _: None
+                    clock.advance(DAY)
+                await edge.sync()
+                entries = list(edge.entries())
+                assert {entry.id.rpartition("~")[2]: entry.url for entry in entries} == {
+                    video.uuid: site.describe.media_url(video) for video in site.public if video.download_enabled
+                }
+                for entry in entries:
+                    if entry.url not in played or not days_left:
+                        assert await assert_plays(session, f"{edge.health.url}v/{entry.id}") in media
+                        played.add(entry.url)
+                fetched |= {asked.target for asked in site.take_log() if asked.target.endswith("master.m3u8")}
+            await edge.save_health()
+            assert edge.health.dead == 0
+    assert min(len(played), len(fetched)) > 30

@@ -71,6 +71,7 @@ class Transfer:
         self._clock = asyncio.get_running_loop().time
         self._piece: Piece | None = None
         self._look_ups_left = MAX_VERSIONS
+        self._url_in_use = member.url()  # of the file, or of the manifest that named the parts
         self._start_opening()
         self._is_open = self._download.is_file
 
@@ -105,15 +106,17 @@ class Transfer:
         self._opened_at = self._clock()
 
     async def _has_moved(self) -> bool:
-        """Ask the site where the video is now. Once it has had nothing new to say, it is not asked again."""
-        if not self._look_ups_left:
-            return False
-        self._client.caller.quiet_since = self._clock()
-        has_moved = await self._member.look_up()
-        self._look_ups_left = self._look_ups_left - 1 if has_moved else 0
+        """Ask the site where the video is now, unless a sync has said so. After no news, it is not asked again."""
+        if self._look_ups_left and not self._has_new_url():
+            self._client.caller.quiet_since = self._clock()
+            self._look_ups_left = self._look_ups_left - 1 if await self._member.look_up() else 0
+        has_moved = self._has_new_url()
         if has_moved and not self._download.is_file:
             self._start_opening()
         return has_moved
+
+    def _has_new_url(self) -> bool:
+        return self._member.url() != self._url_in_use
 
     async def _has_work(self) -> bool:
         plan = self._download.schedule if self._is_open else None
@@ -151,7 +154,9 @@ class Transfer:
             await self._open_segments()
 
     async def _fetch_piece(self, part: Part, start: int, stop: int) -> None:
-        download, url = self._download, self._member.url() if part.name == TOP else part.url
+        download, url = self._download, part.url
+        if part.name == TOP:
+            url = self._url_in_use = self._member.url()
         version = download.versions.get(part.name)
         held = version.to_compare() if version else None
         headers = version.headers() if version else {}
@@ -170,7 +175,8 @@ class Transfer:
 
     async def _fetch_top(self) -> None:
         member, download, top = self._member, self._download, self._top
-        top.url, saved_file = member.url(), member.saved if member.saved and not member.saved.outline else None
+        top.url = self._url_in_use = member.url()
+        saved_file = member.saved if member.saved and not member.saved.outline else None
         is_named_manifest = type_by_extension(top.url) in (HLS, DASH)
         asked = range(1) if saved_file else None if is_named_manifest else range(schedule.CHUNK)
         async with self._client.request(top.url, asked, TOP) as reply:
