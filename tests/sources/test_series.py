@@ -156,7 +156,8 @@ def test_a_channel_names_the_show_that_its_titles_do_not(form):
         Add 1/2 cup|Add 2/3 cup|Add 3/4 cup; Phone S21 review|Phone S22 review|Phone S23 review; Clip 1|Clip 2|Clip 3
         Rome, Part 1|Mars, Part 2|Kelp, Part 3; Step 1 done|Sheep 2 go|Deep 3 times; Mass 9:00|Mass 10:00|Mass 11:00
         Reef Ep. 1|Reef Ep. 1 (again)|Reef Ep. 1 (HD); Reef 全11話|Reef 全12話|Reef 全13話
-        The day I left|Part I liked|Act V; Les 3 erreurs|Les 4 saisons|Les 5 Sens; 1日3回の体操|1日4回の歯磨き|1日5回の礼拝
+        The day I left|Part I liked|Act V; Les 3 erreurs|Les 4 saisons|Les 5 Sens
+        1日3回の体操|1日4回の歯磨き|1日5回の礼拝
         Marcha del 1 de mayo|Fiesta del 2 de junio|Sorteo del 3 de enero; Lens S2 F1.4|Lens S2 F2.8|Lens S2 F3.5
     """),
 )

@@ -202,6 +202,17 @@ async def test_channels_with_one_name_stay_apart_and_the_first_keeps_it(route, l
         assert len((await loader(site.url, channels=("videos (c2)",)).load()).entries) == 50
 
 
+async def test_a_playlist_with_one_video_of_its_own_channel_is_no_show(loader, clock):
+    videos = site_videos(12)
+    async with site_of(videos) as site:
+        site.playlists = {"Favourites": videos[:3]}  # of three channels
+        source = loader(site.url)
+        assert [entry.series for entry in (await source.load()).entries if entry.series] == []
+        site.playlists["Favourites"].append(videos[6])
+        clock.advance(DAY)
+        assert [entry.episode for entry in (await source.load()).entries if entry.series] == [1, 4]
+
+
 async def test_a_playlist_gains_a_video_that_becomes_public(loader, clock):
     videos = site_videos(24, accounts=4)  # eight channels, which is more playlists than one sync reads
     videos[8].public = False

@@ -9,10 +9,12 @@ from edged.sources.client import Unavailable, Unsuited, item
 from edged.sources.describe import fingerprint, one_line
 from edged.sources.peertube.api import ApiPage, ApiPlaylist, PlaylistItem
 from edged.sources.peertube.videos import video_id
+from edged.sources.records import Record
 from edged.sources.run import SyncRun
 
 PAGE = 100
 LIST_PAGES = 5
+SHORTEST = 2  # videos of the channel's own
 LONGEST = 500  # videos; a longer playlist is an archive
 REQUESTS = 50  # in one sync; later ones go on
 
@@ -69,9 +71,8 @@ class _Playlists:
             url = f"{self._run.progress.site}/api/v1/video-playlists?start={start}&count={PAGE}&sort=-updatedAt"
             page = await self._run.client.json(url, ApiPage)
             listed = filter(None, (item(raw, ApiPlaylist) for raw in page.data))
-            found += [
-                one for one in listed if one.is_local and one.channel_handle and 2 <= one.videos_length <= LONGEST
-            ]
+            local = (one for one in listed if one.is_local and one.channel_handle)
+            found += [one for one in local if SHORTEST <= one.videos_length <= LONGEST]
             if start + PAGE >= page.total:
                 return found, True
         return found, False
@@ -96,15 +97,18 @@ class _Playlists:
         set_apart = f"{series} ({playlist.uuid[:8]})"
         if former == set_apart or any(series == other for _, other in self._known.values()):
             series = set_apart
+        episodes: dict[str, Record] = {}
         for one in items:
             video = one.video
             if video and video.channel and video.channel.name == playlist.channel_handle:
                 record = run.records.get(video_id(run, video.uuid))
                 if record and not record.entry.series and split_episode(record.entry.title)[1] is None:
                     record.entry = replace(record.entry, series=series, episode=one.position)
-                    run.clean(record)
-                    run.records.update(record)
-                    self._in_series[series].add(record.entry.id)
+                    episodes.setdefault(record.entry.id, record)
+        for record in episodes.values() if len(episodes) >= SHORTEST else ():
+            run.clean(record)
+            run.records.update(record)
+            self._in_series[series].add(record.entry.id)
         self._known[playlist.uuid] = self._stamp(playlist, series), series
 
     def _forget(self, uuid: str) -> str:
