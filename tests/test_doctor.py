@@ -1,6 +1,7 @@
 import asyncio
 import re
 import time
+from contextlib import closing
 from email.utils import formatdate
 
 import pytest
@@ -13,9 +14,12 @@ from edged.demo.site import MockSite
 from edged.doctor.device import check_clock
 from edged.doctor.examination import examine
 from edged.federation.trust import Trust
+from edged.sources.config import SourceConfig
+from edged.sources.sync.load import Loader
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.daemons import launched
 from tests.rigs.sites import site_videos
+from tests.support.feeds import item, rss
 from tests.support.live_edge import Bench
 from tests.support.system import edged, free_port, need
 
@@ -190,6 +194,28 @@ async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(
     assert (found.count("\norigin "), "cache of 5" in found) == (3, True)
     assert "cover warn" in found
     assert "source warn new answers, but the running daemon does not use it" in unused
+
+
+async def test_a_feed_that_has_moved_is_asked_for_at_its_new_address_alone(tmp_path):
+    pages, asked = {"/old.xml": rss(item(1), head="<itunes:new-feed-url>new.xml</itunes:new-feed-url>")}, []
+    pages["/new.xml"] = rss(item(1))
+
+    async def answer(request):
+        asked.append(request.path)
+        return web.Response(text=pages.get(request.path), status=200 if request.path in pages else 404)
+
+    app = web.Application()
+    app.router.add_get("/{path:.*}", answer)
+    async with Server(app) as server:
+        url = str(server.make_url("/old.xml"))
+        (tmp_path / "sources").mkdir()
+        with closing(Loader(SourceConfig(url=url), tmp_path / "sources")) as loader:
+            await loader.load()
+        del pages["/old.xml"], asked[:]
+        assert (await lines_of(state_dir=tmp_path, source=[url]))[1].startswith("source ok")
+        pages.clear()
+        assert re.match("source FAIL .*new address fails.*404", (await lines_of(state_dir=tmp_path, source=[url]))[1])
+    assert asked == ["/new.xml"] * 2
 
 
 async def test_a_source_that_no_daemon_has_synced_is_only_asked_what_it_is(tmp_path):

@@ -5,15 +5,17 @@ from pathlib import Path
 
 from edged.config import Config
 from edged.daemon.status_text import describe_source
+from edged.daemon.sync.schedule import FOLDER
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
 from edged.sources.entry import Entry
 from edged.sources.health import SourceHealth
-from edged.sources.sync.load import load_source, probe
+from edged.sources.records import stored_progress
+from edged.sources.sync.load import load_source, probe, records_file
 from edged.store.health import Health
 from edged.store.lock import is_locked
-from edged.store.reader import read_state
+from edged.store.reader import read_only_uri, read_state
 
 SEE_MANUAL = "check the address in a browser, and see docs/household/sources.md"
 
@@ -33,7 +35,7 @@ async def check_source(config: Config, source: SourceConfig, health: Health | No
     if used and is_running:
         return entries, _as_reported(used, source.name)
     try:
-        await probe(source)
+        await probe(source, _moved_to(config.state_dir, source))
     except UserError as error:
         return entries, Finding("FAIL", f"{source.name}: {error}", SEE_MANUAL)
     if is_running:
@@ -59,6 +61,11 @@ async def check_catalog(config: Config, source: SourceConfig, health: Health | N
 def check_dead(health: Health) -> Finding:
     found = f"{health.dead:,} known to be dead: listed, but the origin has no such file"
     return Finding("warn", found, "a later sync may find their new URLs; in a catalog of your own, correct them")
+
+
+def _moved_to(state_dir: Path, source: SourceConfig) -> str:
+    """Where the daemon reads a feed that has moved. Empty for any other source."""
+    return stored_progress(read_only_uri(records_file(state_dir / FOLDER, source))).moves.get("", "")
 
 
 def _as_used(name: str, location: str, health: Health | None) -> SourceHealth | None:

@@ -7,6 +7,7 @@ A file that is damaged, or of another version, is started anew.
 import logging
 import sqlite3
 from collections.abc import Iterator
+from contextlib import closing
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -200,6 +201,15 @@ class SourceRecords:
         except BaseException:
             self._db.close()
             raise
+
+
+def stored_progress(uri: str) -> SyncProgress:
+    """A look into the file, with SQLite's `uri` for reading only. One that is missing or damaged has no progress."""
+    try:
+        with closing(sqlite3.connect(uri, uri=True)) as db:
+            return msgspec.msgpack.decode(db.execute("SELECT record FROM progress").fetchone()[0], type=SyncProgress)
+    except (sqlite3.DatabaseError, msgspec.DecodeError, TypeError):
+        return SyncProgress()
 
 
 def _visible(record: Record) -> tuple[object, ...]:

@@ -34,13 +34,17 @@ def records_name(config: SourceConfig) -> str:
     return fingerprint(config.url, str(config.max_height))
 
 
+def records_file(folder: Path, config: SourceConfig) -> Path:
+    return folder / f"{records_name(config)}.db"
+
+
 class Loader:
     """Its work blocks the event loop for tens of milliseconds at a time, so the daemon gives it a thread."""
 
     def __init__(self, config: SourceConfig, folder: Path | None = None, *, base_url: str = "") -> None:
         """With a `folder`, a sync can resume in another process. A file's relative URLs start from `base_url`."""
         self.config, self._base_url = config, base_url
-        self.records = SourceRecords(folder / f"{records_name(config)}.db" if folder else None)
+        self.records = SourceRecords(records_file(folder, config) if folder else None)
         self.warnings: list[str] = []  # of the latest sync
         self.skipped: Counter[str] = Counter()  # as of the latest `entries`
         self.requests = 0  # of the latest sync
@@ -120,7 +124,12 @@ async def load_source(config: SourceConfig) -> Listing:
         return await loader.load()
 
 
-async def probe(config: SourceConfig) -> Kind:
+async def probe(config: SourceConfig, moved_to: str = "") -> Kind:
     """What the source is, at the price of a few requests. Raises UserError with the cause if it is of no use."""
     async with aclosing(ListingClient(Access(config), config.requests_per_second)) as client:
+        if moved_to:
+            try:
+                return (await detect(client, moved_to, "feed")).kind
+            except UserError as fault:
+                raise SyncError(f"it has moved, and its new address fails: {fault}") from None
         return (await detect(client, config.url)).kind
