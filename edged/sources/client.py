@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -13,8 +13,9 @@ from yarl import URL
 from edged.errors import UserError
 from edged.net import backoff
 from edged.net.client import HttpAnswer, HttpClient, Timeout
-from edged.net.faults import BadCertificate, BadLink, Forbidden, NetFault, TooLarge
+from edged.net.faults import BadCertificate, BadLink, BadPacking, Forbidden, NetFault, TooLarge
 from edged.net.route import Route
+from edged.net.unpacking import GZIP_MARK, Unpacker
 from edged.net.urls import on_the_wire
 from edged.parsing.text import MIB
 from edged.sources.pace import Pace
@@ -56,6 +57,23 @@ class Document(NamedTuple):
     next_url: str | None = None  # from a Link header
     has_moved: bool = False  # whether `url` was reached by redirects, all of them permanent
     total: str | None = None  # from a Total header: how many items the pages have together
+
+
+def unpacked(document: Document) -> Document:
+    """For one that is itself a gzip file, such as feed.xml.gz."""
+    body = document.body
+    if body.startswith(GZIP_MARK):
+        body, unpacker = bytearray(), Unpacker()
+        with suppress(BadPacking):
+            for block in unpacker.feed(document.body):
+                body += block
+                if len(body) > MAX_DOCUMENT_BYTES:
+                    break
+        if not unpacker.is_whole and len(body) <= MAX_DOCUMENT_BYTES:
+            raise SyncError("its gzip data is damaged or cut short")
+    if len(body) > MAX_DOCUMENT_BYTES:
+        raise SyncError(f"it is over the limit of {MAX_DOCUMENT_BYTES // MIB} MiB")
+    return document._replace(body=body)
 
 
 class ListingClient:

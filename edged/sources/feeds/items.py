@@ -19,6 +19,7 @@ from edged.sources.renditions import ListedFile, shorter_side
 THUMBNAIL_WIDTH = 280
 MOST_SALVAGED = 50  # fields of one damaged item
 
+_REGISTERED_RELATION = "http://www.iana.org/assignments/relation/"  # may stand before "next", says RFC 4287
 _NO_SHOW = re.compile(r"film|mixed|publisher|\w+L")  # values of podcast:medium; those that end in L are lists
 _FIELDS = rb"title|guid|id|pubDate|published|updated|date|duration|episode|season|episodeType|rating|language"
 _EMPTY_FIELDS = rb"enclosure|link|content|thumbnail|image"
@@ -36,7 +37,10 @@ def read_xml(markup: Markup) -> Feed:
     outside, spans = markup.split(b"entry" if markup.root == "feed" else b"item")
     document = markup.enclose(outside)
     found = _parse(document).get("feed") or _parse(_salvaged(document)).get("feed", {})
-    links = {link.get("rel"): link.get("href", "") for link in reversed(_dicts(found, "links"))}
+    links = {
+        link.get("rel", "").removeprefix(_REGISTERED_RELATION): link.get("href", "")
+        for link in reversed(_dicts(found, "links"))
+    }
     medium = _plain(found, "podcast_medium")
     names = found.keys() - {"podcast_txt"}  # with which PeerTube's other feeds point to its podcast feed
     has_podcast_elements = any(name.startswith(("itunes_", "podcast_")) for name in names) or b"<itunes:" in outside

@@ -14,8 +14,9 @@ PEERTUBE = "PeerTube's, with no playable URL in this feed: give the address of t
 _GENERATED = re.compile(r"/download/+videos/+generate/", re.IGNORECASE)
 _PEERTUBE_PAGE = re.compile(r"/w/[1-9A-HJ-NP-Za-km-z]{21,22}$|/videos/watch/[0-9a-f-]{36}$")
 _NEVER_MEDIA = re.compile(r"html|torrent")
-_SOUND = re.compile(r"audio|(?<![a-z])(?:mp3|mpeg3|m4a|aac|opus)")
-_PICTURES = re.compile(r"video|(?<![a-z])(?:mp4|m4v|webm|quicktime)")
+_PLAIN_FILE = re.compile(r"^[^?]*/[^/?:%]+\.(?:mp3|m4a)$", re.IGNORECASE)  # no wiki's File:a.mp3, no a.mp3?preview
+_SOUND = re.compile(r"audio|(?<![a-z])(?:mp3|mpeg3|m4a|aac|opus|flac)|/(?:mpeg|ogg)$")
+_PICTURES = re.compile(r"video|(?<![a-z])(?:mp4|m4v|webm|quicktime|matroska)")
 
 
 def choose(item: FeedItem, max_height: int) -> tuple[ListedFile | None, str]:
@@ -35,6 +36,8 @@ def _retyped(file: ListedFile) -> ListedFile:
     """Where the type is misspelt or says little, the address tells what the file is, or else a word of the type."""
     file = file._replace(url=file.url.strip())
     written = file.media_type.lower()
+    if "html" in written and _PLAIN_FILE.search(file.url):  # the publisher's tool once got an error page
+        file, written = file._replace(media_type=""), ""
     if file.form or _NEVER_MEDIA.search(written):
         return file
     path, _, query = file.url.partition("#")[0].partition("?")

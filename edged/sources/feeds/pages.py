@@ -6,7 +6,7 @@ from typing import NamedTuple
 from yarl import URL
 
 from edged.errors import UserError
-from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unavailable, Unsuited
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unavailable, Unsuited, unpacked
 from edged.sources.config import is_url
 from edged.sources.describe import reachable
 from edged.sources.feeds.feed import Feed
@@ -123,7 +123,7 @@ class FeedPages:
             raise Unsuited("the address is not valid") from None
 
     async def _get(self, url: str) -> FeedPage:
-        return opened(await self._run.client.get(url, limit=MAX_DOCUMENT_BYTES, patient=self._patient))
+        return opened(unpacked(await self._run.client.get(url, limit=MAX_DOCUMENT_BYTES, patient=self._patient)))
 
 
 def _place(url: str) -> str:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from yarl import URL
 
 from edged.sources.ccc import sync as ccc
-from edged.sources.client import MAX_DOCUMENT_BYTES, Document, ListingClient, Unavailable, Unsuited
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, ListingClient, Unavailable, Unsuited, unpacked
 from edged.sources.config import is_url
 from edged.sources.health import Kind
 from edged.sources.markup import Markup
 from edged.sources.peertube import sync as peertube
 from edged.sources.run import SyncRun
-from edged.sources.sync.documents import kind_of, read_file, unpacked
+from edged.sources.sync.documents import kind_of, read_file
 
 # For each kind of site: how it is recognised, and how it is synced.
 SITES: dict[Kind, tuple[Callable[[ListingClient, str], Awaitable[str]], Callable[[SyncRun], Awaitable[None]]]] = {

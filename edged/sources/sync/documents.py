@@ -5,10 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from edged.net.faults import BadPacking
-from edged.net.unpacking import GZIP_MARK, Unpacker
-from edged.parsing.text import MIB
+from edged.net.unpacking import Unpacker
 from edged.sources.catalogs.sync import sync_catalog
-from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unsuited
+from edged.sources.client import MAX_DOCUMENT_BYTES, Document, SyncError, Unsuited, unpacked
 from edged.sources.health import Kind
 from edged.sources.markup import FEED_ROOTS, Markup, json_feed_in, starts_as_feed
 from edged.sources.run import SyncRun
@@ -20,22 +19,6 @@ def read_file(path: Path) -> Document:
             return unpacked(Document(bytearray(stream.read(MAX_DOCUMENT_BYTES + 1)), ""))
     except OSError as error:
         raise SyncError(f"cannot read {path}: {error.strerror}") from None
-
-
-def unpacked(document: Document) -> Document:
-    body = document.body
-    if body.startswith(GZIP_MARK):
-        body, unpacker = bytearray(), Unpacker()
-        with suppress(BadPacking):
-            for block in unpacker.feed(document.body):
-                body += block
-                if len(body) > MAX_DOCUMENT_BYTES:
-                    break
-        if not unpacker.is_whole and len(body) <= MAX_DOCUMENT_BYTES:
-            raise SyncError("its gzip data is damaged or cut short")
-    if len(body) > MAX_DOCUMENT_BYTES:
-        raise SyncError(f"it is over the limit of {MAX_DOCUMENT_BYTES // MIB} MiB")
-    return document._replace(body=body)
 
 
 def is_feed_file(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Feeds that have pages, move, or rename their items."""
 
+import gzip
 import json
 
 import pytest
@@ -38,6 +39,17 @@ async def test_every_kind_of_link_leads_to_the_next_page(host, loader):
     source = loader(f"{host.url}/a.xml")
     assert (await files(source), source.warnings, len(host.asked)) == ("123456", [], 4)
     assert {entry.series for entry in source.entries()} == {"Tide"}
+
+
+async def test_a_further_page_or_a_new_address_may_be_a_gzip_file(host, loader):
+    first = page(2, following="2.xml.gz", rel="http://www.iana.org/assignments/relation/next")
+    host.pages = {
+        "/old.xml": page(3, new="1.xml.gz"),
+        "/1.xml.gz": {"body": gzip.compress(first.encode())},
+        "/2.xml.gz": {"body": gzip.compress(page(1).encode())},
+    }
+    source = loader(f"{host.url}/old.xml")
+    assert [await files(source), await files(source)] == ["12", "12"]
 
 
 async def test_a_page_that_fails_keeps_its_videos_and_is_told_of(host, loader):

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.errors import UserError
+from edged.sources import client
 from edged.sources.access import Access
 from edged.sources.config import SourceConfig
 from edged.sources.describe import cleaned
 from edged.sources.entry import Entry
 from edged.sources.feeds import items as feed_items
-from edged.sources.sync import documents
 from edged.sources.sync.load import load_source
 from tests.support.catalogs import parse_catalog
 from tests.support.feeds import CDN, rss
@@ -111,7 +111,7 @@ async def test_bad_items_are_skipped_and_counted(read):
     ids=["entities", "external", "cut", "html", "youtube", "empty", "bomb"],
 )
 async def test_what_is_of_no_use_gets_its_cause(content, problem, read, monkeypatch):
-    monkeypatch.setattr(documents, "MAX_DOCUMENT_BYTES", 100_000)
+    monkeypatch.setattr(client, "MAX_DOCUMENT_BYTES", 100_000)
     with pytest.raises(UserError, match=problem):
         await read(content)
 

@@ -155,14 +155,16 @@ async def test_a_json_feed_is_read_with_a_mark_or_nulls(content, read):
 async def test_a_file_is_known_by_its_name_or_by_a_word_of_its_type(read):
     playable = [("a.mp3", "x-audio/mp3"), ("b.MP4#t=1", "file"), ("c.m4a ", "application/x-download"), ("d", "mp3")]
     playable += [("e", "vidoe/mp4"), ("get?file=f.mp3", "application/force-download"), ("g.mp3", "image/jpeg")]
+    playable += [("w.mp3", "text/html"), ("x", "adio/mpeg"), ("y", "application/ogg"), ("z", "application/x-matroska")]
     others = [
-        ("File:h.webm", "text/html"),
+        ("File:h.mp3", "text/html"),
+        ("h.mp3?preview", "text/html"),
         ("i.mp4.torrent", "x-video"),
         ("j.pdf", "file"),
         ("k?of=k.mp4", "image/png"),
     ]
     items = (item(n, file=file, kind=kind) for n, (file, kind) in enumerate(playable + others, 1))
-    assert [entry.title[-1] for entry in (await read(rss(*items))).entries] == list("abcdefg")
+    assert [entry.title[-1] for entry in (await read(rss(*items))).entries] == list("abcdefghijk")
 
 
 async def test_peertube_is_never_asked_to_generate_a_file(read):
