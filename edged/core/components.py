@@ -98,10 +98,6 @@ class Chooser(Component):
     def tie(self, videos: list[int]) -> None:
         """Make the groups of these videos stand in for each other, unless each has stand-ins already."""
 
-    def matches(self, video: int, now: float, most: int) -> list[int]:
-        """Videos whose groups could stand in for this one's, the best first. It remembers nothing."""
-        return []
-
 
 class ShowChooser(Chooser):
     """A chooser that remembers its batches, so that it can draw the one that follows an episode's."""

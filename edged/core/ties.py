@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from edged.core.arrays import Ints
+from edged.core.arrays import Floats, Ints
 from edged.core.components import Chooser
 from edged.core.metadata import CatalogMetadata
 from edged.core.randomness import RandomGenerator
@@ -15,7 +15,6 @@ from edged.core.settings import DAY
 
 LATELY = 90 * DAY  # over which a channel's pace of uploads is taken
 PACES = (1, 4, 16, 64)  # uploads in that time, at which a channel counts as of the next pace
-MOST_MATCHES = 500
 BACKLOG = 7 * DAY  # a video that a sync finds longer after its release is no new upload
 
 
@@ -70,53 +69,41 @@ class ChannelTable:
         recent = self._slots[self.metadata.released[self._slots] > now - LATELY]
         return np.digitize(np.bincount(self.of[recent], minlength=len(self._starts) - 1), PACES)
 
+    def line_up(self, channel: int, tied: Collection[int], views: Floats, now: float) -> list[int]:
+        """The channels that could stand in for this one, itself among them, so that neighbours are alike.
+
+        They are of its pool, and in no tie. They upload if it does: one that has fallen silent hides nothing. `views`
+        are the provider's counts by slot, for as many slots as have been read.
+        """
+        paces, pool = self.paces(now), self.pool(channel)
+        counted = self._slots[self._slots < len(views)]
+        videos = np.diff(self._starts).clip(1)
+        popularity = np.bincount(self.of[counted], views[counted], len(videos)) / videos
+        free = (each for each in self.in_pool(pool) if each == channel or each not in tied)
+        alike = (each for each in free if self.pool(each) == pool and (paces[each] > 0) == (paces[channel] > 0))
+        return sorted(alike, key=lambda each: (-paces.item(each), -popularity.item(each), self.name(each)))
+
     def in_pool(self, pool: int) -> list[int]:
         channels: list[int] = np.unique(self.of[self._slots[self.metadata.pool[self._slots] == pool]]).tolist()
         return channels
 
 
 def find_stand_ins(
-    table: ChannelTable,
-    chooser: Chooser | None,
-    members: Sequence[int],
-    tied: Collection[int],
-    size: int,
-    now: float,
-    rng: RandomGenerator,
+    table: ChannelTable, line: Sequence[int], members: Sequence[int], size: int, rng: RandomGenerator
 ) -> list[int]:
-    """Fill `members` up to `size` channels, from the media host of one of them.
+    """Fill `members` up to `size` channels. `line` is theirs from `ChannelTable.line_up`.
 
-    The best stand in for no other, and upload at the same pace: one that has fallen silent hides nothing.
+    The line is cut into ties from its head, so each channel of a tie leads to that same tie, on any edge. The last
+    cut takes in the few that are left over, and any of its channels draws the others from it evenly.
     """
-    like = rng.shuffled(members)[0]
-    newest, paces = table.videos([like]).item(0), table.paces(now)
-    matches = table.channels(chooser.matches(newest, now, MOST_MATCHES) if chooser else ())
-    rank = {channel: place for place, channel in enumerate(matches)}
-
-    def badness(channel: int) -> tuple[bool, int, int]:
-        return *_unlikeness(channel, like, paces, tied), rank.get(channel, len(rank))
-
-    others = [channel for channel in rng.shuffled(table.in_pool(table.pool(like))) if channel not in members]
-    return [*members, *sorted(others, key=badness)[: max(size - len(members), 0)]]
-
-
-def count_suspects(table: ChannelTable, members: Sequence[int], tied: Collection[int], now: float) -> int:
-    """For how many of these channels `find_stand_ins` could have found the others. The provider can work that out.
-
-    A channel that uploads far more than all the rest is never a stand-in, so a tie with it was made for it.
-    """
-    paces = table.paces(now)
-    outside = [channel for channel in table.in_pool(table.pool(members[0])) if channel not in members]
-
-    def could_have_found(like: int) -> bool:
-        worst = max(_unlikeness(channel, like, paces, tied) for channel in members)
-        return like not in tied and all(worst <= _unlikeness(channel, like, paces, tied) for channel in outside)
-
-    return sum(map(could_have_found, members))
-
-
-def _unlikeness(channel: int, like: int, paces: Ints, tied: Collection[int]) -> tuple[bool, int]:
-    return channel in tied, abs(paces.item(channel) - paces.item(like))
+    place = min(line.index(member) for member in members if member in line)
+    last_cut = max(len(line) // size - 1, 0) * size
+    start = min(place // size * size, last_cut)
+    cut = line[start:] if start == last_cut else line[start : start + size]
+    found = [*members, *rng.shuffled(cut)]
+    if len(set(found)) < size:  # these hide nothing, but a miss needs its decoys
+        found += rng.shuffled(table.in_pool(table.pool(line[place])))
+    return list(dict.fromkeys(found))[: max(size, len(members))]
 
 
 def tie_misses(table: ChannelTable, chooser: Chooser, channels: Collection[int]) -> None:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from msgspec.structs import replace
 
 from edged.core.randomness import RandomGenerator
-from edged.core.ties import ChannelTable, count_suspects, find_stand_ins, tie_misses
+from edged.core.ties import ChannelTable, find_stand_ins, tie_misses
 from edged.lists.limits import MAX_TIES, DoesNotFit
 from edged.live.edge import LiveEdge
 from edged.store.lists import Tie, TiedChannel
@@ -43,21 +43,15 @@ class Ties:
         """Among how many channels a follow of this one is hidden, or would be.
 
         One of an older tie does not count, since it would have brought that tie. Nor does one that the channel's
-        host does not serve, one that is silent while the channel uploads, or one that would have drawn others.
+        host does not serve, or one that is silent while the channel uploads, or the reverse.
         """
         key, known, paces = self.key_of(channel), self.known(channel), self._paces
-        least_pace, host = min(paces.item(channel), 1), self._host(channel)
+        if not key:
+            tied = self._tied().difference(known)
+            known = [each for each in self._filled(known) if each not in tied]
+        uploads, host = paces.item(channel) > 0, self._host(channel)
         members = [each for each in known if self.key_of(each) == key]
-        if key:
-            suspects = self._stored[key].suspects
-        else:
-            tied, now = self._tied(), self._edge.clock.now()
-            likely = find_stand_ins(self.table, None, known, tied, self.size, now, RandomGenerator())
-            suspects, taken = self._suspects(known, likely, tied), tied.union(known)
-            free = [each for each in self.table.in_pool(self.table.pool(channel)) if each not in taken]
-            members += [each for each in free if paces.item(each) >= least_pace][: max(self.size - len(known), 0)]
-        alike = sum(paces.item(each) >= least_pace and self._host(each) == host for each in members)
-        return min(alike, suspects or alike)
+        return sum((paces.item(each) > 0) == uploads and self._host(each) == host for each in members)
 
     @property
     def size(self) -> int:
@@ -69,22 +63,20 @@ class Ties:
             return key
         if len(self._stored) >= MAX_TIES:
             raise DoesNotFit(f"The edge has chosen stand-ins for {MAX_TIES:,} channels, and keeps no more.")
-        chooser, now = self._edge.core.chooser, self._edge.clock.now()
-        known, tied = self.known(channel), self._tied()
-        members = find_stand_ins(self.table, chooser, known, tied, self.size, now, RandomGenerator())
+        members = self._filled(self.known(channel))
         key, channels = secrets.token_hex(8), tuple(sorted(map(self._describe, members)))
         self._take_in(key, sorted(members))
         try:
-            await self._stored.write(key, Tie(channels, len(self._stored), self._suspects(known, members, tied)))
+            await self._stored.write(key, Tie(channels, len(self._stored)))
         finally:
             if key not in self._stored:
                 del self.members[key]
         return key
 
-    def _suspects(self, known: list[int], members: list[int], tied: set[int]) -> int:
-        """0 for the stand-ins of a miss, which were not chosen by their pace."""
-        now = self._edge.clock.now()
-        return count_suspects(self.table, members, tied.difference(known), now) if len(known) == 1 else 0
+    def _filled(self, known: list[int]) -> list[int]:
+        views, now = self._edge.core.counts.totals, self._edge.clock.now()
+        line = self.table.line_up(min(known), self._tied(), views, now)
+        return find_stand_ins(self.table, line, known, self.size, RandomGenerator())
 
     def _take_in(self, key: str, members: list[int]) -> None:
         self.members[key] = members

@@ -47,7 +47,6 @@ class Tie(Struct, frozen=True):
 
     channels: tuple[TiedChannel, ...]
     number: int  # ties count up as they are made
-    suspects: int = 0  # the channels for which this tie could have been made; 0 for all
 
 
 class FollowStart(Struct, frozen=True):

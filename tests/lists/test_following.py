@@ -173,17 +173,17 @@ async def test_uploads_that_do_not_fit_the_cache_are_told_of(edge, home, library
     assert "2 uploads of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
 
 
-async def test_a_channel_that_no_stand_in_would_have_drawn_is_not_called_hidden(edge, home, library):
-    home.add_channels("abcdefghijk")
-    for number in range(3, 30):
-        home.upload("a", number, days_old=number)
-    await edge.start()
-    assert "the provider can tell" in await terms(library, "a")
-    await home.put("/following/a")
-    await edge.start()
-    assert "the provider can tell" in await terms(library, "a")
-    other = min(set("bcdefghijk") - await fetched_channels(home, 30, "abcdefghijk"))
-    assert "which of 5 channels" in await terms(library, other)
+async def test_fresh_edges_fetch_the_same_five_whichever_of_them_they_follow_even_if_one_is_unlike_all(edge, home):
+    home.add_channels(CHANNELS)
+    for number in range(10, 40):
+        home.upload("k", number, days_old=number)
+    before, logs = dict(edge.entries), {}
+    for followed in "kabcd":
+        edge.entries = dict(before)
+        await home.start_afresh(followed)
+        await home.put(f"/following/{followed}")
+        logs[followed] = await fetched_channels(home, 3)
+    assert logs == {followed: set("kabcd") for followed in "kabcd"}
 
 
 @pytest.mark.parametrize(("policy", "is_warned"), [("ppvf-plus", False), ("ppvf", True)])

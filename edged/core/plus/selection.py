@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from itertools import islice
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.cover import Cover
 from edged.core.plus.density_ratio import public_cells
-from edged.core.plus.matching import Matcher
 from edged.core.plus.memory import BatchMemory
 from edged.core.plus.strata import strata_of
 from edged.core.scheduler import admits
@@ -82,10 +80,6 @@ class PlusChooser(ShowChooser):
 
     def tie(self, videos: list[int]) -> None:
         self.cover.add_tie(videos)
-
-    def matches(self, video: int, now: float, most: int) -> list[int]:
-        ranking = Matcher(self._context, self._strata, self.cover, video, now).in_stratum(founding=True)
-        return [match for match, _ in islice(ranking, most)]
 
     def select(self, candidates: list[list[int]], hours: float) -> Choice:
         """One decoy from each list of one or two candidates. Both candidates of a private choice pay."""
