@@ -7,6 +7,7 @@ from edged.circle.agreement import Agreement
 from edged.circle.pace import OPENING, TrialPace
 from edged.circle.wishes import MAX_VALUE, Verb, Wish
 from edged.fetch.batches.batch import BatchFetch
+from edged.fetch.batches.life import PLAYER_LEAD, STEP
 from edged.fetch.batches.playhead import Playhead
 from edged.fetch.batches.steering import Viewers, order
 from edged.fetch.failures import Failure
@@ -17,21 +18,23 @@ PATIENCE_SECONDS = 6.0  # that a player waits for the circle; enough for it to l
 RETRY_AFTER = 5
 CANNOT_GO_ON = "this video began in the circle, and can go on only when enough of the same edges are back"
 CANNOT_SEEK = "too few of the circle can follow this seek: the video is coming in order, so try again later"
+PACED_STEP_SECONDS = 6.0  # from one step of a real-time player to the next, with the round that grants it
 STALL_SECONDS = 5.0  # behind real time, at which a viewer at this edge might give up
 _LINGER_SECONDS = 2.0  # that a seek stays known after its player's patience, so that the player is told
 
 
 class Relay:
-    """The `Steering` of a fetch's players."""
+    """The `Steering` and the `Pacing` of a fetch's players."""
 
     def __init__(self, fetch: BatchFetch, tag: bytes, agreement: Agreement) -> None:
         self.fetch, self.member, self.tag = fetch, fetch.members[0], tag
         self.has_called_finish = False
         self._agreement, self._clock = agreement, asyncio.get_running_loop().time
         self._viewers, self._pace = order(0), TrialPace()
-        self._moved_at, self._round = self._clock(), agreement.round
+        self._moved_at = self._stepped_at = self._clock()
+        self._round = agreement.round
         self._seek_since = self._step_since = math.inf
-        fetch.playhead = _RelayedPlayhead(self)
+        fetch.playhead, fetch.pacing = _RelayedPlayhead(self), self
         fetch.go_on(order(OPENING))
 
     def go_on(self, viewers: Viewers, device: str = "") -> None:
@@ -47,6 +50,15 @@ class Relay:
 
     def retry(self) -> None:
         self._agreement.wish(Wish(Verb.START, self.tag))
+
+    @property
+    def is_paced(self) -> bool:
+        return self.is_on_trial and self._viewers(self._clock()).is_real_time
+
+    def withholds(self, share: float, length: float, now: float) -> bool:
+        horizon = max(PLAYER_LEAD, self._pace.horizon)
+        released = horizon - STEP + STEP * (now - self._stepped_at) / PACED_STEP_SECONDS
+        return self.is_paced and released < (share - self.member.position) * length <= horizon + STEP
 
     @property
     def is_on_trial(self) -> bool:
@@ -66,7 +78,7 @@ class Relay:
 
     def carry_out(self, wish: Wish) -> None:
         fetch, now = self.fetch, self._clock()
-        self._round, self._step_since = self._agreement.round, math.inf
+        self._round, self._stepped_at, self._step_since = self._agreement.round, now, math.inf
         if wish.verb is Verb.SEEK:
             self.withdraw()  # a player that this does not serve asks again
             self._pace.move(self._viewers(now))
@@ -120,6 +132,11 @@ class _RelayedPlayhead(Playhead):
     def __init__(self, relay: Relay) -> None:
         super().__init__(relay)
         self._relay = relay
+
+    def answers_early(self, schedule: FetchSchedule, part: Part, agent: str) -> bool:
+        """ffmpeg opens the next segment before it plays this one, and would wait for all of this one to arrive."""
+        is_second = sum(answer.is_open() for answer in self._answers) > 1
+        return is_second and "Lavf" in agent and not (part.ranged or part.failure) and schedule.approaches(part, 0)
 
     def rescue(self, schedule: FetchSchedule, part: Part, byte: int) -> None:
         needs_seek = not schedule.approaches(part, byte)

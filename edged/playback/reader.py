@@ -69,7 +69,7 @@ class _Reader:
     def __init__(self, sender: Sender, member: Member, steered: Arriving | None) -> None:
         self._sender, self._video, self._download = sender, member.video, member.download
         self._playhead = steered.fetch.playhead if steered else None
-        self._life = steered.fetch.life if steered else None
+        self._pacing = steered.fetch.pacing if steered else None
         self._agent = sender.request.headers.get(hdrs.USER_AGENT, "")
         self._awaited: tuple[Callable[[], bool], Part, int] | None = None
 
@@ -127,7 +127,8 @@ class _Reader:
             raise Failure(NO_SUCH_PART, 404)
         if part.offset is None or not part.ranged:
             self._enter(part, 0)
-        await self._until(lambda: part.size is not None or download.available(part, 0) > 0, part)
+        is_early = wanted in (None, EVERYTHING) and self._answers_early(part)
+        await self._until(lambda: is_early or part.size is not None or download.available(part, 0) > 0, part)
         headers = media_headers(part.media_type, cache_status)
         if part.size is None and wanted in (None, EVERYTHING):
             headers[hdrs.ETAG] = download.etag
@@ -141,6 +142,7 @@ class _Reader:
         status, headers, span = plan_answer(self._sender.request, wanted, part.size or 0, download.etag, headers)
         if span:
             self._enter(part, span.start)
+        if span and not is_early:
             await self._until(lambda: download.available(part, span.start) > 0, part, span.start)
             if not self._on_disk(part, span.start):
                 self._from_memory(part, span.start, 1)
@@ -172,17 +174,21 @@ class _Reader:
 
     async def _released(self, part: Part, start: int, position: int) -> int:
         """Waits until a paced player may have more of an answer that began at `start`, and says how many bytes."""
-        life, schedule = self._life, self._download.schedule
-        if not (life and life.is_paced and schedule and schedule.length and part.ranged and part.size):
+        pacing, schedule = self._pacing, self._download.schedule
+        if not (pacing and pacing.is_paced and schedule and schedule.length and part.ranged and part.size):
             return _STRIDE
         clock, share = asyncio.get_running_loop().time, schedule.position(part, position)
         has_its_start = (share - schedule.position(part, start)) * schedule.length >= _FREE_SECONDS
         if _SKIPS_BY_READING.search(self._agent):
             await asyncio.sleep(_GAP_SECONDS)
-        while has_its_start and life.withholds(share, schedule.length, clock()) and self.is_open():
+        while has_its_start and pacing.withholds(share, schedule.length, clock()) and self.is_open():
             await asyncio.sleep(_PACE_SECONDS / 4)
         seconds = (schedule.position(part, part.size) - schedule.position(part, 0)) * schedule.length
         return math.ceil(part.size * _PACE_SECONDS / seconds)
+
+    def _answers_early(self, part: Part) -> bool:
+        schedule = self._download.schedule
+        return bool(self._playhead and schedule and self._playhead.answers_early(schedule, part, self._agent))
 
     def _on_disk(self, part: Part, position: int) -> int:
         return self._download.body.on_disk((part.offset or 0) + position)

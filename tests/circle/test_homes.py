@@ -267,3 +267,28 @@ async def test_a_show_of_the_circle_goes_on_alone_beside_its_other_shows_and_the
     await trio[0].play("p3")
     assert trio[0].origin.paths() == {f"{show}{number}" for show in "pqrst" for number in (1, 2, 3)}
     assert trio[1].origin.paths() == {f"{show}1" for show in "pqrst"}
+
+
+async def test_ffmpeg_can_open_a_second_segment_while_the_first_is_coming(homes):
+    await homes.build(3)
+    released = asyncio.Event()
+    for edge in homes:
+        edge.origin.files |= {"0.ts": b"G" * 188, "1.ts": b"G" * 376}
+        edge.origin.faults["0.ts"] = held_until(released)
+        edge.add("show", media_playlist(["0.ts", "1.ts"]), "show.m3u8")
+    await begin(homes)
+    first, second = (word for word in (await homes[0].get("/v/show")).body.decode().split() if "/s/" in word)
+    waiting = asyncio.create_task(homes[0].get(first))
+    await asyncio.sleep(0.1)
+    async with asyncio.timeout(5), homes[0].open(second, User_Agent="Lavf/59") as early:
+        released.set()
+        assert (len(await early.read()), len((await waiting).body)) == (376, 188)
+
+
+async def test_a_known_player_gets_its_lead_at_once_and_then_a_steady_flow(trio):
+    await begin(trio)
+    async with trio[0].open("/v/a", User_Agent="mpv 0.35") as answer:
+        await answer.content.readexactly(4 * CHUNK)
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(answer.content.readexactly(30 * CHUNK), 0.3)
+    assert not any(edge.live.is_cached("a") for edge in trio)

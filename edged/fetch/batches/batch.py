@@ -16,7 +16,7 @@ from edged.fetch.batches.placement import Placement
 from edged.fetch.batches.playhead import Playhead
 from edged.fetch.batches.seeks import SeekGate
 from edged.fetch.batches.states import BatchState
-from edged.fetch.batches.steering import Viewers, Viewing, order
+from edged.fetch.batches.steering import Pacing, Viewers, Viewing, order
 from edged.fetch.batches.uplink import Uplink
 from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Changed, Failure, Gone, Unsupported
 from edged.fetch.members.member import Member
@@ -46,6 +46,7 @@ class BatchFetch:
         self.life = BatchLife(self._loop.time())
         self.placement = Placement(members, self.life, cache, self.review, writes_all=batch is None)
         self.playhead = Playhead(self)
+        self.pacing: Pacing = self.life
         self.change = Pulse()
         self.wanted_at, self.retried_at = self._loop.time(), -math.inf
         self._viewers = order(0 if batch else math.inf)

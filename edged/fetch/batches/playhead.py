@@ -42,6 +42,10 @@ class Playhead:
     def has_players(self) -> bool:
         return any(answer.is_open() for answer in self._answers)
 
+    def answers_early(self, schedule: FetchSchedule, part: Part, agent: str) -> bool:
+        """Whether the headers go out before the part's first byte has come, so that a failure has no status."""
+        return False
+
     def attend(self, device: str) -> None:
         """A player asks for something of a member."""
         self.steering.go_on(self.viewing, device)

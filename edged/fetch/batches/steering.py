@@ -36,6 +36,15 @@ class Steering(Protocol):
         """Try every failed member again."""
 
 
+class Pacing(Protocol):
+    """How a trial's bytes are handed to a real-time player. `BatchLife` has the meaning."""
+
+    @property
+    def is_paced(self) -> bool: ...
+
+    def withholds(self, share: float, length: float, now: float) -> bool: ...
+
+
 def order(seconds: float = math.inf) -> Viewers:
     """Viewers without a player, who want so much playing time. All of it commits the batch."""
     return lambda _: Viewing(ordered=seconds)
