@@ -115,13 +115,15 @@ def upgrade_from_steps_by_hand(pi: Householder) -> None:
     pi.type(f"""sudo sed -i '1i source = ["https://videos.example.org"]' {CONFIG}""")
     pi.type("sudo systemctl enable --now edged edged-dashboard")
     pi.play()
-    card, settings = pi.type("sudo edged init"), pi.type(f"sudo cat {CONFIG}")
+    pi.type("sudo edged init")
+    checksums = f"sudo sha256sum {CONFIG} /var/lib/edged/federation/key.json"
+    files = pi.type(checksums)
     before = pi.status(f"sudo -u edged edged status --config {CONFIG}")
     require("0.1.0" in pi.type("edged --version") and before["cache_titles"], "version 0.1.0 runs, set up by hand")
     printed = pi.type(pi.recipe("household/install.md", "Upgrade"))
     require(pi.runs() and "0.1.0" not in pi.type("edged --version"), "the upgrade leaves the new version running")
-    kept = pi.type("sudo edged init"), pi.type(f"sudo cat {CONFIG}"), pi.status()["cache_titles"]
-    require(kept == (card, settings, before["cache_titles"]), "it keeps the key, the config and the cache")
+    kept = pi.type(checksums), pi.status()["cache_titles"]
+    require(kept == (files, before["cache_titles"]), "it keeps the key, the config and the cache")
     require("log.db goes from format 1" in printed, "it saves the database whose format changes")
     go_back(pi)
 
