@@ -45,6 +45,20 @@ def has_key(key):
     )
 
 
+def anchors(text):
+    """Of a page's headings, as GitHub spells them."""
+    prose = re.sub(r"(?ms)^ *```.*?^ *```$", "", text)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", prose)}
+
+
+def links_to_no_heading(page, text):
+    return [
+        f"{target}#{anchor}"
+        for target, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#([^)]*)", text)
+        if anchor not in anchors((page.parent / target).read_text() if target else text)
+    ]
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_command_and_its_flags_are_documented(name):
     assert undocumented(name, COMMANDS[name]) == []
@@ -76,3 +90,18 @@ def test_examples_use_only_commands_and_flags_that_exist(page):
 def test_links_lead_to_files_that_exist(page):
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)", PAGES[page])
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_headings_that_exist(page):
+    assert links_to_no_heading(page, PAGES[page]) == []
+
+
+def test_a_link_to_a_missing_heading_would_be_noticed():
+    text = "## 1. Ann's `card`\n```sh\n# note\n```\n[a](#1-anns-card) [b](#note) [c](README.md#edged) [d](README.md#no)"
+    assert links_to_no_heading(ROOT / "page.md", text) == ["#note", "README.md#no"]
+
+
+def test_the_list_of_what_is_public_has_every_command():
+    public = PAGES[ROOT / "docs/architecture.md"].partition("## What is public")[2]
+    assert [name for name in COMMANDS if f"`{name.split()[1]}`" not in public] == []
