@@ -38,7 +38,7 @@ class AheadPlan(Saved):
         self.fetched = np.zeros(0, np.bool_)  # fetched ahead, and still in the plan
         self.ever = np.zeros(0, np.bool_)  # fetched ahead for its popularity, at any time
         self.credit = 0.0
-        self.first_listed = np.zeros(0)  # stands in for a release date; -inf in a source's first catalog
+        self.first_listed = np.zeros(0)  # serves as a release date; -inf in a source's first catalog
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
         self.under_way = -1  # the video that was taken and has not arrived
         self.heard: list[int] = []  # the lowest slot of each recent batch

@@ -66,7 +66,7 @@ def make_library(folder: Path, now: float) -> list[SiteVideo]:
             channel=channel,
             category=category,
             language=language,
-            description=f"A generated test pattern that stands in for a video of {channel}. Its views are synthetic.",
+            description=f"A generated test pattern in place of a video of {channel}. Its views are synthetic.",
             views_per_hour=VIEWS_PER_HOUR * rank**-POPULARITY_EXPONENT,
             captions=("en", "de") if owner % 2 == 0 else (),
             hls=number % HLS_EVERY == HLS_EVERY - 1,

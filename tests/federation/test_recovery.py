@@ -67,7 +67,7 @@ def test_a_little_noise_in_a_large_roster_is_plausible_to_either_release_of_the_
     net.next_views = dict.fromkeys(net.members, synthetic_window(net.rng, 2000, views=0))
     assert net.window() == Outcome.DONE
     offered = unpack(net.open(next(packet for packet in net.sent if kind(packet) == "here")).body, Answer).offer.noise
-    assert np.abs(net.model.sums).max() < 6 * offered  # the first release allows 12 times what was offered
+    assert np.abs(net.model.sums).max() < 6 * offered  # an earlier release allows 12 times what was offered
 
 
 def test_a_little_noise_from_edges_that_offer_it_as_it_is_is_plausible_too(monkeypatch):

@@ -1,7 +1,7 @@
-"""Today's edge and coordinator against messages and files of the first release. The recordings are never rewritten.
+"""The edge and the coordinator against messages and files of an earlier release. The recordings are never rewritten.
 
 Each recording is one window of that release's coordinator and its edges a, b and c, on the synthetic `traffic`.
-An edge's random bytes were seeded by its name, so today's edge can take the recorded one's place on the roster.
+An edge's random bytes were seeded by its name, so a new edge can take the recorded one's place on the roster.
 """
 
 import base64

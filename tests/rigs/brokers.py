@@ -17,7 +17,7 @@ _LOGIN = ("certfile", "keyfile", "allow_anonymous", "password_file", "acl_file")
 
 
 class Mosquitto:
-    """Runs the sample config. With `secured`, `folder` stands in for /etc/mosquitto; without, anyone may connect."""
+    """Runs the sample config. With `secured`, `folder` serves as /etc/mosquitto; without, anyone may connect."""
 
     def __init__(self, folder: Path, *, secured: bool = False, extra: str = "") -> None:
         with socket.socket() as probe:

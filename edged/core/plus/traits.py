@@ -61,7 +61,7 @@ def _log_episodes_before(metadata: CatalogMetadata) -> Singles:
 
 @lru_cache(maxsize=1)
 def _log_durations(metadata: CatalogMetadata) -> Singles:
-    """A size stands in for a duration, at the catalog's usual bit rate."""
+    """A size gives a duration, at the catalog's usual bit rate."""
     both = (metadata.duration > 0) & (metadata.size > 0)
     rate = np.median(metadata.size[both] / metadata.duration[both]) if both.any() else USUAL_BYTES_A_SECOND
     seconds = np.where(metadata.duration > 0, metadata.duration, metadata.size / rate)
