@@ -95,7 +95,8 @@ class AheadPlan(Saved):
 
     def hear(self, members: Sequence[int]) -> None:
         """A batch shows the provider its language, so the plan may keep to the languages of recent ones."""
-        self.heard = [*self.heard[1 - HEARD_IN :], min(members)]
+        self.heard.append(min(members))
+        del self.heard[:-HEARD_IN]
 
     def update(self, now: float) -> None:
         if now >= self.good_until:
@@ -233,9 +234,9 @@ class AheadPlan(Saved):
 
     def _foreign_pools(self) -> tuple[int, ...]:
         """Those in languages that few of their host's recent batches were in."""
-        host_of = _host_of_pools(self._metadata)
-        if len(host_of) <= host_of.max(initial=0) + 1:  # no host has two
+        if not _has_languages(self._metadata):
             return ()
+        host_of = _host_of_pools(self._metadata)
         batches = np.bincount(self._metadata.pool[self.heard], minlength=len(host_of))
         return tuple(np.flatnonzero(batches < HEARD_SHARE * np.bincount(host_of, batches)[host_of]).tolist())
 
@@ -271,6 +272,12 @@ def _host_of_pools(metadata: CatalogMetadata) -> Ints:
     hosts = np.zeros(metadata.pool.max(initial=-1) + 1, np.int64)
     hosts[metadata.pool] = metadata.host
     return hosts
+
+
+@lru_cache(maxsize=1)
+def _has_languages(metadata: CatalogMetadata) -> bool:
+    """Whether some host has more than one pool."""
+    return bool(metadata.pool.max(initial=0) > metadata.host.max(initial=0))
 
 
 def _is_heard(metadata: CatalogMetadata, foreign: tuple[int, ...]) -> Bools:

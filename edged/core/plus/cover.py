@@ -35,7 +35,8 @@ class Cover:
         self.companions: list[int] = []
         if company is None:
             company = self._uncached(company_of(strata, memory, real, occasion.hours))
-        self._bring(company)
+        if company.videos or company.shows:
+            self._bring(company)
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
         places = context.count - len(self.companions)
