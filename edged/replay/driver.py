@@ -244,6 +244,8 @@ def _run(
                 progress(stop - done)
                 done = stop
             if cohort and model:
+                if done < len(times):  # early batches and readings fall between the window's last request and its end
+                    everywhere(Shard.advance, end)
                 model = cohort.learn(everywhere(Shard.close_window, end, model.span))
                 everywhere(Shard.adopt, model)
                 if len(runs) > 1:
