@@ -17,7 +17,7 @@ Whether an early batch leaves depends on the batch before it: most of its episod
 catalog must give a length. If the real one has no next, a companion takes its part, and the batches *run on* for a
 while with nobody watching.
 
-The moments still follow the viewer, blurred by the delays. A long sitting shows the usual length of its episodes.
+The moments still follow the viewer, blurred by the delays. A few episodes in a row show their usual length.
 """
 
 from collections.abc import Collection, Sequence
@@ -37,10 +37,14 @@ class Plan(NamedTuple):
     is_watched: bool = True  # False while companions run on
 
 
+def delay_range(metadata: CatalogMetadata, members: Sequence[int]) -> tuple[float, float]:
+    shortest = min(filter(None, map(metadata.seconds, members)), default=0)
+    return min(STAYED_AFTER, EARLIEST * shortest), LATEST * shortest
+
+
 def draw_delay(metadata: CatalogMetadata, members: Sequence[int], rng: RandomGenerator) -> float:
     """Seconds from the start of an episode's play to the next one's batch. `members` are those of its own batch."""
-    shortest = min(filter(None, map(metadata.seconds, members)), default=0)
-    earliest, latest = min(STAYED_AFTER, EARLIEST * shortest), LATEST * shortest
+    earliest, latest = delay_range(metadata, members)
     return earliest + (latest - earliest) * rng.uniform(1).item()
 
 

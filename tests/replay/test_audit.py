@@ -177,6 +177,21 @@ def test_a_show_is_given_away_by_ending_as_its_batches_stop():
     assert rates(view_of(members, edges=1, metadata=metadata))["ends its show as the batches stop"] == 1
 
 
+@pytest.mark.parametrize(("minutes", "named"), [((30, 20, 22, 42, 45), 1), ((30,) * 5, 0.2)])
+def test_early_batches_give_away_the_show_whose_episodes_keep_their_pace(minutes, named):
+    slots, rng = np.arange(VIDEOS), np.random.default_rng(0)
+    metadata = described(
+        series=slots // 10,
+        next_episode=np.where(slots % 10 < 9, slots + 1, -1),
+        duration=60 * np.array(minutes, np.float32)[slots // 10 % 5],
+    )
+    sittings, episodes = np.divmod(np.arange(50), 10)
+    members = (50 * sittings + episodes)[:, None] + 10 * np.arange(5)
+    times = 86_400 * sittings + np.where(episodes, 1800 * (episodes - 1) + rng.uniform(180, 960, 50), 0)
+    view = view_of(members, edges=1, metadata=metadata, times=times)
+    assert rates(view)["keeps pace with the batches"] == pytest.approx(named)
+
+
 def test_a_batch_that_nobody_wanted_is_not_scored():
     assert audit(view_of(uniform_members(50)), wanted=np.arange(50) < 30).batches == 30
 

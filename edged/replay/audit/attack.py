@@ -43,6 +43,7 @@ RULES = {  # the measure whose largest (1) or smallest (-1) value each rule pick
     "most watched over all batches": ("audience_lead", 1),
     "newest": ("age", -1),
     "ends as the next miss comes": ("misfit", -1),
+    "keeps pace with the batches": ("show_off_pace", -1),
     "ends its show as the batches stop": ("last_finale", 1),
     "in the middle of its batch": ("apart", -1),
     "not fetched ahead for longest": ("seconds_until_ahead", 1),

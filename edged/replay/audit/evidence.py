@@ -14,6 +14,7 @@ from edged.core.settings import DAY
 from edged.replay.audit.audience_evidence import from_audience, from_sums
 from edged.replay.audit.counts import PublishedCounts
 from edged.replay.audit.members import NEVER, Columns, Members
+from edged.replay.audit.pace import pace
 from edged.replay.audit.timeline import Timeline
 
 Evidence = dict[str, NDArray[np.float32]]
@@ -46,6 +47,7 @@ def _parts(members: Members, counts: PublishedCounts | None) -> Iterator[Columns
     yield from _episodes(members, here)
     yield from _finales(members, here)
     yield from _lengths(members)
+    yield from pace(members, here)
     yield from _ahead(members)
     for name, groups in members.groups.items():
         yield from _group(members, name, groups)
