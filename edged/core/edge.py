@@ -18,6 +18,7 @@ from edged.core.settings import HOUR
 
 MOST_PENDING = 200_000  # views or fetches kept for the next window; the older half goes when nobody asks for one
 LONGEST_STEP = 366 * 24.0  # hours; a longer jump of the clock forgets no more than this one
+LONGEST_PAUSE = HOUR  # in an episode, for which the cache still holds on to the next one
 
 
 class SlotBatch(NamedTuple):
@@ -60,6 +61,7 @@ class EdgeCore(Saved):
         self.view_videos: list[int] = []
         self.fetch_hours: list[float] = []
         self.fetch_videos: list[int] = []
+        self._up_next: dict[int, float] = {}  # wanted episodes that nobody has begun, each with when it is given up
         self.set_metadata(metadata)
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
@@ -146,6 +148,8 @@ class EdgeCore(Saved):
         decoys, charged = self._shows.choose_beside(Occasion(real, now, self._tick(now), avoid), company)
         self.ledger.charge(charged)
         members = self._rng.shuffled([real, *decoys])
+        if is_wanted:
+            self._up_next[real] = self.hours + (self.metadata.seconds(plan.after) + LONGEST_PAUSE) / HOUR
         then = None if is_wanted else plan_run_on(self.metadata, real, members, self._rng)
         return EarlyBatch(SlotBatch(members, real, charged), is_wanted, then)
 
@@ -188,6 +192,7 @@ class EdgeCore(Saved):
 
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""
+        self._up_next.pop(video, None)
         self.predictor.observe(video, self._tick(now), video in self.cache)
         self._keep_pending(self.view_hours, self.view_videos, (video,))
 
@@ -215,7 +220,8 @@ class EdgeCore(Saved):
     ) -> Admission:
         """Offer fetched (video, size) pairs, none of them cached, to the cache.
 
-        No video in `pinned` is evicted, and one in `wanted` is kept if it can fit at all.
+        No video in `pinned` is evicted, and one in `wanted` is kept if it can fit at all. Nor is an episode evicted
+        that a viewer is about to reach: its miss would repeat the batch just as the episode before it ends.
         """
         held = len(self.cache.sizes)
         videos = self.cache.slots_and([video for video, _ in offers])
@@ -226,6 +232,9 @@ class EdgeCore(Saved):
         if needed := self.ahead.promised.union(wanted) if wanted else self.ahead.promised:
             worth = [np.inf if video in needed else each for (video, _), each in zip(offers, worth, strict=True)]
             pinned = needed.union(pinned)
+        if self._up_next:
+            self._up_next = {video: until for video, until in self._up_next.items() if until > self.hours}
+            pinned = {*pinned, *self._up_next}
         return self.cache.replace(offers, worth, utility[:held], pinned)
 
     def utility(self, videos: Ints, now: float) -> Floats:
