@@ -73,7 +73,7 @@ def command(
         state_folders(state_dir, trace.edge_ids)
     result = run_replay(trace, catalog, options, broker)
     if provider_log:
-        write_provider_log(result.provider, provider_log)
+        write_provider_log(result.provider, result.kinds, provider_log)
     if state_dir:
         write_states(result, catalog, state_dir)
     figures = summarise(result)

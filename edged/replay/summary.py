@@ -80,7 +80,7 @@ def render(figures: dict[str, Any]) -> str:
     if figures["audience"]:
         read = f"every {show_duration(figures['counts_every'])}" if figures["counts_every"] else "never"
         audience = [f"Audience    {{audience:,}} views, whose totals the edges read {read}"]
-    early = ["Episodes    {early_batches:,} batches left early, for next episodes"] if figures["early_batches"] else []
+    early = "Episodes    {early_batches:,} batches left early: the provider saw them, though their plays count as hits"
     cover = "Decoys      {decoys_per_miss:.2f} a miss; {bare_misses:,} misses had none"
     if sizes := figures["circles"]:
         each = " to ".join(map(str, dict.fromkeys((min(sizes), max(sizes)))))
@@ -99,7 +99,7 @@ def render(figures: dict[str, Any]) -> str:
         *audience,
         "Hit ratio   {hit_ratio:.2%} ({hits:,} hits)",
         cover,
-        *early,
+        *([early] if figures["early_batches"] else []),
         "Traffic     {fetches_per_request:.2f} videos fetched for each request, {ahead_per_request:.2f} of them ahead",
         *in_bytes,
         "Jaccard     {jaccard:.4f} between what a viewer watched and what their edge fetched",

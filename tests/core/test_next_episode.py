@@ -9,8 +9,9 @@ import pytest
 from edged.core.gaps import cover_gaps
 from edged.core.next_episode import draw_delay
 from edged.core.randomness import RandomGenerator
+from edged.replay.audit.attack import audit_replay
 from edged.replay.driver import ReplayOptions, replay
-from edged.replay.provider import BatchKind
+from edged.replay.provider import BatchKind, write_provider_log
 from edged.replay.readers.trace import TraceOptions, read_traces
 from tests.core.shows import new_edge, shows
 
@@ -55,6 +56,21 @@ def test_the_cache_keeps_a_wanted_episode_that_it_would_decline():
     assert edge.admit([(205, 1)], 0, wanted=[205]).kept == [205]
 
 
+@pytest.mark.parametrize(
+    ("later", "is_begun", "stays"), [(1400, False, True), (1400, True, False), (9000, False, False)]
+)
+def test_other_batches_do_not_evict_a_wanted_episode_while_the_one_before_plays(later, is_begun, stays):
+    edge = new_edge(shows([10] * 40))
+    edge.request(0, 0)
+    edge.draw_next(edge.plan_next(0, 0), 500)
+    edge.admit([(1, 1)], 500, wanted=[1])
+    if is_begun:
+        edge.request(1, later)
+    others = range(100, 150)
+    edge.admit([(video, 1) for video in others], later, wanted=others)
+    assert (1 in edge.cache) == stays
+
+
 @pytest.mark.parametrize("choices", [{"next_episode": False}, {"policy": "ppvf"}, {"prefetch": 0}])
 def test_nothing_is_planned_where_it_is_off(choices):
     edge = new_edge(shows([10] * 40), **choices)
@@ -92,3 +108,15 @@ def test_replay_stays_one_episode_ahead_of_a_viewer_who_stays_and_counts_those_b
     assert 180 < view.times[1] - 10**9 < 1400 < 1580 < view.times[2] - 10**9 < 2800
     assert result.hits.tolist() == [False, True, True, False, True]
     assert result.fetches_per_request == 4
+
+
+def test_a_batch_that_runs_on_is_listed_in_the_log_and_an_episode_that_came_early_can_be_named(tmp_path):
+    views = [(0, "s000e01"), (1400, "s000e02"), (50_000, "s000e02")]
+    (tmp_path / "t.csv").write_text("time,video,edge\n" + "".join(f"{t + 10**9},{v},e\n" for t, v in views))
+    result = replay(read_traces([tmp_path / "t.csv"], TraceOptions()), shows([2] + [30] * 8), ReplayOptions(cache="50"))
+    write_provider_log(result.provider, result.kinds, tmp_path)
+    assert len(result.kinds) > 2
+    assert (tmp_path / "run_on.csv").read_text().split() == ["batch", *map(str, range(2, len(result.kinds)))]
+    report = audit_replay(result)
+    assert (result.hits.sum(), report.batches) == (2, 2)
+    assert report.views_named == pytest.approx(report.best.rate * 2 / 3)
