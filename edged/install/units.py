@@ -51,8 +51,10 @@ def start_steps(state_dir: Path) -> Iterator[InstallStep]:
     running = units_to_run()
     written = list(dict.fromkeys([*running, *installed_edge_units(), COORDINATOR]))
     yield InstallStep(f"Write {', '.join(written)} in {places.UNITS}", partial(_write_units, written, state_dir))
+    # All before any starts. If one failed, the next run would take the others for turned off.
+    yield InstallStep(f"Have {' and '.join(running)} start at each boot", partial(run, "systemctl", "enable", *running))
     for unit in running:
-        yield InstallStep(f"Start {unit}, now and at each boot", partial(_start, unit))
+        yield InstallStep(f"Start {unit}", partial(_start, unit))
     if is_enabled(COORDINATOR):
         yield InstallStep(f"Restart {COORDINATOR}", partial(run, "systemctl", "restart", COORDINATOR))
 
@@ -87,7 +89,6 @@ def _write_units(units: Sequence[str], state_dir: Path) -> None:
 def _start(unit: str) -> None:
     began = int(time.time())
     try:
-        run("systemctl", "enable", unit)
         run("systemctl", "restart", unit)
     except UserError as error:
         name = unit.removesuffix(".service")

@@ -1,5 +1,6 @@
 """A story that test_manual.py runs: one household tries edged, installs it, adds a disk, errs, and removes it."""
 
+import socket
 import sqlite3
 import sys
 import urllib.error
@@ -43,7 +44,10 @@ def install_over_the_trial(pi):
     assert f"Move the state in /home/{OWNER}" in pi.shell(f"sudo {EDGED} install --dry-run")
     assert "run it with sudo" in pi.shell(f"{EDGED} install", check=False)
     assert pi.shell(files) == before
+    with socket.create_server(("127.0.0.1", 8080)):
+        assert "edged.service did not start" in pi.shell(f"sudo {EDGED} install", check=False)
     printed = pi.shell(f"sudo {EDGED} install")
+    assert "Start edged-dashboard.service" in printed
     assert "30 videos, synced" in printed
     assert printed.splitlines()[-1].startswith("Library:   http://")
     assert "# Mine\n" in pi.read(CONFIG)
