@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import subprocess
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from edged.atomic import replacing
 from edged.errors import UserError
 from edged.federation.owner import as_owner, owner_name
 from edged.install import places
+from edged.install.own_files import FEDERATION_FOLDER, OWN_FOLDERS, other_files, own_files
 from edged.install.steps import InstallStep, run
 from edged.store.database import stored_version
 from edged.store.lock import own_directory
@@ -23,9 +24,6 @@ from edged.store.reader import is_state, read_only_uri
 from edged.store.schema import INDEX, LEDGER, LISTS, LOG
 from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER
 from edged.units import show_size
-
-FEDERATION_FOLDER = "federation"
-_MAY_BE_THERE = {"lost+found", MEDIA_FOLDER, FEDERATION_FOLDER}
 
 
 def check_place(folder: Path) -> None:
@@ -37,9 +35,10 @@ def check_place(folder: Path) -> None:
     was_in_use = folder == places.opened_state_dir() != places.STATE
     if not (folder if was_in_use else folder.parent).is_dir():
         raise UserError(f"{folder if was_in_use else folder.parent} is not there: is its disk mounted?")
-    is_new = folder.exists() and not is_state(folder) and owner_name(folder) != places.USER
-    if is_new and {path.name for path in folder.iterdir()} - _MAY_BE_THERE:
-        raise UserError(f"{folder} holds other files: give the edge a folder of its own, as in {folder}/edged")
+    is_new = folder.exists() and owner_name(folder) != places.USER
+    if is_new and (other := next(other_files(folder), None)):
+        cure = f"--state-dir {folder}/edged" + f" --take-over {folder}" * is_state(folder)
+        raise UserError(f"{folder} holds other files, such as {other}: give the edge a folder of its own, with {cure}")
 
 
 def nearest_folder(folder: Path) -> Path:
@@ -53,18 +52,21 @@ def make_step(folder: Path) -> InstallStep:
 
 
 def move_step(origin: Path, folder: Path) -> InstallStep:
-    media, key = origin / MEDIA_FOLDER, Path(FEDERATION_FOLDER, "key.json")
-    if folder.resolve().is_relative_to(origin.resolve()):
-        raise UserError(f"the state in {origin} cannot move into a folder of its own")
-    if media.is_symlink() or media.is_mount():
-        raise UserError(f"{media} is on a disk of its own, so {origin} cannot move: unmount or unlink it first")
+    key = Path(FEDERATION_FOLDER, "key.json")
+    for inner in (origin / name for name in OWN_FOLDERS):
+        if (folder / inner.name).resolve().is_relative_to(inner.resolve()):
+            raise UserError(f"the state in {origin} cannot move into a folder of its own")
+        if inner.is_symlink() or inner.is_mount():
+            raise UserError(f"{inner} is on a disk of its own, so {origin} cannot move: unmount or unlink it first")
     if len({(place / key).read_bytes() for place in (origin, folder) if (place / key).exists()}) > 1:
         raise UserError(f"{origin} and {folder} each have a key: remove the {FEDERATION_FOLDER} folder of one")
-    size = sum(path.lstat().st_size for path in origin.rglob("*"))
+    size = _size(origin)
     place = folder / MEDIA_FOLDER if (folder / MEDIA_FOLDER).exists() else nearest_folder(folder)
-    if place.stat().st_dev != origin.stat().st_dev and (free := shutil.disk_usage(place).free) < size:
-        raise UserError(f"the state in {origin} takes {show_size(size)}, and {place} has {show_size(free)} free")
-    return InstallStep(f"Move the state in {origin} ({show_size(size)}) to {folder}", partial(_move, origin, folder))
+    room = shutil.disk_usage(place).free + _size(folder)  # what a move that was cut short left there is replaced
+    if place.stat().st_dev != origin.stat().st_dev and room < size:
+        raise UserError(f"the state in {origin} takes {show_size(size)}, and {place} has {show_size(room)} free")
+    text = f"Move the state in {origin} ({show_size(size)}) to {folder}"
+    return InstallStep(text + ". Other files stay" * any(other_files(origin)), partial(_move, origin, folder))
 
 
 def backup_steps(current: Path, folder: Path) -> Iterator[InstallStep]:
@@ -109,25 +111,58 @@ def _hand_over(folder: Path) -> None:
                 continue
 
 
+def _size(folder: Path) -> int:
+    size = 0
+    for path in own_files(folder):
+        with suppress(FileNotFoundError):  # the daemon may still be running
+            size += path.lstat().st_size
+    return size
+
+
 def _move(origin: Path, folder: Path) -> None:
     """The index makes a folder a state, so it arrives last and leaves first: a move cut short can be repeated."""
+    index = origin / INDEX.file
     with own_directory(origin):
-        others = shutil.ignore_patterns(INDEX.file, "lost+found")
-        shutil.copytree(origin, folder, symlinks=True, ignore=others, copy_function=_copy, dirs_exist_ok=True)
-        run("sync", "--file-system", folder, *folder.glob(MEDIA_FOLDER))
-        with (origin / INDEX.file).open("rb") as index, replacing(folder / INDEX.file) as copy:
-            shutil.copyfileobj(index, copy)
+        others = [path for path in own_files(origin) if path != index]
+        try:
+            _clear_leftovers(folder)
+            for path in others:
+                _copy(path, folder / path.relative_to(origin))
+            run("sync", "--file-system", folder, *folder.glob(MEDIA_FOLDER))
+            with index.open("rb") as original, replacing(folder / INDEX.file) as copy:
+                shutil.copyfileobj(original, copy)
+        except OSError as error:
+            cure = "mend that, and run this command again"
+            raise UserError(
+                f"cannot move to {folder}: {error.strerror}. The state is whole in {origin}: {cure}"
+            ) from None
         _hand_over(folder)
-        (origin / INDEX.file).unlink()
-        shutil.rmtree(origin, ignore_errors=True)  # a mount point stays, empty
+        for path in (index, *others):
+            path.unlink()
+    _remove_empty_folders(origin)
 
 
-def _copy(origin: str, target: str) -> None:
-    Path(target).unlink(missing_ok=True)
+def _clear_leftovers(folder: Path) -> None:
+    """Of a move that was cut short. A write-ahead log from then would damage the database of today."""
+    for path in own_files(folder):
+        if path.suffix != ".db" and not path.is_relative_to(folder / FEDERATION_FOLDER):
+            path.unlink()
+
+
+def _copy(origin: Path, target: Path) -> None:
+    target.parent.mkdir(0o700, parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
     try:
-        os.link(origin, target)  # on the same disk, which then needs no room for a second cache
+        os.link(origin, target, follow_symlinks=False)  # on the same disk, which then needs no room for a second cache
     except OSError:
-        shutil.copy2(origin, target)
+        shutil.copy2(origin, target, follow_symlinks=False)
+
+
+def _remove_empty_folders(origin: Path) -> None:
+    inner = [place for name in OWN_FOLDERS for place, _, _ in os.walk(origin / name, topdown=False)]
+    for place in (*inner, origin):
+        with suppress(OSError):  # a mount point stays, and so does a folder with files of the owner's
+            Path(place).rmdir()
 
 
 def _back_up(folder: Path, name: str) -> None:

@@ -1,12 +1,14 @@
-"""What `edged install` plans and refuses, in a scratch root. No step is carried out here: household.py does that."""
+"""What `edged install` plans, refuses and moves, in a scratch root. household.py carries out the other steps."""
 
+import errno
 import os
+import shutil
 from ipaddress import IPv4Address
 
 import pytest
 
 from edged.errors import UserError
-from edged.install import places, units
+from edged.install import places, state_dir, units
 from edged.install.addresses import first_listen, library_url
 from edged.install.plan import InstallFlags, plan_install
 from tests.support.live_edge import Bench
@@ -84,6 +86,84 @@ async def test_a_state_that_the_old_units_kept_on_the_card_goes_where_the_config
     assert f"The one in {places.STATE} is left as it is" in plan()[1]
     with pytest.raises(UserError, match="cannot be merged"):
         plan(take_over=root / "home/.local/state/edged")
+
+
+def files_in(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def put(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(name)
+
+
+@pytest.fixture
+def move(monkeypatch):
+    """Within the scratch root, and with no change of owner."""
+    monkeypatch.setattr(state_dir, "_hand_over", lambda folder: None)
+
+    def carry_out(origin, folder):
+        folder.mkdir(exist_ok=True)
+        state_dir.move_step(origin, folder).act()
+
+    return carry_out
+
+
+@pytest.mark.parametrize("target", ["var/lib/edged", "usb/edged"])
+async def test_a_trial_that_ran_among_the_owners_files_moves_without_them(root, move, target):
+    await leave_state(root / "usb")
+    put(root / "usb", f"media/{'a' * 32}.data", "media/unfinished/b.batch", "federation/peers/c.json")
+    state, owners = files_in(root / "usb"), ("photos/a.jpg", "media/wedding.mp4", "sources/main.c", "list.csv")
+    put(root / "usb", *owners)
+    assert "Other files stay" in plan(SITE, take_over=root / "usb", state_dir=root / target)[1]
+    move(root / "usb", root / target)
+    assert files_in(root / target) == state
+    assert {name for name in files_in(root / "usb") if not name.startswith("edged/")} == set(owners)
+
+
+async def test_a_folder_with_the_owners_files_is_not_given_to_the_service(root):
+    put(root / "usb", "media/wedding.mp4")
+    with pytest.raises(UserError, match=r"other files, such as .*wedding"):
+        plan(SITE, state_dir=root / "usb")
+    await leave_state(root / "usb")
+    with pytest.raises(UserError, match=f"--state-dir {root}/usb/edged --take-over {root}/usb$"):
+        plan(SITE, state_dir=root / "usb")
+
+
+async def test_a_state_behind_a_link_leaves_no_history_behind(root, move):
+    await leave_state(root / "usb/trial")
+    (root / "home/state").symlink_to(root / "usb/trial")
+    move(root / "home/state", places.STATE)
+    assert not files_in(root / "usb")
+
+
+async def test_a_key_is_not_moved_onto_itself_through_a_link(root):
+    await leave_state(places.STATE)
+    put(places.STATE, "federation/key.json")
+    (root / "usb/federation").symlink_to(places.STATE / "federation")
+    with pytest.raises(UserError, match="a folder of its own"):
+        state_dir.move_step(places.STATE, root / "usb")
+
+
+async def test_a_move_that_a_full_disk_cut_short_loses_nothing_and_can_be_repeated(root, move, monkeypatch):
+    await leave_state(places.STATE)
+    put(places.STATE, "log.db-wal", f"media/{'a' * 32}.data")
+    state = files_in(places.STATE)
+
+    def fill(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as full:
+        full.setattr(shutil, "copyfileobj", fill)
+        with pytest.raises(UserError, match=r"No space left on device\. The state is whole"):
+            move(places.STATE, root / "usb")
+    assert files_in(places.STATE) == state
+    assert "Move the state" in plan(SITE, state_dir=root / "usb")[1]
+    (places.STATE / "log.db-wal").unlink()  # the edge has run in the meantime
+    state = files_in(places.STATE)
+    move(places.STATE, root / "usb")
+    assert (files_in(root / "usb"), places.STATE.exists()) == (state, False)
 
 
 def test_a_disk_that_is_not_mounted_gets_no_second_state(root):
