@@ -1,7 +1,7 @@
 """The service's config: what it has, with the owner's flags over it. Comments and all other keys stay."""
 
 import grp
-from collections.abc import Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from yarl import URL
 from edged.config import Config, load_config, parse_config
 from edged.errors import UserError
 from edged.install import places
+from edged.install.own_files import own_files
 from edged.install.steps import InstallStep, write
 from edged.install.trial import FirstTrial
 from edged.parsing.text import decode
@@ -84,6 +85,16 @@ class ConfigDraft:
             else:
                 self.set("catalog", used.address)
 
+    def follow_move(self, origin: Path, folder: Path) -> None:
+        """The config may name a file that moves with the state, such as a broker's password beside the key."""
+        moved = {path.resolve(): folder / path.relative_to(origin) for path in own_files(origin)}
+
+        def after_move(location: str) -> str:
+            path = (places.CONFIG.parent / location).resolve()
+            return location if is_url(location) else str(moved.get(path, location))
+
+        _change_paths(self._document, after_move)
+
     def steps(self) -> Iterator[InstallStep]:
         for target, origin in self._copies.items():
             text = f"Copy {origin} to {target}, where the service can see it"
@@ -93,17 +104,7 @@ class ConfigDraft:
 
     def _bring_files(self, table: Table, folder: Path) -> None:
         """Make each path of a table, which starts from `folder`, one that the service can open."""
-        for key, value in list(table.items()):
-            if isinstance(value, MutableMapping):
-                self._bring_files(value, folder)
-            elif isinstance(value, list) and key == "source":
-                for position, source in enumerate(value):
-                    if isinstance(source, str):
-                        value[position] = self._reachable(source, folder)
-                    else:
-                        self._bring_files(source, folder)
-            elif key in ("source", "url", "catalog") or key.endswith("_file"):
-                table[key] = self._reachable(str(value), folder)
+        _change_paths(table, partial(self._reachable, folder=folder))
 
     def _reachable(self, location: str, folder: Path) -> str:
         if is_url(location):
@@ -116,6 +117,23 @@ class ConfigDraft:
         if target == places.CONFIG or self._copies.setdefault(target, path) != path:
             raise UserError(f"two files would become {target}: rename {path}")
         return str(target)
+
+
+def _change_paths(table: Table, change: Callable[[str], str]) -> None:
+    """Apply `change` to each value that may name a file. One that stays the same keeps its spelling."""
+    for key, value in list(table.items()):
+        if isinstance(value, MutableMapping):
+            _change_paths(value, change)
+        elif isinstance(value, list) and key == "source":
+            for position, source in enumerate(value):
+                if not isinstance(source, str):
+                    _change_paths(source, change)
+                elif (changed := change(source)) != source:
+                    value[position] = changed
+        elif (key in ("source", "url", "catalog") or key.endswith("_file")) and (
+            changed := change(str(value))
+        ) != value:
+            table[key] = changed
 
 
 def _write_privately(path: Path, content: bytes) -> None:

@@ -46,6 +46,8 @@ def plan_install(flags: InstallFlags) -> tuple[Config, list[InstallStep]]:
     draft = _draft_config(flags, folder, trial)
     earlier = trial.folder if trial else in_use
     current = earlier if earlier and not is_state(folder) else folder
+    if current != folder:
+        draft.follow_move(current, folder)
     steps = [units.user_step(), make_step(folder), *units.stop_steps(), *program_steps(), *draft.steps()]
     if current != folder:
         steps.append(move_step(current, folder))

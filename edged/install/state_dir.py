@@ -159,10 +159,10 @@ def _copy(origin: Path, target: Path) -> None:
 
 
 def _remove_empty_folders(origin: Path) -> None:
-    inner = [place for name in OWN_FOLDERS for place, _, _ in os.walk(origin / name, topdown=False)]
+    inner = [Path(place) for name in OWN_FOLDERS for place, _, _ in os.walk(origin / name, topdown=False)]
     for place in (*inner, origin):
         with suppress(OSError):  # a mount point stays, and so does a folder with files of the owner's
-            Path(place).rmdir()
+            place.rmdir()
 
 
 def _back_up(folder: Path, name: str) -> None:

@@ -138,6 +138,17 @@ async def test_a_state_behind_a_link_leaves_no_history_behind(root, move):
     assert not files_in(root / "usb")
 
 
+async def test_the_config_follows_a_brokers_password_to_the_second_disk(root):
+    await leave_state(places.STATE)
+    put(places.STATE, "federation/circle-password")
+    circle = (
+        f'broker = "mqtt://127.0.0.1:1"\nusername = "a"\npassword_file = "{places.STATE}/federation/circle-password"'
+    )
+    places.CONFIG.write_text(f'source = "{SITE}"\n[circle]\n{circle}')
+    config, _ = plan(state_dir=root / "usb/edged")
+    assert config.circle.password_file == root / "usb/edged/federation/circle-password"
+
+
 async def test_a_key_is_not_moved_onto_itself_through_a_link(root):
     await leave_state(places.STATE)
     put(places.STATE, "federation/key.json")
