@@ -6,7 +6,7 @@ from dashboard.audits import StoredAudit
 from dashboard.edge import EdgeState
 from dashboard.protection import fewest_joined, misses_in
 from dashboard.widgets import Tile, Tone, count
-from edged.daemon.advice import Adviser
+from edged.daemon.advice import Adviser, are_behind_proxy
 from edged.daemon.status import Summary
 from edged.units import show_size
 
@@ -28,9 +28,10 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
         note = "The audit cannot judge the decoys yet. A provider may name any view that was not from the cache."
         return Tile(label, "Not known yet", note, tone="neutral")
     named = round(audit.views_named * audit.views)
+    fate = "goes out in plain view" if audit.chance == 1 else "goes out among decoys, and has to be guessed"
     note = (
-        f"The audit names {named:,} of your last {count(audit.views, 'view')}. A miss goes out among decoys, and"
-        " has to be guessed. So does a video that came for Watch later or as a next episode, though it plays as a hit."
+        f"The audit names {named:,} of your last {count(audit.views, 'view')}. A miss {fate}."
+        " So does a video that came for Watch later or as a next episode, though it plays as a hit."
     )
     if (channels := audit.channels) and channels.named > channels.chance:
         note += (
@@ -70,7 +71,9 @@ def advice(edge: EdgeState, adviser: Adviser, audit: StoredAudit | str) -> list[
     if channels and channels.named > channels.chance and not edge.follows_any():
         steps.append(adviser.following())
     if _leaks(audit):
-        steps += [adviser.more_decoys(), adviser.larger_cache(summary.cache_used)]
+        steps.append(adviser.more_decoys())
+        if not any("cache_size" in piece for piece in summary.advice):  # two sizes cannot both be set
+            steps.append(adviser.larger_cache(summary.cache_used))
     return list(filter(None, steps))
 
 
@@ -79,6 +82,8 @@ def why_no_advice(summary: Summary, audit: StoredAudit | str) -> str:
         return "Nothing: a replay has no settings to change."
     if not summary.relies_on_decoys:
         return "Nothing. More friends in the circle would hide you better, for more traffic."
+    if are_behind_proxy(summary.sources):
+        return "Nothing, if many others share the proxy. Decoys matter only where the site can link your downloads."
     if _leaks(audit) or summary.cover:
         return "No setting is left that would clearly help."
     if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":

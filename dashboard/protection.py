@@ -5,8 +5,14 @@ from typing import NamedTuple
 
 from dashboard.audits import StoredAudit
 from dashboard.widgets import Tone, count, percent
+from edged.daemon.advice import are_behind_proxy
 from edged.daemon.status import Summary
 from edged.store.health import Health
+
+PROXY_ALONE = (
+    "The provider sees every video that is not from the cache, and may link them into one viewer's history. The proxy"
+    " hides who that is only if many others share its address, which the edge cannot measure."
+)
 
 
 class Verdict(NamedTuple):
@@ -53,6 +59,8 @@ def _by_the_decoys(summary: Summary, health: Health, audit: StoredAudit | str) -
     """The log and the catalog can show that something is wrong. Only the audit can show that the decoys work."""
     totals = summary.total if summary.state == "replay" else summary.last_day
     of_misses = f"of {count(misses_in(totals), 'miss', 'misses')}" + " in the last day" * (summary.state != "replay")
+    if not health.prefetch and are_behind_proxy(health.sources):
+        return Verdict("neutral", "Behind a proxy, with no decoys", PROXY_ALONE)
     if not health.prefetch:
         return Verdict("bad", "Not protected", "This edge fetches no decoys. Only its hits stay private.")
     if totals["bare"]:

@@ -9,10 +9,12 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
 from cp_coordinator.state import CoordinatorState
+from edged.config import parse_config
 from edged.daemon.status import summarise
 from edged.demo.site import MockSite
 from edged.doctor.device import check_clock
 from edged.doctor.examination import examine
+from edged.doctor.settings import check_config
 from edged.federation.trust import Trust
 from edged.sources.config import SourceConfig
 from edged.sources.sync.load import Loader
@@ -120,6 +122,15 @@ async def test_a_bad_origin_is_named_without_the_key_in_its_urls(patient, answer
     complaint = await patient.complaint(part)
     assert re.match(words, complaint)
     assert "secret" not in complaint
+
+
+@pytest.mark.parametrize(
+    ("source", "grade"), [("https://a.example", "ok"), ("https://a.example/?key=x", "warn"), ("http://nas.lan", "warn")]
+)
+def test_no_decoys_are_a_fault_unless_a_proxy_hides_who_asks(tmp_path, source, grade):
+    text = f'source = "{source}"\nprivacy.prefetch = 0\norigin.proxy = "socks5h://127.0.0.1:1"'
+    finding = check_config(parse_config(text, tmp_path), None)
+    assert (finding.grade, "no decoys" in finding.found) == (grade, True)
 
 
 async def test_a_manifest_that_is_sent_whole_is_no_fault(patient):

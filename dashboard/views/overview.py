@@ -13,7 +13,7 @@ from dashboard.views.federation import federation_health
 from dashboard.views.sources import sources_health
 from dashboard.widgets import Tile, Tone, count, percent
 from edged.core.settings import DAY
-from edged.daemon.advice import Adviser
+from edged.daemon.advice import Adviser, are_behind_proxy
 from edged.units import show_duration, show_size
 
 PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
@@ -74,6 +74,8 @@ def _cover(edge: EdgeState, totals: Counter[str]) -> Tile:
         return Tile("Edges that joined in", f"{totals['circle_edges'] / together:.1f}", note, tone="good")
     note = f"{full:,} with all decoys, {totals['partial_cover']:,} with some, {totals['bare']:,} with none"
     tone: Tone = "good" if full == misses else "warning" if edge.health.prefetch else "bad"
+    if not edge.health.prefetch and are_behind_proxy(edge.health.sources):
+        tone = "neutral"
     return Tile("Downloads with all their decoys", percent(full, misses), note, tone=tone)
 
 

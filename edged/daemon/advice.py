@@ -5,7 +5,7 @@ A fault that no setting mends is a warning, and gets no advice.
 
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,9 +59,7 @@ class Adviser:
 
     @property
     def is_anonymous(self) -> bool:
-        """Whether a proxy keeps every source from knowing who asks, so that decoys add little."""
-        sources = self.health.sources
-        return bool(sources) and all(source.proxy and not _may_know_account(source) for source in sources)
+        return are_behind_proxy(self.health.sources)
 
     @property
     def has_lasting_gap(self) -> bool:
@@ -185,6 +183,11 @@ class Adviser:
         if gap.kind not in COLUMNS:
             return None
         return f"For better decoys, add {COLUMNS[gap.kind]} to {source.address}. Cost: the work of keeping it true."
+
+
+def are_behind_proxy(sources: Sequence[SourceHealth]) -> bool:
+    """Whether all are asked through a proxy and with no login or key, so that decoys add little."""
+    return bool(sources) and all(source.proxy and not _may_know_account(source) for source in sources)
 
 
 def _may_know_account(source: SourceHealth) -> bool:

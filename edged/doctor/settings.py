@@ -10,12 +10,12 @@ from yarl import URL
 
 from edged.config import Config, load_config, with_proxy
 from edged.core.policies import build_learner
-from edged.daemon.advice import Adviser
+from edged.daemon.advice import Adviser, are_behind_proxy
 from edged.daemon.status import summarise
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
-from edged.sources.health import SourceHealth
+from edged.sources.health import SourceHealth, starting
 from edged.store.health import Health
 from edged.store.reader import read_health, read_state
 from edged.units import Address, Size
@@ -65,11 +65,15 @@ def check_cover(state_dir: Path, health: Health) -> Iterator[Finding]:
 
 def check_config(config: Config, file: Path | None) -> Finding:
     place = f"in {file or 'a config file'}"
-    if not config.settings.prefetch or config.policy in ("lru", "lfu"):
+    has_decoys = config.settings.prefetch and config.policy not in ("lru", "lfu")
+    if not has_decoys and not are_behind_proxy([starting(source) for source in config.sources]):
         fix = f'set policy = "ppvf-plus" and privacy.prefetch = 4 {place}; a miss then downloads five videos'
         return Finding("warn", "no decoys are fetched", fix)
     learner = build_learner(config.settings)
     if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
         found = "federation would send exact sums, which expose decoys"
         return Finding("warn", found, f'set policy = "ppvf-plus" {place}, and leave privacy.noise at its default')
-    return Finding("ok", f"{file or 'no config file'}: policy {config.policy}, players connect to {config.listen}")
+    found = f"{file or 'no config file'}: policy {config.policy}, players connect to {config.listen}"
+    if not has_decoys:
+        found += ". With no decoys the site sees every miss, and the proxy hides whose only if many share it"
+    return Finding("ok", found)

@@ -2,11 +2,12 @@
 
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
 
-from dashboard.answers import views_named
+from dashboard.answers import advice, views_named, why_no_advice
 from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, AuditOutcome, Audits, StoredAudit, StoredScore
 from dashboard.edge import MOST_STEPS, History, library_address, open_edge
 from dashboard.inputs import Inputs, edges_in
@@ -14,6 +15,7 @@ from dashboard.protection import judge
 from dashboard.views.budget import distribution, seconds_to_limit
 from dashboard.widgets import percent
 from edged.core.settings import DAY, HOUR
+from edged.daemon.advice import Adviser
 from edged.sources.health import SourceHealth
 from edged.store.health import CoverGap, FederationHealth
 from tests.support.live_edge import START, Bench
@@ -69,6 +71,20 @@ def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(ru
     assert [judge(summary, lacking, audit).headline for audit in (report(), "")] == ["Partly protected", "Weak cover"]
 
 
+def test_a_proxy_without_decoys_is_called_neither_protected_nor_unprotected(running):
+    summary, health = running
+    proxied = SourceHealth(name="a", address="https://a.example", proxy="socks5h://127.0.0.1:1")
+
+    def verdict(*sources):
+        return judge(summary, replace(health, prefetch=0, sources=sources), report("exposed", 1))
+
+    assert verdict(proxied)[:2] == ("neutral", "Behind a proxy, with no decoys")
+    assert "sees every video" in verdict(proxied).detail
+    assert "if many others share the proxy" in why_no_advice(replace(summary, sources=(proxied,)), "")
+    for known in ({"proxy": ""}, {"has_headers": True}, {"address_is_whole": False}):
+        assert verdict(proxied, replace(proxied, **known)).headline == "Not protected"
+
+
 def test_the_share_of_views_named_is_given_only_once_it_means_something(running):
     summary, _ = running
     assert views_named(replace(summary, total=Counter(requests=3, hits=3)), "").value == "None so far"
@@ -84,6 +100,23 @@ def test_no_figure_stands_under_an_answer_that_is_not_known(running):
     notes = [views_named(running[0], audit).note for audit in (report("unknown"), report("leaking", 0.4))]
     assert not any(map(str.isdigit, notes[0]))
     assert "names 200 of your last 1,000 views" in notes[1]
+
+
+def test_misses_without_decoys_are_not_said_to_need_guessing(running):
+    assert "A miss goes out in plain view" in views_named(running[0], report("exposed", 1, chance=1)).note
+
+
+def test_only_one_size_is_advised_for_the_cache(running):
+    summary, health = running
+    adviser = Adviser(health, 100 * health.capacity)
+
+    def sizes(*advised):
+        full = replace(summary, cache_used=health.capacity, advice=list(advised))
+        edge = SimpleNamespace(summary=full, health=health, is_replay=False)
+        return [piece for piece in advice(edge, adviser, report("leaking", 0.4)) if "cache_size" in piece]
+
+    whole = 'To hold all of it, set cache_size = "70MB".'
+    assert (sizes(), sizes(whole)) == ([adviser.larger_cache(health.capacity)], [whole])
 
 
 def test_a_quiet_site_is_not_said_to_lack_view_counts(running):
