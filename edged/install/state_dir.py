@@ -121,8 +121,9 @@ def _size(folder: Path) -> int:
 
 def _move(origin: Path, folder: Path) -> None:
     """The index makes a folder a state, so it arrives last and leaves first: a move cut short can be repeated."""
-    index = origin / INDEX.file
+    index, mode = origin / INDEX.file, origin.stat().st_mode
     with own_directory(origin):
+        origin.chmod(mode)  # which the lock has closed, though the service may have to pass through it
         others = [path for path in own_files(origin) if path != index]
         try:
             _clear_leftovers(folder)

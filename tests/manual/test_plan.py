@@ -117,7 +117,9 @@ async def test_a_trial_that_ran_among_the_owners_files_moves_without_them(root, 
     state, owners = files_in(root / "usb"), ("photos/a.jpg", "media/wedding.mp4", "sources/main.c", "list.csv")
     put(root / "usb", *owners)
     assert "Other files stay" in plan(SITE, take_over=root / "usb", state_dir=root / target)[1]
+    (root / "usb").chmod(0o755)
     move(root / "usb", root / target)
+    assert (root / "usb").stat().st_mode & 0o777 == 0o755
     assert files_in(root / target) == state
     assert {name for name in files_in(root / "usb") if not name.startswith("edged/")} == set(owners)
 
