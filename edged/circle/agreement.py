@@ -78,10 +78,9 @@ class Agreement:
         return len(self._roster) >= self._quorum
 
     def wish(self, wish: Wish) -> None:
-        """It is sent until it is granted or denied. It replaces an earlier one with its verb and video."""
-        if wish not in self._wishes:
-            self.withdraw(wish.verb, wish.tag)
-            self._wishes.append(wish)
+        """It is sent until it is granted or denied. It takes the turn of an earlier one with its verb and video."""
+        wishes = [wish if (other.verb, other.tag) == (wish.verb, wish.tag) else other for other in self._wishes]
+        self._wishes = wishes if wish in wishes else [*wishes, wish]
 
     def withdraw(self, verb: Verb, tag: bytes) -> None:
         self._wishes = [wish for wish in self._wishes if (wish.verb, wish.tag) != (verb, tag)]

@@ -49,7 +49,10 @@ class TrialPace:
         held = own.reached if are_all_level and self.horizon + PLAYER_LEAD < own.reached < math.inf else self.horizon
         if viewing.is_real_time:
             return held + (PLAYER_LEAD - OPENING if self.horizon == OPENING else STEP)
-        return held + (max(STEP, self.horizon) if viewing.is_starved and are_all_level else STEP)
+        if not are_all_level:
+            return held + STEP
+        wanted = 2 * self.horizon if viewing.is_starved else viewing.played - self._played_before + LEAD + STEP / 2
+        return max(held + STEP, wanted)
 
     def _is_due(self, viewing: Viewing, *, are_all_level: bool) -> bool:
         is_first = self.horizon == OPENING

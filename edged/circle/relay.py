@@ -16,7 +16,7 @@ from edged.fetch.members.schedule import FetchSchedule
 
 PATIENCE_SECONDS = 6.0  # that a player waits for the circle; enough for it to lose a member and go on
 RETRY_AFTER = 5
-CANNOT_GO_ON = "this video began in the circle, and can go on only when enough of the same edges are back"
+CANNOT_GO_ON = "this video began in the circle, which is too busy to go on with it or has too few of the same edges"
 CANNOT_SEEK = "too few of the circle can follow this seek: the video is coming in order, so try again later"
 PACED_STEP_SECONDS = 6.0  # from one step of a real-time player to the next, with the round that grants it
 STALL_SECONDS = 5.0  # behind real time, at which a viewer at this edge might give up
@@ -104,11 +104,13 @@ class Relay:
         if self.is_on_trial and self._pace.rounds:  # until then, the workload is from before the step
             are_all_level = not self._agreement.workload.behind
             horizon = self._pace.next_horizon(self._viewers(now), self.member.progress(), are_all_level=are_all_level)
-        self._withdraw_step()
         self._step_since = math.inf if horizon is None else min(self._step_since, now)
-        if horizon == math.inf:
+        if horizon is None:
+            self._withdraw_step()
+        elif horizon == math.inf:
+            self._agreement.withdraw(Verb.GO_ON, self.tag)
             self._agreement.wish(Wish(Verb.FINISH, self.tag))
-        elif horizon:
+        else:
             self._agreement.wish(Wish(Verb.GO_ON, self.tag, min(math.ceil(horizon), MAX_VALUE)))
 
     def withdraw(self) -> None:

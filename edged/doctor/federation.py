@@ -14,7 +14,7 @@ BROKER_SECONDS = 10
 def check_keys(config: Config) -> tuple[str, Finding]:
     """The name under which the edge logs in to the broker, and the finding."""
     if not config.federation.broker:
-        return "", Finding("skip", "no broker is set, so none are needed")
+        return "", Finding("skip", "no cohort's broker is set, so none are needed for one")
     try:
         identity, cohort = Trust(config.state_dir).load()
     except (UserError, OSError) as error:
@@ -29,7 +29,7 @@ def check_keys(config: Config) -> tuple[str, Finding]:
 
 async def check_broker(config: Config, name: str) -> Finding:
     if not config.federation.broker:
-        return Finding("skip", "none is set, so this edge learns alone")
+        return Finding("skip", "none is set for a cohort, so this edge learns alone")
     return await try_broker(config.federation, "federation", name)
 
 

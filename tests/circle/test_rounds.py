@@ -220,3 +220,12 @@ def test_a_trial_that_has_rested_goes_on_only_after_a_ballot_and_is_not_finished
     world.run(2).edges[0].steer(go_on)
     world.run(3)
     assert [sighting.wish for sighting in world.sightings if sighting.seat == 2] == [START, START, go_on]
+
+
+def test_a_wish_that_changes_keeps_its_turn():
+    world, first, other = World().run(1), Wish(Verb.SEEK, FILM, 1), Wish(Verb.START, OTHER_FILM)
+    world.edges[0].play()
+    world.run(2)
+    for wish in first, other, SEEK:
+        world.edges[0].agreement.wish(wish)
+    assert [sighting.wish for sighting in world.run(3).sightings if sighting.seat == 1] == [START, SEEK, other]
