@@ -60,6 +60,7 @@ class RoundKeeper:
             if payload[0] == HELLO:
                 self._hear(sender, read_hello(payload, sender, self.circle), now)
             elif self.epoch:
+                self._owes_answer |= sender not in self.epoch.roster  # it may have an epoch of its own, to be joined
                 self.epoch.take(sender, payload)
             else:
                 self._early[sender] = payload
@@ -99,7 +100,9 @@ class RoundKeeper:
             self._gathering.hear(sender, hello, now)
             return
         if not hello.is_gathering:
-            return
+            if sender in self.epoch.roster:
+                return
+            self._gathering.echoes[sender] = echo_of(hello.key)  # so that the answer ends its epoch
         is_in_epoch = sender in self.epoch.roster and self.epoch.keys[sender].public == hello.key
         if self._gathering.is_echoed(hello) and not is_in_epoch:
             self.regather(now)
