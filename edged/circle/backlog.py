@@ -9,6 +9,7 @@ from edged.circle.minutes import Minutes
 
 MAX_OWED = 64
 RETRY_SECONDS = (2, 10, 60, 300)  # after a fetch's first, second, ... failure in a row
+RECHECK_SECONDS = 2  # for a video that this edge's catalog lacks
 
 
 class Backlog:
@@ -17,12 +18,14 @@ class Backlog:
         self._minutes, self._room = minutes, room
         self._taken = 0  # bytes, since nothing was owed
         self._due: dict[bytes, float] = {}
+        self._unlisted: set[bytes] = set()
 
     def __contains__(self, tag: bytes) -> bool:
         return tag in self._minutes.owed
 
     def __len__(self) -> int:
-        return len(self._minutes.owed)
+        """Of those that it can fetch."""
+        return len(set(self._minutes.owed) - self._unlisted)
 
     def add(self, tag: bytes, due: float = 0) -> None:
         owed = self._minutes.owed = [*(other for other in self._minutes.owed if other != tag), tag][-MAX_OWED:]
@@ -32,10 +35,16 @@ class Backlog:
         if attempts <= len(RETRY_SECONDS):
             self.add(tag, now + RETRY_SECONDS[attempts - 1])
 
+    def await_listing(self, tag: bytes, now: float) -> None:
+        """The edges sync at different times, so a new video may yet come into this one's catalog."""
+        self._due[tag] = now + RECHECK_SECONDS
+        self._unlisted = {*self._unlisted, tag}.intersection(self._minutes.owed)
+
     def remove(self, tag: bytes, size: int = 0) -> None:
         self._taken += size
         self._minutes.owed = [other for other in self._minutes.owed if other != tag and self._taken < self._room]
-        if not self._minutes.owed:
+        self._unlisted.discard(tag)
+        if not len(self):
             self._taken = 0
 
     def next(self, now: float, busy: Container[bytes]) -> bytes | None:

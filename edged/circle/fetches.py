@@ -136,6 +136,9 @@ class CircleFetches:
             if not (self._can_begin() and self.tags.is_ready):
                 return
             entry = self.tags.entry(tag)
+            if entry is None and self.agreement.minutes.mentions(tag):
+                self.backlog.await_listing(tag, now)
+                continue
             if entry is None or self._edge.is_cached(entry.id):
                 self.backlog.remove(tag)
                 continue

@@ -10,7 +10,8 @@ from edged.core.settings import DAY
 
 KEPT_SECONDS = 7 * DAY
 SEEK_KEPT_SECONDS = 600
-MAX_GRANTS = 256
+MAX_GRANTS = 512  # starts and finishes
+MAX_SEEKS = 64
 MAX_DOUBTS = 64
 
 
@@ -54,7 +55,12 @@ class Minutes(msgspec.Struct):
         return any(grant.motion == motion for grant in self.grants)
 
     def add_grant(self, motion: Motion, now: float) -> None:
-        self.grants = [*self.grants, Grant(motion, now)][-MAX_GRANTS:]
+        """Seeks have room of their own, so that no number of them makes the edge forget a fetch."""
+        is_seek = motion.wish.verb is Verb.SEEK
+        alike = [grant for grant in self.grants if (grant.motion.wish.verb is Verb.SEEK) == is_seek]
+        if len(alike) >= (MAX_SEEKS if is_seek else MAX_GRANTS):
+            self.grants.remove(alike[0])
+        self.grants.append(Grant(motion, now))
         self.settle(motion)
 
     def doubt(self, motion: Motion) -> Doubt | None:

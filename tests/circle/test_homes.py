@@ -179,6 +179,22 @@ async def test_a_trial_is_fetched_whole_when_a_member_leaves_and_one_that_was_aw
     assert homes[3].origin.paths() == {"a", "b"}
 
 
+async def test_an_edge_catches_up_on_a_video_that_comes_into_its_catalog_late(homes):
+    """Or it alone would lack the video, and be named when the circle fetched that again."""
+    await homes.build(4)
+    homes.add("old", 500)
+    for edge in homes[:3]:
+        edge.add("new", 500)
+    await begin(homes)
+    late = homes[3]
+    await homes[0].get("/v/new")
+    await late.until(lambda: late.playback.batches.circle.agreement.minutes.owed)
+    assert (late.origin.log, len(late.playback.batches.circle.backlog)) == ([], 0)
+    late.add("new", 500)
+    await homes.start(late)
+    await homes.until_cached("new")
+
+
 async def test_an_origin_that_fails_one_edge_learns_nothing_from_what_follows(trio, monkeypatch):
     monkeypatch.setattr(backlog, "RETRY_SECONDS", (1,))
     await begin(trio)

@@ -10,7 +10,7 @@ from edged.circle.agreement import Denial
 from edged.circle.ballots import Tally
 from edged.circle.membership import MAX_SEATS
 from edged.circle.messages import HELLO, SHARE
-from edged.circle.minutes import Minutes
+from edged.circle.minutes import MAX_GRANTS, MAX_SEEKS, Minutes, Motion
 from edged.circle.wishes import Verb, Wish
 from edged.federation import masks
 from tests.circle.simulation import FILM, LATENCY, OTHER_FILM, World
@@ -141,6 +141,40 @@ def test_members_go_and_come():
     switch_off(world, 2, 3, 4)
     world.run(4).edges[0].play()
     assert [(sighting.seat, sighting.wish) for sighting in world.sightings] == [(0, None)]
+
+
+@pytest.mark.parametrize("lag", [LATENCY, 0.2])
+def test_a_circle_that_has_fallen_into_two_epochs_becomes_one_again(lag):
+    def broker(world, sender, receiver):
+        is_across = (sender < 3) != (receiver < 3)
+        return [] if is_across and 2 < world.now < 9 else [lag if is_across else LATENCY]
+
+    world = World(broker=broker).run(8)
+    assert world.present() == [3, 3, 3, 2, 2]
+    assert world.run(6).present() == [5] * 5
+    epoch = world.edges[0].rounds.epoch
+    assert world.run(10).edges[0].rounds.epoch is epoch
+
+
+def test_two_edges_that_hear_only_each_other_do_not_disturb_the_rest():
+    def broker(world, sender, receiver):
+        return [] if sender < 3 <= receiver else [LATENCY]
+
+    world = World(broker=broker).run(5)
+    epoch = world.edges[0].rounds.epoch
+    assert (world.run(10).present(), world.edges[0].rounds.epoch) == ([3, 3, 3, 2, 2], epoch)
+
+
+def test_seeks_do_not_crowd_a_fetch_out_of_the_minutes():
+    """The edge would then fetch among decoys what the provider has just seen the circle fetch."""
+    minutes = Minutes(1, b"")
+    minutes.add_grant(Motion(START, b"0000"), 0)
+    for value in range(2 * MAX_GRANTS):
+        minutes.add_grant(Motion(Wish(Verb.SEEK, OTHER_FILM, value), b"0001"), 0)
+    assert minutes.mentions(FILM)
+    for number in range(MAX_GRANTS):
+        minutes.add_grant(Motion(Wish(Verb.START, OTHER_FILM), number.to_bytes(4)), 0)
+    assert (minutes.mentions(FILM), len(minutes.grants)) == (False, MAX_GRANTS + MAX_SEEKS)
 
 
 def test_an_edge_that_hears_nothing_does_not_hold_up_the_others():
