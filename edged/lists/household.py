@@ -5,13 +5,11 @@ import asyncio
 from edged.config import Config
 from edged.lists.following import Following
 from edged.lists.history import HomeHistory
-from edged.lists.later import WatchLater
+from edged.lists.later import BEAT_SECONDS, WatchLater
 from edged.lists.limits import MAX_HIDDEN, require_place
 from edged.live.edge import LiveEdge
 from edged.playback.playback import Playback
 from edged.store.lists import HiddenChannel
-
-BEAT_SECONDS = 1.0
 
 
 class HouseholdLists:

@@ -1,5 +1,7 @@
 """Watch later: the list, where each of its videos stands, and when the next batch may begin."""
 
+import asyncio
+import secrets
 from collections.abc import Iterator
 from enum import Enum, auto
 from typing import NamedTuple
@@ -26,6 +28,8 @@ from edged.units import show_size
 NO_ROOM = "the cache or the disk has no room for it"
 LOST = "its download was cut short, or it is no longer in the cache, which may have become too small"
 ASK_AGAIN_SECONDS = 60  # after the circle could not fetch a video
+BEAT_SECONDS = 1.0
+_RANDOM = secrets.SystemRandom()
 
 
 class Stage(Enum):
@@ -107,7 +111,7 @@ class WatchLater:
             return
         video, found = waiting[0]
         if self._misses.circle:
-            if await self._is_left_to(self._misses.circle, video, found):
+            if await self._is_left_to(self._misses.circle, video):
                 return
             if video not in (still_waiting := dict(self._unserved())):  # the circle may have taken its time
                 return
@@ -122,9 +126,13 @@ class WatchLater:
         else:
             self._serve(video)
 
-    async def _is_left_to(self, circle: CircleWishes, video: str, found: Whereabouts) -> bool:
+    async def _is_left_to(self, circle: CircleWishes, video: str) -> bool:
+        """The wish leaves at a random point of the beat, whose phase would name this edge: lone batches show it."""
+        await asyncio.sleep(_RANDOM.uniform(0, BEAT_SECONDS))
+        if video not in (waiting := dict(self._unserved())):
+            return True
         try:
-            fetch = await circle.bring(video, found)
+            fetch = await circle.bring(video, waiting[video])
         except Failure:
             self._put_off[video] = self._edge.clock.uptime() + ASK_AGAIN_SECONDS
             return True
