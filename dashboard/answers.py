@@ -20,7 +20,10 @@ def views_named(summary: Summary, audit: StoredAudit | str) -> Tile:
     if 0 < summary.total["requests"] == summary.total["hits"] and not has_fetched:
         return Tile(label, "None so far", "Every view came from the cache, which the provider does not see.")
     if not summary.relies_on_decoys and (edges := fewest_joined(summary)):
-        note = f"In the last day, at least {edges} edges fetched whatever one of them missed. A hit is not seen at all."
+        note = (
+            f"In the last day, at least {edges} edges fetched whatever one of them missed. A provider that knows your"
+            " homes' tastes names more. A hit is not seen at all."
+        )
         return Tile(label, f"1 in {edges} misses", note, 1 / edges, "good" if edges > 2 else "warning")
     if isinstance(audit, str):
         return Tile(label, "Not measured", audit, tone="neutral")

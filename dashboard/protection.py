@@ -42,11 +42,15 @@ def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict
 
 def _by_the_circle(summary: Summary) -> Verdict:
     """It goes by how many edges joined in, which can be fewer than were present."""
-    limits = "It does know that one of you watched each video, and your friends see what the circle fetches."
+    limits = (
+        "It does better if it knows your homes' tastes, or interferes. It knows that one of you watched each video, and"
+        " your friends see what the circle fetches."
+    )
     if (edges := fewest_joined(summary)) is None:
         return Verdict("neutral", "In a circle", f"{summary.circle.detail} It has fetched nothing in the last day.")
-    detail = f"At least {edges} edges joined in every fetch of the last day, so the provider's guess at whose view it"
-    return Verdict("good" if edges > 2 else "warning", f"One of {edges}", f"{detail} was is 1 in {edges}. {limits}")
+    detail = f"At least {edges} edges joined in every fetch of the last day, so from the traffic alone the provider"
+    guess = f"names the viewer's home one time in {edges}."
+    return Verdict("good" if edges > 2 else "warning", f"One of {edges}", f"{detail} {guess} {limits}")
 
 
 def fewest_joined(summary: Summary) -> int | None:

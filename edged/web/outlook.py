@@ -21,6 +21,10 @@ class Outlook:
         """Whether only cached videos play for the rest of the day."""
         return self._config.origin.when_spent == "refuse" and self._allowance.left() <= 0
 
+    def is_overdrawn(self) -> bool:
+        """Whether a miss that the edge fetches alone gets no decoys for the rest of the day."""
+        return self._config.origin.when_spent == "bare" and self._allowance.left() <= 0
+
     def renewal(self) -> str:
         """How long it is until there is a new allowance."""
         return show_duration(DAY - self._edge.clock.now() % DAY)

@@ -97,6 +97,7 @@ class LibraryPages:
                 health=self._edge.health,
                 lists=self._lists,
                 is_spent=visit.is_spent,
+                is_overdrawn=self._outlook.is_overdrawn(),
                 positions=home_positions(visit, variables),
                 renewal=self._outlook.renewal(),
             )

@@ -49,14 +49,18 @@ def initials(name: str) -> str:
     return "".join([word[0] for word in name.split() if word[0].isalnum()][:2]).upper()
 
 
-def protection(health: Health) -> str:
+def protection(health: Health, *, is_spent: bool, is_overdrawn: bool) -> str:
     """What the next play gets in a circle. It must not show whether the video is cached."""
     circle = health.circle
     assert circle
-    among = f"among {counted(health.prefetch, 'decoy')}" if health.prefetch else "with no cover"
-    otherwise = "it will not play" if circle.when_short == "wait" else f"this edge fetches it alone, {among}"
+    among = f"among {counted(health.prefetch, 'decoy')}" if health.prefetch and not is_overdrawn else "with no cover"
+    is_refused = is_spent or circle.when_short == "wait"
+    otherwise = "it will not play" if is_refused else f"this edge fetches it alone, {among}"
+    if is_spent or is_overdrawn:
+        return f"This edge has no allowance left for the circle today. Unless this video is cached, {otherwise}."
     if circle.is_ready:
         together = f"unless this video is cached, all {len(circle.present)} edges that are present fetch it together"
-        return f"In the circle: {together}. If fewer than {circle.min_size} of them can, {otherwise}."
+        unable = f"If fewer than {circle.min_size} of them can, or this one cannot"
+        return f"In the circle: {together}. {unable}, {otherwise}."
     short = f"{len(circle.present)} of the {circle.min_size} edges that it needs"
     return f"The circle has only {short}. Unless this video is cached, {otherwise}."

@@ -8,6 +8,7 @@ from edged.circle import backlog
 from edged.circle.plays import CirclePlays
 from edged.daemon.status import summarise
 from edged.daemon.status_text import render
+from edged.lists import later
 from edged.sources.entry import Caption
 from tests.playback.films import CHUNK, CHUNKS, add_films, sent
 from tests.rigs.circle_audit import broker_log, circle_scene, judge_circle, watch_scene
@@ -119,6 +120,15 @@ async def test_a_video_that_too_few_have_or_can_afford_goes_out_among_decoys(tri
     assert (await trio[1].get("/v/clip")).status == 200
     assert [await edge.query("SELECT cover FROM batches") for edge in trio] == [[("full",)], [("full",)], []]
     assert trio[2].origin.log == []
+
+
+@pytest.mark.parametrize(("when_spent", "fate"), [("bare", "alone, with no cover"), ("refuse", "it will not play")])
+async def test_the_watch_page_does_not_promise_the_circle_to_an_edge_that_cannot_join_in(trio, when_spent, fate):
+    await begin(trio, origin={"daily_decoy_allowance": 0, "when_spent": when_spent})
+    page = (await trio[0].get("/watch?v=clip")).body.decode()
+    assert (fate in page, "In the circle" in page) == (True, False)
+    assert (await trio[0].get("/v/clip")).status == (200 if when_spent == "bare" else 503)
+    assert [edge.origin.paths() for edge in trio] == [{"clip"} if when_spent == "bare" else set(), set(), set()]
 
 
 async def test_a_flood_of_wishes_is_capped(trio):
@@ -256,6 +266,27 @@ async def test_the_next_episode_and_watch_later_go_through_the_circle(trio):
     assert (await trio[1].get("/later/a", "PUT")).ok
     await trio.until_cached("a")
     assert {path for path, _ in await settled(trio)} == {"p1", "p2", "a"}
+
+
+async def test_watch_later_wishes_off_the_edges_own_beat(trio, monkeypatch):
+    """The provider can learn the beat's phase, and sees in which round a wish came."""
+    beats, delays, clock = [], [], asyncio.get_running_loop().time
+
+    def note_beat(watch_later, step=later.WatchLater.step):
+        beats.append((watch_later, clock()))
+        return step(watch_later)
+
+    def note_wish(plays, video, found, bring=CirclePlays.bring):
+        delays.append(clock() - max(time for its, time in beats if its.items))
+        return bring(plays, video, found)
+
+    monkeypatch.setattr(later.WatchLater, "step", note_beat)
+    monkeypatch.setattr(CirclePlays, "bring", note_wish)
+    monkeypatch.setattr(later._RANDOM, "uniform", lambda low, high: 0.3 * high)
+    await begin(trio)
+    assert (await trio[0].get("/later/clip", "PUT")).ok
+    await trio.until_cached("clip")
+    assert delays[0] > 0.25 * later.BEAT_SECONDS
 
 
 async def test_watch_later_waits_for_a_circle_that_is_short(trio, impatient, monkeypatch):

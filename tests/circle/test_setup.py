@@ -102,6 +102,7 @@ async def test_the_owner_is_shown_who_is_there_how_many_joined_in_and_what_was_r
     await edge.live.save(fully=True)
     verdict = judge(summarise(edge.state), edge.live.health, "")
     assert (verdict.tone, verdict.headline) == ("good", "One of 3")  # although four are present
+    assert "better if it knows your homes' tastes" in verdict.detail
     config = load_config(state_dir=edge.state, circle={"broker": homes.broker.url})
     assert [finding.grade async for finding in check_circle(config, edge.live.health)] == ["ok"] * 3
 
