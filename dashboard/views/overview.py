@@ -63,7 +63,7 @@ def _hits(totals: Counter[str]) -> Tile:
     played = totals["hit_bytes"] + totals["miss_bytes"]
     by_bytes = f", and {percent(totals['hit_bytes'], played)} of bytes" if played else ""
     note = f"{totals['hits']:,} of {count(totals['requests'], 'view')} came from the cache{by_bytes}"
-    note += ". The provider never saw those"
+    note += ". Playing those sent the provider no request"
     return Tile("Hit rate", percent(totals["hits"], totals["requests"]), note)
 
 

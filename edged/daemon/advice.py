@@ -145,7 +145,7 @@ class Adviser:
         if cache_used <= 0.8 * capacity or size < 1.5 * capacity:
             return None
         return (
-            "The cache is nearly full, and the provider never sees a view from it."
+            "The cache is nearly full, and a play from it sends the provider no request."
             f' Set cache_size = "{_rounded_up(size)}" in {self.file}.'
             f" Cost: {show_size(size - capacity)} more of the disk."
         )

@@ -111,7 +111,7 @@ def test_the_overview_answers_from_the_log_and_the_audit_and_warns_of_a_bare_mis
     assert page.tile("Hit rate") == [
         f"{hits / views:.1%}",
         f"{hits} of {views} views came from the cache, and {hits / (hits + 2 * covered):.1%} of bytes."
-        " The provider never saw those",
+        " Playing those sent the provider no request",
     ]
     assert page.tile("Downloads with all their decoys")[1] == f"{covered} with all decoys, 0 with some, 1 with none"
     assert page.tile("Cache use")[1] == f"{used} B of 600 B, in {videos} videos"
