@@ -13,8 +13,15 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from edged.circle.ballots import Tally
+from edged.circle.membership import Circle, pin_circle
+from edged.circle.minutes import Doubt, Grant, Minutes, Motion
+from edged.circle.minutes_file import MinutesFile
+from edged.circle.wishes import Verb, Wish
+from edged.federation.keys import Identity
 from edged.sources.entry import Caption, Entry
 from edged.store.counts import Reading
+from edged.store.lists import Follow, FollowStart, HiddenChannel, LaterBatch, LaterVideo, Position, Tie, TiedChannel
 from edged.store.state import MEDIA_FOLDER
 from edged.store.thumbnails import ThumbnailRecord, ThumbnailStore, key_of
 from edged.store.unfinished import SavedBatch, SavedMember, SavedPart, UnfinishedStore, new_key
@@ -36,9 +43,36 @@ def add_unfinished_batch(directory, now):
     path, file = store.create_draft()
     os.write(file.descriptor, bytes(50))
     begun = SavedMember("film-030", path.name, {"top": SavedPart(0, 100, "video/mp4")}, [0, 50], 100)
-    batch = SavedBatch(1, now, "film-030", [SavedMember("film-031"), begun], False, False, [0.5])
+    batch = SavedBatch(
+        1, now, "film-030", [SavedMember("film-031"), begun], False, False, [0.5], now, {"film-030": [0, 9]}
+    )
     store.save(new_key(), batch, [file])
     return batch
+
+
+async def add_lists(lists, now):
+    channel = TiedChannel("", "Channel 7", False, "film-007")
+    items = {
+        "later": ("film-032", LaterVideo(now, True, "made up")),
+        "later_batches": (new_key(), LaterBatch("film-032", ("film-033", "film-032"), ("film-033",), 1, now)),
+        "ties": ("tie", Tie((channel,), 0)),
+        "following": ("channel/Channel 7", Follow("channel", "Channel 7", {"tie": FollowStart(now, 40)})),
+        "hidden": ("Channel 8", HiddenChannel(now)),
+        "history": ("film-001", Position(12.5, 61, now)),
+    }
+    for name, (key, item) in items.items():
+        await getattr(lists, name).write(key, item)
+    return {name: dict(getattr(lists, name)) for name in items}
+
+
+async def add_circle(directory, now):
+    circle = Circle(Identity(name, bytes([number]) * 32).card for number, name in enumerate(("one", "two", "three")))
+    pin_circle(directory, circle)
+    file, motion = MinutesFile(directory), Motion(Wish(Verb.START, b"12345678"), b"1234")
+    doubt = Doubt(motion, now, frozenset({0, 1, 2}), 3, Tally(1))
+    file.minutes = Minutes(1, circle.digest, [Grant(motion, now, frozenset({1}))], [doubt])
+    await file.save()
+    return {"fingerprint": circle.fingerprint, "minutes": file.minutes}
 
 
 async def live(directory, policy):
@@ -53,6 +87,9 @@ async def live(directory, policy):
         knew = {"now": bench.now, "views": views, "readings": 60, "entries": bench.entries}
         knew |= {"spent": edge.core.ledger.spent.tolist(), "cached": sorted(edge.cached())}
         knew["utility"] = edge.core.utility(np.arange(40), bench.now).tolist()
+        edge.report_dead("film-034")
+        knew["lists"] = await add_lists(edge.lists, bench.now)
+    knew["circle"] = await add_circle(directory, bench.now)
     thumbnails = ThumbnailStore(directory)
     await thumbnails.add(key_of(bench.entries[0].thumbnail), ThumbnailRecord(len(PICTURE), None), PICTURE)
     await thumbnails.close()

@@ -11,6 +11,9 @@ import msgspec
 import numpy as np
 import pytest
 
+from edged.circle.membership import pinned_circle
+from edged.circle.minutes import Minutes
+from edged.circle.minutes_file import MinutesFile
 from edged.daemon.status import summarise
 from edged.sources.entry import Entry
 from edged.store.state import MEDIA_FOLDER, open_state
@@ -31,7 +34,7 @@ def thaw(archive, policy, folder):
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
-@pytest.mark.parametrize("archive", ["state-1.tar.xz", "state-2.tar.xz"])
+@pytest.mark.parametrize("archive", ["state-1.tar.xz", "state-2.tar.xz", "state-3.tar.xz"])
 async def test_stored_state_opens_whole(archive, policy, tmp_path):
     knew, bench = thaw(archive, policy, tmp_path)
     with np.load(bench.directory / "history.npz") as history:
@@ -48,8 +51,9 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
     assert summarise(bench.directory).total["requests"] == knew["views"] + 2
 
 
-async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfinished_batches(tmp_path):
-    knew, bench = thaw("state-2.tar.xz", "ppvf-plus", tmp_path)
+@pytest.mark.parametrize("archive", ["state-2.tar.xz", "state-3.tar.xz"])
+async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfinished_batches(archive, tmp_path):
+    knew, bench = thaw(archive, "ppvf-plus", tmp_path)
     with open_state(bench.directory) as state:
         assert [entry.captions for entry in state.index.entries("", [""])] == [e.captions for e in bench.entries]
         assert len(list(state.index.readings(0))) == knew["readings"]
@@ -60,3 +64,14 @@ async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfi
     (batch,) = unfinished.load().values()
     assert batch == msgspec.convert(knew["unfinished"], SavedBatch)
     assert unfinished.has_draft(batch.members[1])
+
+
+async def test_version_3_also_keeps_the_lists_dead_videos_and_the_circle(tmp_path):
+    knew, bench = thaw("state-3.tar.xz", "ppvf-plus", tmp_path)
+    async with bench.open() as edge:
+        assert edge.dead.avoided(knew["now"]) == {"film-034"}
+        for name, items in knew["lists"].items():
+            ((key, item),) = getattr(edge.lists, name).items()
+            assert item == msgspec.convert(items[key], type(item))
+    assert pinned_circle(bench.directory).fingerprint == knew["circle"]["fingerprint"]
+    assert MinutesFile(bench.directory).minutes == msgspec.convert(knew["circle"]["minutes"], Minutes)
