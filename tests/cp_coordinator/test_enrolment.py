@@ -161,7 +161,7 @@ def test_the_coordinator_refuses_bad_enrolments(arguments, cause):
         coordinator(*arguments)
 
 
-def test_the_coordinator_carries_nothing_of_the_edges_store_proxy_or_daemon():
+def test_the_coordinator_carries_nothing_of_the_edges_store_playback_or_daemon():
     script = "import sys, cp_coordinator.cli; print(*{m.split('.')[1] for m in sys.modules if m.startswith('edged.')})"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert set(loaded) == {"core", "federation", "sources", "parsing", "atomic", "errors", "notify", "units"}
+    assert set(loaded) == {"core", "federation", "net", "sources", "parsing", "atomic", "errors", "notify", "units"}

@@ -72,7 +72,7 @@ async def test_a_released_state_takes_the_lists(edge, home, frozen, tmp_path):
     edge.state = next((tmp_path / "released").rglob("ledger.db")).parent
     await fill(home)
     await edge.start()
-    assert contents(edge) == [["secret0"], ["channel/secret"], ["other"], ["secret1"]]
+    assert [keys[-1] for keys in contents(edge)] == ["secret0", "channel/secret", "other", "secret1"]
 
 
 @pytest.mark.parametrize("keep_cache", [False, True])

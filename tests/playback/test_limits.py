@@ -10,6 +10,7 @@ from edged.playback import gate, limits
 from edged.playback.limits import MissLimits, TooManyMisses
 from edged.playback.views import IDLE_SECONDS, MAX_HOLDING, MAX_REPLAYS, Viewer, Views
 from edged.pulse import Pulse
+from edged.store.media import MediaLayout, StoredVideo
 from edged.store.writer import WriteFailed
 from tests.support.origin import held_until
 
@@ -156,9 +157,10 @@ async def test_stalled_players_of_a_large_video_hold_almost_no_memory(edge):
 def test_views_end_after_a_pause_and_let_go_of_their_files():
     views, viewer = Views(), Viewer("192.0.2.1", 0)
     held = [views.enter(viewer, str(number), 0, from_the_top=True) for number in range(MAX_HOLDING + 1)]
+    video = StoredVideo(None, MediaLayout(1, 100, "", {}))
     for view in held:
-        views.hold(view, "a video")
-    assert [view.source for view in held[:2]] == [None, "a video"]
+        views.hold(view, video)
+    assert [view.source for view in held[:2]] == [None, video]
     assert views.enter(viewer, "0", IDLE_SECONDS, from_the_top=False) is held[0]
     assert views.enter(viewer, "1", IDLE_SECONDS + 1, from_the_top=False) is not held[1]
 
