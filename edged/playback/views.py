@@ -59,8 +59,10 @@ class View:
             return self.source.download.is_whole and self.sent >= self.source.download.media_bytes
         if self.source is None:
             return True
-        captions = (self.source.layout.parts.get(name) for name in CAPTION_NUMBERS)
-        return self.sent >= self.source.layout.size - sum(extent.size for extent in captions if extent)
+        layout, media_bytes = self.source.layout, self.source.layout.size
+        for name in layout.parts.keys() & CAPTION_NUMBERS.keys():  # this goes through the smaller of the two
+            media_bytes -= layout.parts[name].size
+        return self.sent >= media_bytes
 
 
 class Views:

@@ -103,6 +103,8 @@ class Batches:
         new one takes what costs no request, or else the oldest batch with the video, whichever it was watched in.
         With `needs_steering`, a fetch ahead will not do.
         """
+        if video not in self._members and (stored := self.cache.stored(video)):
+            return stored  # the usual hit
         found = [
             in_batch(member, fetch)
             for member, fetch in self._members.get(video, {}).items()
