@@ -56,7 +56,8 @@ async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
         monkeypatch.setattr(module, name, value)
     async with AsyncExitStack() as stack:
         yield Homes(stack, tmp_path, mosquitto)
-    assert not [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
+    errors = [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
+    assert not [record for record in errors if record.name != "mqtt"]  # paho logs it when a test kills the broker
 
 
 @pytest.fixture
