@@ -58,7 +58,7 @@ class CircleClient:
                 group.create_task(self._do_chores(), name="circle chores")
                 await keep_trying(self._session, self._note_trouble, longest=RECONNECT_SECONDS)
         finally:
-            self._fetches.follow(self.now())
+            self._fetches.close(self.now())
             await self._minutes.save()
 
     async def _read_pins(self) -> None:

@@ -84,6 +84,14 @@ class CircleFetches:
         for relay in (*self._relays.values(), *self._lingering.values()):
             relay.review()
 
+    def close(self, now: float) -> None:
+        """The edge is stopping. A committed fetch that will leave no record is caught up on after the next start."""
+        self.follow(now)
+        for tag, relay in self._relays.items():
+            leaves_record = relay.fetch.size > 0 and relay.fetch.is_worth_saving
+            if relay.fetch.life.has_committed and not leaves_record and not relay.member.download.is_finished:
+                self.backlog.add(tag)
+
     def _carry_out(self, grant: Granted) -> None:
         wish, relay = grant.wish, self._running(grant.wish.tag)
         if wish.verb is Verb.START and (entry := self.tags.entry(wish.tag)):

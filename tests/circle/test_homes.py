@@ -14,7 +14,7 @@ from tests.playback.films import CHUNK, CHUNKS, add_films, sent
 from tests.rigs.circle_audit import broker_log, circle_scene, judge_circle, watch_scene
 from tests.rigs.circles import CircleHome
 from tests.rigs.link import media_playlist
-from tests.support.origin import held_until, status, times
+from tests.support.origin import held_until, stall, status, times
 
 pytestmark = pytest.mark.usefixtures("scaled_down")
 
@@ -187,6 +187,17 @@ async def test_a_trial_is_fetched_whole_when_a_member_leaves_and_one_that_was_aw
     for video in "ab":
         await homes.until_cached(video)
     assert homes[3].origin.paths() == {"a", "b"}
+
+
+async def test_an_edge_that_stops_before_its_first_byte_catches_up(homes):
+    await homes.build(4)
+    add_films(homes)
+    await begin(homes)
+    homes[3].origin.faults["a"] = times(1, stall)
+    await homes[0].get("/v/a", Range="bytes=0-9")
+    await homes[3].until(lambda: homes[3].origin.log)
+    await homes.start(homes[3])
+    await homes.until_cached("a")
 
 
 async def test_an_edge_catches_up_on_a_video_that_comes_into_its_catalog_late(homes):
