@@ -57,7 +57,7 @@ async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
     async with AsyncExitStack() as stack:
         yield Homes(stack, tmp_path, mosquitto)
     errors = [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
-    assert not [record for record in errors if record.name != "mqtt"]  # paho logs it when a test kills the broker
+    assert not [record for record in errors if record.name.startswith("edged")]  # libraries log a killed broker
 
 
 @pytest.fixture
