@@ -22,6 +22,7 @@ class MinutesFile:
         self._path = state_dir / MINUTES_FILE
         self.minutes = self._read()
         self._saved = msgspec.msgpack.encode(self.minutes)
+        self._is_failing = False
 
     async def save(self) -> None:
         """If they have changed. A disk that fails is reported by the edge's other writers."""
@@ -29,8 +30,11 @@ class MinutesFile:
             self._saved = encoded
             try:
                 await asyncio.to_thread(self._write, encoded)
+                self._is_failing = False
             except OSError as error:
-                logger.warning("The circle's minutes could not be saved: %s", error.strerror)
+                if not self._is_failing:
+                    logger.warning("The circle's minutes could not be saved: %s", error.strerror)
+                self._saved, self._is_failing = b"", True  # so that the next call tries again
 
     def _write(self, encoded: bytes) -> None:
         with replacing(self._path, draft=self._path.with_name(f"{MINUTES_FILE}.new")) as file:
