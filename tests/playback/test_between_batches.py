@@ -8,7 +8,7 @@ import pytest
 
 from edged.fetch.batches import registry
 from edged.fetch.batches.steering import order
-from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
+from tests.playback.films import CHUNK, CHUNKS, add_films, sample
 from tests.support.origin import held_until, stall, times
 
 pytestmark = pytest.mark.usefixtures("scaled_down")
@@ -101,15 +101,6 @@ async def test_a_play_that_takes_up_a_trial_is_no_hit(edge, restarts):
     await edge.play("b")
     await edge.play("c")
     assert await edge.query("SELECT video, hit FROM requests") == [("a", 0), ("b", 0), ("c", 1)]
-
-
-async def test_ffmpeg_is_paced_by_the_clock_so_its_buffer_does_not_give_the_bitrate(edge, origin):
-    add_films(edge)
-    await edge.start()
-    async with edge.open("/v/a", User_Agent="Lavf/61.7.100") as answer:
-        await answer.content.readexactly(4 * CHUNK)
-        await edge.playback.batches.idle()
-        assert max(sent(origin)) < 10 * CHUNK
 
 
 async def test_reading_the_tag_at_the_end_of_an_mp3_is_no_seek(edge, origin):

@@ -30,10 +30,11 @@ async def test_a_sampled_batch_stops_as_one_and_a_later_play_takes_it_up_without
     assert edge.totals()["full_cover"] == 1
 
 
-async def test_a_known_player_that_reads_all_it_can_gets_one_stretch_and_then_the_clocks_pace(edge, origin):
+@pytest.mark.parametrize("agent", ["libmpv", "Lavf/61.7.100"])
+async def test_a_known_player_that_reads_all_it_can_gets_one_stretch_and_then_the_clocks_pace(edge, origin, agent):
     add_films(edge)
     await edge.start()
-    async with edge.open("/v/a", User_Agent="libmpv") as answer:
+    async with edge.open("/v/a", User_Agent=agent) as answer:
         await answer.content.readexactly(5 * CHUNK)
         await edge.playback.batches.idle()
         assert 5 * CHUNK <= min(sent(origin)) <= max(sent(origin)) < 10 * CHUNK
