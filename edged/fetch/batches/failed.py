@@ -1,6 +1,7 @@
 """The batch in which a video last failed. Fresh decoys for a retry would leave that video the only one in both.
 
-Every failed member is remembered, watched or not: a later play must not show which it was.
+Every failed member is remembered, watched or not: a later play must not show which it was. The exception is a
+full disk, on which only a watched member can lose bytes.
 """
 
 from typing import NamedTuple
