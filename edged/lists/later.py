@@ -224,7 +224,7 @@ def _is_on_trial(found: InBatch) -> bool:
 
 def _can_be_kept(found: InBatch) -> bool:
     download = found.member.download
-    is_lost = download.body.storage is Storage.WINDOW or (
+    is_lost = download.body.storage is Storage.TAIL or (
         download.is_finished and download.body.storage is Storage.SPOOLED
     )
     return isinstance(found, Arriving) and not is_lost

@@ -119,7 +119,7 @@ class HttpClient:
             await session.close()
 
     @asynccontextmanager
-    async def follow(self, url: str, route: Route, hop: Hop) -> AsyncIterator[HttpAnswer]:
+    async def reach(self, url: str, route: Route, hop: Hop) -> AsyncIterator[HttpAnswer]:
         """The answer at the end of the redirects. Each address is put to `route`, and then to `hop`, which sends."""
         is_permanent = True
         for redirects in range(MAX_REDIRECTS + 1):
@@ -136,7 +136,7 @@ class HttpClient:
 
     @asynccontextmanager
     async def send(self, target: URL, headers: Mapping[str, str], limits: Timeout) -> AsyncIterator[HttpAnswer]:
-        """One GET, for an address that `follow` has checked."""
+        """One GET, for an address that `reach` has checked."""
         host, sent = target.host_port_subcomponent or "", {**headers, **self._route.headers(target)}
         if target.raw_user is not None or target.raw_password is not None:
             sent.pop("Authorization", None)  # aiohttp makes it from the URL, and refuses to have both

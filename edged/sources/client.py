@@ -120,7 +120,7 @@ class ListingClient:
         """One attempt. Whatever goes wrong on the network, now or while the body is read, is a UserError."""
         hop = partial(self._hop, accept, Timeout(total=TOTAL_TIMEOUT, sock_connect=10, sock_read=read_timeout))
         with _as_sync_errors():
-            async with self._http.follow(url, self._access.starting_at(url), hop) as answer:
+            async with self._http.reach(url, self._access.starting_at(url), hop) as answer:
                 self._check_status(answer)
                 yield answer
 

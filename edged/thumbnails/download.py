@@ -56,7 +56,7 @@ class Downloader:
 
     async def _ask(self, url: str, source: str, route: Route) -> bytes | None:
         client = await self._client(source, _host(url), route)
-        async with client.follow(url, route, partial(client.send, headers=_HEADERS, limits=TIMEOUT)) as answer:
+        async with client.reach(url, route, partial(client.send, headers=_HEADERS, limits=TIMEOUT)) as answer:
             if answer.is_whole:
                 try:
                     return bytes(await answer.body(MAX_BYTES))

@@ -45,7 +45,7 @@ async def body_of(*answers, limit=1 << 20):
     async with serving(*answers) as url:
         client = HttpClient(route := Access(SourceConfig(url=url)))
         hop = partial(client.send, headers={}, limits=Timeout(total=60))
-        async with aclosing(client), client.follow(url, route, hop) as last:
+        async with aclosing(client), client.reach(url, route, hop) as last:
             assert last.is_whole
             return await last.body(limit)
 

@@ -208,7 +208,7 @@ async def test_on_a_full_disk_what_memory_cannot_hold_gets_a_clear_error(edge, o
     origin.faults["b"] = held_until(release)
     await edge.start()
     fill_disk(monkeypatch, 0)
-    monkeypatch.setattr(body, "WINDOW_BYTES", 100_000)
+    monkeypatch.setattr(body, "TAIL_BYTES", 100_000)
     await edge.get("/v/a", Range="bytes=-1")
     await edge.until(lambda: edge.playback.at_hand("a").download.body.has_lost_bytes)
     answer = await edge.get("/v/a", Range="bytes=0-9")

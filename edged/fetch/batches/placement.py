@@ -87,7 +87,7 @@ class Placement:
             await self._cache.disk.flush()
             if body.storage is Storage.RESERVED and download.is_verified:
                 await self._cache.store(member)
-            elif body.storage is Storage.WINDOW:
+            elif body.storage is Storage.TAIL:
                 logger.warning("A video could not be stored: the disk is full or failing")
             elif self._writes_all and body.file:
                 with contextlib.suppress(OSError):
@@ -125,7 +125,7 @@ class Placement:
             body = member.download.body
             if not self._is_needed(member):
                 body.note(StorageEvent.UNNEEDED)
-            if body.storage in (Storage.WINDOW, Storage.DISCARDED):
+            if body.storage in (Storage.TAIL, Storage.DISCARDED):
                 self.forget(member)
 
     def _awaits_offer(self, member: Member) -> bool:

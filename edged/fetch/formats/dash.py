@@ -99,21 +99,21 @@ def _kind(representation: Element) -> str:
 def _keep_chosen(period: Element, rule: RenditionRule) -> list[Element]:
     """Leave one video representation, which comes first, and one of each audio and subtitle set. Thumbnails go."""
     sets = {element: children(element, "Representation") for element in children(period, "AdaptationSet")}
-    videos = [member for members in sets.values() for member in members if _kind(member) == "video"]
-    others = [members for members in sets.values() if members and _kind(members[0]) not in ("video", "image")]
-    chosen = [group[rule.choose([_rendition(member) for member in group])] for group in (videos, *others) if group]
-    by_id = {member.get("id"): member for members in sets.values() for member in members}
-    for member in chosen:  # it grows as the layers under a representation are found
-        layers = (by_id.get(name) for name in member.get("dependencyId", "").split())
+    videos = [offer for offers in sets.values() for offer in offers if _kind(offer) == "video"]
+    others = [offers for offers in sets.values() if offers and _kind(offers[0]) not in ("video", "image")]
+    chosen = [group[rule.choose([_rendition(offer) for offer in group])] for group in (videos, *others) if group]
+    by_id = {offer.get("id"): offer for offers in sets.values() for offer in offers}
+    for offer in chosen:  # it grows as the layers under a representation are found
+        layers = (by_id.get(name) for name in offer.get("dependencyId", "").split())
         chosen += dict.fromkeys(layer for layer in layers if layer is not None and layer not in chosen)
         if len(chosen) > MAX_PLAYLISTS:
             raise Unsupported(f"the manifest has more than {MAX_PLAYLISTS} tracks")
     kept = set(chosen)
-    for element, members in sets.items():
-        for member in members:
-            if member not in kept:
-                element.remove(member)
-        if kept.isdisjoint(members):
+    for element, offers in sets.items():
+        for offer in offers:
+            if offer not in kept:
+                element.remove(offer)
+        if kept.isdisjoint(offers):
             period.remove(element)
     return chosen
 

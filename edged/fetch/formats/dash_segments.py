@@ -170,8 +170,8 @@ class _Rewriter:
         if not children(self._representation, "BaseURL"):
             element = etree.Element(self._representation.tag.removesuffix("Representation") + "BaseURL")
             element.text = self._outline.path(part)
-            following = children(self._representation, "SubRepresentation", *ADDRESSING)
-            position = self._representation.index(following[0]) if following else len(self._representation)
+            later = children(self._representation, "SubRepresentation", *ADDRESSING)
+            position = self._representation.index(later[0]) if later else len(self._representation)
             self._representation.insert(position, element)
         return part
 

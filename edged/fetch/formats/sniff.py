@@ -1,6 +1,6 @@
 """What a file is, from its first bytes. Nothing here depends on a viewer, so it treats every member alike.
 
-Players are lenient: VLC takes nearly any text with addresses in it for a playlist, and follows it to the provider. So
+Players are lenient: VLC takes nearly any text with addresses in it for a playlist, and asks the provider for them. So
 whatever might be read as a list is rewritten or refused, and never passed on as media.
 """
 

@@ -11,7 +11,7 @@ from edged.fetch.members.storage import IN_DRAFT, Storage, StorageEvent, storage
 from edged.store.media import MediaFile
 
 MAX_BACKLOG = 4 << 20
-WINDOW_BYTES = 8 << 20
+TAIL_BYTES = 8 << 20
 
 
 class Disk:
@@ -88,7 +88,7 @@ class Body:
         self.in_memory += len(data)
         if self.storage in IN_DRAFT:
             self._write(offset, data)
-        while self.storage is Storage.WINDOW and self.in_memory > WINDOW_BYTES:
+        while self.storage is Storage.TAIL and self.in_memory > TAIL_BYTES:
             self._forget_oldest()
             self.has_lost_bytes = True
 

@@ -98,7 +98,7 @@ class FetchSchedule:
         return self.playing_time(head.part, head.start) + (self._has_wrapped - self._position) * (self.length or 0)
 
     def _pressing(self) -> Piece | None:
-        # A part of unknown size grows at the end of the video's file, so no other can be given a place meanwhile.
+        # A part of unknown size grows at the end of the video's file, so no other can be given room meanwhile.
         if self._growing and self._growing.size is None and (piece := self._gap(self._growing, 0)):
             return piece
         for urgent in self._urgent:

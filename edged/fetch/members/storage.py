@@ -12,7 +12,7 @@ class Storage(Enum):
     RESERVED = auto()  # in a draft, with room kept for it in the cache
     CACHED = auto()
     SPOOLED = auto()  # in a draft that the cache has declined
-    WINDOW = auto()  # the latest bytes are in memory, for a player that keeps up
+    TAIL = auto()  # the latest bytes are in memory, for a player that keeps up
     DISCARDED = auto()
 
 
@@ -21,26 +21,26 @@ class StorageEvent(Enum):
     NO_ROOM = auto()  # the disk is full or failing
     ACCEPTED = auto()  # by the cache
     DECLINED = auto()
-    WITHDRAWN = auto()  # its fetch has failed, or another batch needs the video's place
+    WITHDRAWN = auto()  # its fetch has failed, or another batch needs the video's room
     STORED = auto()  # it is whole and durable
     UNNEEDED = auto()  # nobody watches it
 
 
 STORAGE_TRANSITIONS = {
     (Storage.WAITING, StorageEvent.OPENED): Storage.DRAFT,
-    (Storage.WAITING, StorageEvent.NO_ROOM): Storage.WINDOW,
+    (Storage.WAITING, StorageEvent.NO_ROOM): Storage.TAIL,
     (Storage.WAITING, StorageEvent.DECLINED): Storage.DISCARDED,
     (Storage.DRAFT, StorageEvent.ACCEPTED): Storage.RESERVED,
     (Storage.DRAFT, StorageEvent.DECLINED): Storage.SPOOLED,
-    (Storage.DRAFT, StorageEvent.NO_ROOM): Storage.WINDOW,
+    (Storage.DRAFT, StorageEvent.NO_ROOM): Storage.TAIL,
     (Storage.RESERVED, StorageEvent.STORED): Storage.CACHED,
     (Storage.RESERVED, StorageEvent.WITHDRAWN): Storage.DRAFT,
     (Storage.RESERVED, StorageEvent.DECLINED): Storage.SPOOLED,
-    (Storage.RESERVED, StorageEvent.NO_ROOM): Storage.WINDOW,
+    (Storage.RESERVED, StorageEvent.NO_ROOM): Storage.TAIL,
     (Storage.SPOOLED, StorageEvent.ACCEPTED): Storage.RESERVED,
     (Storage.SPOOLED, StorageEvent.UNNEEDED): Storage.DISCARDED,
-    (Storage.SPOOLED, StorageEvent.NO_ROOM): Storage.WINDOW,
-    (Storage.WINDOW, StorageEvent.UNNEEDED): Storage.DISCARDED,
+    (Storage.SPOOLED, StorageEvent.NO_ROOM): Storage.TAIL,
+    (Storage.TAIL, StorageEvent.UNNEEDED): Storage.DISCARDED,
 }
 IN_DRAFT = frozenset({Storage.DRAFT, Storage.RESERVED, Storage.SPOOLED})
 

@@ -61,7 +61,7 @@ class OriginClient:
         async with contextlib.AsyncExitStack() as stack:
             reply = await self._from_target(stack, name, asked, headers or {})
             if reply is None:
-                reply = await stack.enter_async_context(self._follow(url, asked, headers or {}))
+                reply = await stack.enter_async_context(self._ask(url, asked, headers or {}))
             if name and reply.url != url:
                 self.targets[name] = reply.url
             yield reply
@@ -73,7 +73,7 @@ class OriginClient:
             return None
         began, reply = asyncio.get_running_loop().time(), None
         try:
-            reply = await stack.enter_async_context(self._follow(self.targets[name], asked, headers))
+            reply = await stack.enter_async_context(self._ask(self.targets[name], asked, headers))
         except (Rejected, Unsupported):  # as when a signed address has expired
             self.targets.pop(name, None)
         except Failure:
@@ -86,13 +86,13 @@ class OriginClient:
         return reply
 
     @contextlib.asynccontextmanager
-    async def _follow(self, url: str, asked: range | None, headers: Mapping[str, str]) -> AsyncIterator[Reply]:
+    async def _ask(self, url: str, asked: range | None, headers: Mapping[str, str]) -> AsyncIterator[Reply]:
         wanted, start = ("", 0) if asked is None else (f"bytes={asked.start}-{asked.stop - 1}", asked.start)
         turns: list[Turn] = []
         with as_failures():
             while True:
                 hop = partial(self._hop, {"Range": wanted, **headers} if wanted else headers, turns)
-                async with self._http.follow(url, self._route, hop) as answer:
+                async with self._http.reach(url, self._route, hop) as answer:
                     if (plainer := _plainer_range(answer, wanted, start)) == wanted:
                         reply = Reply(answer, start, partial(self._hear, turns[-1]))
                         await reply.read_head(is_text=asked is None)

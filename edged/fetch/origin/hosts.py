@@ -17,8 +17,8 @@ FORGET_SECONDS = 60.0
 MAX_HOLD_SECONDS = 10.0
 CROWDED_SECONDS = 15.0
 _OWN_FAULT = 3  # refusals in a row, after which they say more about the file than about the host
-_SUCCESSES_A_PLACE = 8  # before one more request at a time is tried
-_MOST_PLACES = 16
+_SUCCESSES_TO_RISE = 8  # for each request at a time, before one more is tried
+_MOST_AT_ONCE = 16
 _POLL_SECONDS = 0.1
 
 
@@ -41,7 +41,7 @@ class Turn:
 
 class HostLimit:
     def __init__(self) -> None:
-        self.places: int | None = None  # requests at a time; None until the host has refused one
+        self.at_once: int | None = None  # requests; None until the host has refused one
         self.used = 0.0
         self._active: set[Turn] = set()
         self._waiting: list[Turn] = []
@@ -57,7 +57,7 @@ class HostLimit:
     @property
     def is_crowded(self) -> bool:
         """Whether connections should be closed after each request. An idle one may keep another member out."""
-        return self.places is not None or _now() < self._crowded_until
+        return self.at_once is not None or _now() < self._crowded_until
 
     def kept_waiting(self) -> None:
         """A host with no room for a connection may also just leave it unanswered."""
@@ -88,8 +88,8 @@ class HostLimit:
         turn.caller.served, turn.caller.refusals = _now(), 0
         self._refused.clear()
         self._successes += 1
-        if self.places and self._successes >= _SUCCESSES_A_PLACE * self.places:
-            self.places, self._successes = self.places + 1 if self.places < _MOST_PLACES else None, 0
+        if self.at_once and self._successes >= _SUCCESSES_TO_RISE * self.at_once:
+            self.at_once, self._successes = self.at_once + 1 if self.at_once < _MOST_AT_ONCE else None, 0
 
     def refused(self, turn: Turn, wait: float) -> None:
         """The host is too busy. `wait` is for how long it wants no requests, if it says so."""
@@ -100,14 +100,14 @@ class HostLimit:
         self._refused.add(turn.caller)
         self._successes = 0
         if others := self._busy(but=turn):
-            self.places = min(others, self.places or others)
+            self.at_once = min(others, self.at_once or others)
         elif len(self._refused) > 1:  # it serves nobody: this is an outage or a limit on requests, not on connections
-            self.places = None
+            self.at_once = None
         if len(self._refused) > 1:  # one alone may be refused for its own file's sake
             self._held_until = max(self._held_until, _now() + min(wait, MAX_HOLD_SECONDS))
 
     def _is_due(self, turn: Turn) -> bool:
-        if _now() < self._held_until or (self.places and self._busy() >= self.places):
+        if _now() < self._held_until or (self.at_once and self._busy() >= self.at_once):
             return False
         return turn is min(self._waiting, key=lambda other: (other.caller.priority, other.caller.served))
 
