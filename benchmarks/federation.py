@@ -22,8 +22,8 @@ from edged.federation.edge import Release
 from edged.federation.framing import Packet
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
-from edged.federation.member.participant import Participant, Rules, Send
 from edged.federation.messages import GlobalModel, Outcome
+from edged.federation.participation.participant import Participant, Rules, Send
 from edged.replay.broker import Fleet
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
@@ -37,7 +37,7 @@ def one_round(policy: str, videos: int) -> str:
     boss, *identities = (Identity(f"edge-{number}", os.urandom(32)) for number in range(COHORT + 1))
     cohort = Cohort("bench", boss.card, [identity.card for identity in identities])
     slot_of = {video: slot for slot, video in enumerate(ids)}
-    members = [
+    participants = [
         Participant(
             identity, cohort, Rules(learner, Settings.noise), lambda asked: np.array([slot_of[v] for v in asked])
         )
@@ -51,19 +51,19 @@ def one_round(policy: str, videos: int) -> str:
         packet = pending.pop(0)
         assert isinstance(packet, Packet), packet
         down += len(packet.payload)
-        for member in members:
+        for participant in participants:
             window, started = synthetic_window(rng, videos), time.process_time()
-            events = member.receive(packet, 0)
+            events = participant.receive(packet, 0)
             released = any(isinstance(event, Release) for event in events)
-            sent = list(member.release(window)) if released else []
+            sent = list(participant.release(window)) if released else []
             sent += [reply for event in events if isinstance(event, Send) for reply in event.packets]
-            seconds[member] += time.process_time() - started
+            seconds[participant] += time.process_time() - started
             up += sum(len(reply.payload) for reply in sent)
             started = time.process_time()
             pending += [event for reply in sent for event in coordinator.receive(reply, 0)]
             seconds["step" if released else "roll"] += time.process_time() - started
     assert pending and all(event.outcome == Outcome.DONE for event in pending if isinstance(event, Finished))
-    edge = statistics.median(seconds[member] for member in members)
+    edge = statistics.median(seconds[participant] for participant in participants)
     figures = f"{edge:8.3f} {seconds['roll'] + seconds['step']:15.3f} {up / COHORT / 1e6:7.2f} {down / 1e6:9.2f}"
     return f"{policy:10} {videos:8,} {figures} {learner.iterations:11}"
 
@@ -82,7 +82,7 @@ async def fleet_round(url: str, edges: int, videos: int) -> str:
 @click.command()
 @click.option("--edges", type=click.IntRange(COHORT), default=1000, show_default=True, help="In the fleet.")
 def main(edges: int) -> None:
-    print(f"One round with {COHORT} members (synthetic traffic; an edge's figures are the median's)")
+    print(f"One round with {COHORT} participants (synthetic traffic; an edge's figures are the median's)")
     print("policy       videos   edge s   coordinator s   up MB   down MB  iterations")
     for policy in "ppvf-plus", "ppvf":
         for videos in 10_373, 100_000:

@@ -20,8 +20,8 @@ from edged.federation.coordination.service import Service
 from edged.federation.edge import Release
 from edged.federation.keys import Cohort, Identity
 from edged.federation.link import Broker
-from edged.federation.member.client import federate
 from edged.federation.messages import MAX_VIDEOS, GlobalModel
+from edged.federation.participation.client import federate
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from tests.rigs.brokers import Mosquitto

@@ -13,7 +13,7 @@ def mosquitto_acl(cohorts: Iterable[Cohort], coordinator: str) -> str:
     rules[coordinator] += [f"write {ROOT}/+/down/#", f"read {ROOT}/+/here/+", f"read {ROOT}/+/up/+"]
     for cohort in cohorts:
         topics = f"{ROOT}/{cohort.name}"
-        for card in cohort.members:
+        for card in cohort.edges:
             rules[card.name] += [
                 f"read {topics}/down/#",
                 *(f"write {topics}/{kind}/{card.name}" for kind in ("here", "up")),

@@ -108,9 +108,9 @@ def _hand_out(state: CoordinatorState, cohort: Cohort, output: Path | None) -> N
     path = state.cohort_file(cohort.name)
     if output:
         output.write_bytes(path.read_bytes())
-    for card in cohort.coordinator, *cohort.members:
+    for card in cohort.coordinator, *cohort.edges:
         click.echo(f"{card.fingerprint}  {card.name}")
-    click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.members)} edges)")
+    click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.edges)} edges)")
     click.echo(f"Give {output or path} to every edge of cohort {cohort.name}, for `edged join`.")
 
 

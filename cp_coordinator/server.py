@@ -117,7 +117,7 @@ class Server:
                 self._serve(cohort)
 
     def _serve(self, cohort: Cohort) -> None:
-        log.info("Cohort %s has %d members", cohort.name, len(cohort.members))
+        log.info("Cohort %s has %d members", cohort.name, len(cohort.edges))
         if coordinator := self._service.cohorts.get(cohort.name):
             self._service.dispatch(coordinator, coordinator.enrol(cohort, time.time()))
             return
@@ -140,7 +140,7 @@ class Server:
             missing += f"; resting: {', '.join(resting)}"
         refusals: Counter[str] = coordinator.refusals + self._service.refusals
         refused = ", ".join(f"{count} {reason}" for reason, count in sorted(refusals.items())) or "nothing"
-        size = f"{len(finished.roster)} of {len(coordinator.cohort.members)} edges"
+        size = f"{len(finished.roster)} of {len(coordinator.cohort.edges)} edges"
         log.info("Cohort %s, window %d: %s, %s%s; refused so far: %s", name, *finished[:2], size, missing, refused)
 
     def _on_offline(self, error: str) -> None:

@@ -1,4 +1,4 @@
-"""The coordinator's state directory: its key, a file of members for each cohort, and each cohort's model."""
+"""The coordinator's state directory: its key, a file of edges for each cohort, and each cohort's model."""
 
 import contextlib
 import fcntl
@@ -45,8 +45,8 @@ class CoordinatorState:
         """Add edges to a cohort, which is made if it is new."""
         coordinator, path = self.identity().card, self.cohort_file(name)
         with self._lock("members.lock", fcntl.LOCK_EX):
-            members = files.read_cohort(path).members if path.exists() else []
-            cohort = Cohort(name, coordinator, sorted({*members, *cards}, key=lambda card: card.name))
+            edges = files.read_cohort(path).edges if path.exists() else []
+            cohort = Cohort(name, coordinator, sorted({*edges, *cards}, key=lambda card: card.name))
             files.write_cohort(path, cohort)
         return cohort
 
@@ -56,7 +56,7 @@ class CoordinatorState:
             raise UserError(f"there is no cohort {name} in {self.folder}")
         with self._lock("members.lock", fcntl.LOCK_EX):
             old = files.read_cohort(path)
-            cohort = replace(old, members=[card for card in old.members if card.name != edge])
+            cohort = replace(old, edges=[card for card in old.edges if card.name != edge])
             if cohort == old:
                 raise UserError(f"cohort {name} has no edge named {edge[:40]!r}")
             files.write_cohort(path, cohort)

@@ -26,10 +26,10 @@ def command(
         standings = trust.review(cohort)
     for card, standing in standings.items():
         click.echo(f"{card.fingerprint}  {card.name}  ({standing})")
-    click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.members)} edges)")
+    click.echo(f"Cohort fingerprint: {cohort.fingerprint} ({len(cohort.edges)} edges)")
     warning = "The coordinator wrote this file, and peers that it invented could unmask you."
     is_settled = yes or not {"new", "changed"} & set(standings.values())
-    confirm_pins("cohort", cohort.fingerprint, len(cohort.members), fingerprint, warning, is_settled=is_settled)
+    confirm_pins("cohort", cohort.fingerprint, len(cohort.edges), fingerprint, warning, is_settled=is_settled)
     with as_owner(config.state_dir):
         trust.join(cohort)
     click.echo(f"Joined cohort {cohort.name}.")

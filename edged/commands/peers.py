@@ -22,6 +22,6 @@ def command(revoke: str | None, config_file: Path | None, state_dir: str | None)
             click.echo(f"Revoked {trust.revoke(revoke).name}.")
         (identity, cohort), joined = trust.load(), trust.joined()
     click.echo(f"Cohort {cohort.name}:")
-    for card in cohort.coordinator, *cohort.members:
+    for card in cohort.coordinator, *cohort.edges:
         click.echo(f"{card.fingerprint}  {card.name}{'  (this edge)' if card == identity.card else ''}")
-    click.echo(f"Cohort fingerprint: {joined.fingerprint} ({len(joined.members)} edges)")
+    click.echo(f"Cohort fingerprint: {joined.fingerprint} ({len(joined.edges)} edges)")

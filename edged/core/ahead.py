@@ -71,7 +71,7 @@ class AheadPlan(Saved):
         """`uploads` gives those of the followed ties, whole. It is asked anew for each catalog."""
         self._uploads, self.good_until = uploads, -np.inf
 
-    def follow(self, forecast: Forecast | None) -> None:
+    def set_forecast(self, forecast: Forecast | None) -> None:
         self._forecast, self._hot = forecast, None
 
     @property

@@ -22,7 +22,7 @@ class Cache:
         self.sizes: dict[int, int] = {}
         self.holds = np.zeros(videos, np.bool_)
         self._slots = np.zeros(16, np.int64)
-        self._places: dict[int, int] = {}
+        self._positions: dict[int, int] = {}
 
     def __contains__(self, video: int) -> bool:
         return video in self.sizes
@@ -36,7 +36,7 @@ class Cache:
         return self._slots[: len(self.sizes)]
 
     def slots_and(self, others: Sequence[int]) -> Ints:
-        """`slots` followed by `others`, as a view that the next call or change overwrites."""
+        """`slots` and then `others`, as a view that the next call or change overwrites."""
         held, end = len(self.sizes), len(self.sizes) + len(others)
         if end > len(self._slots):
             self._slots = grown(self._slots, 2 * end)
@@ -45,19 +45,19 @@ class Cache:
 
     def add(self, video: int, size: int) -> None:
         self.remove(video)
-        place = self._places[video] = len(self.sizes)
-        if place == len(self._slots):
-            self._slots = grown(self._slots, 2 * place)
-        self._slots[place] = video
+        position = self._positions[video] = len(self.sizes)
+        if position == len(self._slots):
+            self._slots = grown(self._slots, 2 * position)
+        self._slots[position] = video
         self.sizes[video], self.holds[video] = size, True
         self.used += size
 
     def remove(self, video: int) -> None:
         if video not in self.sizes:
             return
-        last, place = self._slots.item(len(self.sizes) - 1), self._places[video]
-        self._slots[place], self._places[last], self.holds[video] = last, place, False
-        del self._places[video]
+        last, position = self._slots.item(len(self.sizes) - 1), self._positions[video]
+        self._slots[position], self._positions[last], self.holds[video] = last, position, False
+        del self._positions[video]
         self.used -= self.sizes.pop(video)
 
     def replace(
@@ -68,8 +68,8 @@ class Cache:
         `held` is the utility of `slots`, and is overwritten. A declined offer evicts nothing.
         """
         for video in pinned:
-            if video in self._places:
-                held[self._places[video]] = np.inf
+            if video in self._positions:
+                held[self._positions[video]] = np.inf
         free = self.capacity - self.used
         kept: list[tuple[int, int]] = []
         evicted: list[int] = []
@@ -93,12 +93,12 @@ class Cache:
         """The least useful videos that free `needed`, struck from `held`; None if they are not all below `worth`."""
         struck: list[tuple[int, float]] = []
         while needed > 0:
-            place = int(held.argmin()) if len(held) else -1
-            if place < 0 or not held.item(place) < worth:
-                for place, utility in struck:
-                    held[place] = utility
+            position = int(held.argmin()) if len(held) else -1
+            if position < 0 or not held.item(position) < worth:
+                for position, utility in struck:
+                    held[position] = utility
                 return None
-            struck.append((place, held.item(place)))
-            held[place] = np.inf
-            needed -= self.sizes[self._slots.item(place)]
-        return [self._slots.item(place) for place, _ in struck]
+            struck.append((position, held.item(position)))
+            held[position] = np.inf
+            needed -= self.sizes[self._slots.item(position)]
+        return [self._slots.item(position) for position, _ in struck]

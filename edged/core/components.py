@@ -20,16 +20,16 @@ class Component(Saved, ABC):
 
     @abstractmethod
     def set_metadata(self, metadata: CatalogMetadata) -> None:
-        """Follow the catalog, which may have more slots than before."""
+        """Take up the catalog, which may have more slots than before."""
 
     def prepare(self, model: Model) -> None:
         """Do the slow part of `adopt` ahead of it. Safe in another thread."""
 
     def adopt(self, model: Model) -> None:
-        """Follow the public model, which has a row for every slot."""
+        """Take up the public model, which has a row for every slot."""
 
-    def follow(self, forecast: Forecast | None) -> None:
-        """Follow the provider's view counts. Comes after each `set_metadata` too."""
+    def set_forecast(self, forecast: Forecast | None) -> None:
+        """Take up the provider's view counts. Comes after each `set_metadata` too."""
 
 
 class Predictor(Component):
@@ -100,15 +100,15 @@ class Chooser(Component):
 
 
 class ShowChooser(Chooser):
-    """A chooser that remembers its batches, so that it can draw the one that follows an episode's."""
+    """A chooser that remembers its batches, so that it can draw the one after an episode's."""
 
     @abstractmethod
     def batch_of(self, video: int) -> list[int]:
         """The members of the batch that brought the video, or the video alone."""
 
     @abstractmethod
-    def awaits(self, video: int, following: Collection[int]) -> bool:
-        """Whether the video's last miss or early batch has yet to be followed by these next episodes."""
+    def awaits(self, video: int, next_episodes: Collection[int]) -> bool:
+        """Whether the video's last miss or early batch has yet to be continued with these next episodes."""
 
     @abstractmethod
     def choose_beside(self, occasion: Occasion, company: Company) -> Choice:

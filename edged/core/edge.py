@@ -73,21 +73,21 @@ class EdgeCore(Saved):
         self.ahead.set_metadata(metadata)
         for part in self._parts:
             part.set_metadata(metadata)
-        self.follow_counts()
+        self.update_forecast()
         if self.model is not None:
             self.adopt(self.model)
 
     def set_counts(self, videos: Ints, totals: Ints, now: float) -> None:
         """Take a reading of the provider's running totals, which may be of only some videos, each once."""
         self.counts.read(videos, totals, now)
-        self.follow_counts()
+        self.update_forecast()
 
-    def follow_counts(self) -> None:
+    def update_forecast(self) -> None:
         """Catch up with `counts`, which the edges of a replay share and which is read once for all of them."""
         forecast = self.counts.forecast()
-        self.ahead.follow(forecast)
+        self.ahead.set_forecast(forecast)
         for part in self._parts:
-            part.follow(forecast)
+            part.set_forecast(forecast)
 
     def prepare(self, model: Model) -> None:
         """Make a later `adopt` of this model quick. Unlike the other methods, this one may run in another thread."""

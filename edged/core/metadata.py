@@ -19,7 +19,7 @@ class CatalogMetadata:
     """
 
     listed: Bools  # in the catalog now, so it may be a decoy
-    next_episode: Ints  # the slot that follows in the series, or -1
+    next_episode: Ints  # the slot that comes next in the series, or -1
     released: Floats  # Unix seconds, or -inf where unknown
     series: NDArray[np.int32]  # stated or inferred, with its episodes in order or not; or -1
     is_episode: Bools  # by the catalog's word or its own name; the rest of a series only begin alike
@@ -74,8 +74,8 @@ class CatalogMetadata:
     def previous_episode(self) -> Ints:
         """The slot that comes before in the series, or -1."""
         previous = np.full(len(self), -1, np.int64)
-        followed = np.flatnonzero(self.next_episode >= 0)
-        previous[self.next_episode[followed]] = followed
+        with_next = np.flatnonzero(self.next_episode >= 0)
+        previous[self.next_episode[with_next]] = with_next
         return previous
 
     @cached_property

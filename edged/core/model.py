@@ -94,11 +94,11 @@ class Learner(ABC):
         """Add one edge's vector to `into`. The window must be in the model's slots."""
 
     @abstractmethod
-    def plausible(self, total: Floats, hours: float, members: int, noise: float) -> bool:
-        """Whether honest members could have sent this sum, with noise of that standard deviation on it."""
+    def plausible(self, total: Floats, hours: float, edges: int, noise: float) -> bool:
+        """Whether honest edges could have sent this sum, with noise of that standard deviation on it."""
 
     @abstractmethod
-    def step(self, model: Model, total: Floats, hours: float, members: int, noise: float, iteration: int) -> Model:
+    def step(self, model: Model, total: Floats, hours: float, edges: int, noise: float, iteration: int) -> Model:
         """The model after round `iteration` (from 0) of a window."""
 
     def alone(self, model: Model, window: Window) -> Model:

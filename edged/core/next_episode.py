@@ -1,7 +1,7 @@
 """When the batch of a show's next episode begins.
 
 If it began when the viewer got there, the time between two batches would be the real episode's length. So it is an
-*early batch*, which leaves while the episode before it plays. The daemon and replay both follow this rule:
+*early batch*, which leaves while the episode before it plays. The daemon and replay both keep to this rule:
 
 1. At each new view, hit or miss, call `EdgeCore.plan_next`; for a miss, once its batch is drawn. Wait for the plan's
    delay, counted from the start of the view.
@@ -17,7 +17,7 @@ Whether an early batch leaves depends on the batch before it: most of its episod
 catalog must give a length. If the real one has no next, a companion takes its part, and the batches *run on* for a
 while with nobody watching.
 
-The moments still follow the viewer, blurred by the delays. A few episodes in a row show their usual length.
+The moments still track the viewer, blurred by the delays. A few episodes in a row show their usual length.
 """
 
 from collections.abc import Collection, Sequence
@@ -28,11 +28,11 @@ from edged.core.randomness import RandomGenerator
 
 STAYED_AFTER = 180.0  # seconds, unless the shortest member is short
 EARLIEST, LATEST = 0.25, 0.8  # shares of the shortest member; the rest is the next episode's head start
-RUNS_ON = 0.5  # the chance that a batch which nobody watches is followed by another
+RUNS_ON = 0.5  # the chance that a batch which nobody watches leads to another
 
 
 class Plan(NamedTuple):
-    after: int  # the episode whose batch is to be followed
+    after: int  # the episode whose batch the early one continues
     delay: float  # seconds
     is_watched: bool = True  # False while companions run on
 
@@ -49,7 +49,7 @@ def draw_delay(metadata: CatalogMetadata, members: Sequence[int], rng: RandomGen
 
 
 def plan_run_on(metadata: CatalogMetadata, lead: int, members: Sequence[int], rng: RandomGenerator) -> Plan | None:
-    """What follows a batch that nobody watches: nothing, or what would if somebody went on with `lead`."""
+    """What comes after a batch that nobody watches: nothing, or what would if somebody went on with `lead`."""
     if rng.uniform(1).item() >= RUNS_ON:
         return None
     rest_of_episode = max(metadata.seconds(lead) - draw_delay(metadata, members, rng), 0)
@@ -59,13 +59,13 @@ def plan_run_on(metadata: CatalogMetadata, lead: int, members: Sequence[int], rn
 def next_episodes(
     metadata: CatalogMetadata, members: Sequence[int], now: float, avoid: Collection[int] = ()
 ) -> dict[int, int]:
-    """The episode after each member that has one to fetch. Empty if no early batch follows these members."""
+    """The episode after each member that has one to fetch. Empty if no early batch continues this one."""
     if not any(map(metadata.seconds, members)):
         return {}
-    following = {member: metadata.next_episode.item(member) for member in members}
+    next_of = {member: metadata.next_episode.item(member) for member in members}
     ready = {
         member: after
-        for member, after in following.items()
+        for member, after in next_of.items()
         if after >= 0 and metadata.is_available(after, now) and after not in avoid
     }
     return ready if 2 * len(ready) > sum(map(metadata.is_in_order, members)) else {}

@@ -26,7 +26,7 @@ def learning_job(edge: LiveEdge, config: Config) -> Job | None:
         return partial(repeat, TRAIN_CHECK_SECONDS, learning.train_if_due)
     # Keys and MQTT take memory that an edge on its own need not pay for.
     from edged.federation.link import Broker
-    from edged.federation.member.client import federate
+    from edged.federation.participation.client import federate
 
     broker = Broker.of(options)
     learning.federation = FederationHealth("offline", "Sending nothing yet: connecting to the broker.")

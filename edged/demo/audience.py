@@ -33,7 +33,7 @@ class Household:
         self._entries = [entry for entry, _ in videos]
         self._weights = list(itertools.accumulate(video.views_per_hour for _, video in videos))
         shows = [(split_episode(entry.title)[0], entry) for entry in self._entries]
-        self._following = {one.id: after for (a, one), (b, after) in itertools.pairwise(shows) if a and a == b}
+        self._episode_after = {one.id: after for (a, one), (b, after) in itertools.pairwise(shows) if a and a == b}
         self._next_episode: Entry | None = None
 
     def choose(self) -> Entry:
@@ -41,7 +41,7 @@ class Household:
             entry = self._next_episode
         else:
             (entry,) = self._random.choices(self._entries, cum_weights=self._weights)
-        self._next_episode = self._following.get(entry.id)
+        self._next_episode = self._episode_after.get(entry.id)
         return entry
 
     def past(self, now: float) -> Iterator[View]:

@@ -68,7 +68,7 @@ class MockSite:
         self._version, self._outbox, self._rate_limit = version, outbox, rate_limit
         self._sitemap = sitemap or ("with media" if version == 8 else "plain")
         self._cached_sitemap, self._sitemap_expires = "", 0.0
-        self._window_ends, self._used = 0.0, 0
+        self._period_ends, self._used = 0.0, 0
         self._stack = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
@@ -122,13 +122,13 @@ class MockSite:
         if not request.path.startswith(("/api/", "/accounts/", "/sitemap")):
             return await handler(request)
         (most, seconds), now = self._rate_limit, time.time()
-        if now >= self._window_ends:
-            self._window_ends, self._used = now + seconds, 0
+        if now >= self._period_ends:
+            self._period_ends, self._used = now + seconds, 0
         self._used += 1
-        limits = {"Limit": most, "Remaining": max(most - self._used, 0), "Reset": math.ceil(self._window_ends)}
+        limits = {"Limit": most, "Remaining": max(most - self._used, 0), "Reset": math.ceil(self._period_ends)}
         headers = {f"X-RateLimit-{name}": str(value) for name, value in limits.items()}
         if self._used > most:
-            headers["Retry-After"] = str(math.ceil(self._window_ends - now))
+            headers["Retry-After"] = str(math.ceil(self._period_ends - now))
             return web.Response(status=429, text="Too many requests, please try again later.", headers=headers)
         response = await handler(request)
         response.headers.update(headers)

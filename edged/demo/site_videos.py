@@ -26,7 +26,7 @@ class SiteVideo:
     size: int = 50_000
     account: str = "maker"
     channel: str = "Main"
-    channel_handle: str = ""  # by default it follows from the channel's name
+    channel_handle: str = ""  # by default it is made from the channel's name
     category: str = "Education"
     language: str = "en"
     description: str = ""

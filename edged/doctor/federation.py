@@ -20,7 +20,7 @@ def check_keys(config: Config) -> tuple[str, Finding]:
     except (UserError, OSError) as error:
         fix = "enrol this edge with edged init, cp-coordinator enroll and edged join: see docs/household/federation.md"
         return "", Finding("FAIL", reason(error), fix)
-    card, pinned, least = identity.card, len(cohort.members), config.federation.min_roster
+    card, pinned, least = identity.card, len(cohort.edges), config.federation.min_roster
     if pinned < least:
         found = f"cohort {cohort.name} has {pinned} of the {least} edges that federation.min_roster asks for"
         return card.name, Finding("warn", found, "have more edges enrolled, then run edged join on the new cohort file")

@@ -34,7 +34,7 @@ async def videos_in_catalog(location: str, proxy: str | None) -> list[LibraryVid
     proxy = None if proxy is None else checked_proxy(proxy, "--proxy")
     listing = await load_source(CatalogSetting(url=location, proxy=proxy, inherits_proxy=True))
     index = await LibraryIndex.build(CatalogIndex([], Catalog(listing.entries)))
-    return [index.video(place) for place in range(len(index))]
+    return [index.video(position) for position in range(len(index))]
 
 
 async def videos_at_edge(site: str) -> list[LibraryVideo]:

@@ -21,13 +21,13 @@ _SHAPE, _SHAPE_PER_FETCH = 0.3, 2.0  # of the prior on a real count: below 1, a 
 
 
 def mean(noise: float, videos: int) -> float:
-    """The dummies on each count that any one member cannot account for, on average."""
+    """The dummies on each count that any one edge cannot account for, on average."""
     per_variance = min(max(_PER_WINDOW / videos, _LEAST_PER_VIDEO), 1)
     return min(max(noise, STEP) ** 2 * per_variance, _MOST_PER_WINDOW / videos)
 
 
 def share(noise: float, videos: int, senders: int) -> float:
-    """The mean that each of `senders` adds. A member knows its own dummies, so the others' must be enough."""
+    """The mean that each of `senders` adds. An edge knows its own dummies, so the others' must be enough."""
     return mean(noise, videos) / max(senders - 1, 1)
 
 

@@ -98,4 +98,4 @@ def read_cohort(path: Path) -> Cohort:
 
 
 def write_cohort(path: Path, cohort: Cohort) -> None:
-    write_record(path, _CohortFile(1, cohort.name, str(cohort.coordinator), [str(card) for card in cohort.members]))
+    write_record(path, _CohortFile(1, cohort.name, str(cohort.coordinator), [str(card) for card in cohort.edges]))

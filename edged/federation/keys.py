@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from edged.errors import UserError
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}"  # safe as a topic level, a file name and terminal output
-MAX_MEMBERS = 100
+MAX_EDGES = 100
 _CARD = re.compile(rf"edged1:({NAME}):([A-Za-z0-9_-]{{43}})")
 
 
@@ -75,13 +75,13 @@ class Cohort:
 
     name: str
     coordinator: Card
-    members: Sequence[Card]
+    edges: Sequence[Card]
 
     def __post_init__(self) -> None:
         check_name(self.name)
-        if len(self.members) > MAX_MEMBERS:
-            raise UserError(f"cohort {self.name} would have more than {MAX_MEMBERS} members: start another cohort")
-        everyone = self.coordinator, *self.members
+        if len(self.edges) > MAX_EDGES:
+            raise UserError(f"cohort {self.name} would have more than {MAX_EDGES} members: start another cohort")
+        everyone = self.coordinator, *self.edges
         if len({card.name for card in everyone}) < len(everyone):
             raise UserError(f"cohort {self.name} would have two keys under one name: revoke the old one first")
         # One key under two names would count twice toward an edge's minimum roster.
@@ -91,5 +91,5 @@ class Cohort:
     @property
     def fingerprint(self) -> str:
         """Covers every name and key, so owners who see the same one have pinned the same cohort."""
-        lines = ["edged1 cohort", self.name, str(self.coordinator), *sorted(map(str, self.members))]
+        lines = ["edged1 cohort", self.name, str(self.coordinator), *sorted(map(str, self.edges))]
         return hashlib.sha256("\n".join(lines).encode()).digest()[:16].hex(" ", 2)

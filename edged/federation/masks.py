@@ -1,4 +1,4 @@
-"""Pairwise masks: what one member of a pair adds the other subtracts, so only the whole roster's sum can be read."""
+"""Pairwise masks: what one edge of a pair adds the other subtracts, so only the whole roster's sum can be read."""
 
 from collections.abc import Mapping
 
@@ -26,7 +26,7 @@ class WindowKey:
 
 
 def apply(words: Words, name: str, secrets: Mapping[str, bytes], context: bytes) -> None:
-    """Mask the words of member `name` in place. Pairs cancel only if both sides have the same `context`."""
+    """Mask the words of edge `name` in place. Pairs cancel only if both sides have the same `context`."""
     for peer, secret in secrets.items():
         key = HKDF(SHA256(), length=32, salt=None, info=context).derive(secret)
         stream = Cipher(algorithms.ChaCha20(key, bytes(16)), mode=None).encryptor()  # the key is used once

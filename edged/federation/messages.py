@@ -14,7 +14,7 @@ from msgspec import Meta
 from edged.core.model import LONGEST_SPAN, Learner, Model
 from edged.federation import framing
 from edged.federation.framing import Reason, Refused
-from edged.federation.keys import MAX_MEMBERS, NAME
+from edged.federation.keys import MAX_EDGES, NAME
 
 MAX_NOISE = 32.0  # a share takes time in proportion to its square
 MAX_VIDEOS = 500_000
@@ -24,17 +24,17 @@ NO_HISTORY = bytes(32)
 ADDS_DUMMIES = b"adds dummy fetches".ljust(32, b"\0")
 
 _Bytes32 = Annotated[bytes, Meta(min_length=32, max_length=32)]
-_Count = Annotated[int, Meta(ge=0, le=MAX_MEMBERS)]
+_Count = Annotated[int, Meta(ge=0, le=MAX_EDGES)]
 _Body = TypeVar("_Body", bound=msgspec.Struct)
 
 
 class Outcome(enum.StrEnum):
     DONE = "done"
-    FEW = "too-few"  # no roster that its members would accept
+    FEW = "too-few"  # no roster that its edges would accept
     MISSING = "missing-vector"
     UNCANCELLED = "masks-did-not-cancel"
     IMPLAUSIBLE = "implausible-sum"
-    INTERRUPTED = "interrupted"  # the coordinator lost the broker, or a member was revoked
+    INTERRUPTED = "interrupted"  # the coordinator lost the broker, or an edge was revoked
 
 
 class Call(msgspec.Struct, frozen=True):
@@ -43,7 +43,7 @@ class Call(msgspec.Struct, frozen=True):
 
 
 class Offer(msgspec.Struct, frozen=True):
-    """A member's terms for one window. Its peers check the signature, so the coordinator cannot alter them."""
+    """An edge's terms for one window. Its peers check the signature, so the coordinator cannot alter them."""
 
     name: Annotated[str, Meta(pattern=rf"\A{NAME}\Z")]
     key: _Bytes32
@@ -58,14 +58,14 @@ class Offer(msgspec.Struct, frozen=True):
 
 class Answer(msgspec.Struct, frozen=True):
     offer: Offer
-    minimum: Annotated[int, Meta(ge=2, le=MAX_MEMBERS)]
-    pinned: Annotated[list[bytes], Meta(max_length=MAX_MEMBERS)]
+    minimum: Annotated[int, Meta(ge=2, le=MAX_EDGES)]
+    pinned: Annotated[list[bytes], Meta(max_length=MAX_EDGES)]
 
 
 class Roster(msgspec.Struct, frozen=True):
     model: _Bytes32
     span: Annotated[float, Meta(gt=0, le=LONGEST_SPAN)]
-    offers: Annotated[list[Offer], Meta(max_length=MAX_MEMBERS)]
+    offers: Annotated[list[Offer], Meta(max_length=MAX_EDGES)]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ class Roster(msgspec.Struct, frozen=True):
 
     @property
     def noise(self) -> float:
-        """The most that any member wants, so that nobody's guarantee rests on a neighbour's setting."""
+        """The most that any edge wants, so that nobody's guarantee rests on a neighbour's setting."""
         return max(offer.noise for offer in self.offers)
 
     @property

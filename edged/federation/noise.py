@@ -1,7 +1,7 @@
 """Centred binomial noise on summed counts, and the exact privacy that it buys.
 
-Each member tosses fair coins and adds STEP * (heads - tosses / 2) to each count. No floating-point sampler is
-involved, and the members' shares add up to one larger binomial, whose privacy follows from its probabilities.
+Each edge tosses fair coins and adds STEP * (heads - tosses / 2) to each count. No floating-point sampler is
+involved, and the edges' shares add up to one larger binomial, whose privacy is computed from its probabilities.
 """
 
 import functools
@@ -20,19 +20,19 @@ _LARGEST_EPSILON = 64.0
 Entropy = Callable[[int], bytes]
 
 
-def tosses(noise: float, members: int) -> int:
-    """The fewest coins per member, an even number, that give the sum a standard deviation of at least `noise`."""
-    return 2 * math.ceil(2 * (noise / STEP) ** 2 / members)
+def tosses(noise: float, edges: int) -> int:
+    """The fewest coins per edge, an even number, that give the sum a standard deviation of at least `noise`."""
+    return 2 * math.ceil(2 * (noise / STEP) ** 2 / edges)
 
 
-def deviation(noise: float, members: int) -> float:
+def deviation(noise: float, edges: int) -> float:
     """The standard deviation that the sum really has. Coins come in pairs, so it can be many times a small `noise`."""
-    return STEP / 2 * math.sqrt(tosses(noise, members) * members)
+    return STEP / 2 * math.sqrt(tosses(noise, edges) * edges)
 
 
-def share(count: int, noise: float, members: int, entropy: Entropy = os.urandom) -> NDArray[np.float64]:
-    """One member's noise for `count` entries, in counts."""
-    coins = tosses(noise, members)
+def share(count: int, noise: float, edges: int, entropy: Entropy = os.urandom) -> NDArray[np.float64]:
+    """One edge's noise for `count` entries, in counts."""
+    coins = tosses(noise, edges)
     if not coins:
         return np.zeros(count)
     width = -(-coins // 8)
@@ -48,22 +48,22 @@ def share(count: int, noise: float, members: int, entropy: Entropy = os.urandom)
     return heads
 
 
-def simulate_sum(rng: np.random.Generator, count: int, noise: float, members: int) -> NDArray[np.float64]:
-    """The sum of all members' shares, drawn at once from a seeded generator. For replay only."""
-    coins = tosses(noise, members) * members
+def simulate_sum(rng: np.random.Generator, count: int, noise: float, edges: int) -> NDArray[np.float64]:
+    """The sum of all edges' shares, drawn at once from a seeded generator. For replay only."""
+    coins = tosses(noise, edges) * edges
     return np.asarray((rng.binomial(coins, 0.5, count) - coins // 2) * STEP, np.float64)
 
 
 @functools.lru_cache(maxsize=256)
 def epsilon(
-    noise: float, members: int, *, views: int = 1, moved: bool = True, colluders: int = 0, delta: float = DELTA
+    noise: float, edges: int, *, views: int = 1, moved: bool = True, colluders: int = 0, delta: float = DELTA
 ) -> float:
     """The least epsilon at which one sum hides which of two videos had `views` views; infinite if none does.
 
     That is the provider's question about a batch, and it changes two counts. Without `moved`, the question is
-    whether the views happened at all, which changes one. `colluders` members tell the coordinator their shares.
+    whether the views happened at all, which changes one. `colluders` edges tell the coordinator their shares.
     """
-    coins = tosses(noise, members) * (members - colluders)
+    coins = tosses(noise, edges) * (edges - colluders)
     shift = round(views / STEP)
     if shift > coins:
         return math.inf

@@ -19,7 +19,7 @@ def owner_name(path: Path) -> str:
 
 @contextmanager
 def as_owner(folder: Path) -> Iterator[None]:
-    """Root becomes the folder's owner for the block. Changing owners afterwards would follow that user's links."""
+    """Root becomes the folder's owner for the block. Changing owners afterwards would go through that user's links."""
     status = folder.stat() if folder.is_dir() else None
     if status is None or status.st_uid == os.geteuid():
         yield

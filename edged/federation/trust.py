@@ -37,8 +37,8 @@ class Trust:
         if not self._cohort_file.exists():
             raise UserError("this edge is in no cohort: run `edged join` on the file from `cp-coordinator enroll`")
         cohort, revoked = self.joined(), self._revoked_keys()
-        self._check_member(cohort)
-        return identity, replace(cohort, members=[card for card in cohort.members if card.key not in revoked])
+        self._check_enrolled(cohort)
+        return identity, replace(cohort, edges=[card for card in cohort.edges if card.key not in revoked])
 
     def joined(self) -> Cohort:
         """The cohort as its file came, revoked keys included."""
@@ -46,7 +46,7 @@ class Trust:
 
     def review(self, cohort: Cohort) -> dict[Card, str]:
         """What joining would mean for each card: "this edge", "pinned", "revoked", "new" or "changed"."""
-        own, revoked = self._check_member(cohort), self._revoked_keys()
+        own, revoked = self._check_enrolled(cohort), self._revoked_keys()
         old = self.joined() if self._cohort_file.exists() else None
 
         def standing(card: Card, known: list[Card]) -> str:
@@ -59,24 +59,24 @@ class Trust:
             return "changed" if any(card.name == other.name for other in known) else "new"
 
         coordinator = {cohort.coordinator: standing(cohort.coordinator, [old.coordinator] if old else [])}
-        return coordinator | {card: standing(card, list(old.members) if old else []) for card in cohort.members}
+        return coordinator | {card: standing(card, list(old.edges) if old else []) for card in cohort.edges}
 
     def join(self, cohort: Cohort) -> None:
-        """Pin the cohort's coordinator and members in place of any earlier ones. Revoked keys stay revoked."""
-        self._check_member(cohort)
+        """Pin the cohort's coordinator and edges in place of any earlier ones. Revoked keys stay revoked."""
+        self._check_enrolled(cohort)
         files.write_cohort(self._cohort_file, cohort)
 
     def revoke(self, name: str) -> Card:
         identity, cohort = self.load()
-        card = next((card for card in cohort.members if card.name == name and card != identity.card), None)
+        card = next((card for card in cohort.edges if card.name == name and card != identity.card), None)
         if card is None:
             raise UserError(f"{name[:40]!r} is not a pinned peer: `edged peers` lists them")
         files.write_record(self._revoked_file, _RevokedFile(1, [*self._revoked(), str(card)]))
         return card
 
-    def _check_member(self, cohort: Cohort) -> Card:
+    def _check_enrolled(self, cohort: Cohort) -> Card:
         card = self.identity().card
-        if card not in cohort.members:
+        if card not in cohort.edges:
             raise UserError(f"cohort {cohort.name} lacks this edge: have the coordinator enroll {card}")
         return card
 

@@ -96,4 +96,4 @@ def _catch_up(core: EdgeCore, readings: Iterable[Reading], now: float) -> None:
         core.counts.read(slots[known], views[known], time)
     if older_time is not None:
         core.counts.read(np.flatnonzero(older >= 0), older[older >= 0], older_time)
-    core.follow_counts()
+    core.update_forecast()

@@ -76,29 +76,29 @@ _ACCENTS = re.compile("[\u0300-\u036f\u200e\u200f]")
 _YEAR_FIRST = re.compile(r"\d\d\. \d\d?\. \d\d?\.(?!\d)")  # Korean
 
 
-def read_date(cell: str) -> tuple[float, float]:
+def read_date(text: str) -> tuple[float, float]:
     """Unix seconds with the day first and with the month first; NaN where that is no date.
 
     A time without a zone is UTC, so the machine's zone changes nothing.
     """
-    cell = cell.strip()
+    text = text.strip()
     try:
-        return (unix(datetime.fromisoformat(cell)),) * 2
+        return (unix(datetime.fromisoformat(text)),) * 2
     except ValueError:
         pass
-    if len(cell) >= 100:
+    if len(text) >= 100:
         return NAN, NAN
     # A log has many rows in each minute, and the seconds are all that need reading again.
-    found = _SECONDS.search(cell)
-    day_first, month_first = _remembered(cell[: found.start(1)] + "00" + cell[found.end() :] if found else cell)
+    found = _SECONDS.search(text)
+    day_first, month_first = _remembered(text[: found.start(1)] + "00" + text[found.end() :] if found else text)
     seconds = int(found[1]) if found else 0
     return day_first + seconds, month_first + seconds
 
 
 @lru_cache(64)
-def _remembered(cell: str) -> tuple[float, float]:
+def _remembered(text: str) -> tuple[float, float]:
     try:
-        return _read(_plain(cell))
+        return _read(_plain(text))
     except ValueError:
         return NAN, NAN
 
@@ -107,12 +107,12 @@ def unix(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _plain(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", cell))).replace(
+def _plain(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", text))).replace(
             "\u2212", "-"
         )
-    return re.sub(r"(?<![a-z])([ap])\. ?m\b\.?", r"\1m", " ".join(cell.lower().split()))
+    return re.sub(r"(?<![a-z])([ap])\. ?m\b\.?", r"\1m", " ".join(text.lower().split()))
 
 
 def _read(text: str) -> tuple[float, float]:

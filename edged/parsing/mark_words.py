@@ -30,7 +30,7 @@ ALSO_ARTICLES = _words("les del")
 NUMBER_SIGNS = _words("# ＃ ♯ № n° nº º nr no")
 NUMBER_WORDS = _words("no number nummer numéro número numero номер رقم")  # count only after a word of the lists above
 # After its number, a word of the lists above counts if the number is an ordinal: "3. Folge". These count anyway.
-FOLLOWING = _words("сезон серия серія выпуск випуск эпизод часть частина урок sezon bölüm bolum kısım évad rész díl")
+AFTER_NUMBER = _words("сезон серия серія выпуск випуск эпизод часть частина урок sezon bölüm bolum kısım évad rész díl")
 ORDINAL_ENDINGS = r"\.|\.?[ªº°]|(?:st|nd|rd|th|er|[eè]re|[eè]me|e|a|o|-?(?:я|й|ая|ый|ой|ий))(?= )"
 # Chinese, Japanese and Korean put a counter after the number. Those of parts count other things too, such as times.
 SEASON_COUNTERS, EPISODE_COUNTERS, PART_COUNTERS = "季기", "話话集화회", "期回章部篇編讲講课課弾夜편부강탄"

@@ -39,8 +39,8 @@ class Mark(NamedTuple):
 
 class _Role(Enum):
     SEASON = auto()
-    INITIAL = auto()  # S2, or the T2 of "temporada", which is a season only if an episode follows at once
-    VOLUME = auto()  # a part, or a season if another mark follows
+    INITIAL = auto()  # S2, or the T2 of "temporada", which is a season only if an episode comes right after
+    VOLUME = auto()  # a part, or a season if another mark comes after it
     PART = auto()
     NUMBER = auto()
     EPISODE = auto()
@@ -95,7 +95,7 @@ _CIRCLED = re.compile(f"[{words.CIRCLED}]")
 _SPELLED = re.compile(rf" ({'|'.join(words.SPELLED)})(?=$|[:,.)\]]| [-–—|(:]| ep)")
 _HAN = re.compile(f"第([零{words.HAN_DIGITS}{''.join(words.HAN_POWERS)}]{{1,7}})(?=[{_COUNTERS}])")
 _WORD_AFTER = re.compile(rf" ?([{_COUNTERS}])|({words.ORDINAL_ENDINGS})? ?([^\W\d_]{{3,}})")
-_OWN_NUMBER = re.compile(rf"[ .]*\d{{1,3}}(?!\d|\.|\S* ?(?:{'|'.join(sorted(words.FOLLOWING))}))")
+_OWN_NUMBER = re.compile(rf"[ .]*\d{{1,3}}(?!\d|\.|\S* ?(?:{'|'.join(sorted(words.AFTER_NUMBER))}))")
 _CROSS = re.compile(r"x(\d\d)(?![^\W_])")
 _TOTAL = re.compile(rf"(?: ?[/／] ?| (?:{words.TOTALS}) )(\d{{1,3}})(?=$|[)\]）】:]|[.,]? [-–—|(\[:]|\. |( \w))")
 _ENDS_A_PHRASE = re.compile(r"(?:v\d)?(?:$|[)\]）】：｜]|[:.](?!\d)| +[-–—|:(\[]|_)")
@@ -111,7 +111,7 @@ def is_extra(title: str) -> bool:
 def find_mark(name: str, *, anywhere: bool = False) -> Mark | None:
     """The plainest. A bare number counts where it ends a phrase, or with `anywhere` also in `TP012 Crabs`."""
     text = name.lower()
-    if not text.isascii():  # no letter may change its place, and the lower case of İ is longer
+    if not text.isascii():  # no letter may change its position, and the lower case of İ is longer
         name = name.replace("İ", "I").replace("×", "x")
         text = name.lower()
     if usual := _USUAL.search(text):  # by far the commonest, and quick to find
@@ -161,12 +161,12 @@ def _sign(role: _Role, first_digit: str) -> Sign:
 
 
 def _with_season(text: str, best: Mark | None, season: _Season) -> Mark | None:
-    """For a season that no episode follows."""
+    """For a season with no episode after it."""
     if season.role is _Role.SEASON and best and best.sign > Sign.BARE:
         return Mark(Sign.SEASON, best.start, season.end, best.number, season.number)
-    title_follows = text.startswith(": ", season.end) and text[season.start].isascii()
+    has_title = text.startswith(": ", season.end) and text[season.start].isascii()
     is_named = season.role is _Role.SEASON or text.endswith(": ", 0, season.start)
-    if title_follows and is_named:
+    if has_title and is_named:
         return Mark(Sign.SEASON, season.start, season.end, None, season.number)
     if best and season.role is not _Role.SEASON:
         return best
@@ -201,7 +201,7 @@ def _han_number(written: str) -> int:
 
 
 def _word_before(text: str, start: int, taken: int) -> tuple[str, int]:
-    """With its place. What lies before `taken` belongs to another number."""
+    """With its position. What lies before `taken` belongs to another number."""
     before = text[taken:start].rstrip(_GAP)
     if len(bare := before.rstrip(_WIDE_GAP)) < len(before) and bare.endswith(_EPISODES):
         before = bare
@@ -229,11 +229,11 @@ def _role(text: str, start: int, end: int, taken: int) -> tuple[_Role | None, in
         if len(outer_word) > 1 and outer_word in _ROLES:
             role, first = _ROLES[outer_word], outer_first
     elif role in (_Role.E, _Role.INITIAL):
-        follows_a_number = taken > 0 and not text[taken:first].strip(_PUNCTUATION)
-        if not follows_a_number and (text[first + 1] == " " or text[first - 1 : first].isdigit()):
+        is_after_a_number = taken > 0 and not text[taken:first].strip(_PUNCTUATION)
+        if not is_after_a_number and (text[first + 1] == " " or text[first - 1 : first].isdigit()):
             return _role_after(text, start, end)
-    following = text[end : end + 1]
-    if "a" <= following <= "z" and following not in ("e", "v") and role is not _Role.EPISODE:
+    next_letter = text[end : end + 1]
+    if "a" <= next_letter <= "z" and next_letter not in ("e", "v") and role is not _Role.EPISODE:
         return None, start, end
     return role, first, end
 
@@ -248,7 +248,7 @@ def _role_after(text: str, start: int, end: int) -> tuple[_Role | None, int, int
             is_an_amount = text.endswith(("全", "共", "총 "), 0, start) or (after[1] == words.TIMES and not has_prefix)
             if not is_an_amount and (has_prefix or not "a" <= text[after.end() : after.end() + 1] <= "z"):
                 return role, len(before) - 1 if has_prefix else start, after.end()
-        elif (after[2] or after[3] in words.FOLLOWING) and not _OWN_NUMBER.match(text, after.end()):
+        elif (after[2] or after[3] in words.AFTER_NUMBER) and not _OWN_NUMBER.match(text, after.end()):
             return role, start, after.end()
     return None, start, end
 

@@ -15,7 +15,7 @@ _MARKER = re.compile(
 )
 _BEFORE_A_SIZE = re.compile(r"\b(?:an?|the|my|our|your|this|of|for|in|eine?[nmrs]?|un[aeo]?|uma?|een)[ ._-]+$", re.I)
 _AFTER_A_SIZE = re.compile(r"""[x'"]|[ ._-]*(?:[cm]?m|ft|feet|foot|inch(?:es)?|px|met(?:er|re)s?|zoll)\b""", re.I)
-_WORD_FOLLOWS = re.compile(r"[ _]([^\W\d_])")
+_NEXT_WORD = re.compile(r"[ _]([^\W\d_])")
 
 
 def episode_code(season: int, number: int) -> int:
@@ -43,11 +43,11 @@ def split_episode(name: str) -> tuple[str, int | None]:
 
 
 def is_size(name: str, start: int, end: int) -> bool:
-    """Whether a `10x12` at this place is the size of something, or hexadecimal, and so no episode."""
+    """Whether a `10x12` at this position is the size of something, or hexadecimal, and so no episode."""
     width, height = map(int, name[start:end].lower().split("x"))
     if not width or _BEFORE_A_SIZE.search(name, 0, start) or _AFTER_A_SIZE.match(name, end):
         return True
-    word = _WORD_FOLLOWS.match(name, end)
+    word = _NEXT_WORD.match(name, end)
     if not word or height < 10:  # nobody pads a size with a zero
         return False
     return (word[1].islower() and not name.islower()) or (start == 0 and width >= 8)

@@ -103,7 +103,7 @@ def _opened(packed: Any, packing: str) -> tuple[Any, tuple[type[Exception], ...]
     else:
         from backports import zstd
 
-    # Published traces are packed with --long. A window takes memory only as far as it fills, which the limit bounds.
-    window = zstd.DecompressionParameter.window_log_max
-    options: dict[int, int] = {window: window.bounds()[1]}
+    # Published traces are packed with --long. The look-back takes memory only as it fills, which the limit bounds.
+    look_back = zstd.DecompressionParameter.window_log_max
+    options: dict[int, int] = {look_back: look_back.bounds()[1]}
     return zstd.ZstdFile(packed, options=options), (EOFError, zstd.ZstdError)

@@ -12,7 +12,7 @@ from typing import Any
 from edged.errors import UserError
 from edged.parsing.text import MAX_LINE, quoted, split_lines
 
-Row = tuple[int, list[str]]  # line number, cells
+Row = tuple[int, list[str]]  # line number, values
 Aliases = Mapping[str, Sequence[str]]  # a field's column names, as `column_key` spells them, best first
 
 SEPARATORS = (",", "\t", ";", "|", "::", " ")
@@ -23,7 +23,7 @@ _JSON_START = re.compile(_JSON_PREFACE + r'(?=\[\s*(?:[\[\]{"]|$)|\{)')
 _JSON_LISTS = "videos|items|entries|catalog|rows|history|data|records|events"
 _JSON_OPENING = re.compile(_JSON_PREFACE + rf'(?:(\{{\s*"(?:{_JSON_LISTS})"\s*:\s*)?(\[))?')
 _JSON_GAP = re.compile(r"[\s,]*")
-# Numbers stay text, so that they take the same path as a CSV cell and long ids keep every digit.
+# Numbers stay text, so that they take the same path as a CSV value and long ids keep every digit.
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 
@@ -101,9 +101,9 @@ def match_columns(names: Sequence[str], aliases: Aliases) -> dict[str, int]:
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    """The trimmed cells of one of a file's first lines."""
+    """The trimmed values of one of a file's first lines."""
     try:
-        return [cell.strip() for cell in next(_reader([line[:MAX_LINE]], separator, strict=False), [])]
+        return [value.strip() for value in next(_reader([line[:MAX_LINE]], separator, strict=False), [])]
     except csv.Error:
         return []
 
@@ -132,7 +132,7 @@ def find_header(source: TextFile, aliases: Aliases, required: Iterable[str]) -> 
 def describe_columns(source: TextFile) -> str:
     """The likeliest header, for a message that says what was found instead."""
     rows = (split_line(line, separator) for line in source.head[:5] for separator in SEPARATORS[:-1])
-    return ", ".join(map(quoted, max(rows, key=lambda cells: sum(map(bool, cells)))[:12]))
+    return ", ".join(map(quoted, max(rows, key=lambda row: sum(map(bool, row)))[:12]))
 
 
 def read_rows(source: TextFile, header: Header, *, quotes: bool = True) -> Iterator[Row]:
@@ -148,17 +148,17 @@ def read_rows(source: TextFile, header: Header, *, quotes: bool = True) -> Itera
     reader = _reader(lines, header.separator, strict=True, quotes=quotes)
     number = above = header.line - header.is_data
     try:
-        for cells in reader:
+        for row in reader:
             number, end = number + 1, above + reader.line_num
-            if "".join(cells).strip():
-                if not header.is_data and cells[0].endswith(first) and _repeats(cells, header):
+            if "".join(row).strip():
+                if not header.is_data and row[0].endswith(first) and _repeats(row, header):
                     source.skipped["repeating the header"] += 1
-                elif len(cells) == width:
-                    yield number, cells
-                elif "".join(cells[width:]).strip():
-                    source.reject(number, f"{len(cells)} cells where {width} were expected; a cell may need quotes")
-                elif cells != ["```"]:
-                    yield number, (cells + [""] * width)[:width]
+                elif len(row) == width:
+                    yield number, row
+                elif "".join(row[width:]).strip():
+                    source.reject(number, f"{len(row)} cells where {width} were expected; a cell may need quotes")
+                elif row != ["```"]:
+                    yield number, (row + [""] * width)[:width]
             number = end
     except csv.Error:
         problem = f"a quote is out of place or never closed, or a cell is over {csv.field_size_limit():,} characters"
@@ -194,7 +194,7 @@ def read_objects(source: TextFile) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def object_rows(source: TextFile, objects: Iterable[tuple[int, dict[str, Any]]], aliases: Aliases) -> Iterator[Row]:
-    """JSON objects as rows with one cell for each field of `aliases`, in its order."""
+    """JSON objects as rows with one value for each field of `aliases`, in its order."""
     names: list[str] = []
     keys: list[str | None] = []
     for line, item in objects:
@@ -202,16 +202,16 @@ def object_rows(source: TextFile, objects: Iterable[tuple[int, dict[str, Any]]],
             names = list(item)
             columns = match_columns(names, aliases)
             keys = [names[columns[field]] if field in columns else None for field in aliases]
-        cells = [value if key and (value := item[key]) is not None else "" for key in keys]
-        if odd := [key for key, cell in zip(keys, cells, strict=True) if key and not isinstance(cell, str)]:
+        row = [item[key] if key and item[key] is not None else "" for key in keys]
+        if odd := [key for key, value in zip(keys, row, strict=True) if key and not isinstance(value, str)]:
             source.reject(line, f"{quoted(odd[0])} must be a text or a number")
         else:
-            yield line, cells
+            yield line, row
 
 
-def _repeats(cells: list[str], header: Header) -> bool:
+def _repeats(row: list[str], header: Header) -> bool:
     """Whether a row is the header again, as in files that were joined."""
-    return [cell.strip('\ufeff "') for cell in cells] == header.names
+    return [value.strip('\ufeff "') for value in row] == header.names
 
 
 def _reader(lines: Iterable[str], separator: str, *, strict: bool, quotes: bool = True) -> Any:

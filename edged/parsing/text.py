@@ -1,4 +1,4 @@
-"""The one place where bytes become text, and where text from a file is made fit to keep, show or export."""
+"""Where bytes become text, and where text from a file is made fit to keep, show or export."""
 
 import codecs
 import io
@@ -50,14 +50,14 @@ def split_lines(blocks: Iterable[str], name: str) -> Iterator[str]:
         yield rest
 
 
-def tidy(cell: str) -> str:
+def tidy(value: str) -> str:
     """One spelling for a name: trimmed, composed (NFC), on one line and without control codes."""
-    if not cell.isprintable():
-        cell = _CONTROLS.sub(" ", _INVISIBLE.sub("", cell))
-    cell = cell.strip()
-    if cell.startswith("'") and _FORMULA.match(cell, 1):
-        cell = cell[1:]  # undoes spreadsheet_safe
-    return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+    if not value.isprintable():
+        value = _CONTROLS.sub(" ", _INVISIBLE.sub("", value))
+    value = value.strip()
+    if value.startswith("'") and _FORMULA.match(value, 1):
+        value = value[1:]  # undoes spreadsheet_safe
+    return value if value.isascii() else unicodedata.normalize("NFC", value)
 
 
 def tidy_lines(text: str) -> str:
@@ -68,9 +68,9 @@ def tidy_lines(text: str) -> str:
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip()
 
 
-def spreadsheet_safe(cell: str) -> str:
-    """A CSV cell that no spreadsheet runs as a formula, and that the readers here take back as it was."""
-    return "'" + cell if _FORMULA.match(cell) else cell
+def spreadsheet_safe(value: str) -> str:
+    """A CSV value that no spreadsheet runs as a formula, and that the readers here take back as it was."""
+    return "'" + value if _FORMULA.match(value) else value
 
 
 def quoted(value: str) -> str:

@@ -1,7 +1,7 @@
 """Numbers and times as people write them.
 
-`1,234` and `01/02/2024` each have two readings. A cell is read both ways, and the whole column decides: the reading
-that fits every cell wins, and where both fit and differ, the user is asked.
+`1,234` and `01/02/2024` each have two readings. A value is read both ways, and the whole column decides: the reading
+that fits every value wins, and where both fit and differ, the user is asked.
 """
 
 import math
@@ -40,15 +40,15 @@ def either(readings: Sequence[float]) -> float:
     return NAN
 
 
-def read_number(cell: str) -> Readings:
-    if cell.isascii() and cell.isdigit():
-        return (float(cell),) * 2
-    cell = unicodedata.normalize("NFKC", cell).strip()
-    return _with_point(cell), _with_point(cell.translate(_SWAP_MARKS))
+def read_number(text: str) -> Readings:
+    if text.isascii() and text.isdigit():
+        return (float(text),) * 2
+    text = unicodedata.normalize("NFKC", text).strip()
+    return _with_point(text), _with_point(text.translate(_SWAP_MARKS))
 
 
 class Column:
-    """Gathers both readings of a column's cells, and settles on one at the end."""
+    """Gathers both readings of a column's values, and settles on one at the end."""
 
     def __init__(self, source: RowReport, question: str, *, forced: int | None = None) -> None:
         """`forced` is the reading that the user chose."""
@@ -57,7 +57,7 @@ class Column:
         self._values = array("d")
         self._others: tuple[array[int], array[float]] = array("q"), array("d")  # second readings that differ
         self._doubt: tuple[int, str] | None = None
-        self._misfits: dict[int, tuple[int, str]] = {}  # the first cell that rules each reading out
+        self._misfits: dict[int, tuple[int, str]] = {}  # the first value that rules each reading out
 
     def __len__(self) -> int:
         return len(self._values)
@@ -68,15 +68,15 @@ class Column:
     def add_blank(self) -> None:
         self._values.append(NAN)
 
-    def add(self, readings: Readings, line: int, cell: str) -> bool:
-        """False, and nothing is added, if the cell has no reading."""
+    def add(self, readings: Readings, line: int, text: str) -> bool:
+        """False, and nothing is added, if the value has no reading."""
         first, second = readings if self._forced is None else (readings[self._forced],) * 2
         if first != second:
             if math.isnan(first) and math.isnan(second):
                 return False
             if math.isnan(first) or math.isnan(second):
-                self._misfits.setdefault(0 if math.isnan(first) else 1, (line, cell))
-            self._doubt = self._doubt or (line, cell)
+                self._misfits.setdefault(0 if math.isnan(first) else 1, (line, text))
+            self._doubt = self._doubt or (line, text)
             self._others[0].append(len(self._values))
             self._others[1].append(second)
         self._values.append(first)
@@ -95,20 +95,20 @@ class Column:
             values[np.frombuffer(self._others[0], np.int64)] = self._others[1]
         return values
 
-    def _usual(self, cell: str) -> int | None:
+    def _usual(self, text: str) -> int | None:
         """The reading that is safe where both fit."""
         return None
 
 
 class NumberColumn(Column):
-    def _usual(self, cell: str) -> int | None:
+    def _usual(self, text: str) -> int | None:
         """Spreadsheets separate by commas only where the decimal mark is a point, and by semicolons where it is not."""
         separator = self._source.separator
-        return 0 if separator == "," or (separator != ";" and "," not in cell) else None
+        return 0 if separator == "," or (separator != ";" and "," not in text) else None
 
 
 class _NewestFirstColumn(Column):
-    def _usual(self, cell: str) -> int | None:
+    def _usual(self, text: str) -> int | None:
         """The one reading, if there is only one, under which the dates never rise."""
         readings = np.tile(np.frombuffer(self._values, np.float64), (2, 1))
         readings[1, np.frombuffer(self._others[0], np.int64)] = self._others[1]
@@ -128,12 +128,12 @@ class TimeColumn:
         self._is_date = bytearray()
         self._last: tuple[str, bool, Readings] = "", False, UNREADABLE
 
-    def add_plain_numbers(self, cells: Sequence[str]) -> bool:
-        """The fast path. False, and nothing is added, unless every cell is a plain number."""
-        if self._source.separator == ";" and "." in "".join(cells):
+    def add_plain_numbers(self, texts: Sequence[str]) -> bool:
+        """The fast path. False, and nothing is added, unless every value is a plain number."""
+        if self._source.separator == ";" and "." in "".join(texts):
             return False
         try:
-            values = np.array(cells, np.float64)
+            values = np.array(texts, np.float64)
         except ValueError:
             return False
         if not np.isfinite(values).all():
@@ -146,13 +146,13 @@ class TimeColumn:
         self._numbers.add_blank()
         self._is_date.append(False)
 
-    def add(self, cell: str, line: int) -> bool:
-        if cell != self._last[0]:  # a log repeats each second many times
-            number = UNREADABLE if ":" in cell else read_number(cell)
+    def add(self, text: str, line: int) -> bool:
+        if text != self._last[0]:  # a log repeats each second many times
+            number = UNREADABLE if ":" in text else read_number(text)
             is_date = math.isnan(number[0]) and math.isnan(number[1])
-            self._last = cell, is_date, read_date(cell) if is_date else number
+            self._last = text, is_date, read_date(text) if is_date else number
         _, is_date, readings = self._last
-        if not (self._dates if is_date else self._numbers).add(readings, line, cell):
+        if not (self._dates if is_date else self._numbers).add(readings, line, text):
             return False
         self._is_date.append(is_date)
         return True
@@ -203,8 +203,8 @@ def _compact_dates(numbers: Floats) -> Floats | None:
     return None
 
 
-def _with_point(cell: str) -> float:
-    if not _WITH_POINT.fullmatch(cell):
+def _with_point(text: str) -> float:
+    if not _WITH_POINT.fullmatch(text):
         return NAN
-    number = float(re.sub("[, ']", "", cell))
+    number = float(re.sub("[, ']", "", text))
     return number if math.isfinite(number) else NAN

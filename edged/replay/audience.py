@@ -53,8 +53,8 @@ def split_trace(trace: Trace, edges: int) -> tuple[Trace, Trace]:
 
 def _part(trace: Trace, rows: Bools) -> Trace:
     def renumbered(codes: NDArray[np.int32], names: list[str]) -> tuple[NDArray[np.int32], list[str]]:
-        used, places = np.unique(codes[rows], return_inverse=True)
-        return places.astype(np.int32), [names[code] for code in used.tolist()]
+        used, new_codes = np.unique(codes[rows], return_inverse=True)
+        return new_codes.astype(np.int32), [names[code] for code in used.tolist()]
 
     videos, video_ids = renumbered(trace.videos, trace.video_ids)
     users, user_ids = renumbered(trace.users, trace.user_ids)

@@ -21,11 +21,11 @@ from edged.federation.coordination.coordinator import Coordinator, Finished, Pro
 from edged.federation.coordination.service import Service
 from edged.federation.edge import Release, Status
 from edged.federation.framing import Packet, Topic
-from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
+from edged.federation.keys import MAX_EDGES, Cohort, Identity
 from edged.federation.link import Broker, connect
-from edged.federation.member.client import Client, Pins
-from edged.federation.member.participant import Rules
 from edged.federation.messages import MAX_NOISE, GlobalModel, Outcome
+from edged.federation.participation.client import Client, Pins
+from edged.federation.participation.participant import Rules
 
 PATIENCE_SECONDS = 120.0
 
@@ -170,8 +170,8 @@ def through_broker(
     url: str, learner: Learner, videos: Sequence[str], edges: int, deviation: float, seed: int
 ) -> Iterator[ThroughBroker]:
     """`videos` are the ids of replay's slots, and `deviation` is the noise on each summed count."""
-    if not 2 <= edges <= MAX_MEMBERS or deviation > MAX_NOISE:
-        raise UserError(f"--broker needs 2 to {MAX_MEMBERS} edges, and a noise of at most {MAX_NOISE:g}")
+    if not 2 <= edges <= MAX_EDGES or deviation > MAX_NOISE:
+        raise UserError(f"--broker needs 2 to {MAX_EDGES} edges, and a noise of at most {MAX_NOISE:g}")
     fleet = Fleet(Broker(url), Rules(learner, deviation, edges, min_window=0), videos)
     stack = contextlib.AsyncExitStack()
     with asyncio.Runner() as runner:

@@ -65,8 +65,8 @@ class CircleRun(EdgeRun):
         return None if video in self.edge.cache else self._join(video, now)
 
     def _request_early(self, plan: Plan, now: float) -> EarlyBatch | None:
-        following = self.edge.next_in_circle(plan.after, now)
-        return None if following is None else EarlyBatch(self._join(following, now), is_wanted=True, then=None)
+        next_episode = self.edge.next_in_circle(plan.after, now)
+        return None if next_episode is None else EarlyBatch(self._join(next_episode, now), is_wanted=True, then=None)
 
     def _join(self, video: int, now: float) -> SlotBatch:
         self.edge.join_circle(video, now)

@@ -25,8 +25,8 @@ class InProcess:
         self._model = learner.initial(videos)
 
     def learn(self, windows: Sequence[Window]) -> Model:
-        learner, members = self._learner, len(windows)
-        if members == 1:
+        learner, edges = self._learner, len(windows)
+        if edges == 1:
             self._model = learner.alone(self._model, windows[0])
             return self._model
         noised = learner.noised(self._videos)
@@ -34,11 +34,11 @@ class InProcess:
             total = np.zeros(learner.length(self._videos))
             for window in windows:
                 learner.contribute(self._model, window, total)
-            total[:noised] += simulate_sum(self._rng, noised, self._noise, members)
+            total[:noised] += simulate_sum(self._rng, noised, self._noise, edges)
             if self._noise:
-                mean = members * dummies.share(self._noise, self._videos, members)
+                mean = edges * dummies.share(self._noise, self._videos, edges)
                 dummies.disguise(learner.fetches(total), mean, self._rng.bytes)
                 dummies.remove(learner, self._model, total, mean)
-            noise = deviation(self._noise, members)
-            self._model = learner.step(self._model, total, windows[0].hours, members, noise, iteration)
+            noise = deviation(self._noise, edges)
+            self._model = learner.step(self._model, total, windows[0].hours, edges, noise, iteration)
         return self._model

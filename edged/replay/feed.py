@@ -34,7 +34,7 @@ async def feed(
 ) -> Fed:
     """Request every video of the trace, whatever its edge. `speed` is seconds of trace for each real second.
 
-    Without a speed, each request follows as soon as the one before has ended.
+    Without a speed, each request leaves as soon as the one before has ended.
     """
     if speed is not None and not speed > 0:
         raise UserError(f"the speed is {speed}: it must be above 0")

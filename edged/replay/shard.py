@@ -153,7 +153,7 @@ class Shard:
             videos = np.flatnonzero(self._runs[0].edge.metadata.available(now))
             counts.read(videos, self._readings.take()[videos], now)
             for run in self._runs:
-                run.edge.follow_counts()
+                run.edge.update_forecast()
                 if now >= self._start:
                     run.fetch_ahead(now)
         for run in self._runs:

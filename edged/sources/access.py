@@ -65,13 +65,13 @@ def _own_headers(source: SourceConfig, home: URL | None) -> dict[str, str]:
     if home and (home.user or home.password):
         login = b64encode(f"{home.user or ''}:{home.password or ''}".encode()).decode()
         headers["Authorization"] = f"Basic {login}"
-    for place, line in lines:
+    for where, line in lines:
         if not (line := line.strip()) or line.startswith("#"):
             continue
         if not (header := _HEADER.fullmatch(line)):
-            raise UserError(f"{place}: expected a header in ASCII, such as Authorization: Bearer KEY")
+            raise UserError(f"{where}: expected a header in ASCII, such as Authorization: Bearer KEY")
         if header[1].lower() in _OURS:
-            raise UserError(f"{place}: edged sets the header {header[1]} itself")
+            raise UserError(f"{where}: edged sets the header {header[1]} itself")
         headers[header[1].title()] = header[2]
     return headers
 

@@ -79,13 +79,13 @@ class GuessTable:
         keys, codes, signs = np.unique(rows["key"]), rows["code"], rows["sign"]
         series = keys.searchsorted(rows["key"]).astype(np.int32)
 
-        def count(members: NDArray[np.int32]) -> Ints:
-            return np.bincount(members, minlength=len(keys))
+        def count(groups: NDArray[np.int32]) -> Ints:
+            return np.bincount(groups, minlength=len(keys))
 
         later, steps = _steps(series, codes)
         numbers = 1 + count(later[steps > 0])  # that differ
         neighbours = count(later[steps == 1])
-        members = count(series[~rows["is_repeat"]])
+        episodes = count(series[~rows["is_repeat"]])
         seldom_repeats = 3 * numbers >= 2 * count(series[signs > Sign.NONE])
         is_a_run = seldom_repeats & (neighbours > 0) & (2 * neighbours >= numbers - 1)
         is_enough = numbers >= FEWEST_EPISODES
@@ -93,9 +93,9 @@ class GuessTable:
         # A name that most of a source has, such as "Lighthouse 12", says nothing of any one video.
         videos = np.zeros(len(keys), np.int64)
         videos[series] = rows["video"]
-        is_telling = 2 * members <= self.source_sizes(videos)
+        is_telling = 2 * episodes <= self.source_sizes(videos)
         needs = {
-            Sign.NONE: (members >= FEWEST_EPISODES) & is_telling,
+            Sign.NONE: (episodes >= FEWEST_EPISODES) & is_telling,
             Sign.BARE: is_enough & is_a_run & is_telling & (numbers <= MOST_BARE),
             Sign.PART: is_enough & lie_near,
             Sign.NUMBER: is_enough & lie_near,

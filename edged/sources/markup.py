@@ -115,7 +115,7 @@ def json_feed_in(data: bytes | bytearray, charset: str | None = None) -> bytes |
     start = _JSON_START.search(data, 0, PROLOG_BYTES)
     if not start or data[: start.start()].rstrip().endswith(b"["):
         return None
-    # Some programs sort the members, which puts the version last.
+    # Some programs sort the keys, which puts the version last.
     if not (_JSON_VERSION.search(data, 0, PROLOG_BYTES) or _JSON_VERSION.search(data[-2000:])):
         return None
     return in_utf8(data[start.start() :] if start.start() else data, charset)

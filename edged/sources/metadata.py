@@ -42,7 +42,7 @@ def make_metadata(
         show = series.setdefault((source, grouping.series), len(series)) if grouping.series else -1
         if show >= 0 and grouping.episode is not None:
             episodes.append((show, grouping.episode, entry.id, slot))
-        elif entry.series and entry.released is not None:  # those without a number follow each other by date
+        elif entry.series and entry.released is not None:  # those without a number are ordered by date
             episodes.append((-1 - show, int(entry.released), entry.id, slot))
         if slot < 0:
             continue
@@ -92,9 +92,9 @@ def _pools(metadata: CatalogMetadata, spoken: Ints) -> Ints:
 
 
 def _link_episodes(metadata: CatalogMetadata, episodes: list[tuple[int, int, str, int]]) -> None:
-    following = -1
+    next_slot = -1
     for later, (series, episode, _, slot) in pairwise(sorted(episodes, reverse=True)):
         if later[:2] != (series, episode):  # two cuts of one episode lead to the same next one
-            following = later[3] if later[0] == series else -1
+            next_slot = later[3] if later[0] == series else -1
         if slot >= 0:
-            metadata.next_episode[slot] = following
+            metadata.next_episode[slot] = next_slot

@@ -14,7 +14,7 @@ SHARE = 0.8  # of a stated limit; the rest is for the household's browsers, whic
 
 
 class Pace:
-    """A token bucket. Its rate is the owner's, or else follows what the host says that it allows."""
+    """A token bucket. Its rate is the owner's, or else adapts to what the host says that it allows."""
 
     def __init__(self, rate: float | None) -> None:
         self._chosen, self._rate = rate, rate or DEFAULT_RATE

@@ -1,4 +1,4 @@
-"""Which of a video's files the catalog names. The choice follows from the listing alone, for all videos alike."""
+"""Which of a video's files the catalog names. The choice depends on the listing alone, for all videos alike."""
 
 import re
 from typing import NamedTuple

@@ -160,8 +160,8 @@ def _marked(name: str, mark: Mark, home: str, folder_season: int) -> list[Guess]
     if before and len(phrases := _PHRASE_END.split(before.rstrip(_CLOSING))) > 1:
         names += [phrases[-1], phrases[0] or phrases[1]]
     # After "Show S01E02" comes the episode's own title.
-    may_follow = "|" in name if before and sign is Sign.SEASON else sign > Sign.BARE
-    if may_follow and end < len(name):
+    may_come_after = "|" in name if before and sign is Sign.SEASON else sign > Sign.BARE
+    if may_come_after and end < len(name):
         phrases = _PHRASE_END.split(name[end:].rstrip(_CLOSING))
         if len(phrases) > 1:
             names += [phrases[-1], phrases[0] or phrases[1]]

@@ -1,1 +1,1 @@
-"""Fetching the library's thumbnails. It follows the catalog alone, and never a visitor."""
+"""Fetching the library's thumbnails. It depends on the catalog alone, and never on a visitor."""

@@ -14,14 +14,14 @@ from edged.store.thumbnails import key_of
 
 
 async def wanted(catalog: Iterable[Entry]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each thumbnail once: its key, and the place in the catalog of a video that has it.
+    """Each thumbnail once: its key, and the position in the catalog of a video that has it.
 
     The newest and the most viewed take turns, as they lead the front page. Nothing but the catalog goes into this.
     """
-    places, keys, released, views = array("q"), array("q"), array("d"), array("d")
-    async for place, entry in in_slices(enumerate(catalog)):
+    positions, keys, released, views = array("q"), array("q"), array("d"), array("d")
+    async for position, entry in in_slices(enumerate(catalog)):
         if entry.thumbnail:
-            places.append(place)
+            positions.append(position)
             keys.append(key_of(entry.thumbnail))
             released.append(-math.inf if entry.released is None else entry.released)
             views.append(-math.inf if entry.views is None else entry.views)
@@ -30,6 +30,6 @@ async def wanted(catalog: Iterable[Entry]) -> tuple[NDArray[np.int64], NDArray[n
         orders = [np.argsort(-np.array(fact), kind="stable") for fact in (released, views) if np.isfinite(fact).any()]
         turns = np.column_stack(orders or [np.arange(len(keys))]).ravel()
         firsts = turns[np.sort(np.unique(np.array(keys)[turns], return_index=True)[1])]
-        return np.array(keys)[firsts], np.array(places)[firsts]
+        return np.array(keys)[firsts], np.array(positions)[firsts]
 
     return await asyncio.to_thread(arrange)

@@ -1,4 +1,4 @@
-"""Which thumbnails keep their place within the owner's limit."""
+"""Which thumbnails are kept within the owner's limit."""
 
 import numpy as np
 from numpy.typing import NDArray

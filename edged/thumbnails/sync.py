@@ -37,7 +37,7 @@ class ThumbnailSync:
         self._downloader, self._shrinker = Downloader(), Shrinker()
         self._day_began = time.monotonic()
 
-    async def follow(self) -> None:
+    async def run(self) -> None:
         """Runs until it is cancelled."""
         while True:
             catalog = self._edge.entries()
@@ -56,7 +56,7 @@ class ThumbnailSync:
 
     async def _pass(self, catalog: Catalog) -> bool:
         """Whether nothing is left to try soon."""
-        keys, places = await wanted(catalog if self._limit else ())
+        keys, positions = await wanted(catalog if self._limit else ())
         space, is_whole = ThumbnailSpace(self._store, await self._store.records(), keys, self._limit), True
         await space.make_room(0, rank=-1)  # the owner may have lowered the limit
         if space.has_removed:
@@ -66,7 +66,7 @@ class ThumbnailSync:
             if record and (record.retry is None or now < record.retry < now + 2 * RETRY_ABSENT):
                 is_whole &= record.retry is None or record.retry > now + RETRY_FAILED
                 continue
-            entry = catalog[places.item(rank)]
+            entry = catalog[positions.item(rank)]
             if self._downloader.is_resting(entry.thumbnail):
                 is_whole = False
                 continue

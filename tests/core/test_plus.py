@@ -90,7 +90,7 @@ def test_the_utility_learns_whether_viewers_go_on_to_the_next_episode():
     assert next_over_other(range(2000)) > 20 * next_over_other(np.random.default_rng(0).permutation(2000))
 
 
-def first_is_picked(viewed, trials=6000):
+def first_is_picked(viewed, draws=6000):
     """How often the selection takes the first of two candidates, after a log with a single view."""
     metadata, mixture = CatalogMetadata.plain(500), Mixture()
     context = Context(1, Cache(500, 0), Ledger(500, 15, 1), RandomGenerator(viewed), new_edge(metadata).ahead)
@@ -99,9 +99,9 @@ def first_is_picked(viewed, trials=6000):
         part.set_metadata(metadata)
         part.adopt(LEARNER.initial(500))
     mixture.observe(viewed, 0, hit=False)
-    choices = [chooser.select([[0, 1]], 0) for _ in range(trials)]
+    choices = [chooser.select([[0, 1]], 0) for _ in range(draws)]
     assert all(choice.charged == [0, 1] for choice in choices)
-    return binomtest(sum(choice.decoys == [0] for choice in choices), trials).proportion_ci(0.999)
+    return binomtest(sum(choice.decoys == [0] for choice in choices), draws).proportion_ci(0.999)
 
 
 def least_privacy_loss():

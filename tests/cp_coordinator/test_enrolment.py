@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from cp_coordinator.cli import cli as coordinator_cli
 from edged.cli import cli as edged_cli
 from edged.errors import UserError
-from edged.federation.keys import MAX_MEMBERS
+from edged.federation.keys import MAX_EDGES
 from edged.federation.trust import Trust
 from tests.support.cohort import identity
 
@@ -151,7 +151,7 @@ def test_a_bad_cohort_file_is_refused_with_its_cause(tmp_path, spoil, cause):
         (["enroll", "edged1:ann:short"], "is not a card"),
         (["enroll", "missing.card"], "No such file"),
         (["enroll", str(identity("coordinator").card)], "two keys under one name"),
-        (["enroll", *(str(identity(f"e{n}").card) for n in range(MAX_MEMBERS + 1))], "start another cohort"),
+        (["enroll", *(str(identity(f"e{n}").card) for n in range(MAX_EDGES + 1))], "start another cohort"),
         (["enroll", str(identity("ann").card), "--cohort", "a/b"], "not a valid name"),
         (["revoke", "ann"], "no cohort main"),
     ],

@@ -12,7 +12,7 @@ from cp_coordinator.videos import CoveredVideos
 from edged.core.settings import Settings
 from edged.errors import run_command
 from edged.federation.link import Broker
-from edged.federation.member.client import federate
+from edged.federation.participation.client import federate
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from edged.sources.config import SourceConfig, named

@@ -12,8 +12,8 @@ from edged.federation.coordination.service import Service
 from edged.federation.framing import Packet
 from edged.federation.keys import Cohort
 from edged.federation.link import Broker, connect, keep_trying
-from edged.federation.member.client import federate
 from edged.federation.messages import GlobalModel, Outcome
+from edged.federation.participation.client import federate
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
@@ -26,7 +26,7 @@ VIDEOS = 10_000  # enough for a model and a vector in several parts
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr("edged.federation.member.client._RELOAD_SECONDS", 0.1)
+    monkeypatch.setattr("edged.federation.participation.client._RELOAD_SECONDS", 0.1)
 
 
 class Site:

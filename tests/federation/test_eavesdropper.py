@@ -6,7 +6,7 @@ from scipy import stats
 
 from edged.federation import fixedpoint, masks
 from edged.federation.link import Broker
-from edged.federation.member.participant import Rules
+from edged.federation.participation.participant import Rules
 from edged.replay.broker import Fleet
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 from tests.support.mqtt import overhearing, until

@@ -1,4 +1,4 @@
-"""What one member of a cohort, or whoever runs its coordinator, learns of another's fetches."""
+"""What one edge of a cohort, or whoever runs its coordinator, learns of another's fetches."""
 
 from dataclasses import replace
 
@@ -67,7 +67,7 @@ def test_a_coordinator_cannot_tell_one_edge_that_its_peers_add_no_dummies_or_the
 
     net.rewrite("roster", unpledge, only="a")
     assert net.window() == Outcome.MISSING
-    assert net.members["a"].refusals == {Reason.UNPINNED: 1}
+    assert net.participants["a"].refusals == {Reason.UNPINNED: 1}
 
 
 @pytest.mark.parametrize("mean", [0.05, 0.6, 25.0])

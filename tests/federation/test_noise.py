@@ -18,19 +18,19 @@ def fit_to_binomial(samples, coins):
     return stats.chisquare(np.bincount(np.searchsorted(cuts, heads), minlength=len(expected)), expected).pvalue
 
 
-@pytest.mark.parametrize("members", [3, 25, 100])
-def test_the_shares_and_the_simulated_sum_are_the_same_binomial(members):
-    rng = np.random.default_rng(members)
-    coins = noise.tosses(4.5, members) * members
-    shares = sum(noise.share(40_000, 4.5, members, rng.bytes) for _ in range(members))
+@pytest.mark.parametrize("edges", [3, 25, 100])
+def test_the_shares_and_the_simulated_sum_are_the_same_binomial(edges):
+    rng = np.random.default_rng(edges)
+    coins = noise.tosses(4.5, edges) * edges
+    shares = sum(noise.share(40_000, 4.5, edges, rng.bytes) for _ in range(edges))
     assert fit_to_binomial(shares, coins) > 0.001
-    assert fit_to_binomial(noise.simulate_sum(rng, 40_000, 4.5, members), coins) > 0.001
-    assert fit_to_binomial(noise.simulate_sum(rng, 40_000, 4.0, members), coins) < 1e-9
+    assert fit_to_binomial(noise.simulate_sum(rng, 40_000, 4.5, edges), coins) > 0.001
+    assert fit_to_binomial(noise.simulate_sum(rng, 40_000, 4.0, edges), coins) < 1e-9
 
 
 @given(st.floats(0.1, 20), st.integers(2, 100))
-def test_the_sum_never_has_less_noise_than_was_asked(deviation, members):
-    assert noise.STEP * math.sqrt(noise.tosses(deviation, members) * members) / 2 >= deviation * (1 - 1e-12)
+def test_the_sum_never_has_less_noise_than_was_asked(deviation, edges):
+    assert noise.STEP * math.sqrt(noise.tosses(deviation, edges) * edges) / 2 >= deviation * (1 - 1e-12)
 
 
 def test_a_live_share_is_never_the_same_twice():
@@ -38,11 +38,11 @@ def test_a_live_share_is_never_the_same_twice():
 
 
 @pytest.mark.parametrize(
-    ("deviation", "members", "views", "colluders"),
+    ("deviation", "edges", "views", "colluders"),
     [(4, 3, 1, 0), (5, 25, 1, 0), (5, 25, 3, 0), (4, 5, 1, 3), (1, 3, 1, 0)],
 )
-def test_epsilon_agrees_with_dp_accounting(deviation, members, views, colluders):
-    coins = noise.tosses(deviation, members) * (members - colluders)
+def test_epsilon_agrees_with_dp_accounting(deviation, edges, views, colluders):
+    coins = noise.tosses(deviation, edges) * (edges - colluders)
     without = dict(enumerate(stats.binom.logpmf(np.arange(coins + 1), coins, 0.5)))
     with_views = {heads + round(views / noise.STEP): mass for heads, mass in without.items()}
     added, removed = (
@@ -50,7 +50,7 @@ def test_epsilon_agrees_with_dp_accounting(deviation, members, views, colluders)
         for pair in ((without, with_views), (with_views, without))
     )
     for moved, reference in (False, added), (False, removed), (True, added.compose(removed)):
-        ours = noise.epsilon(deviation, members, views=views, moved=moved, colluders=colluders)
+        ours = noise.epsilon(deviation, edges, views=views, moved=moved, colluders=colluders)
         assert ours == pytest.approx(reference.get_epsilon_for_delta(noise.DELTA), abs=2e-3)
 
 

@@ -16,8 +16,8 @@ from edged.core.settings import Settings
 from edged.daemon.status import summarise
 from edged.federation import framing, noise
 from edged.federation.link import Broker
-from edged.federation.member.client import federate
 from edged.federation.messages import Roster, unpack
+from edged.federation.participation.client import federate
 from edged.federation.trust import Trust
 from edged.replay.broker import SimulatedEdge
 from edged.replay.cohort import InProcess
@@ -113,7 +113,7 @@ async def test_three_daemons_give_the_in_process_model_and_a_killed_one_never_se
 
 
 class GatedEdge(IdleEdge):
-    """A member that can hold a round open, after the others have sent and before it does."""
+    """An edge that can hold a round open, after the others have sent and before it does."""
 
     def __init__(self):
         super().__init__()
@@ -148,7 +148,7 @@ async def test_after_an_edge_the_coordinator_or_the_broker_is_killed_in_mid_roun
     site.enroll([*"abc", "gate"], 'policy = "ppvf"')
     await site.start("a")
     cohort = Trust(site.folder / "a" / "state").load()[1]
-    cards, gate = {card.name: card for card in cohort.members}, GatedEdge()
+    cards, gate = {card.name: card for card in cohort.edges}, GatedEdge()
     clients = site.client("b", "ppvf"), site.client("c", "ppvf"), site.client("gate", "ppvf", gate)
     flags = "--policy", "ppvf", "--window", "1s", "--patience", "4s"
     async with overhearing(site.url) as heard, running(*clients):

@@ -62,7 +62,7 @@ def masked(numbers, window, roster):
 
 def test_an_edge_that_follows_the_page_takes_part_in_a_round():
     net = Net("abc", videos=3)
-    del net.members["b"]
+    del net.participants["b"]
     net.next_views = {name: synthetic_window(net.rng, 3, views=0) for name in "ac"}
 
     def latest(ending):
@@ -90,7 +90,7 @@ def test_the_page_lists_every_outcome_and_refusal_and_the_real_limits():
 def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
     page, clip = (DOCS / "reference/cohorts.md").read_text(), learner_of("ppvf-plus").clip
 
-    def row(colluders=lambda members: 0, **change):
+    def row(colluders=lambda edges: 0, **change):
         figures = (noise.epsilon(Settings.noise, n, colluders=colluders(n), **change) for n in (3, 25))
         return "| {:.2f} | {:.2f} |".format(*figures)
 

@@ -10,8 +10,8 @@ import pytest
 from edged.federation import framing, masks, noise
 from edged.federation.coordination.coordinator import Coordinator, Progress, Timing
 from edged.federation.framing import RoundId, Topic
-from edged.federation.member.participant import Participant
 from edged.federation.messages import Answer, GlobalModel, Outcome, unpack
+from edged.federation.participation.participant import Participant
 from tests.rigs.windows import synthetic_window
 from tests.support.cohort import PERIOD, Net, identity, kind
 
@@ -19,16 +19,16 @@ from tests.support.cohort import PERIOD, Net, identity, kind
 @pytest.mark.parametrize(
     "fails", [lambda window, turn: True, lambda window, turn: window % 3 == turn], ids=["together", "in turn"]
 )
-def test_three_members_that_answer_and_send_nothing_leave_nine_windows_in_ten(fails):
+def test_three_edges_that_answer_and_send_nothing_leave_nine_windows_in_ten(fails):
     """A tenth of the others are offline at random."""
     net, done = Net("abcdexyz", videos=2), []
-    everyone = net.members.copy()
+    everyone = net.participants.copy()
     for window in range(52):
         failing = tuple(f"/up/{name}" for turn, name in enumerate("xyz") if fails(window, turn))
         net.tamper = lambda packet, to, failing=failing: [] if packet.topic.endswith(failing) else [packet]
         offline = {name for name in "abcde" if net.rng.random() < 0.1}
-        net.members = {name: member for name, member in everyone.items() if name not in offline}
-        for name in net.members:
+        net.participants = {name: edge for name, edge in everyone.items() if name not in offline}
+        for name in net.participants:
             net.give(name, *net.retained.values())
         done.append(net.window() == Outcome.DONE)
     assert np.mean(done[5:]) >= 0.9
@@ -38,7 +38,7 @@ def test_one_miss_is_forgiven_and_an_edge_that_is_mended_comes_back_after_its_re
     net = Net(videos=2)
     net.rewrite("up", lambda packet: [], only="d")
     assert [net.window() == Outcome.DONE for _ in range(3)] == [False, False, True]
-    assert "failed two rounds" in net.members["d"].trouble
+    assert "failed two rounds" in net.participants["d"].trouble
     net.behave()
     sizes = [net.window() and len(net.finished[-1].roster) for _ in range(47)]
     assert sizes == [3] * 45 + [4] * 2
@@ -64,14 +64,16 @@ def test_an_edge_whose_minimum_window_is_longer_than_the_span_gives_a_longer_one
 @pytest.mark.parametrize("wanted", [1e-200, 0.1, 0.25])
 def test_a_little_noise_in_a_large_roster_is_plausible_to_either_release_of_the_coordinator(wanted):
     net = Net([f"e{number}" for number in range(25)], videos=2000, noise=wanted)
-    net.next_views = dict.fromkeys(net.members, synthetic_window(net.rng, 2000, views=0))
+    net.next_views = dict.fromkeys(net.participants, synthetic_window(net.rng, 2000, views=0))
     assert net.window() == Outcome.DONE
     offered = unpack(net.open(next(packet for packet in net.sent if kind(packet) == "here")).body, Answer).offer.noise
     assert np.abs(net.model.sums).max() < 6 * offered  # an earlier release allows 12 times what was offered
 
 
 def test_a_little_noise_from_edges_that_offer_it_as_it_is_is_plausible_too(monkeypatch):
-    monkeypatch.setattr("edged.federation.member.participant.Rules.offered_noise", lambda rules, members: rules.noise)
+    monkeypatch.setattr(
+        "edged.federation.participation.participant.Rules.offered_noise", lambda rules, edges: rules.noise
+    )
     net = Net([f"e{number}" for number in range(25)], videos=2000, noise=0.1)
     assert net.window() == Outcome.DONE
     assert net.model.scalars[0] == pytest.approx(noise.deviation(0.1, 25) ** 2)
@@ -111,9 +113,9 @@ def test_a_coordinator_whose_clock_is_a_year_behind_is_followed_and_the_status_s
     net.coordinator._next_number = lambda now: next(numbers)
     net.run(net.coordinator.connected(net.now))
     assert [net.window(), net.window()] == [Outcome.FEW] * 2
-    assert "went backward" in net.members["a"].trouble
+    assert "went backward" in net.participants["a"].trouble
     assert Outcome.DONE in [net.window(), net.window()]
-    assert (net.window(), net.members["a"].trouble) == (Outcome.DONE, "")
+    assert (net.window(), net.participants["a"].trouble) == (Outcome.DONE, "")
     assert np.array_equal(net.models["a"].rows, net.model.rows)
 
 
@@ -138,7 +140,9 @@ def test_a_window_key_is_the_operating_systems_randomness_and_nothing_else():
     )
 
     def offered_key(**entropy):
-        net.members["a"] = Participant(identity("a"), net.cohort, net.rules, lambda ids: np.arange(len(ids)), **entropy)
+        net.participants["a"] = Participant(
+            identity("a"), net.cohort, net.rules, lambda ids: np.arange(len(ids)), **entropy
+        )
         return unpack(net.open(*net.give("a", model, call)).body, Answer).offer.key
 
     assert offered_key() != offered_key()

@@ -40,14 +40,14 @@ def test_a_bad_copy_ahead_of_the_real_message_is_counted_and_harms_nothing(messa
     net.window()
     net.rewrite(message, lambda packet: [*spoil(net, packet), packet], only="a")
     assert net.window() == Outcome.DONE
-    assert (net.coordinator if message in ("here", "up") else net.members["a"]).refusals == {reason: 1}
+    assert (net.coordinator if message in ("here", "up") else net.participants["a"]).refusals == {reason: 1}
 
 
 def test_a_signature_holds_for_one_topic_only():
     net = Net()
     net.rewrite("call", lambda packet: [packet._replace(topic=packet.topic.replace("call", "end")), packet], only="a")
     assert net.window() == Outcome.DONE
-    assert net.members["a"].refusals == {Reason.FORGED: 1}
+    assert net.participants["a"].refusals == {Reason.FORGED: 1}
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
@@ -58,13 +58,15 @@ def test_a_replay_of_a_whole_window_draws_no_vector_even_after_a_restart(policy)
     recorded = [packet._replace(retained=False) for packet in net.sent]
     assert net.give("a", *recorded) == net.give("b", *recorded) == []
     assert [event for packet in recorded for event in net.coordinator.receive(packet, net.now)] == []
-    assert all(party.refusals[Reason.STALE] for party in (net.members["a"], net.members["b"], net.coordinator))
+    assert all(
+        party.refusals[Reason.STALE] for party in (net.participants["a"], net.participants["b"], net.coordinator)
+    )
 
 
 def test_unknown_and_revoked_edges_are_refused():
     net = Net("abcde")
-    net.coordinator.enrol(replace(net.cohort, members=net.cohort.members[:4]), net.now)
-    net.start("x", cohort=replace(net.cohort, members=[*net.cohort.members, identity("x").card]))
+    net.coordinator.enrol(replace(net.cohort, edges=net.cohort.edges[:4]), net.now)
+    net.start("x", cohort=replace(net.cohort, edges=[*net.cohort.edges, identity("x").card]))
     assert net.window() == Outcome.DONE
     assert (net.finished[-1].roster, net.coordinator.refusals) == (tuple("abcd"), {Reason.STRANGER: 2})
 
@@ -73,7 +75,7 @@ def test_revoking_an_edge_in_mid_round_voids_the_window():
     net = Net()
     net.rewrite("up", lambda packet: [], only="d")
     net.run(net.coordinator.tick(net.now))
-    net.run(net.coordinator.enrol(replace(net.cohort, members=net.cohort.members[:3]), net.now))
+    net.run(net.coordinator.enrol(replace(net.cohort, edges=net.cohort.edges[:3]), net.now))
     assert net.ended["a"] == [Outcome.INTERRUPTED]
 
 
@@ -110,19 +112,19 @@ def test_a_bad_roster_gets_no_views(how):
     net, (reason, change) = Net(noise=5.0), ROSTERS[how]
     net.rewrite("roster", lambda packet: changed_roster(net, packet, change), only="a")
     assert net.window() == Outcome.MISSING
-    assert (net.taken["a"], net.members["a"].refusals) == ([], {reason: 1})
+    assert (net.taken["a"], net.participants["a"].refusals) == ([], {reason: 1})
 
 
 def test_a_peer_that_the_owner_revoked_is_never_accepted():
     net = Net()
 
     def revoke_after_answering(packet):
-        net.members["a"].cohort = replace(net.cohort, members=net.cohort.members[:3])
+        net.participants["a"].cohort = replace(net.cohort, edges=net.cohort.edges[:3])
         return [packet]
 
     net.rewrite("here", revoke_after_answering, only="a")
     assert net.window() == Outcome.MISSING
-    assert "named d with a key that is not pinned" in net.members["a"].trouble
+    assert "named d with a key that is not pinned" in net.participants["a"].trouble
 
 
 @pytest.mark.parametrize("iteration", [0, 1])
@@ -135,7 +137,7 @@ def test_views_are_never_sent_under_a_second_roster(policy, iteration):
     (smaller,) = changed_roster(net, first, lambda roster, window: {"offers": roster.offers[:3]})
     again = net.reseal(smaller, at=RoundId(net.open(first).round.window, iteration))
     assert net.give("a", *again) == []
-    assert net.members["a"].refusals == {Reason.SECOND_ROSTER: 1}
+    assert net.participants["a"].refusals == {Reason.SECOND_ROSTER: 1}
     net.start("b")
     assert net.give("b", *again) == []
 
@@ -154,7 +156,7 @@ def test_an_edge_is_not_drawn_into_windows_shorter_than_its_minimum():
     net.now += 60
     net.run(net.coordinator.call(net.now, span=3600))
     assert len(net.taken["a"]) == 1
-    assert "minimum window" in net.members["a"].trouble
+    assert "minimum window" in net.participants["a"].trouble
 
 
 def test_a_roster_that_asks_for_one_second_gets_no_less_than_the_minimum_window():
@@ -226,7 +228,7 @@ def test_a_bad_model_is_not_adopted(policy, how):
     body = MODELS[how](net.coordinator.progress.global_model).pack()
     net.give("a", *framing.seal(net.boss, Topic("home", "model"), RoundId(2**50), body))
     assert net.models["a"] is good
-    assert net.members["a"].refusals == {Reason.BAD_MODEL: 1}
+    assert net.participants["a"].refusals == {Reason.BAD_MODEL: 1}
 
 
 def test_an_answer_cannot_speak_for_another_edge():
@@ -280,7 +282,7 @@ def test_no_signed_body_crashes_anyone_or_spoils_the_next_window(message, data):
 @given(st.text() | st.sampled_from(["ppvf/v1/home/down/model/0", "ppvf/v1/home/up/a"]), st.binary(max_size=300))
 def test_unsigned_bytes_on_any_topic_are_counted_and_nothing_else(topic, payload):
     net = Net(videos=2)
-    for party in net.members["a"], net.coordinator:
+    for party in net.participants["a"], net.coordinator:
         assert party.receive(Packet(topic, payload), net.now) == []
         assert party.refusals.total() == 1
 

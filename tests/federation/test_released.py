@@ -53,7 +53,11 @@ def test_an_edge_completes_a_window_with_a_released_coordinator_and_released_pee
     answer, *vectors = (sent for packet in recorded if "/down/" in packet.topic for sent in net.give("a", packet))
 
     assert answer in recorded
-    assert (len(vectors), net.ended["a"], net.members["a"].refusals) == (net.learner.iterations, [Outcome.DONE], {})
+    assert (len(vectors), net.ended["a"], net.participants["a"].refusals) == (
+        net.learner.iterations,
+        [Outcome.DONE],
+        {},
+    )
     np.testing.assert_array_equal(net.models["a"].rows, last_model(net, recorded).rows)
     for vector in vectors:
         theirs = [p for p in recorded if kind(p) == "up" and net.open(p).round == net.open(vector).round]
@@ -67,7 +71,7 @@ def test_an_edge_completes_a_window_with_a_released_coordinator_and_released_pee
 @pytest.mark.parametrize("policy", NOISES)
 def test_a_coordinator_completes_a_window_with_released_edges_in_words_that_they_read(policy):
     net, recorded = Net("abc", policy, videos=3), recording(policy)
-    net.members.clear()
+    net.participants.clear()
     net.now += PERIOD
     net.run(net.coordinator.tick(net.now))
     for packet in recorded:
@@ -93,8 +97,8 @@ def test_released_keys_pins_and_models_open_whole(tmp_path):
     state, handed_out = CoordinatorState(tmp_path / "coordinator"), files.read_cohort(tmp_path / "cohort.json")
     assert identity.card.fingerprint == "0422 e21d 8965 6057 4610 658c 6b99 d78b"
     assert state.identity().card == pinned.coordinator
-    assert [card.name for card in handed_out.members] == ["ann", "bob", "cat"]
-    assert pinned.members == handed_out.members[:2]  # ann had revoked cat
+    assert [card.name for card in handed_out.edges] == ["ann", "bob", "cat"]
+    assert pinned.edges == handed_out.edges[:2]  # ann had revoked cat
     assert state.enroll("main", []) == handed_out
     assert state.cohort_file("main").read_bytes() == (tmp_path / "cohort.json").read_bytes()
 

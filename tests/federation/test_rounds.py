@@ -22,7 +22,7 @@ def test_without_noise_three_windows_give_the_in_process_model(policy):
     net = Net(policy=policy)
     edges = {
         name: build_edge(Settings(policy), CatalogMetadata.plain(50), 5, RandomGenerator([ord(name)]))
-        for name in net.members
+        for name in net.participants
     }
     reference = InProcess(net.learner, 50, 0.0, seed=0)
     for start in np.arange(3) * PERIOD:
@@ -37,13 +37,13 @@ def test_without_noise_three_windows_give_the_in_process_model(policy):
     for name in edges:
         assert_same_model(net.models[name], expected)
         assert net.ended[name] == [Outcome.DONE] * 3
-        assert not net.members[name].refusals
+        assert not net.participants[name].refusals
 
 
-def test_the_sum_carries_the_most_noise_that_any_member_wants_and_each_release_says_so():
+def test_the_sum_carries_the_most_noise_that_any_edge_wants_and_each_release_says_so():
     net = Net(videos=5000, noise=1.0)
     net.start("c", rules=replace(net.rules, noise=5.0))
-    net.next_views = {name: synthetic_window(net.rng, 5000, views=0) for name in net.members}
+    net.next_views = {name: synthetic_window(net.rng, 5000, views=0) for name in net.participants}
     assert net.window() == Outcome.DONE
     assert net.model.sums.std() == pytest.approx(5.0, rel=0.04)
     assert {(own[0].epsilon, own[0].delta) for own in net.releases.values()} == {(noise.epsilon(5.0, 4), noise.DELTA)}
@@ -80,7 +80,7 @@ def test_the_model_follows_the_coordinators_catalog_and_keeps_what_it_knew():
 
 def test_a_new_edge_starts_warm_from_the_retained_model():
     net = Net(videos=10_000)
-    del net.members["d"]
+    del net.participants["d"]
     net.window()
     net.start("d")
     assert len(net.retained) > 1
@@ -114,33 +114,33 @@ def test_a_roster_may_overtake_its_model():
 
 def test_an_offline_edge_does_not_stall_its_cohort():
     net = Net()
-    del net.members["b"]
+    del net.participants["b"]
     assert net.window() == Outcome.DONE
     assert net.finished[-1].roster == ("a", "c", "d")
 
 
 def test_below_its_minimum_an_edge_sends_nothing_and_says_why():
     net = Net()
-    del net.members["c"], net.members["d"]
+    del net.participants["c"], net.participants["d"]
     assert net.window() == Outcome.FEW
     assert not any(net.releases.values())
-    assert net.members["a"].trouble == "its minimum roster is 3 edges, and only 2 answered the roll call"
+    assert net.participants["a"].trouble == "its minimum roster is 3 edges, and only 2 answered the roll call"
     net.start("c")
     assert net.window() == Outcome.DONE
-    assert net.members["a"].trouble == ""
+    assert net.participants["a"].trouble == ""
 
 
 def test_with_too_few_pins_an_edge_does_not_even_answer():
     net = Net("ab")
     assert net.window() == Outcome.FEW
     assert all("/down/" in packet.topic for packet in net.sent)
-    assert "only 2 pinned" in net.members["a"].trouble
+    assert "only 2 pinned" in net.participants["a"].trouble
 
 
 def test_an_edge_with_a_higher_minimum_sits_out_without_stopping_the_others():
     net = Net("abcde")
     net.start("a", rules=replace(net.rules, min_roster=5))
-    del net.members["e"]
+    del net.participants["e"]
     assert net.window() == Outcome.DONE
     assert net.finished[-1].roster == ("b", "c", "d")
 
@@ -148,10 +148,10 @@ def test_an_edge_with_a_higher_minimum_sits_out_without_stopping_the_others():
 def test_a_newcomer_waits_until_the_others_have_pinned_it():
     net = Net("abcd")
     for name in "bc":
-        net.members[name].cohort = replace(net.cohort, members=net.cohort.members[1:])
+        net.participants[name].cohort = replace(net.cohort, edges=net.cohort.edges[1:])
     assert net.window() == Outcome.DONE
     assert net.finished[-1].roster == ("b", "c", "d")
-    assert "left off the roster" in net.members["a"].trouble
+    assert "left off the roster" in net.participants["a"].trouble
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
@@ -180,7 +180,7 @@ def test_earlier_views_are_carried_only_while_nobody_leaves_the_roster_or_restar
                 earlier_videos=np.array([49]),
                 earlier_counts=np.array([7.0]),
             )
-            for name in net.members
+            for name in net.participants
         }
         first = len(net.sent)
         assert net.window() == Outcome.DONE
@@ -190,7 +190,7 @@ def test_earlier_views_are_carried_only_while_nobody_leaves_the_roster_or_restar
 
     fresh = itertools.count()
     assert [carried(), carried(), carried()] == [set(), {0}, {0, 1}]
-    del net.members["d"]
+    del net.participants["d"]
     assert [carried(), carried()] == [set(), {3}]
     net.start("a")
     assert [carried(), carried()] == [set(), {5}]

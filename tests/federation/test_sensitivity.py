@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edged.core.model import Window
-from edged.federation.member.vectors import exact_vector
+from edged.federation.participation.vectors import exact_vector
 from tests.rigs.windows import learner_of
 
 VIDEOS = 6

@@ -100,7 +100,7 @@ def test_an_endless_line_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("cell", "name"),
+    ("value", "name"),
     [
         (" cafe\u0301\xa0", "café"),
         ("\x1b[31mred\x1b[0m\0", "red"),
@@ -110,12 +110,12 @@ def test_an_endless_line_is_refused():
         ("half\ud83c", "half"),
     ],
 )
-def test_names_get_one_spelling(cell, name):
-    assert tidy(cell) == name
+def test_names_get_one_spelling(value, name):
+    assert tidy(value) == name
 
 
 @given(st.text("'=+-@a1(", min_size=1))
-def test_a_guarded_cell_is_no_formula_and_reads_back(name):
+def test_a_guarded_value_is_no_formula_and_reads_back(name):
     assert spreadsheet_safe(name)[0] not in "=+-@"
     assert tidy(spreadsheet_safe(name)) == name
 

@@ -12,13 +12,13 @@ from tests.support.traces import read
 MOMENT = datetime(2024, 1, 31, 21, 5, 9, tzinfo=UTC).timestamp()
 
 
-def times(folder, *cells, separator="\t", name="time", **options):
-    content = "".join(f"{cell}{separator}v\n" for cell in cells)
+def times(folder, *texts, separator="\t", name="time", **options):
+    content = "".join(f"{text}{separator}v\n" for text in texts)
     return read(folder, f"{name}{separator}video\n{content}", **options).times.tolist()
 
 
 @pytest.mark.parametrize(
-    "cell",
+    "text",
     [
         *("1706735109", "1706735109000", "1706735109000000", "1706735109000000000", "1706735109.0", "1.706735109e9"),
         *("1,706,735,109", "1 706 735 109", "1706735109,0", "20240131210509"),
@@ -39,12 +39,12 @@ def times(folder, *cells, separator="\t", name="time", **options):
         *("31. 1. 2024 22:05:09 SEČ", "24. 1. 31. 21:05:09", "31/Jan/2024:21:05:09.000"),
     ],
 )
-def test_each_spelling_of_a_time_is_the_same_instant(tmp_path, cell):
-    assert times(tmp_path, cell) == [MOMENT]
+def test_each_spelling_of_a_time_is_the_same_instant(tmp_path, text):
+    assert times(tmp_path, text) == [MOMENT]
 
 
 @pytest.mark.parametrize(
-    "cell",
+    "text",
     [
         "",
         "soon",
@@ -59,9 +59,9 @@ def test_each_spelling_of_a_time_is_the_same_instant(tmp_path, cell):
         "1 May June 2024",
     ],
 )
-def test_what_is_no_time_is_refused_with_its_line(tmp_path, cell):
+def test_what_is_no_time_is_refused_with_its_line(tmp_path, text):
     with pytest.raises(UserError, match=r"line 3: the time .* is not a date or a number"):
-        times(tmp_path, "5", cell)
+        times(tmp_path, "5", text)
 
 
 def test_dates_that_fit_both_orders_need_the_option(tmp_path):
@@ -109,5 +109,5 @@ def test_a_date_that_strftime_wrote_reads_back(moment):
 
 
 @given(st.text("0123456789-/.,:+ eTZjanpm٣²", max_size=30))
-def test_no_cell_reads_as_infinite(cell):
-    assert not any(map(math.isinf, (*read_date(cell), *read_number(cell))))
+def test_no_value_reads_as_infinite(text):
+    assert not any(map(math.isinf, (*read_date(text), *read_number(text))))

@@ -42,8 +42,8 @@ def parse(content, **options):
     return parse_catalog(content if isinstance(content, bytes) else content.encode(), "catalog", **options)
 
 
-def one(field, cell):
-    return getattr(parse(f'id,url,{field}\na,{URL},"{cell}"\n')[0], field)
+def one(field, text):
+    return getattr(parse(f'id,url,{field}\na,{URL},"{text}"\n')[0], field)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_an_ordinary_catalog_reads_as_a_clean_one(content):
 
 
 @pytest.mark.parametrize(
-    ("field", "cell", "value"),
+    ("field", "text", "value"),
     [
         *(("size", "1,000", 1000), ("size", "1.5 GB", 1_500_000_000), ("size", "2MiB", 2 << 20), ("size", "n/a", None)),
         *(("duration", "1:02:03", 3723), ("duration", "62:03", 3723), ("duration", "", None)),
@@ -71,17 +71,17 @@ def test_an_ordinary_catalog_reads_as_a_clean_one(content):
         *(("released", "2024", 1704067200), ("released", "45292", 1704067200), ("released", "20240101", 1704067200)),
     ],
 )
-def test_optional_values_are_read_as_people_write_them(field, cell, value):
-    assert one(field, cell) == value
+def test_optional_values_are_read_as_people_write_them(field, text, value):
+    assert one(field, text) == value
 
 
 @pytest.mark.parametrize(
-    ("field", "cell"),
+    ("field", "text"),
     [("size", "-1"), ("size", "2.5"), ("size", "big GB"), ("duration", "inf"), ("duration", "-3"), ("episode", "two")],
 )
-def test_a_wrong_value_is_refused_with_its_line(field, cell):
-    with pytest.raises(UserError, match=f"line 2: {field} '{cell}'"):
-        one(field, cell)
+def test_a_wrong_value_is_refused_with_its_line(field, text):
+    with pytest.raises(UserError, match=f"line 2: {field} '{text}'"):
+        one(field, text)
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def test_the_command_writes_a_catalog_that_is_safe_in_a_spreadsheet_and_reads_ba
         assert (done.returncode, done.stderr) == (0, "Videos: 2. Left out: not videos (1)\n")
         assert read_catalog(tmp_path / name) == scan_folder(root, BASE).entries
     lines = (tmp_path / "catalog.csv").read_text("utf-8-sig").splitlines()
-    assert [cell for row in csv.reader(lines) for cell in row if cell.startswith(("=", "@"))] == []
+    assert [value for row in csv.reader(lines) for value in row if value.startswith(("=", "@"))] == []
 
 
 def test_the_command_converts_an_ambiguous_catalog_once_told_how_to_read_it(tmp_path):

@@ -1,4 +1,4 @@
-"""A coordinator and its members joined in memory, with a place to stand between them."""
+"""A coordinator and its edges joined in memory, with a place to stand between them."""
 
 import hashlib
 from collections import defaultdict, deque
@@ -10,9 +10,9 @@ from edged.federation.coordination.coordinator import Coordinator, Finished, Pro
 from edged.federation.edge import Release
 from edged.federation.framing import Topic
 from edged.federation.keys import Cohort, Identity
-from edged.federation.member.held_model import Published
-from edged.federation.member.participant import Ended, Participant, Rules, Send
 from edged.federation.messages import GlobalModel, pack
+from edged.federation.participation.held_model import Published
+from edged.federation.participation.participant import Ended, Participant, Rules, Send
 from tests.rigs.windows import learner_of, synthetic_window, video_ids
 
 HOURS = 6.0
@@ -35,7 +35,7 @@ class Net:
         progress = Progress(GlobalModel(self.learner.initial(videos), self.videos))
         self.coordinator = Coordinator(self.boss, self.cohort, self.learner, progress, Timing(PERIOD))
         self.now, self.rng = 1e9, np.random.default_rng(1)
-        self.members, self.models, self.signed_at, self.next_views = {}, {}, {}, {}
+        self.participants, self.models, self.signed_at, self.next_views = {}, {}, {}, {}
         self.releases, self.taken, self.ended = defaultdict(list), defaultdict(list), defaultdict(list)
         self.finished, self.sent, self.retained = [], [], {}
         self.tamper = lambda packet, to: [packet]  # what `to`, a name or "coordinator", gets in place of `packet`
@@ -50,7 +50,7 @@ class Net:
     def start(self, name, *, rules=None, cohort=None, slots_of=lambda videos: np.arange(len(videos))):
         """Start or restart an edge, which keeps its last release and its model's date, and gets the retained model."""
         last = (self.releases[name][-1].window, self.now - PERIOD) if self.releases[name] else None
-        self.members[name] = Participant(
+        self.participants[name] = Participant(
             identity(name),
             cohort or self.cohort,
             rules or self.rules,
@@ -65,7 +65,7 @@ class Net:
     def give(self, name, *packets):
         """Hand packets to one edge, and return those that it sends."""
         sent = []
-        for event in [event for packet in packets for event in self.members[name].receive(packet, self.now)]:
+        for event in [event for packet in packets for event in self.participants[name].receive(packet, self.now)]:
             match event:
                 case Send():
                     sent += event.packets
@@ -77,7 +77,7 @@ class Net:
                     views = self.next_views.pop(name, None) or synthetic_window(self.rng, len(self.videos), 40, HOURS)
                     self.releases[name].append(event)
                     self.taken[name].append(views)
-                    sent += self.members[name].release(views)
+                    sent += self.participants[name].release(views)
         return sent
 
     def run(self, events):
@@ -91,7 +91,7 @@ class Net:
             if event.retained:
                 self.retained[event.topic] = event
             if "/down/" in event.topic:
-                for name in list(self.members):
+                for name in list(self.participants):
                     pending += self.give(name, *self.tamper(event._replace(retained=False), name))
             else:
                 for packet in self.tamper(event, "coordinator"):

@@ -1,7 +1,7 @@
 """The windowed likelihood of the mutually exciting process, and its fit by multiplicative updates.
 
 An edge's vector holds the data terms of the gradient, each multiplied by its parameter. Such a product is the number
-of views that the parameter explains, so it is small and bounded and suits fixed point. The integral terms follow from
+of views that the parameter explains, so it is small and bounded and suits fixed point. The integral terms come from
 the exposure, which is each video's decayed count integrated over the window.
 """
 
@@ -112,16 +112,16 @@ class ExcitationLearner(Learner):
     def _integral(hours: Floats | float) -> Floats:
         return np.asarray(-np.expm1(-DECAY_PER_HOUR * hours) / DECAY_PER_HOUR)
 
-    def plausible(self, total: Floats, hours: float, members: int, noise: float) -> bool:
+    def plausible(self, total: Floats, hours: float, edges: int, noise: float) -> bool:
         terms = Terms.of(total)
         return bool(
             np.all(np.isfinite(total))
             and np.all(total[:-1] >= -1e-6)
-            and terms.explained.sum() <= 2 * members * MOST_VIEWS
-            and terms.exposure.sum() <= members * MOST_VIEWS * hours
+            and terms.explained.sum() <= 2 * edges * MOST_VIEWS
+            and terms.exposure.sum() <= edges * MOST_VIEWS * hours
         )
 
-    def step(self, model: Model, total: Floats, hours: float, members: int, noise: float, iteration: int) -> Model:
+    def step(self, model: Model, total: Floats, hours: float, edges: int, noise: float, iteration: int) -> Model:
         terms = Terms.of(total)
         # Most of a large catalog explains nothing, and sinks to the floor without any arithmetic.
         live = np.flatnonzero((terms.explained[:, 0] > 0) | (terms.explained[:, 1] > 0) | (terms.exposure > 0))
@@ -133,7 +133,7 @@ class ExcitationLearner(Learner):
         rows = np.full(model.rows.shape, FLOOR, np.float32)
         rows[live] = np.hstack(
             (
-                _best(for_base, members * hours)[:, None],
+                _best(for_base, edges * hours)[:, None],
                 response,
                 _best(for_influence, exposure[:, None] * all_response),
             )

@@ -92,10 +92,10 @@ class PaperChooser(Chooser):
         shortlist, rng = self._shortlists.get(pool, NONE), self._context.rng
         for size in (2 * self._context.count, 32 * self._context.count):
             whole = len(shortlist) <= size
-            places = (
+            positions = (
                 rng.uniform(len(shortlist)).argsort() if whole else (rng.uniform(size) * len(shortlist)).astype(int)
             )
-            videos = shortlist[places]
+            videos = shortlist[positions]
             yield from zip(videos.tolist(), self._predictor.utility(videos, hours).tolist(), strict=True)
             if whole:
                 return

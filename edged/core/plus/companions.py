@@ -33,7 +33,7 @@ def episodes_around(metadata: CatalogMetadata, video: int) -> list[int]:
 
 
 def company_of(strata: Strata, memory: BatchMemory, real: int, hours: float) -> Company:
-    """For a miss. It follows the last batch of a near episode, else of the show, else one with it as a decoy."""
+    """For a miss. It continues the last batch of a near episode, else of the show, else one with it as a decoy."""
     metadata = strata.metadata
     if not metadata.is_in_order(real):
         return Company(memory.decoys_of(real) if _is_watched_again(strata, memory, real) else [], [])

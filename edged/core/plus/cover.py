@@ -17,11 +17,11 @@ from edged.core.plus.traits import GROUP_SHARE, GROUP_SIZE
 LOYAL = 2  # a return to a group is meant if the edge watches it this many times as often as the audience does
 WELL_LEARNED = 5000  # batches, after which the density ratio needs only every fourth
 MOST_CHOICES = 2  # private ones among matches: more spend the budget and the time faster, and buy nothing measurable
-RIVAL = 1.0  # the log-weights of two candidates for one place differ by no more than this
+RIVAL = 1.0  # the log-weights of two candidates for one decoy differ by no more than this
 
 
 class Cover:
-    """The decoys of one miss: `companions`, which must come along, and one or two `candidates` for each other place."""
+    """The decoys of one miss: `companions`, which must come along, and one or two `candidates` for each other one."""
 
     def __init__(
         self, context: Context, strata: Strata, memory: BatchMemory, occasion: Occasion, company: Company | None = None
@@ -39,13 +39,13 @@ class Cover:
             self._bring(company)
         self.candidates: list[list[int]] = []
         self._groups = set(map(self._metadata.group.item, self._taken))  # that have a member already
-        places = context.count - len(self.companions)
-        if places:
-            self._from_stand_ins(places)
-        if len(self.candidates) < places:
-            self._from_stratum(places - len(self.candidates))
-        if len(self.candidates) < places:
-            self._from_anywhere(places - len(self.candidates))
+        needed = context.count - len(self.companions)
+        if needed:
+            self._from_stand_ins(needed)
+        if len(self.candidates) < needed:
+            self._from_stratum(needed - len(self.candidates))
+        if len(self.candidates) < needed:
+            self._from_anywhere(needed - len(self.candidates))
 
     def record(self, decoys: list[int]) -> None:
         if self._learned and (self._memory.batches < WELL_LEARNED or self._memory.batches % 4 == 0):
@@ -70,15 +70,15 @@ class Cover:
 
     def _bring(self, company: Company) -> None:
         metadata, real, shows = self._metadata, self._real, list(company.shows)
-        place = metadata.host if self._strata.pool_size(real) > self._context.count else metadata.source
+        origin = metadata.host if self._strata.pool_size(real) > self._context.count else metadata.source
         for video in company.videos:
             if video in self._taken or video in self._avoid or not metadata.is_available(video, self._now):
                 shows.append(video)
-            elif place.item(video) == place.item(real):
+            elif origin.item(video) == origin.item(real):
                 self._taken.add(video)
                 self.companions.append(video)
         for show in filter(metadata.is_in_order, shows):
-            episodes = [each for each in episodes_around(metadata, show) if place.item(each) == place.item(real)]
+            episodes = [each for each in episodes_around(metadata, show) if origin.item(each) == origin.item(real)]
             ranking = self._matcher().among(episodes)
             self.companions += islice(filter(self._take, (video for video, _ in ranking)), 1)
 
@@ -121,9 +121,9 @@ class Cover:
         is_habit = is_loyal or is_household(memory, self._hours)
         if is_unlikely == is_habit:
             return is_habit or self._pool_is_small()
-        return self._is_followed() or self._pool_is_small()
+        return self._needs_stand_ins() or self._pool_is_small()
 
-    def _is_followed(self) -> bool:
+    def _needs_stand_ins(self) -> bool:
         """Whether the real video's group needs stand-ins that are like it, as every channel does.
 
         A series can do with companions if its episodes have an order, and its pool has matches for any of them.
@@ -136,7 +136,7 @@ class Cover:
 
     def _from_stratum(self, needed: int) -> None:
         group_of, real = self._metadata.group.item, self._real
-        founding = group_of(real) >= 0 and not self._memory.tied.item(group_of(real)) and self._is_followed()
+        founding = group_of(real) >= 0 and not self._memory.tied.item(group_of(real)) and self._needs_stand_ins()
         ranking: Ranking
         if founding or self._strata.counted.item(real):
             ranking = self._matcher().in_stratum(founding=founding)

@@ -78,5 +78,5 @@ class LearnedMatcher:
             earlier = recalled[FROM_HISTORY * count :]
             earlier[:] = metadata.next_episode.take(earlier)
         # Beside four videos from one stretch, a fifth from another could only be a decoy.
-        places = self._strata.places.take(recalled)
+        places = self._strata.positions.take(recalled)
         return recalled[(places >= start) & (places < stop)]

@@ -1,7 +1,7 @@
 """Candidates that match the real video: drawn by popularity, near a blurred copy of its traits.
 
 The copy, the *anchor*, is the real video's traits plus Gaussian noise. A candidate v is then drawn in proportion to
-share(v) * exp(-|traits(v) - anchor|^2 / 2 blur^2). If misses follow those shares, that is exactly the distribution of
+share(v) * exp(-|traits(v) - anchor|^2 / 2 blur^2). If misses have those shares, that is exactly the distribution of
 the real video given the anchor, so the members are exchangeable. Plain nearest neighbours would leave the real video
 in the middle of its batch.
 """

@@ -28,7 +28,7 @@ class BatchMemory(Saved):
         self.likeness = DensityRatio()
         self.watched_at = np.zeros(0, np.int64)  # where in the history each video was last the real one
         self.watches = np.zeros(0, np.uint8)  # how often it was, up to 2
-        self.ties: list[int] = []  # the batches that tied groups together, each followed by -1
+        self.ties: list[int] = []  # the batches that tied groups together, each ended by -1
         self.fetched_at = np.zeros(0, np.int64)  # where each was last a member; and last NEVER for the slot -1
         self.fetches = np.zeros(0, np.int32)  # how often each was a member
         self.tied = np.zeros(1, np.bool_)  # for each group, and last False for a video in none
@@ -43,10 +43,10 @@ class BatchMemory(Saved):
         videos, self._group, self._channel = len(metadata), metadata.group, metadata.channel
         self.watched_at, self.watches = grown(self.watched_at, videos, NEVER), grown(self.watches, videos)
         self.likeness.set_metadata(metadata)
-        places = np.arange(max(self.written - HISTORY, 0), self.written)
+        positions = np.arange(max(self.written - HISTORY, 0), self.written)
         self.fetched_at = np.full(videos + 1, NEVER)
-        np.maximum.at(self.fetched_at, self.history[places % HISTORY], places)
-        self.fetches = np.bincount(self.history[places % HISTORY], minlength=videos).astype(np.int32)
+        np.maximum.at(self.fetched_at, self.history[positions % HISTORY], positions)
+        self.fetches = np.bincount(self.history[positions % HISTORY], minlength=videos).astype(np.int32)
         self.tied, self._tie_of = np.zeros(self._group.max(initial=-1) + 2, np.bool_), {}
         self._tie_of_channel = {}
         self._group_watched_at = np.full(len(self.tied), NEVER)
@@ -135,11 +135,11 @@ class BatchMemory(Saved):
         """By its first tie. A channel that is in several pools has a group, and so a tie, in each."""
         return [other for other in self._tie_of_channel.get(channel, ()) if other != channel]
 
-    def _tie(self, members: list[int]) -> None:
-        channels = [channel for channel in map(self._channel.item, members) if channel >= 0]
+    def _tie(self, videos: list[int]) -> None:
+        channels = [channel for channel in map(self._channel.item, videos) if channel >= 0]
         for channel in channels:
             self._tie_of_channel.setdefault(channel, channels)
-        groups = [group for group in dict.fromkeys(map(self._group.item, members)) if group >= 0]
+        groups = [group for group in dict.fromkeys(map(self._group.item, videos)) if group >= 0]
         for group in groups:
             self._tie_of.setdefault(group, groups)
             self.tied[group] = True

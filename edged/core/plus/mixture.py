@@ -1,6 +1,6 @@
 """The private utility of ppvf-plus: the probability that the next view is of this video, as a mixture of guesses.
 
-The guesses are this edge's recent views, the episodes that follow them, and the shares of the audience or else of
+The guesses are this edge's recent views, the episodes after them, and the shares of the audience or else of
 the cohort. Their weights are learned online, by expectation-maximisation on the views, and never leave the edge.
 """
 
@@ -38,7 +38,7 @@ class Mixture(Predictor):
         self._shares = np.zeros((0, SHARES), np.float32)
         self._metadata = CatalogMetadata.plain(0)
         self._channels = self._metadata.channel
-        self._channel_views = np.zeros(1)  # the longest memory's counts for each channel, and a spare place
+        self._channel_views = np.zeros(1)  # the longest memory's counts for each channel, and a spare entry
         self._model: Model | None = None
         self._forecast: Forecast | None = None
         self._reweigh()
@@ -50,9 +50,9 @@ class Mixture(Predictor):
 
     def adopt(self, model: Model) -> None:
         self._model = model
-        self.follow(self._forecast)
+        self.set_forecast(self._forecast)
 
-    def follow(self, forecast: Forecast | None) -> None:
+    def set_forecast(self, forecast: Forecast | None) -> None:
         self._forecast = forecast
         self._channels = counted_channels(self._metadata, forecast)
         if self._model is not None:
@@ -72,8 +72,8 @@ class Mixture(Predictor):
         if (channel := self._metadata.channel.item(video)) >= 0:
             self._channel_views[channel] += growth.item(OWN - 1)
         counts[:OWN] += growth[:OWN]
-        if (following := self._metadata.next_episode.item(video)) >= 0:
-            self.counts[following, OWN:] += growth[OWN:]
+        if (next_episode := self._metadata.next_episode.item(video)) >= 0:
+            self.counts[next_episode, OWN:] += growth[OWN:]
         self.views += 1
         if self.views % EPOCH == 0:
             self.counts /= GROWTH[EPOCH]

@@ -1,4 +1,4 @@
-"""What follows from the public model alone. The edges of a replay share one copy."""
+"""What is derived from the public model alone. The edges of a replay share one copy."""
 
 from functools import lru_cache
 

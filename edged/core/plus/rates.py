@@ -66,15 +66,15 @@ class RateLearner(Learner):
         into[videos] += np.minimum(counts, CLIP)
         np.add.at(into, len(model.rows) + window.fetched, 1.0)
 
-    def plausible(self, total: Floats, hours: float, members: int, noise: float) -> bool:
+    def plausible(self, total: Floats, hours: float, edges: int, noise: float) -> bool:
         views, fetches = np.split(total, 2)
         return bool(
-            np.all((views >= -12 * noise) & (views <= members * CLIP + 12 * noise))
+            np.all((views >= -12 * noise) & (views <= edges * CLIP + 12 * noise))
             and np.all(fetches >= 0)
-            and fetches.sum() <= members * MOST_FETCHES
+            and fetches.sum() <= edges * MOST_FETCHES
         )
 
-    def step(self, model: Model, total: Floats, hours: float, members: int, noise: float, iteration: int) -> Model:
+    def step(self, model: Model, total: Floats, hours: float, edges: int, noise: float, iteration: int) -> Model:
         views, fetches = np.split(total, 2)
         rows = model.rows * np.tile(KEEP, 2).astype(np.float32)
         rows[:, VIEWS] += views[:, None]
@@ -92,5 +92,5 @@ class RateLearner(Learner):
 
     @staticmethod
     def _next_span(seconds: float, fetches: float) -> float:
-        """Windows follow the traffic, so that a memory holds about as much evidence in a village as in a city."""
+        """Windows adapt to the traffic, so that a memory holds about as much evidence in a village as in a city."""
         return round(min(max(seconds * min(FETCHES_PER_WINDOW / (fetches + 1), 2), SHORTEST_SPAN), LONGEST_SPAN))

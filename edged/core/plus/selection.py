@@ -43,9 +43,9 @@ class PlusChooser(ShowChooser):
 
     def adopt(self, model: Model) -> None:
         self._model = model
-        self.follow(self._forecast)
+        self.set_forecast(self._forecast)
 
-    def follow(self, forecast: Forecast | None) -> None:
+    def set_forecast(self, forecast: Forecast | None) -> None:
         self._forecast = forecast
         if self._model is not None:
             self._strata = strata_of(self._metadata, forecast, self._model)
@@ -61,9 +61,9 @@ class PlusChooser(ShowChooser):
     def batch_of(self, video: int) -> list[int]:
         return [video, *self.cover.mates_of(video)]
 
-    def awaits(self, video: int, following: Collection[int]) -> bool:
+    def awaits(self, video: int, next_episodes: Collection[int]) -> bool:
         memory = self.cover
-        is_newer = [memory.fetched_at.item(each) > memory.watched_at.item(video) for each in following]
+        is_newer = [memory.fetched_at.item(each) > memory.watched_at.item(video) for each in next_episodes]
         return memory.batches_since(video) < math.inf and 2 * sum(is_newer) <= len(is_newer)
 
     def _complete(self, cover: Cover, hours: float) -> Choice:
@@ -86,7 +86,7 @@ class PlusChooser(ShowChooser):
         ledger, public, (least, most) = self._context.ledger, self._strata.share.item, self._strata.share_range
         decoys, contested = [rivals[0] for rivals in candidates], []
         charged: list[int] = []
-        for place, rivals in enumerate(candidates):
+        for index, rivals in enumerate(candidates):
             first, second = rivals[0], rivals[-1]
             # A first draw that is not admitted stays the decoy: passing it over would favour the popular.
             if (
@@ -94,12 +94,12 @@ class PlusChooser(ShowChooser):
                 and admits(ledger, first, public(first), least, most)
                 and admits(ledger, second, public(second), least, most)
             ):
-                contested.append(place)
+                contested.append(index)
                 charged += rivals
         if contested:
             scale = max(len(self._context.cache.sizes), 1) / FULL_SCORE
             scores = [min(each * scale, 1.0) for each in self._predictor.utility(np.array(charged), hours).tolist()]
             epsilon, uniforms = ledger.cost / MILLIONTHS, self._context.rng.uniform(len(contested)).tolist()
-            for place, one, other, uniform in zip(contested, scores[::2], scores[1::2], uniforms, strict=True):
-                decoys[place] = candidates[place][uniform >= chance_of_first(one, other, epsilon, SENSITIVITY)]
+            for index, one, other, uniform in zip(contested, scores[::2], scores[1::2], uniforms, strict=True):
+                decoys[index] = candidates[index][uniform >= chance_of_first(one, other, epsilon, SENSITIVITY)]
         return Choice(decoys, charged)

@@ -20,7 +20,7 @@ from edged.core.plus.traits import POPULARITY, describe
 STRATA = 16  # in a pool: with or without each of a group, an episode before, an episode after and a date
 FEWEST = 24  # a stretch with fewer videos takes in its neighbours
 
-Stretch = tuple[int, int]  # the start and stop of some places in an order
+Stretch = tuple[int, int]  # the start and stop of some positions in an order
 
 
 class Urn:
@@ -51,10 +51,10 @@ class CatalogOrder:
         self.stratum: NDArray[np.int32] = np.append(stratum, -1).astype(np.int32)  # and last that of the slot -1
         listed = np.flatnonzero(metadata.listed)
         self.videos = listed[np.lexsort((metadata.released[listed], stratum[listed]))]
-        self.places = _places(self.videos, len(metadata))
+        self.positions = _positions(self.videos, len(metadata))
         self.bounds = _bounds(stratum[self.videos], (metadata.pool.max(initial=0) + 1) * STRATA)
         self.released = array("d", metadata.released[self.videos].tobytes())  # quicker to bisect than numpy's
-        self.undated = np.flatnonzero(~self.dated[self.videos])  # places in `videos`
+        self.undated = np.flatnonzero(~self.dated[self.videos])  # positions in `videos`
         grouped = listed[metadata.group[listed] >= 0]
         self.grouped = grouped[np.lexsort((metadata.released[grouped], metadata.group[grouped]))]
         self.group_bounds = _bounds(metadata.group[self.grouped], metadata.group.max(initial=-1) + 1)
@@ -79,11 +79,11 @@ class CatalogOrder:
         return start, bisect_right(self.group_released, now, start, stop)
 
 
-def _places(order: Ints, videos: int) -> NDArray[np.int32]:
+def _positions(order: Ints, videos: int) -> NDArray[np.int32]:
     """Of each slot in `order`, or -1; and last -1 for the slot -1."""
-    places = np.full(videos + 1, -1, np.int32)
-    places[order] = np.arange(len(order))
-    return places
+    positions = np.full(videos + 1, -1, np.int32)
+    positions[order] = np.arange(len(order))
+    return positions
 
 
 def _bounds(keys: NDArray[np.integer], count: int) -> "array[int]":
@@ -107,11 +107,13 @@ class Strata:
             )
         self.share_range = float(self.share.min(initial=1)), float(self.share.max(initial=0))
         self.traits = describe(metadata, self.share, forecast)
-        videos, self.places, self._levels = self.order.videos, self.order.places, array("f")
-        if forecast and len(places := self.order.undated):
-            videos, undated, level = videos.copy(), videos[places], self.traits[POPULARITY]
-            videos[places] = undated[np.argsort(self.order.stratum[undated] * 1024.0 + level[undated], kind="stable")]
-            self.places, self._levels = _places(videos, len(metadata)), array("f", level[videos].tobytes())
+        videos, self.positions, self._levels = self.order.videos, self.order.positions, array("f")
+        if forecast and len(positions := self.order.undated):
+            videos, undated, level = videos.copy(), videos[positions], self.traits[POPULARITY]
+            videos[positions] = undated[
+                np.argsort(self.order.stratum[undated] * 1024.0 + level[undated], kind="stable")
+            ]
+            self.positions, self._levels = _positions(videos, len(metadata)), array("f", level[videos].tobytes())
         self.videos, self.grouped = Urn(videos, self.share), Urn(self.order.grouped, self.share)
 
     def pool_size(self, video: int) -> int:

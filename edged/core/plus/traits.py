@@ -8,7 +8,7 @@ from edged.core.arrays import Ints, Singles
 from edged.core.counts import Forecast
 from edged.core.metadata import USUAL_BYTES_A_SECOND, CatalogMetadata
 
-# Those that follow from the catalog and the counts, and then those that depend on the moment and on the edge.
+# Those that come from the catalog and the counts, and then those that depend on the moment and on the edge.
 POPULARITY, RECENT, LASTING, BEFORE, DURATION, EPISODES_BEFORE, EPISODES_LEFT = range(7)
 GROUP_SHARE, GROUP_LEVEL, GROUP_SIZE, GROUP_DURATION = range(7, 11)
 AGE, LAG, LAG_BEFORE, FETCHES, AHEAD = range(11, 16)
@@ -45,9 +45,9 @@ def describe(metadata: CatalogMetadata, share: Singles, forecast: Forecast | Non
     return traits
 
 
-def _log_steps(following: Ints) -> Singles:
+def _log_steps(successor: Ints) -> Singles:
     """The log of 1 plus how many steps lead from each slot to -1. Each round doubles how far `ahead` points."""
-    ahead = np.append(following, -1)
+    ahead = np.append(successor, -1)
     steps = (ahead >= 0).astype(np.float32)
     for _ in range(DOUBLINGS):
         steps, ahead = steps + steps.take(ahead), ahead.take(ahead)

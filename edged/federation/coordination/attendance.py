@@ -1,4 +1,4 @@
-"""Which members to leave off the roster, since a vector that is promised and not sent voids a window for everyone."""
+"""Which edges to leave off the roster, since a vector that is promised and not sent voids a window for everyone."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

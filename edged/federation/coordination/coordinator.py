@@ -32,7 +32,7 @@ _LONGEST_ROLL_SECONDS = 30.0
 
 @dataclass(frozen=True)
 class Timing:
-    period: float | None = None  # seconds between windows; None follows the model
+    period: float | None = None  # seconds between windows; None leaves it to the model
     patience: float = 120.0  # seconds to wait for one iteration's vectors
 
 
@@ -46,7 +46,7 @@ class Progress:
 
 
 class Finished(NamedTuple):
-    """A window has ended. Save the progress before sending the packets that follow."""
+    """A window has ended. Save the progress before sending the packets after it."""
 
     window: int
     outcome: Outcome
@@ -73,7 +73,7 @@ class Coordinator:
         self, identity: Identity, cohort: Cohort, learner: Learner, progress: Progress, timing: Timing
     ) -> None:
         self.cohort, self.progress = cohort, progress
-        self.videos = progress.global_model.videos  # the catalog, which the model follows from the next roll call
+        self.videos = progress.global_model.videos  # the catalog, which the model takes up at the next roll call
         self.refusals: Counter[str] = Counter()
         self._identity, self._learner, self._timing = identity, learner, timing
         self._window: _Window | None = None
@@ -86,9 +86,9 @@ class Coordinator:
         return [*self._finish(Outcome.INTERRUPTED, now), *self._announce(now)]
 
     def enrol(self, cohort: Cohort, now: float) -> list[Event]:
-        """Follow a changed list of members."""
+        """Take up a changed list of edges."""
         self.cohort, window = cohort, self._window
-        if window and any(card not in cohort.members for card in window.answers):
+        if window and any(card not in cohort.edges for card in window.answers):
             return self._finish(Outcome.INTERRUPTED, now)
         return []
 
@@ -107,7 +107,7 @@ class Coordinator:
 
     def call(self, now: float, span: float | None = None) -> list[Event]:
         """Open a window over the last `span` seconds; by default, over the time since the last one."""
-        events = self._follow_catalog(now)
+        events = self._take_up_catalog(now)
         self._window = _Window(RoundId(self._next_number(now)), self.progress.global_model, span, now)
         return [*events, *self._seal("call", self._window.at, pack(Call(self._model_digest, dummies=True)))]
 
@@ -117,7 +117,7 @@ class Coordinator:
             address = Topic.parse(packet.topic)
             if address.edge is None or address.cohort != self.cohort.name:
                 raise Refused(Reason.TOPIC)
-            card = next((card for card in self.cohort.members if card.name == address.edge), None)
+            card = next((card for card in self.cohort.edges if card.name == address.edge), None)
             if card is None:
                 raise Refused(Reason.STRANGER)
             part, window = framing.unseal(card, packet), self._window
@@ -134,7 +134,7 @@ class Coordinator:
         return self._timing.period or self.progress.global_model.model.span
 
     def _next_number(self, now: float) -> int:
-        """Edges expect numbers to rise. Following the clock lets a restored backup catch up at once."""
+        """Edges expect numbers to rise. Going by the clock lets a restored backup catch up at once."""
         self.progress.number = max(self.progress.number + 1, math.floor(now * 1000))
         return self.progress.number
 
@@ -150,7 +150,7 @@ class Coordinator:
     def _announce(self, now: float) -> list[Packet]:
         return self._publish(self.progress.global_model, RoundId(self._next_number(now)))
 
-    def _follow_catalog(self, now: float) -> list[Packet]:
+    def _take_up_catalog(self, now: float) -> list[Packet]:
         old = self.progress.global_model
         if list(old.videos) == list(self.videos):
             return []
@@ -167,7 +167,7 @@ class Coordinator:
         if answer.offer.name != card.name or not card.signed(answer.offer.signature, statement):
             raise Refused(Reason.FORGED)
         window.answers[card] = answer
-        return self._close_roll(window, now) if len(window.answers) == len(self.cohort.members) else []
+        return self._close_roll(window, now) if len(window.answers) == len(self.cohort.edges) else []
 
     def _close_roll(self, window: _Window, now: float) -> list[Event]:
         resting = self.attendance.resting
@@ -209,8 +209,8 @@ class Coordinator:
         return [*packets, *self._ask(window, replace(roster, model=self._model_digest), now)]
 
     def _next_model(self, window: _Window, roster: Roster, total: Floats) -> Model | None:
-        learner, model, members = self._learner, window.global_model.model, len(roster.offers)
-        terms = total, roster.span / 3600, members, noise.deviation(roster.noise, members)
+        learner, model, edges = self._learner, window.global_model.model, len(roster.offers)
+        terms = total, roster.span / 3600, edges, noise.deviation(roster.noise, edges)
         if not learner.plausible(*terms):
             return None
         if roster.noise and learner.clip:

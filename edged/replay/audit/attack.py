@@ -115,14 +115,14 @@ def _picks(members: Members, guess: NDArray[np.floating]) -> Floats:
 
 
 def _score(name: str, credit: Floats, kin: Ints) -> Score:
-    """The batches of one series stand or fall together, so they are worth fewer independent trials than they number.
+    """The batches of one series stand or fall together, so they are worth fewer independent samples than they number.
 
-    That many trials would have the same variance as these clusters of batches have (Kish's effective sample size).
+    That many samples would have the same variance as these clusters of batches have (Kish's effective sample size).
     """
     rate, clusters = float(credit.mean()), len(np.unique(kin))
     variance = np.square(np.bincount(kin, credit - rate)).sum() / len(credit) ** 2 * clusters / max(clusters - 1, 1)
-    trials = int(np.clip(round(rate * (1 - rate) / variance), 1, len(credit))) if variance > 1e-12 else len(credit)
-    return Score(name, rate, *wilson(rate, trials), trials)
+    samples = int(np.clip(round(rate * (1 - rate) / variance), 1, len(credit))) if variance > 1e-12 else len(credit)
+    return Score(name, rate, *wilson(rate, samples), samples)
 
 
 def _is_informed(members: Members, views_near: NDArray[np.float32] | None) -> bool:

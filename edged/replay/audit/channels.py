@@ -25,7 +25,7 @@ def name_channels(members: Members, real: Bools, beliefs: Iterable[Floats]) -> N
     wanted = np.bincount(edges, followed)[edges]
 
     def named(belief: Floats) -> float:
-        """Channels that tie for the last places share them."""
+        """Channels that tie for the last ranks share them."""
         level = np.unique(-belief.round(9), return_inverse=True)[1]
         ranks = edges * len(level) + level
         order = np.sort(ranks)

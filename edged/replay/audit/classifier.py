@@ -102,18 +102,18 @@ def _linear(members: Members, plain: Matrix, real: Bools, folds: Ints, penalty: 
         x /= scale
         weights, step, best = np.zeros(x.shape[1]), np.zeros(x.shape[1]), -np.inf
         for _ in range(12):
-            trial = weights + step
-            p = _softmax(weighted_sums(x, trial).astype(np.float64), sizes)
-            fit = np.log(p[truth] + 1e-300).sum() - penalty * trial @ trial / 2
+            proposed = weights + step
+            p = _softmax(weighted_sums(x, proposed).astype(np.float64), sizes)
+            fit = np.log(p[truth] + 1e-300).sum() - penalty * proposed @ proposed / 2
             if abs(fit - best) < 1e-4 * len(sizes):
                 break
             if fit < best:
                 step /= 2
                 continue
-            weights, best, weighted = trial, fit, x * p[:, None].astype(np.float32)
+            weights, best, weighted = proposed, fit, x * p[:, None].astype(np.float32)
             means = np.add.reduceat(weighted, sizes.cumsum() - sizes)
-            hessian = (x.T @ weighted - means.T @ means) + penalty * np.eye(len(trial))
-            step = np.linalg.solve(hessian, (truth - p).astype(np.float32) @ x - penalty * trial)
+            hessian = (x.T @ weighted - means.T @ means) + penalty * np.eye(len(proposed))
+            step = np.linalg.solve(hessian, (truth - p).astype(np.float32) @ x - penalty * proposed)
         odds[test] = weighted_sums(plain, weights / scale)[test]
     return odds
 

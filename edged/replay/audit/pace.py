@@ -31,7 +31,7 @@ def pace(members: Members, here: Timeline) -> Iterator[Columns]:
     spread = LATEST * shortest - np.minimum(STAYED_AFTER, EARLIEST * np.minimum(shortest, HOUR))
 
     earlier = metadata.previous_episode[videos]
-    before = here.nearest(members.at_edge(earlier, edges), turns, -1)  # the member that each follows, or -1
+    before = here.nearest(members.at_edge(earlier, edges), turns, -1)  # the member that each comes after, or -1
     is_early = (before >= 0) & (seconds[earlier] > 0)
     goes_on = is_early & (times - times[before] < SITTING)
 

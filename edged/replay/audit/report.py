@@ -17,7 +17,7 @@ class Score:
     rate: float  # the share of batches in which it names the real video
     low: float  # the 95% Wilson interval
     high: float
-    trials: int  # how many independent ones the batches are worth
+    trials: int  # a key of the JSON: how many independent samples the batches are worth
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ def listed(phrases: tuple[str, ...] | list[str]) -> str:
     return "; ".join(phrases[:-1]) + "; and " * (len(phrases) > 1) + "".join(phrases[-1:])
 
 
-def wilson(rate: float, trials: int, deviations: float = 1.96) -> tuple[float, float]:
+def wilson(rate: float, samples: int, deviations: float = 1.96) -> tuple[float, float]:
     """The confidence interval of a share, by default at 95%."""
-    pull = deviations**2 / trials
+    pull = deviations**2 / samples
     spread = math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
     return max((rate + pull / 2 - spread) / (1 + pull), 0.0), min((rate + pull / 2 + spread) / (1 + pull), 1.0)

@@ -78,8 +78,8 @@ def _watched_together(audience: Audience, videos: int) -> Singles | None:
 
     weights = (per_user[users] > 1) / np.sqrt((per_user[users] + 2) * (per_video[watched] + 2))
     matrix = csr_array((weights, (watched, users)), (videos, len(per_user)))
-    places, strengths, _ = randomized_svd(matrix, axes, n_iter=5, random_state=0)
-    vectors = (places * strengths)[:, 1:]  # the strongest axis only tells hits from the rest
+    coordinates, strengths, _ = randomized_svd(matrix, axes, n_iter=5, random_state=0)
+    vectors = (coordinates * strengths)[:, 1:]  # the strongest axis only tells hits from the rest
     return np.asarray(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-9), np.float32)
 
 

@@ -24,19 +24,19 @@ class Timeline:
         self._events = self._events[codes[self._events].argsort(kind="stable")]
         self._codes = np.append(codes[self._events], 2**62)
 
-    def _place(self, keys: Ints, times: Times, *, inclusive: bool = False) -> Ints:
+    def _position(self, keys: Ints, times: Times, *, inclusive: bool = False) -> Ints:
         ranks = self._times.searchsorted(times, "right" if inclusive else "left")
         return np.asarray(self._codes.searchsorted(keys * self._stride + ranks))
 
     def count(self, keys: Ints, start: Times, stop: Times) -> Floats:
         """The events from `start` up to, but not at, `stop`."""
-        return (self._place(keys, stop) - self._place(keys, start)).astype(np.float64)
+        return (self._position(keys, stop) - self._position(keys, start)).astype(np.float64)
 
     def nearest(self, keys: Ints, times: Times, step: int) -> Ints:
         """The position, as given, of the `step`-th event after each of `times`, or before it if negative; else -1."""
-        place = self._place(keys, times, inclusive=step > 0) + step - (step > 0)
-        place = np.where(place < 0, -1, np.minimum(place, len(self._events)))
-        return np.where(self._codes[place] // self._stride == keys, np.append(self._events, -1)[place], -1)
+        position = self._position(keys, times, inclusive=step > 0) + step - (step > 0)
+        position = np.where(position < 0, -1, np.minimum(position, len(self._events)))
+        return np.where(self._codes[position] // self._stride == keys, np.append(self._events, -1)[position], -1)
 
 
 class SpreadTimeline(Timeline):
@@ -48,10 +48,10 @@ class SpreadTimeline(Timeline):
         self._before = self._amounts.cumsum() - self._amounts
 
     def _until(self, keys: Ints, times: Times) -> Floats:
-        place = self._place(keys, times)
-        share = (times - self._starts[place]) / np.maximum(self._ends[place] - self._starts[place], 1)
-        is_own = self._codes[place] // self._stride == keys
-        return np.asarray(self._before[place] + is_own * share.clip(0, 1) * self._amounts[place])
+        position = self._position(keys, times)
+        share = (times - self._starts[position]) / np.maximum(self._ends[position] - self._starts[position], 1)
+        is_own = self._codes[position] // self._stride == keys
+        return np.asarray(self._before[position] + is_own * share.clip(0, 1) * self._amounts[position])
 
     def count(self, keys: Ints, start: Times, stop: Times) -> Floats:
         return np.maximum(self._until(keys, stop) - self._until(keys, start), 0)

@@ -65,10 +65,10 @@ def line_chart(lines: Mapping[str, Line], x: Axis, y: Axis, *, steps: bool = Fal
             taken = across(tick) + 4 * len(label)
     parts.append(_text((LEFT + RIGHT) / 2, HEIGHT - 6, x.title, "middle"))
     for name, line in reversed(list(lines.items())):  # the first policy is drawn on top
-        places = [(across(at), up(value)) for at, value in line]
-        path = "".join(f"H{px:.1f}V{py:.1f}" if steps else f"L{px:.1f} {py:.1f}" for px, py in places[1:])
-        marks = "" if steps else "".join(_mark(name, *place) for place in places)
-        trail = f'<path class="line" d="M{places[0][0]:.1f} {places[0][1]:.1f}{path}"/>'
+        points = [(across(at), up(value)) for at, value in line]
+        path = "".join(f"H{px:.1f}V{py:.1f}" if steps else f"L{px:.1f} {py:.1f}" for px, py in points[1:])
+        marks = "" if steps else "".join(_mark(name, *point) for point in points)
+        trail = f'<path class="line" d="M{points[0][0]:.1f} {points[0][1]:.1f}{path}"/>'
         parts.append(f'<g class="{_style(name)}"><title>{escape(name)}</title>{trail}{marks}</g>')
     return _svg(parts, f"{y.title} by {x.title}", HEIGHT)
 

@@ -86,11 +86,11 @@ def _along_sweeps(comparison: Comparison, metric: Metric) -> list[str]:
     figures = []
     for sweep in comparison.sweeps():
         if metric in tables.SWEEP_METRICS[sweep] and tables.is_measured(comparison, sweep, metric):
-            places = sorted({point.value for point in comparison.points if point.sweep == sweep})
-            parts = {_SHORT_TITLES[sweep]: places}
-            if sweep == "cache" and len(places) >= 5:  # on one axis the large caches would flatten the small ones
-                middle = len(places) // 2
-                parts = {"cache size: small": places[: middle + 1], "cache size: large": places[middle:]}
+            settings = sorted({point.value for point in comparison.points if point.sweep == sweep})
+            parts = {_SHORT_TITLES[sweep]: settings}
+            if sweep == "cache" and len(settings) >= 5:  # on one axis the large caches would flatten the small ones
+                middle = len(settings) // 2
+                parts = {"cache size: small": settings[: middle + 1], "cache size: large": settings[middle:]}
             for title, part in parts.items():
                 chart = _sweep_chart(comparison, sweep, metric, part)
                 figures.append(
@@ -99,20 +99,20 @@ def _along_sweeps(comparison: Comparison, metric: Metric) -> list[str]:
     return figures
 
 
-def _sweep_chart(comparison: Comparison, sweep: Sweep, metric: Metric, places: list[float]) -> str:
+def _sweep_chart(comparison: Comparison, sweep: Sweep, metric: Metric, settings: list[float]) -> str:
     lines = {
-        policy: [(at, value) for at in places if (value := metric.read(points[at])) is not None]
+        policy: [(at, value) for at in settings if (value := metric.read(points[at])) is not None]
         for policy, points in comparison.series(sweep).items()
     }
     if metric is SPOTTED:  # chance when every decoy is there
         lines[charts.CHANCE] = [
-            (at, 1 / (1 + (at if sweep == "prefetch" else comparison.base.prefetch))) for at in places
+            (at, 1 / (1 + (at if sweep == "prefetch" else comparison.base.prefetch))) for at in settings
         ]
     if sweep == "cache":
-        shares = {at: tables.cache_share(comparison, at) for at in places}
+        shares = {at: tables.cache_share(comparison, at) for at in settings}
         x = charts.Axis("Cache size (share of the videos)", shares, logarithmic=True)
     else:
-        x = charts.Axis(SWEEP_TITLES[sweep], {at: f"{at:g}" for at in places}, logarithmic=sweep == "window")
+        x = charts.Axis(SWEEP_TITLES[sweep], {at: f"{at:g}" for at in settings}, logarithmic=sweep == "window")
     values = [value for line in lines.values() for _, value in line]
     # Hit ratios differ by a few points, which an axis from zero would hide.
     y = charts.value_axis(metric.name, values, percent="%" in metric.form, from_zero=metric is not HIT_RATIO)
@@ -155,9 +155,9 @@ def _figure(caption: str, chart: str, numbers: Table) -> str:
 
 
 def _table(table: Table) -> str:
-    header, *rows = ([escape(cell) for cell in row] for row in table)
-    head = "".join(f'<th scope="col">{cell}</th>' for cell in header)
+    header, *rows = ([escape(text) for text in row] for row in table)
+    head = "".join(f'<th scope="col">{text}</th>' for text in header)
     body = "".join(
-        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>' for name, *cells in rows
+        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{text}</td>" for text in texts)}</tr>' for name, *texts in rows
     )
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'

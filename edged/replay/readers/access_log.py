@@ -81,14 +81,14 @@ def has_log_lines(lines: list[str]) -> bool:
     return any(line.startswith("#Fields:") or _parsed(line) for line in lines)
 
 
-def is_log(columns: Mapping[str, int], cells: list[str]) -> bool:
+def is_log(columns: Mapping[str, int], row: list[str]) -> bool:
     """Whether a table with these of the fields, and this among its first rows, is an access log."""
-    has_all = all(columns.get(field, len(cells)) < len(cells) for field in REQUIRED)
-    return has_all and 100 <= _status(cells[columns["status"]]) < 600
+    has_all = all(columns.get(field, len(row)) < len(row) for field in REQUIRED)
+    return has_all and 100 <= _status(row[columns["status"]]) < 600
 
 
-def _status(cell: str) -> float:
-    return values.either(values.read_number(cell))
+def _status(value: str) -> float:
+    return values.either(values.read_number(value))
 
 
 def _parsed(line: str) -> re.Match[str] | None:
@@ -97,8 +97,8 @@ def _parsed(line: str) -> re.Match[str] | None:
 
 
 def table_requests(source: TextFile, header: Header) -> Iterator[Request]:
-    for line, cells in table.read_rows(source, header):
-        yield line, {field: cells[position].strip() for field, position in header.columns.items()}
+    for line, row in table.read_rows(source, header):
+        yield line, {field: row[position].strip() for field, position in header.columns.items()}
 
 
 def object_requests(objects: Iterable[tuple[int, dict[str, Any]]]) -> Iterator[Request]:
@@ -145,11 +145,11 @@ def _w3c_requests(source: TextFile, chosen: Mapping[str, str]) -> Iterator[Reque
             if "url" not in columns or not columns.keys() & {"time", "date"}:
                 raise source.error(number, "this log has no field for the time or for the URL: turn them on")
         elif line.strip() and not line.startswith(("#", "```")):
-            cells = line.rstrip("\n").split("\t") if "\t" in line else line.split()
-            if len(cells) > max(columns.values(), default=len(cells)):
-                yield number, {field: cells[position].strip(' "') for field, position in columns.items()}
+            row = line.rstrip("\n").split("\t") if "\t" in line else line.split()
+            if len(row) > max(columns.values(), default=len(row)):
+                yield number, {field: row[position].strip(' "') for field, position in columns.items()}
             else:
-                source.reject(number, f"{len(cells)} fields where #Fields names {len(names)}")
+                source.reject(number, f"{len(row)} fields where #Fields names {len(names)}")
 
 
 def _chosen_fields(source: TextFile, names: list[str], chosen: Mapping[str, str]) -> dict[str, int]:
@@ -164,7 +164,7 @@ def _chosen_fields(source: TextFile, names: list[str], chosen: Mapping[str, str]
 
 
 def _rows(source: TextFile, requests: Iterable[Request], videos: re.Pattern[str] | None) -> Iterator[Row]:
-    """Time, path, client and place of each answered GET. The query goes at once, since it may carry a key."""
+    """Time, path, client and edge of each answered GET. The query goes at once, since it may carry a key."""
     found = False
     for line, request in requests:
         method, url = (request.get("method") or "GET").strip().upper(), request.get("url") or ""

@@ -9,7 +9,7 @@ from edged.parsing.table import Aliases, Header, Row, TextFile
 from edged.parsing.text import tidy
 from edged.replay.readers.layout import TraceLayout
 
-Cells = Mapping[str, str]  # by field; empty where the file has no such column
+Record = Mapping[str, str]  # by field; empty where the file has no such column
 
 TITLES = ("title", "titel", "titre", "título", "titulo", "titolo", "tytuł", "название", "タイトル", "제목")
 DATES = ("date", "datum", "fecha", "data", "dato", "tarih", "дата", "日付", "날짜")
@@ -32,26 +32,26 @@ def episode_id(show: str, season: str, number: str) -> str:
     return show and f"{show} S{_whole(season or '1'):0>2}E{_whole(number):0>2}"
 
 
-def _whole(cell: str) -> str:
+def _whole(value: str) -> str:
     """One spelling for a number: a table with gaps is often saved with 2.0 for 2."""
-    number = values.either(values.read_number(cell))
-    return f"{number:.0f}" if number.is_integer() else cell
+    number = values.either(values.read_number(value))
+    return f"{number:.0f}" if number.is_integer() else value
 
 
-def _title(cells: Cells) -> str:
-    return cells["title"] if cells["title"].strip(" :") else ""
+def _title(record: Record) -> str:
+    return record["title"] if record["title"].strip(" :") else ""
 
 
-def _prime_title(cells: Cells) -> str:
-    title = cells["title"].strip('"')
+def _prime_title(record: Record) -> str:
+    title = record["title"].strip('"')
     return "" if title.lower() == "not available" else title
 
 
-def _film_or_episode(cells: Cells) -> str:
-    name = film_id(cells["title"], cells["year"])
-    if name and cells["number"].lower() not in _BLANK:
-        return episode_id(name, cells["season"], cells["number"])
-    return f"{name}: {cells['episode']}" if name and cells["episode"].lower() not in _BLANK else name
+def _film_or_episode(record: Record) -> str:
+    name = film_id(record["title"], record["year"])
+    if name and record["number"].lower() not in _BLANK:
+        return episode_id(name, record["season"], record["number"])
+    return f"{name}: {record['episode']}" if name and record["episode"].lower() not in _BLANK else name
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class Export:
 
     aliases: Aliases
     required: tuple[str, ...]
-    video: Callable[[Cells], str] = _title
-    is_preview: Callable[[str], object] = lambda kind: False  # is given the cell `kind`
+    video: Callable[[Record], str] = _title
+    is_preview: Callable[[str], object] = lambda kind: False  # is given the value `kind`
     has_sittings: bool = False
 
 
@@ -118,7 +118,7 @@ _EXPORTS = (
             "uri": ("letterboxduri",),
         },
         ("logged", "title", "uri"),
-        lambda cells: film_id(cells["title"], cells["year"]),
+        lambda record: film_id(record["title"], record["year"]),
     ),
     Export({"time": ("daterated",), "title": ("const",)}, ("time", "title")),  # IMDb
 )
@@ -167,15 +167,15 @@ def _layout(source: TextFile, export: Export, header: Header) -> TraceLayout:
 def _rows(source: TextFile, export: Export, header: Header) -> Iterator[Row]:
     absent = dict.fromkeys((*_FIELDS, *export.aliases, "kind", "logged", "clock"), "")
     for line, row in table.read_rows(source, header):
-        cells = absent | {field: row[position].strip() for field, position in header.columns.items()}
-        time = (cells["time"] or cells["logged"]).strip('"')
-        if time and re.match(r"\d\d?:\d\d", cells["clock"]):
-            time += " " + cells["clock"]
-        if export.is_preview(cells["kind"]):
+        record = absent | {field: row[position].strip() for field, position in header.columns.items()}
+        time = (record["time"] or record["logged"]).strip('"')
+        if time and re.match(r"\d\d?:\d\d", record["clock"]):
+            time += " " + record["clock"]
+        if export.is_preview(record["kind"]):
             source.skipped["previews and trailers"] += 1
-        elif not (video := export.video(cells)):
+        elif not (video := export.video(record)):
             source.skipped["with no title"] += 1
         elif time.lower() in _BLANK:
             source.skipped["without a date"] += 1
         else:
-            yield line, [time, video, cells["user"], cells["played"], cells["bookmark"]]
+            yield line, [time, video, record["user"], record["played"], record["bookmark"]]

@@ -23,7 +23,7 @@ _NO_PICTURE = re.compile(r"\.(?:cmfa|aac|m4a|vtt|srt|key)$", re.IGNORECASE)
 
 
 def repeats(times: Floats, videos: Numbers, viewers: Numbers, gap: float) -> Bools:
-    """Which rows follow one of the same viewer and video within `gap` seconds."""
+    """Which rows come after one of the same viewer and video within `gap` seconds."""
     return _earlier(times, videos, viewers, gap) >= 0
 
 
@@ -44,9 +44,9 @@ def resumes(times: Floats, videos: Numbers, viewers: Numbers, played: Floats, bo
 def _earlier(times: Floats, videos: Numbers, viewers: Numbers, gap: float) -> NDArray[np.intp]:
     """For each row, the one before it of the same viewer and video if that is within `gap`; else -1."""
     order = np.lexsort((times, videos, viewers))
-    follows = (np.diff(viewers[order]) == 0) & (np.diff(videos[order]) == 0) & (np.diff(times[order]) <= gap)
+    resumes = (np.diff(viewers[order]) == 0) & (np.diff(videos[order]) == 0) & (np.diff(times[order]) <= gap)
     earlier = np.full(len(order), -1, np.intp)
-    earlier[order[1:][follows]] = order[:-1][follows]
+    earlier[order[1:][resumes]] = order[:-1][resumes]
     return earlier
 
 

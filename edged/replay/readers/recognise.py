@@ -81,10 +81,10 @@ def find_layout(source: TextFile, chosen: Mapping[str, str], video_urls: re.Patt
     raise _unrecognised(source)
 
 
-def _is_log(names: list[str], cells: list[str]) -> bool:
+def _is_log(names: list[str], row: list[str]) -> bool:
     """A table that names its videos is a trace, also if it has URLs and statuses."""
     columns, video = table.match_columns(names, access_log.ALIASES), table.match_columns(names, ALIASES).get("video")
-    return access_log.is_log(columns, cells) and (
+    return access_log.is_log(columns, row) and (
         video is None or table.column_key(names[video]) in ("url", "uri", "path")
     )
 
@@ -96,9 +96,9 @@ def _unrecognised(source: TextFile) -> UserError:
         return UserError(f"{source.name}: this is no table: a trace needs a time and a video on each line")
     found = table.describe_columns(source) if first.separator != " " else ", ".join(map(quoted, first.names[:12]))
     problem = f"{source.name}: no time and video columns among {found}"
-    cells = next(_rows_below(source, first), first.names)
-    dated = [at for at, cell in enumerate(cells) if _is_date(cell) or _has_unix_time([_number(cell)])]
-    if not dated and not any(map(_is_time, cells)):
+    row = next(_rows_below(source, first), first.names)
+    dated = [at for at, value in enumerate(row) if _is_date(value) or _has_unix_time([_number(value)])]
+    if not dated and not any(map(_is_time, row)):
         return UserError(f"{problem}, and no cell is a time: if this is a trace, name them with --columns")
     time = dated[0] + 1 if dated else "NUMBER"
     return UserError(f"{problem}: give their names or numbers, as in --columns time={time},video=NUMBER")
@@ -121,7 +121,7 @@ def _with_header(source: TextFile, header: Header) -> TraceLayout:
     keys = [table.column_key(name) for name in header.names]
     if "supplementalvideotype" in keys:  # Netflix
         extra = keys.index("supplementalvideotype")
-        rows = _without(source, rows, lambda cells: cells[extra].strip(), "previews and trailers")
+        rows = _without(source, rows, lambda row: row[extra].strip(), "previews and trailers")
     if "date" in keys and "time" in keys and keys[columns["time"]] in ("date", "time"):
         rows = _join_date(rows, keys.index("date"), keys.index("time"), columns["time"])
     elif _is_beside_its_time(next(_rows_below(source, header), []), columns["time"]):
@@ -137,59 +137,53 @@ def _unit_in(name: str) -> str | None:
 
 
 def _join_date(rows: Iterator[Row], date: int, time: int, into: int) -> Iterator[Row]:
-    for line, cells in rows:
-        if _TIME_OF_DAY.match(cells[time]):
-            cells[into] = f"{cells[date].strip()} {cells[time].strip()}"
-        yield line, cells
+    for line, row in rows:
+        if _TIME_OF_DAY.match(row[time]):
+            row[into] = f"{row[date].strip()} {row[time].strip()}"
+        yield line, row
 
 
-def _is_beside_its_time(cells: list[str], at: int) -> bool:
-    """Whether a cell is a bare date, and the next could be its time of day."""
-    return (
-        at + 1 < len(cells) and ":" not in cells[at] and _is_date(cells[at]) and bool(_TIME_OF_DAY.match(cells[at + 1]))
-    )
+def _is_beside_its_time(row: list[str], at: int) -> bool:
+    """Whether a value is a bare date, and the next could be its time of day."""
+    return at + 1 < len(row) and ":" not in row[at] and _is_date(row[at]) and bool(_TIME_OF_DAY.match(row[at + 1]))
 
 
-def _number(cell: str) -> float:
-    return values.either(values.read_number(cell))
+def _number(value: str) -> float:
+    return values.either(values.read_number(value))
 
 
-def _is_date(cell: str) -> bool:
-    return math.isnan(_number(cell)) and not math.isnan(values.either(values.read_date(cell)))
+def _is_date(value: str) -> bool:
+    return math.isnan(_number(value)) and not math.isnan(values.either(values.read_date(value)))
 
 
-def _is_time(cell: str) -> bool:
-    return _is_date(cell) or not math.isnan(_number(cell))
+def _is_time(value: str) -> bool:
+    return _is_date(value) or not math.isnan(_number(value))
 
 
 def _first_rows(source: TextFile) -> Iterator[Header]:
     """For each separator, the first row that is mostly filled: titles and export details above it are narrower."""
     for separator in table.SEPARATORS:
         rows = [table.split_line(line, separator) for line in source.head[:10]]
-        filled = [sum(map(bool, cells)) for cells in rows]
+        filled = [sum(map(bool, row)) for row in rows]
         at = next((at for at, count in enumerate(filled) if count > max(1, max(filled) // 2)), None)
         if at is not None:
             yield Header(at + 1, separator, rows[at], {}, is_data=True)
 
 
 def _known_without_header(source: TextFile, first: Header) -> TraceLayout | None:
-    cells = first.names[: max(at for at, cell in enumerate(first.names) if cell) + 1]
-    numbers, dated = list(map(_number, cells)), _is_date(cells[0])
-    if len(cells) == 4 and numbers[3] > (0 if first.separator == "::" else 1e8) and 0 <= numbers[2] <= 10 and not dated:
+    row = first.names[: max(at for at, value in enumerate(first.names) if value) + 1]
+    numbers, dated = list(map(_number, row)), _is_date(row[0])
+    if len(row) == 4 and numbers[3] > (0 if first.separator == "::" else 1e8) and 0 <= numbers[2] <= 10 and not dated:
         source.assumed = "MovieLens ratings (user, video, rating, time)"
         return TraceLayout(table.read_rows(source, first), {"user": 0, "video": 1, "time": 3})
-    if len(cells) == 6 and numbers[2] >= 0 and 0 <= numbers[5] < 1e7 and not dated and not _has_unix_time(numbers):
+    if len(row) == 6 and numbers[2] >= 0 and 0 <= numbers[5] < 1e7 and not dated and not _has_unix_time(numbers):
         source.assumed = "the paper's data set (user, video, day, type, edge, minutes)"
         return TraceLayout(table.read_rows(source, first), {"user": 0, "video": 1, "edge": 4, "time": 5}, "minutes")
-    if (
-        len(cells) in (8, 9)
-        and _is_time(cells[0])
-        and (_JELLYFIN_METHOD.match(cells[5]) or cells[3] in _JELLYFIN_TYPES)
-    ):
+    if len(row) in (8, 9) and _is_time(row[0]) and (_JELLYFIN_METHOD.match(row[5]) or row[3] in _JELLYFIN_TYPES):
         source.assumed = "a Jellyfin playback report (time, user, video, ...)"
         bare = first.separator == "\t" and not source.head[first.line - 1].startswith('"')  # it quotes nothing
         rows = table.read_rows(source, first, quotes=not bare)
-        rows = _without(source, rows, lambda cells: cells[3].strip() in _MUSIC_AND_BOOKS, "not video")
+        rows = _without(source, rows, lambda row: row[3].strip() in _MUSIC_AND_BOOKS, "not video")
         return TraceLayout(rows, table.in_order("time", "user", "video"), is_household=True)
     return None
 
@@ -229,7 +223,7 @@ def _by_number(source: TextFile, numbered: Mapping[str, int]) -> Header | None:
     """The first row is a header unless it has a time."""
     for first in _first_rows(source):
         if len(first.names) > max(numbered.values()):
-            if _is_time(cell := first.names[numbered["time"]]) or _TIME_OF_DAY.match(cell):
+            if _is_time(value := first.names[numbered["time"]]) or _TIME_OF_DAY.match(value):
                 return first
             source.skipped["taken for the header"] += 1
             return replace(first, is_data=False)

@@ -77,7 +77,7 @@ def read_traces(paths: Sequence[Path], options: TraceOptions | None = None) -> T
     options = options or TraceOptions()
     parts, notes = _read_parts(paths, options)
     whole = _join(list(parts.values()))
-    if whole.is_access_log and options.edges:  # the places of a CDN are only a suggestion
+    if whole.is_access_log and options.edges:  # the locations of a CDN are only a suggestion
         whole = replace(whole, edges=Labels.constant("", len(whole.times)))
     else:
         whole = _with_files_as_edges(whole, parts, len(paths) > 1, options, notes)

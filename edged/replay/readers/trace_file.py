@@ -109,13 +109,13 @@ class _Names(dict[str, int]):
         self.numbers = {"": 0}
         self.codes = array("i")
 
-    def __missing__(self, cell: str) -> int:
-        name = tidy(cell)
+    def __missing__(self, text: str) -> int:
+        name = tidy(text)
         if len(name) > MAX_ID:
             raise UserError(f"{self._source.name}: the {self._what} {quoted(name)} is over {MAX_ID} characters long")
         if len(self) >= MAX_NAMES:
             raise UserError(f"{self._source.name}: more than the limit of {MAX_NAMES:,} distinct {self._what}s")
-        code = self[cell] = self.numbers.setdefault(name, len(self.numbers))
+        code = self[text] = self.numbers.setdefault(name, len(self.numbers))
         return code
 
 
@@ -155,15 +155,15 @@ class _Collector:
 
     def _add(self, chunk: list[Row]) -> None:
         time, video, videos = self._layout.columns["time"], self._layout.columns["video"], self._names["video"]
-        plain = all(videos[cells[video]] for _, cells in chunk)
-        if not (plain and self._times.add_plain_numbers([cells[time] for _, cells in chunk])):
-            chunk = [(line, cells) for line, cells in chunk if self._add_time(line, cells[time], videos[cells[video]])]
+        plain = all(videos[row[video]] for _, row in chunk)
+        if not (plain and self._times.add_plain_numbers([row[time] for _, row in chunk])):
+            chunk = [(line, row) for line, row in chunk if self._add_time(line, row[time], videos[row[video]])]
         self._lines.extend([line for line, _ in chunk])
         for name, names in self._names.items():
             position = self._layout.columns[name]
-            names.codes.extend([names[cells[position]] for _, cells in chunk])
+            names.codes.extend([names[row[position]] for _, row in chunk])
         for name, lengths in self._lengths.items():
-            lengths.extend([_seconds(cells[self._layout.columns[name]]) for _, cells in chunk])
+            lengths.extend([_seconds(row[self._layout.columns[name]]) for _, row in chunk])
 
     def _sound(self, requests: Requests) -> Bools:
         times, edges = requests.times, requests.edges.codes
@@ -192,13 +192,13 @@ class _Collector:
             )
         return resumed
 
-    def _add_time(self, line: int, cell: str, video: int) -> bool:
+    def _add_time(self, line: int, text: str, video: int) -> bool:
         if not video:
             self._source.reject(line, "the video is empty or missing")
-        elif self._times.add(cell, line):
+        elif self._times.add(text, line):
             return True
         else:
-            self._source.reject(line, f"the time {quoted(cell)} is not a date or a number")
+            self._source.reject(line, f"the time {quoted(text)} is not a date or a number")
         return False
 
     def _labels(self, name: str) -> Labels:
@@ -215,6 +215,6 @@ class _Collector:
         return values.in_seconds(numbers, self._unit)
 
 
-def _seconds(cell: str) -> float:
-    length = _LENGTH.fullmatch(cell)
+def _seconds(text: str) -> float:
+    length = _LENGTH.fullmatch(text)
     return int(length[1]) * 3600 + int(length[2]) * 60 + int(length[3]) if length else math.nan

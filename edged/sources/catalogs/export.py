@@ -25,15 +25,15 @@ def as_csv(entries: Sequence[Entry]) -> bytes:
     """With a byte-order mark if it needs one: without it Excel reads UTF-8 as the local code page."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet set to another separator would cut a cell at it, and run what follows.
+    # A spreadsheet set to another separator would cut a value at it, and run the rest.
     careful = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
     described = any(getattr(entry, field) not in (None, "", ()) for entry in entries for field in DESCRIPTIVE)
     columns = [field for field in COLUMNS if described or field not in DESCRIPTIVE]
     writer.writerow(columns)
     for entry in entries:
         row = _row(entry)
-        cells = [spreadsheet_safe(str(row.get(field, ""))) for field in columns]
-        (careful if re.search(r"[;|]", "".join(cells)) else writer).writerow(cells)
+        texts = [spreadsheet_safe(str(row.get(field, ""))) for field in columns]
+        (careful if re.search(r"[;|]", "".join(texts)) else writer).writerow(texts)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 

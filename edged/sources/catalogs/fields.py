@@ -48,14 +48,14 @@ def flattened(item: dict[str, Any]) -> dict[str, Any]:
     return item
 
 
-def whole_number(cell: str, field: str) -> int | None:
-    if cell.isdecimal() and len(cell) < 16:
-        return int(cell)
-    if cell.lower() in UNKNOWN:
+def whole_number(text: str, field: str) -> int | None:
+    if text.isdecimal() and len(text) < 16:
+        return int(text)
+    if text.lower() in UNKNOWN:
         return None
-    whole = [int(value) for value in values.read_number(cell) if 0 <= value < 2**53 and value.is_integer()]
+    whole = [int(value) for value in values.read_number(text) if 0 <= value < 2**53 and value.is_integer()]
     if not whole:
-        raise ValueError(f"{field} {quoted(cell)} is not a whole number of zero or more")
+        raise ValueError(f"{field} {quoted(text)} is not a whole number of zero or more")
     return max(whole)  # a count has no decimals, so 1.000 is a thousand
 
 

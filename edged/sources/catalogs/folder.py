@@ -46,7 +46,7 @@ class _Manifest(NamedTuple):
 
 def scan_folder(root: Path, base_url: str) -> Listing:
     base_url = checked_base(base_url)
-    root = Path(os.path.abspath(root))  # noqa: PTH100 (resolve would follow links, whose own names are published)
+    root = Path(os.path.abspath(root))  # noqa: PTH100 (resolve would replace links, whose own names are published)
     skipped: Counter[str] = Counter()
     files = _walk(root, skipped)
     manifests = {path: _read_manifest(path, files) for path in files if path.suffix.lower() in MANIFESTS}
@@ -82,7 +82,7 @@ def checked_base(base_url: str) -> str:
 
 
 def _walk(root: Path, skipped: Counter[str]) -> dict[Path, int]:
-    """The size of each file. Links are followed, as a web server follows them, but each folder is entered once."""
+    """The size of each file. Links count, as they do for a web server, but each folder is entered once."""
     files: dict[Path, int] = {}
     entered = set()
     folders = [root]
@@ -165,7 +165,7 @@ def _top_manifests(manifests: dict[Path, _Manifest], parts: set[Path], skipped: 
 
 def _duration(path: Path, manifests: dict[Path, _Manifest]) -> float | None:
     family = [path, *(manifests[path].parts & manifests.keys())]
-    return max((manifests[member].duration or 0 for member in family), default=0) or None
+    return max((manifests[manifest].duration or 0 for manifest in family), default=0) or None
 
 
 def _name(path: Path, root: Path) -> tuple[str, ...]:

@@ -30,11 +30,11 @@ def is_playlist(source: TextFile) -> bool:
 def playlist_rows(source: TextFile, most: int) -> Iterator[Row]:
     """Rows of `FIELDS`. The id is `tvg-id`, or the URL's path: a token in the query may change, and the video stays."""
     rows = list(islice(_items(source), most))
-    uses = Counter(cells[0] for _, cells in rows)
-    for line, cells in rows:
-        if uses[cells[0]] > 1 or not cells[0]:
-            cells[0] += "-" + hashlib.sha256(cells[1].encode()).hexdigest()[:10]
-        yield line, cells
+    uses = Counter(row[0] for _, row in rows)
+    for line, row in rows:
+        if uses[row[0]] > 1 or not row[0]:
+            row[0] += "-" + hashlib.sha256(row[1].encode()).hexdigest()[:10]
+        yield line, row
 
 
 def _items(source: TextFile) -> Iterator[Row]:
@@ -57,13 +57,13 @@ def _items(source: TextFile) -> Iterator[Row]:
                 source.skipped["repeating an earlier URL"] += 1
             else:
                 seen.add(line)
-                yield number, _cells(line, *(info.groups() if info else ("", "", "")))
+                yield number, _row(line, *(info.groups() if info else ("", "", "")))
             info = None
     if info:
         raise source.error(info_line, "this #EXTINF line has no URL below it")
 
 
-def _cells(url: str, duration: str, attributes: str, title: str) -> list[str]:
+def _row(url: str, duration: str, attributes: str, title: str) -> list[str]:
     given = _GIVEN_ID.search(attributes)
     video = tidy(given[1] if given else unquote(_PATH.findall(url)[0]))
     series, episode = split_episode(title)

@@ -73,9 +73,9 @@ def stream_entries(source: table.TextFile, *, need_urls: bool, base_url: str = "
 def _read(source: table.TextFile, builder: "_Builder", need_urls: bool) -> Iterator[Entry]:
     columns, rows = _find_rows(source, need_urls)
     fields = itemgetter(*(columns.get(field, -1) for field in FIELDS))
-    for line, cells in rows:
-        cells.append("")  # what an absent column reads
-        builder.add(line, fields(cells))
+    for line, row in rows:
+        row.append("")  # what an absent column reads
+        builder.add(line, fields(row))
     return builder.finish()
 
 
@@ -110,8 +110,8 @@ class _Builder:
         self._durations = values.NumberColumn(source, question)
         self._releases = values.TimeColumn(source, date_order, _DATE_CURE)
 
-    def add(self, line: int, cells: Sequence[str]) -> None:
-        video, url, title, size, duration, series, season, episode, released, *descriptive = cells
+    def add(self, line: int, row: Sequence[str]) -> None:
+        video, url, title, size, duration, series, season, episode, released, *descriptive = row
         try:
             video = self._id(tidy(video), line)
             if video.lower() in ("total", "totals") and not (url.strip() or title.strip() or series.strip()):
@@ -174,11 +174,11 @@ class _Builder:
             tuple(Caption(tidy(code), url) for code, _, link in pairs if (url := self._optional_url(link, "captions"))),
         )
 
-    def _optional_url(self, cell: str, what: str) -> str:
-        if cell.strip().lower() in UNKNOWN:
+    def _optional_url(self, text: str, what: str) -> str:
+        if text.strip().lower() in UNKNOWN:
             return ""
         try:
-            return absolute_url(cell.strip(), self._base_url)
+            return absolute_url(text.strip(), self._base_url)
         except ValueError:
             self._source.skipped[f"{what} that are not a URL"] += 1
             return ""
@@ -205,32 +205,32 @@ class _Builder:
         except ValueError as error:
             raise ValueError(f"the url {quoted(url.partition('?')[0])} {error}") from None
 
-    def _size(self, cell: str) -> int | None:
-        unit = None if cell.isdigit() else _SIZE_UNIT.search(cell)
+    def _size(self, text: str) -> int | None:
+        unit = None if text.isdigit() else _SIZE_UNIT.search(text)
         if not unit or not unit[1]:
-            return whole_number(cell[: unit.start()].strip() if unit else cell, "size")
-        readings = values.read_number(cell[: unit.start()])
+            return whole_number(text[: unit.start()].strip() if unit else text, "size")
+        readings = values.read_number(text[: unit.start()])
         amount = values.either(readings[::-1] if self._source.separator == ";" else readings)
         if not 0 <= amount < 1e6:
-            raise ValueError(f"size {quoted(cell)} is not a size such as 734003200 or 700 MiB")
+            raise ValueError(f"size {quoted(text)} is not a size such as 734003200 or 700 MiB")
         return int(amount * (1024 if unit[2] else 1000) ** ("kmgt".index(unit[1].lower()) + 1))
 
-    def _add_duration(self, cell: str, line: int) -> None:
-        if cell.lower() in UNKNOWN:
+    def _add_duration(self, text: str, line: int) -> None:
+        if text.lower() in UNKNOWN:
             self._durations.add_blank()
             return
-        if ":" in cell and (clock := _CLOCK.fullmatch(cell)):
+        if ":" in text and (clock := _CLOCK.fullmatch(text)):
             readings = (int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3]),) * 2
         else:
-            readings = values.read_number(cell)
-        if not 0 <= values.either(readings) < 1e12 or not self._durations.add(readings, line, cell):
-            raise ValueError(f"duration {quoted(cell)} is not a number of seconds or a length such as 1:23:45")
+            readings = values.read_number(text)
+        if not 0 <= values.either(readings) < 1e12 or not self._durations.add(readings, line, text):
+            raise ValueError(f"duration {quoted(text)} is not a number of seconds or a length such as 1:23:45")
 
-    def _add_release(self, cell: str, line: int) -> None:
-        if cell.lower() in UNKNOWN:
+    def _add_release(self, text: str, line: int) -> None:
+        if text.lower() in UNKNOWN:
             self._releases.add_blank()
-        elif not self._releases.add(cell, line):
-            raise ValueError(f"released {quoted(cell)} is not a date such as 2024-01-31, or Unix seconds")
+        elif not self._releases.add(text, line):
+            raise ValueError(f"released {quoted(text)} is not a date such as 2024-01-31, or Unix seconds")
 
 
 def _or_none(value: float) -> float | None:

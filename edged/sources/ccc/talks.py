@@ -106,7 +106,7 @@ def has_listed_file(run: SyncRun, record: Record) -> bool:
 def _note_file(run: SyncRun, record: Record, file: Recording) -> None:
     """Of a talk's files, the speaker's picture and own words come first. Slides alone are the last resort.
 
-    A worse file never takes the place of the one that it has, since paging may merely have missed that.
+    A worse file never replaces the one that it has, since paging may merely have missed that.
     """
     size = int(file.size * MIB) if file.size and 0 < file.size < 1e9 else None
     side = min(max(shorter_side(file.width, file.height), 0), 10**5)

@@ -1,4 +1,4 @@
-"""Which video each item is. Its place in the cache and its privacy budget belong to its id, so the id must last.
+"""Which video each item is. Its cached copy and its privacy budget belong to its id, so the id must last.
 
 An item's *key* is the id that its guid gives it. Publishers rename guids and use them twice, so an item that is known
 by its title, date and file keeps the id that it has, whatever its key is now.
@@ -85,21 +85,21 @@ def identify(records: Sequence[Record], known: Sequence[Record]) -> None:
         if not (waiting and unclaimed):
             break
         candidates = _the_only(unclaimed, traits)
-        for likeness, place in _the_only(waiting, traits).items():
+        for likeness, position in _the_only(waiting, traits).items():
             says_nothing = traits == (_key,) and likeness[0] in shared_keys
             if likeness in candidates and not says_nothing:
-                ids[place] = unclaimed.pop(candidates[likeness]).entry.id
-                del waiting[place]
+                ids[position] = unclaimed.pop(candidates[likeness]).entry.id
+                del waiting[position]
     # A key that is in use may have been the id of a video that has left the feed, and is still cached.
     taken = {name for record in known for name in (record.entry.id, _key(record))}
-    for place, record in waiting.items():
+    for position, record in waiting.items():
         video = _key(record)
         while video in taken:
             video = f"{video.rpartition('~')[0]}~{fingerprint(video, _file(record), str(_date(record)))}"
         taken.add(video)
-        ids[place] = video
-    for place, record in enumerate(records):
-        record.entry = replace(record.entry, id=ids[place], title=_title(record) or ids[place])
+        ids[position] = video
+    for position, record in enumerate(records):
+        record.entry = replace(record.entry, id=ids[position], title=_title(record) or ids[position])
 
 
 def _shared_keys(records: Sequence[Record]) -> set[str]:
@@ -109,9 +109,9 @@ def _shared_keys(records: Sequence[Record]) -> set[str]:
 def _the_only(
     records: dict[int, Record], traits: Sequence[Callable[[Record], Hashable]]
 ) -> dict[tuple[Hashable, ...], int]:
-    """The place of each record that has all these traits, and shares them with no other."""
-    places = defaultdict(list)
-    for place, record in records.items():
+    """The position of each record that has all these traits, and shares them with no other."""
+    positions = defaultdict(list)
+    for position, record in records.items():
         if all(likeness := tuple(trait(record) for trait in traits)):
-            places[likeness].append(place)
-    return {likeness: found[0] for likeness, found in places.items() if len(found) == 1}
+            positions[likeness].append(position)
+    return {likeness: found[0] for likeness, found in positions.items() if len(found) == 1}

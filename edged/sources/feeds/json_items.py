@@ -1,4 +1,4 @@
-"""The items of a JSON Feed. A member that is null, or of another type than the standard says, counts as missing."""
+"""The items of a JSON Feed. A field that is null, or of another type than the standard says, counts as missing."""
 
 import json
 from collections.abc import Iterable
@@ -19,9 +19,9 @@ def read_json(body: bytes | bytearray) -> Feed:
     items: Any
     parts: Iterable[bytes]
     try:
-        members = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
-        items = msgspec.json.decode(members.pop("items", b"null"), type=list[msgspec.Raw] | None) or []
-        feed, parts = {name: _decoded(bytes(raw)) for name, raw in members.items()}, map(bytes, items)
+        fields = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
+        items = msgspec.json.decode(fields.pop("items", b"null"), type=list[msgspec.Raw] | None) or []
+        feed, parts = {name: _decoded(bytes(raw)) for name, raw in fields.items()}, map(bytes, items)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         # The slower reader takes a raw line end, or half an emoji, in a string.
         feed = _decoded(body)
@@ -78,12 +78,12 @@ def _item(part: bytes, head: FeedHead) -> FeedItem | None:
     return FeedItem(entry, renditions, facts, _text(found, "url"))
 
 
-def _text(members: dict[str, Any], name: str) -> str:
-    value = members.get(name)
+def _text(fields: dict[str, Any], name: str) -> str:
+    value = fields.get(name)
     is_text = isinstance(value, str | int | float) and not isinstance(value, bool)
     return str(value).encode(errors="replace").decode() if is_text else ""
 
 
-def _objects(members: dict[str, Any], name: str) -> list[dict[str, Any]]:
-    value = members.get(name)
+def _objects(fields: dict[str, Any], name: str) -> list[dict[str, Any]]:
+    value = fields.get(name)
     return [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, dict)]

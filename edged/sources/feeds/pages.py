@@ -62,10 +62,10 @@ class FeedPages:
                 page = await self._get(address)
             except UserError:
                 raise fault from None
-        page, address = await self._follow(page, address, fault)
+        page, address = await self._after_moves(page, address, fault)
         if address != self._url:
             moves[self._owner] = address
-            if _place(address) != _place(before):
+            if _location(address) != _location(before):
                 self.warnings.append(f"it has moved, and is now read at its new address on {URL(address).host}")
         elif not isinstance(fault, Unavailable):
             moves.pop(self._owner, None)
@@ -94,14 +94,14 @@ class FeedPages:
                 return
             met |= {url, page.document.url}
 
-    async def _follow(self, page: FeedPage, address: str, fault: UserError | None) -> tuple[FeedPage, str]:
+    async def _after_moves(self, page: FeedPage, address: str, fault: UserError | None) -> tuple[FeedPage, str]:
         """By permanent redirects and `itunes:new-feed-url`. After a `fault`, a feed that has moved is out of date."""
         met = set[str]()
         for _ in range(MAX_MOVES):
             address = page.document.url if page.document.has_moved else address
-            met |= {_place(address), _place(page.document.url)}
+            met |= {_location(address), _location(page.document.url)}
             try:
-                if not page.feed.new_address or _place(target := self._linked(page, page.feed.new_address)) in met:
+                if not page.feed.new_address or _location(target := self._linked(page, page.feed.new_address)) in met:
                     break
                 moved = await self._get(target)
                 if not moved.feed.length:
@@ -111,7 +111,9 @@ class FeedPages:
                     raise fault from None
                 self.warnings.append(f"it says that it has moved, but its new address is of no use: {error}")
                 break
-            if _place(moved.document.url) in met or (moved.feed.new_address and _place(moved.feed.new_address) in met):
+            if _location(moved.document.url) in met or (
+                moved.feed.new_address and _location(moved.feed.new_address) in met
+            ):
                 break  # the new address leads back
             page, address = moved, moved.document.url if moved.document.has_moved else target
         return page, address
@@ -126,7 +128,7 @@ class FeedPages:
         return opened(unpacked(await self._run.client.get(url, limit=MAX_DOCUMENT_BYTES, patient=self._patient)))
 
 
-def _place(url: str) -> str:
+def _location(url: str) -> str:
     """Many feeds give their own address as the new one, with another scheme or without the subscriber's secret."""
     host = url.partition("://")[2].partition("/")[0].rpartition("@")[2].lower().removeprefix("www.")
     return f"{host}/{lasting(url).replace('/?', '?')}"

@@ -61,16 +61,16 @@ def arrange(records: Sequence[Record], feed: Feed, title: str) -> None:
     """Set the series and the episode of all records of one feed."""
     episodes = [_Episode.of(record, record.item) for record in records if record.item and not record.left_out]
     shows = _named_shows(episodes)
-    elsewhere = {episode for members in shows.values() for episode in members}
+    elsewhere = {episode for siblings in shows.values() for episode in siblings}
     rest = [episode for episode in episodes if episode not in elsewhere]
     if not _is_one_show(feed, episodes, title):
         shows, rest = {}, [episode for episode in episodes if episode.stated]
     shows.setdefault(title, []).extend(rest)
     for episode in episodes:
         episode.record.entry = replace(episode.record.entry, series="", episode=None)
-    for name, members in shows.items():
-        _number(members, name)
-        for episode in members:
+    for name, siblings in shows.items():
+        _number(siblings, name)
+        for episode in siblings:
             code = episode_code(episode.number[0] or 0, episode.number[1]) if episode.number else None
             episode.record.entry = replace(episode.record.entry, series=name, episode=code)
 
@@ -104,12 +104,12 @@ def _named_shows(episodes: Sequence[_Episode]) -> dict[str, list[_Episode]]:
     if len(by_source) > 1:
         return dict(by_source)
     named = {}
-    for members in by_stem.values():
-        fewest = FEWEST_WITH_SEASONS if members[0].sign is Sign.SEASON else FEWEST_EPISODES
-        if len({episode.titled for episode in members}) >= fewest:
-            named[members[0].stem] = members
+    for siblings in by_stem.values():
+        fewest = FEWEST_WITH_SEASONS if siblings[0].sign is Sign.SEASON else FEWEST_EPISODES
+        if len({episode.titled for episode in siblings}) >= fewest:
+            named[siblings[0].stem] = siblings
     # A show that was renamed goes on counting, or begins a new season.
-    numbers = Counter(number for members in named.values() for number in {one.titled for one in members})
+    numbers = Counter(number for siblings in named.values() for number in {one.titled for one in siblings})
     return named if max(numbers.values(), default=0) > 1 else {}
 
 
@@ -124,8 +124,8 @@ def _number(episodes: Sequence[_Episode], show: str) -> None:
         if episode.sign and episode not in stated:
             forms[None if episode.sign >= Sign.NUMBER else episode.stem.casefold()].append(episode)
     numbers, taken = stated, set(stated.values())
-    for stem, members in forms.items():
-        titled = {episode: episode.titled for episode in members if episode.titled not in taken}
+    for stem, siblings in forms.items():
+        titled = {episode: episode.titled for episode in siblings if episode.titled not in taken}
         is_most = 2 * len(titled) >= len(full)
         if stem is None:
             holds = is_most or len(titled) + len(numbers) >= FEWEST_EPISODES

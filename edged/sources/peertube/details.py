@@ -1,4 +1,4 @@
-"""Asking about videos one by one, where no bulk route has answered. Which ones follows from the listings alone."""
+"""Asking about videos one by one, where no bulk route has answered. The listings alone decide which."""
 
 import time
 from collections.abc import Sequence

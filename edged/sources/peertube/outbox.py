@@ -95,7 +95,7 @@ class Outboxes:
         """Find every video through the outboxes alone, which saves reading the list. False if that does not work.
 
         A page of the list at the offset of the number of videos known names an account that is still to be read, both
-        where accounts upload side by side and where one follows another.
+        where accounts upload side by side and where they take turns.
         """
         run = self._run
         while self.exist:
@@ -134,7 +134,7 @@ class Outboxes:
         self._read_already.add(account)
 
     async def _page(self, account: str, number: int) -> tuple[bool, list[ActivityVideo]]:
-        """Whether another follows, and the videos that it describes."""
+        """Whether there is another, and the videos that it describes."""
         page = await self._get(account, number) or OutboxPage([])
         activities = [activity for raw in page.ordered_items if (activity := item(raw, OutboxItem))]
         videos = [activity.object for activity in activities if isinstance(activity.object, ActivityVideo)]

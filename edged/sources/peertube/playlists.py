@@ -48,8 +48,8 @@ class _Playlists:
                 self._in_channel[record.channel_handle].append(record.entry.id)
         for gone in known.keys() - {playlist.uuid for playlist in playlists} if is_complete else ():
             self._forget(gone)
-        places = {uuid: place for place, uuid in enumerate(known)}
-        playlists.sort(key=lambda playlist: places[playlist.uuid] if self._seems_unchanged(playlist) else -1)
+        ranks = {uuid: rank for rank, uuid in enumerate(known)}
+        playlists.sort(key=lambda playlist: ranks[playlist.uuid] if self._seems_unchanged(playlist) else -1)
         for done, playlist in enumerate(playlists, 1):
             if run.left(self._cap) * PAGE >= playlist.videos_length:
                 self._apply(playlist, await self._items(playlist))

@@ -26,7 +26,7 @@ SPELLINGS = {
     "semicolons and a sep line": "sep=;\r\n" + CLEAN.replace(",", ";"),
     "bars": CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace(",", "   "),
-    "padded cells": CLEAN.replace(",", " , "),
+    "padded values": CLEAN.replace(",", " , "),
     "gzip": gzip.compress(CLEAN.encode()),
     "common names": CLEAN.replace("time,video,user,edge", "Timestamp,itemId,User ID,LOCATION"),
     "decomposed accents": CLEAN.replace("é", "e\u0301", 1),
@@ -88,7 +88,7 @@ def test_an_open_quote_does_not_swallow_the_rows_below_it(tmp_path):
         read(tmp_path, 'time,video\n1,"a\n2,b\n3,c\n', skip_bad_rows=True)
 
 
-def test_line_numbers_count_the_lines_inside_a_quoted_cell(tmp_path):
+def test_line_numbers_count_the_lines_inside_a_quoted_value(tmp_path):
     with pytest.raises(UserError, match="line 4: the time 'x'"):
         read(tmp_path, 'time,video\n1,"two\nlines"\nx,b\n')
 

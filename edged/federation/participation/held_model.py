@@ -8,9 +8,9 @@ from edged.core.arrays import Ints
 from edged.core.model import Learner, Model
 from edged.federation import framing
 from edged.federation.framing import MessagePart, RoundId
-from edged.federation.member import vectors
-from edged.federation.member.ordering import is_future
 from edged.federation.messages import GlobalModel
+from edged.federation.participation import vectors
+from edged.federation.participation.ordering import is_future
 
 
 class Published(NamedTuple):
@@ -54,7 +54,7 @@ class HeldModel:
         slots = self._slots_of(self.global_model.videos)
         return [Published(vectors.in_slots(self._learner, self.global_model.model, slots), min(signed_at, now), slots)]
 
-    def follow(self, window: int) -> None:
+    def count_from(self, window: int) -> None:
         """A call has been accepted, so the models that come next are numbered from it."""
         if window < self._assembly.round.window:
             self._assembly = framing.Assembly()

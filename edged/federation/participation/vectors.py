@@ -51,7 +51,7 @@ def with_history(window: Window, previous: Window | None) -> Window:
     """`window` with no earlier views but those in `previous` and its own history.
 
     The paper's likelihood carries decayed counts from one window into the next. Under a changed roster that would
-    release the same views again, and the difference of the two sums would be one member's history.
+    release the same views again, and the difference of the two sums would be one edge's history.
     """
     if previous is None:
         return replace(window, earlier_videos=np.zeros(0, np.int64), earlier_counts=np.zeros(0))

@@ -24,11 +24,11 @@ from edged.federation import framing, masks, noise
 from edged.federation.edge import Release
 from edged.federation.framing import MessagePart, Packet, Reason, Refused, RoundId, Topic
 from edged.federation.keys import Cohort, Identity
-from edged.federation.member import vectors
-from edged.federation.member.held_model import HeldModel, Published
-from edged.federation.member.ordering import WindowOrder
-from edged.federation.member.round_state import RoundState
 from edged.federation.messages import ADDS_DUMMIES, NO_HISTORY, Answer, Call, End, Offer, Outcome, Roster, pack, unpack
+from edged.federation.participation import vectors
+from edged.federation.participation.held_model import HeldModel, Published
+from edged.federation.participation.ordering import WindowOrder
+from edged.federation.participation.round_state import RoundState
 
 _SLACK = 0.9  # of the minimum window, for a coordinator whose period is the same but whose messages jitter
 
@@ -42,10 +42,10 @@ class Rules:
     min_roster: int = 3
     min_window: float = 600.0  # seconds
 
-    def offered_noise(self, members: int) -> float:
+    def offered_noise(self, edges: int) -> float:
         """Never far below what the fewest coins give, or a first-release coordinator finds the sum implausible."""
         wanted = self.learner.applied_noise(self.noise)
-        return wanted and max(wanted, 0.99 * noise.deviation(noise.STEP / 2, members))
+        return wanted and max(wanted, 0.99 * noise.deviation(noise.STEP / 2, edges))
 
 
 class Ended(NamedTuple):
@@ -92,8 +92,8 @@ class Participant:
     @property
     def trouble(self) -> str:
         """Why this edge is sending nothing; empty if it is taking part."""
-        if len(self.cohort.members) < self._rules.min_roster:
-            return self._too_few(len(self.cohort.members), "pinned, this one included")
+        if len(self.cohort.edges) < self._rules.min_roster:
+            return self._too_few(len(self.cohort.edges), "pinned, this one included")
         return self.fault or self._trouble
 
     def receive(self, packet: Packet, now: float) -> list[Event]:
@@ -163,11 +163,11 @@ class Participant:
         window = part.round.window
         self._order.check_call(window, now)
         call = unpack(part.body, Call)
-        self.model.follow(window)
+        self.model.count_from(window)
         self._require_model(call.model, "call", part)
         self._order.move_to(window)
         self._answered = None
-        if len(self.cohort.members) < self._rules.min_roster:
+        if len(self.cohort.edges) < self._rules.min_roster:
             raise Refused(Reason.SMALL_ROSTER)
         self._released_at = min(self._released_at, now)  # the clock may have stepped back
         if now - self._released_at < _SLACK * self._rules.min_window:
@@ -179,11 +179,11 @@ class Participant:
         if call.dummies and self._rules.learner.clip:
             history = ADDS_DUMMIES
         offer = Offer(
-            self.identity.card.name, key.public, self._rules.offered_noise(len(self.cohort.members)), history, b""
+            self.identity.card.name, key.public, self._rules.offered_noise(len(self.cohort.edges)), history, b""
         )
         offer = replace(offer, signature=self.identity.sign(offer.statement(self.cohort.name, window)))
         self._answered = _Answered(key, offer)
-        answer = Answer(offer, self._rules.min_roster, [card.digest for card in self.cohort.members])
+        answer = Answer(offer, self._rules.min_roster, [card.digest for card in self.cohort.edges])
         return [Send(self._seal("here", RoundId(window), pack(answer)))]
 
     def _on_roster(self, part: MessagePart, now: float) -> list[Event]:
@@ -213,7 +213,7 @@ class Participant:
         return [self._join_roster(roster, window, self._answered.key, now)]
 
     def _require_pinned(self, roster: Roster, window: int) -> None:
-        cards = {card.name: card for card in self.cohort.members}
+        cards = {card.name: card for card in self.cohort.edges}
         for offer in roster.offers:
             card = cards.get(offer.name)
             if card is None or not card.signed(offer.signature, offer.statement(self.cohort.name, window)):
@@ -230,7 +230,7 @@ class Participant:
             secrets = {peer.name: key.agree(peer.key) for peer in roster.offers if peer.name != self.identity.card.name}
         except ValueError:
             raise Refused(Reason.MALFORMED) from None
-        # All members keep their history or none does: one who alone dropped it would show it by the difference.
+        # All edges keep their history or none does: one that alone dropped it would show it by the difference.
         unchanged = last and last.roster.names == names and all(peer.history == last.digest for peer in roster.offers)
         self._earlier = last.views if last and unchanged else None
         self._round_state = RoundState(window, roster, roster.digest(self.cohort.name, window), secrets)

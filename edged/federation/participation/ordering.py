@@ -7,11 +7,11 @@ once whatever the window is called. The order just keeps late and repeated messa
 from edged.federation.framing import Reason, Refused
 
 _AHEAD_SECONDS = 2.0
-_CALLS_TO_FOLLOW = 3
+_CALLS_TO_GO_BACK = 3
 
 
 def is_future(number: int, now: float) -> bool:
-    """Numbers are Unix milliseconds. One from the future came from a wrong clock, so lower ones may well follow it."""
+    """Numbers are Unix milliseconds. One from the future came from a wrong clock, so lower ones may come after it."""
     return number / 1000 > now + _AHEAD_SECONDS
 
 
@@ -31,7 +31,7 @@ class WindowOrder:
         if window > self.current or is_future(self.current, now):
             return
         self._low_calls = [*(earlier for earlier in self._low_calls if earlier < window), window]
-        if len(self._low_calls) < _CALLS_TO_FOLLOW:
+        if len(self._low_calls) < _CALLS_TO_GO_BACK:
             behind = "the coordinator's window numbers went backward, and it will follow them within two windows"
             raise Refused(Reason.STALE, behind if len(self._low_calls) > 1 else "")
 

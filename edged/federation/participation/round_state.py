@@ -1,4 +1,4 @@
-"""An edge's place on one roster, and the masks that go with it."""
+"""An edge's part in one roster, and the masks that go with it."""
 
 import struct
 from dataclasses import dataclass

@@ -18,12 +18,12 @@ from edged.errors import UserError
 from edged.federation import framing
 from edged.federation.edge import FederatedEdge, Release, State, Status
 from edged.federation.framing import Packet
-from edged.federation.keys import MAX_MEMBERS, Cohort, Identity
+from edged.federation.keys import MAX_EDGES, Cohort, Identity
 from edged.federation.link import Broker, Link, connect, keep_trying
-from edged.federation.member.held_model import Published
-from edged.federation.member.participant import Ended, Event, Participant, Rules, Send
 from edged.federation.messages import MAX_NOISE
 from edged.federation.noise import Entropy
+from edged.federation.participation.held_model import Published
+from edged.federation.participation.participant import Ended, Event, Participant, Rules, Send
 from edged.federation.trust import Trust
 
 log = logging.getLogger(__name__)
@@ -41,8 +41,8 @@ async def federate(
     learner = build_learner(settings)
     if learner is None:
         trouble = f"the policy {settings.policy} does not federate"
-    elif settings.noise > MAX_NOISE or not 2 <= min_roster <= MAX_MEMBERS:
-        trouble = f"federation needs a noise of at most {MAX_NOISE:g} and a minimum roster of 2 to {MAX_MEMBERS}"
+    elif settings.noise > MAX_NOISE or not 2 <= min_roster <= MAX_EDGES:
+        trouble = f"federation needs a noise of at most {MAX_NOISE:g} and a minimum roster of 2 to {MAX_EDGES}"
     else:
         rules = Rules(learner, settings.noise, min_roster, min_window)
         await Client(host, broker, Trust(state_dir).load, rules).run()
@@ -77,7 +77,7 @@ class Client:
         identity, cohort = await asyncio.to_thread(self._pins)
         self._failure = "offline"
         old = self._participant
-        if old and old.identity.card == identity.card and replace(old.cohort, members=cohort.members) == cohort:
+        if old and old.identity.card == identity.card and replace(old.cohort, edges=cohort.edges) == cohort:
             old.cohort = cohort
             return old
         host = self._host
@@ -118,7 +118,7 @@ class Client:
         else:
             waiting = "" if participant.model.global_model else ", waiting for its model"
             partly = f"; its model has {shared}" if self._shared < 0.9 * self._videos else ""
-            peers = len(participant.cohort.members) - 1
+            peers = len(participant.cohort.edges) - 1
             self._report("ready", f"In cohort {name} with {peers} pinned peers{waiting or partly}.")
 
     async def _act(self, participant: Participant, event: Event) -> Iterable[Packet]:
