@@ -18,8 +18,8 @@ from edged.fetch.batches.states import BatchState
 from edged.fetch.batches.steering import order
 from edged.fetch.batches.whereabouts import Arriving
 from edged.fetch.failures import Gone
+from edged.live.allowance import Allowance
 from edged.live.edge import LiveEdge
-from edged.playback.allowance import Allowance
 from edged.sources.entry import Entry
 
 MAX_CATCHING_UP = 2
@@ -32,7 +32,7 @@ class CircleFetches:
         self, edge: LiveEdge, config: Config, batches: Batches, allowance: Allowance, minutes: Minutes
     ) -> None:
         self.agreement = Agreement(minutes, self.vote, self._workload, os.urandom)
-        self.tags, self.backlog = TagIndex(edge), Backlog(minutes, config.cache_size)
+        self.tags, self.backlog = TagIndex(edge.catalog), Backlog(minutes, config.cache_size)
         self.awaited: dict[bytes, asyncio.Future[BatchFetch | Denial]] = {}  # by tag; told of a start, and nothing more
         self._edge, self._players, self._batches, self._allowance = edge, config.players, batches, allowance
         self._relays: dict[bytes, Relay] = {}
@@ -105,7 +105,7 @@ class CircleFetches:
     def _can_begin(self) -> bool:
         """The whole circle gets as many misses a minute as one device does, since nobody knows whose they are."""
         is_flooded = len(self._starts) == self._starts.maxlen and self._edge.clock.uptime() - self._starts[0] < 60
-        return not (is_flooded or self._batches.is_stopping) and self._allowance.left() > 0
+        return not (is_flooded or self._batches.is_stopping) and not self._allowance.is_spent
 
     def _begin(self, entry: Entry, joined: int) -> BatchFetch:
         """Start the video, go on with it, or try it again. `joined` is 0 where this edge catches up by itself."""
@@ -121,7 +121,7 @@ class CircleFetches:
             records = (key for key, saved in batches.records.holding(entry.id) if saved.edges)
             taken_up = batches.take_up(key) if (key := next(records, None)) else None
             is_retry = batches.failed.of(entry.id) is not None
-            fetch = taken_up or batches.start(self._edge.join_circle(entry.id, joined, is_retry=is_retry))
+            fetch = taken_up or batches.start(self._edge.decisions.join_circle(entry.id, joined, is_retry=is_retry))
         self._tell(tag, fetch)
         return fetch
 
@@ -147,7 +147,7 @@ class CircleFetches:
             if entry is None and self.agreement.minutes.mentions(tag):
                 self.backlog.await_listing(tag, now)
                 continue
-            if entry is None or self._edge.is_cached(entry.id):
+            if entry is None or entry.id in self._edge.cached:
                 self.backlog.remove(tag)
                 continue
             self.backlog.remove(tag, entry.size or 0)

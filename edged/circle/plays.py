@@ -40,7 +40,7 @@ class CirclePlays:
         self._client, self._fetches, self._batches, self._agreement = client, fetches, batches, fetches.agreement
 
     async def bring(self, video: str, found: Whereabouts) -> BatchFetch | None:
-        entry = self._edge.entry(video)
+        entry = self._edge.catalog.entry(video)
         if entry is None or self._began_alone(entry, found):
             return None
         tag, clock = tag_of(entry), asyncio.get_running_loop().time
@@ -75,7 +75,7 @@ class CirclePlays:
             return False
         following = self._edge.core.next_in_circle(after, self._edge.clock.now())
         if following is not None:
-            video = self._edge.catalog_index.ids[following]
+            video = self._edge.catalog.index.ids[following]
             with contextlib.suppress(Failure):  # its play will ask again
                 if fetch := await self.bring(video, self._batches.locate(video)):
                     fetch.playhead.steering.go_on(order())
@@ -83,7 +83,7 @@ class CirclePlays:
 
     def other_shows(self, slot: int) -> list[int]:
         """Alone, the next episode of a circle's show would stand out, unless the decoys are such episodes too."""
-        metadata, slots = self._edge.core.metadata, self._edge.catalog_index.slots
+        metadata, slots = self._edge.core.metadata, self._edge.catalog.index.slots
         if not metadata.is_in_order(slot) or self._edge.core.was_among_decoys(metadata.previous_episode.item(slot)):
             return []
         tags = dict.fromkeys(grant.motion.wish.tag for grant in reversed(self._agreement.minutes.grants))
@@ -103,7 +103,7 @@ class CirclePlays:
             return not self._batches.records.put_away[found.key].edges
         if failed := self._batches.failed.of(entry.id):
             return not failed.batch.edges
-        previous = self._edge.core.metadata.previous_episode.item(self._edge.catalog_index.slots[entry.id])
+        previous = self._edge.core.metadata.previous_episode.item(self._edge.catalog.index.slots[entry.id])
         return self._stays_alone(previous) and self._agreement.may_go_alone(tag_of(entry))
 
     def _stays_alone(self, episode: int) -> bool:

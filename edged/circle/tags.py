@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edged.circle.wishes import TAG_BYTES
-from edged.live.edge import LiveEdge
+from edged.live.catalog import LiveCatalog
 from edged.sources.entry import Entry
 
 _ID_BYTES = 6
@@ -20,24 +20,24 @@ def tag_of(entry: Entry) -> bytes:
 
 
 class TagIndex:
-    def __init__(self, edge: LiveEdge) -> None:
-        self._edge = edge
+    def __init__(self, catalog: LiveCatalog) -> None:
+        self._catalog = catalog
         self._numbers = np.empty(0, np.int64)  # of the ids' digests, by slot
 
     @property
     def is_ready(self) -> bool:
-        return 0 < len(self._numbers) == len(self._edge.catalog_index.ids)
+        return 0 < len(self._numbers) == len(self._catalog.index.ids)
 
     async def update(self) -> None:
         """Take in the catalog's new videos off the event loop."""
         known = len(self._numbers)
-        if new := self._edge.catalog_index.ids[known:]:
+        if new := self._catalog.index.ids[known:]:
             self._numbers = np.concatenate([self._numbers[:known], await asyncio.to_thread(_numbers, new)])
 
     def entry(self, tag: bytes) -> Entry | None:
-        ids = self._edge.catalog_index.ids
+        ids = self._catalog.index.ids
         slots = np.flatnonzero(self._numbers == int.from_bytes(tag[:_ID_BYTES]))
-        entries = filter(None, map(self._edge.entry, sorted(ids[slot] for slot in slots)))
+        entries = filter(None, map(self._catalog.entry, sorted(ids[slot] for slot in slots)))
         return next((entry for entry in entries if tag_of(entry) == tag), None)
 
 

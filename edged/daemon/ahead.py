@@ -30,18 +30,18 @@ async def fetch_ahead(edge: LiveEdge, fetch: Fetch, hours: Hours | None = None) 
 
 async def fetch_next(edge: LiveEdge, fetch: Fetch) -> bool | None:
     """Whether the plan's next video arrived, or None if the plan has none."""
-    edge.update_plan()
-    plan, slots = edge.core.ahead, edge.catalog_index.slots
-    slot = plan.take(edge.clock.now(), {slots[video] for video in edge.dead.avoided(edge.clock.now())})
+    edge.plan.update()
+    plan, slots = edge.core.ahead, edge.catalog.index.slots
+    slot = plan.take(edge.clock.now(), {slots[video] for video in edge.catalog.dead.avoided(edge.clock.now())})
     if slot is None:
         return None
     size = None
     try:
-        size = await fetch(edge.catalog_index.ids[slot])
+        size = await fetch(edge.catalog.index.ids[slot])
     finally:
         if size is not None:
             plan.arrived(slot, size)
-            edge.history_changed = True
+            edge.learning.has_news = True
         else:
             plan.give_back(slot)
     return size is not None

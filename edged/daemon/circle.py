@@ -25,7 +25,7 @@ def add_circle(app: web.Application, edge: LiveEdge, config: Config) -> None:
     )
     client = CircleClient(config.circle, config.state_dir, fetches, stored, edge.health)
     plays = playback.misses.circle = CirclePlays(edge, config.circle, client, fetches, playback.batches)
-    edge.circle_shows = plays.other_shows
+    edge.decisions.circle_shows = plays.other_shows
     tasks: list[asyncio.Task[None]] = []
 
     async def take_part(_: web.Application) -> None:

@@ -28,9 +28,9 @@ def add_routes(app: web.Application, edge: LiveEdge, gauges: Gauges, allowed: It
     ProcessCollector(registry=registry)
 
     async def healthz(request: web.Request) -> web.Response:
-        if not edge.can_charge:
+        if edge.accounts.writer.fault:
             return web.Response(status=503, text="the ledger cannot be written\n", headers=HEADERS)
-        if edge.media_fault:
+        if edge.reporter.media_fault:
             return web.Response(status=503, text="videos cannot be stored\n", headers=HEADERS)
         return web.Response(text="ok\n", headers=HEADERS)
 
@@ -55,13 +55,13 @@ class EdgeCollector(Collector):
         yield from self._circle()
         edge, cache, gauges = self._edge, self._edge.core.cache, self._gauges()
         for name, meaning, value in (
-            ("catalog_videos", "Videos in the catalog.", len(edge.entries())),
+            ("catalog_videos", "Videos in the catalog.", len(edge.catalog.entries())),
             ("cache_titles", "Videos in the cache or on their way to it.", len(cache.sizes)),
             ("cache_bytes", "Bytes used or reserved.", cache.used),
             ("cache_capacity_bytes", "The cache's size.", cache.capacity),
-            ("decoy_bytes_today", "Decoy bytes since midnight UTC.", edge.decoy_bytes_today()),
-            ("ledger_lost", "1 while budgets count as spent after damage to the ledger.", edge.ledger_lost),
-            ("unwritable_files", "State files whose latest write failed.", len(edge.faults())),
+            ("decoy_bytes_today", "Decoy bytes since midnight UTC.", edge.allowance.used_today()),
+            ("ledger_lost", "1 while budgets count as spent after damage to the ledger.", edge.accounts.exhausted),
+            ("unwritable_files", "State files whose latest write failed.", len(edge.reporter.faults())),
             ("federation_ready", "1 while the edge takes part in rounds.", edge.learning.federation.state == "ready"),
             ("batches", "Batches being fetched.", gauges["batches"]),
             ("connections", "Open connections of players.", gauges["connections"]),
@@ -87,7 +87,7 @@ class EdgeCollector(Collector):
         yield _by_label("views", "Views.", "result", views)
         yield _by_label("misses", "Batches, by how many of their decoys they had.", "cover", covers)
         yield _by_label("served_bytes", "Bytes sent to players.", "result", sent)
-        yield _by_label("refusals", "Requests turned away by a limit.", "reason", self._edge.refusals)
+        yield _by_label("refusals", "Requests turned away by a limit.", "reason", self._edge.recorder.refusals)
         yield _by_label("rounds", "Federated rounds that ended.", "outcome", learning.rounds)
         yield _by_label("messages_refused", "Federation messages refused.", "reason", learning.federation.refusals)
         yield CounterMetricFamily("edged_decoys", "Decoys fetched.", totals["decoys"])

@@ -23,7 +23,8 @@ from edged.daemon.start import check_settings
 from edged.daemon.status import ledger_lost_advice
 from edged.daemon.sync.schedule import Syncs, first_catalog
 from edged.errors import UserError, blaming_settings
-from edged.live.edge import SYSTEM_CLOCK, LiveEdge
+from edged.live.clock import Clock
+from edged.live.edge import LiveEdge
 from edged.playback.app import PLAYBACK, listening
 from edged.store import forget
 from edged.store.lock import own_directory
@@ -89,7 +90,7 @@ async def _serve_until_asked_to_forget(
     config: Config, config_file: Path | None, state: State, refresh: asyncio.Event
 ) -> Address:
     catalog, loaded = await first_catalog(config, state.index)
-    edge = LiveEdge(config, state, catalog, SYSTEM_CLOCK)
+    edge = LiveEdge(config, state, catalog, Clock())
     try:
         edge.health.config_file = str(config_file.absolute()) if config_file else None
         syncs = Syncs(edge, config, loaded, refresh)
@@ -118,10 +119,10 @@ async def _serve_until_asked_to_forget(
 
 async def _announce(edge: LiveEdge, config: Config, address: Address) -> None:
     edge.health.url = f"http://{address}/"
-    await edge.save_health()
-    if edge.ledger_lost:
+    await edge.reporter.save()
+    if edge.accounts.exhausted:
         ledger = edge.core.ledger
         renews_in = ledger.period_seconds and ledger.period_seconds - ledger.period_elapsed
         logger.error(ledger_lost_advice(config.state_dir, renews_in))
-    logger.info("Serving %s videos at %s", f"{len(edge.entries()):,}", edge.health.url)
+    logger.info("Serving %s videos at %s", f"{len(edge.catalog.entries()):,}", edge.health.url)
     notify.ready()

@@ -12,7 +12,8 @@ import numpy as np
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
 from edged.demo.site_videos import SiteVideo
-from edged.live.edge import Clock, LiveEdge, open_edge
+from edged.live.clock import Clock
+from edged.live.edge import LiveEdge, open_edge
 from edged.parsing.naming import split_episode
 from edged.sources.entry import Entry
 from edged.store.counts import Reading
@@ -63,24 +64,26 @@ async def live_through(config: Config, videos: Videos, views: Sequence[View]) ->
     now, counted, entries = views[0][0], -math.inf, [entry for entry, _ in videos]
     async with open_edge(config, entries, Clock(lambda: now, lambda: now)) as live:
         sizes = {entry.id: entry.size or 0 for entry in entries}
-        slots = np.array([live.catalog_index.slots[entry.id] for entry in entries])
+        slots = np.array([live.catalog.index.slots[entry.id] for entry in entries])
         for time, entry in views:
             now = time
             if now - counted >= HOUR:
                 counted = now
-                live.set_counts(Reading(now, slots, np.array([video.views_at(now) for _, video in videos])))
+                live.updates.set_counts(Reading(now, slots, np.array([video.views_at(now) for _, video in videos])))
             await _watch(live, entry.id, sizes)
             await live.learning.train_if_due()
 
 
 async def _watch(live: LiveEdge, video: str, sizes: Mapping[str, int]) -> None:
-    batch = await live.view(video, "synthetic")
-    live.served(sizes[video], hit=batch is None)
+    batch = await live.decisions.view(video, "synthetic")
+    live.recorder.served(sizes[video], hit=batch is None)
     if batch:
         fetched = {member: sizes[member] for member in batch.members}
-        live.admit(fetched)
-        live.add_decoy_bytes(sum(fetched.values()) - sizes[video])
-        live.finish(batch, fetched, ())
+        live.cached.admit(fetched)
+        decoy_bytes = sum(fetched.values()) - sizes[video]
+        live.recorder.fetched_unplayed(decoy_bytes)
+        live.allowance.spend(decoy_bytes)
+        live.recorder.finish(batch, fetched, ())
 
 
 def write_trace(path: Path, views: Mapping[str, Sequence[View]]) -> None:

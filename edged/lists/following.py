@@ -46,7 +46,7 @@ class Following:
 
     def ties(self) -> Ties:
         """Of the present catalog."""
-        if self._ties is None or self._ties.catalog_index is not self._edge.catalog_index:
+        if self._ties is None or self._ties.catalog_index is not self._edge.catalog.index:
             self._ties = Ties(self._edge)
         return self._ties
 
@@ -67,7 +67,7 @@ class Following:
             keys = [
                 await self.ties().tie(channel) for video in self._one_of_each(videos) for channel in self._of(video)
             ]
-            starts, now = self._starts(), FollowStart(self._edge.clock.now(), len(self._edge.catalog_index.ids))
+            starts, now = self._starts(), FollowStart(self._edge.clock.now(), len(self._edge.catalog.index.ids))
             await self._write(kind, name, Follow(kind, name, {key: starts.get(key, now) for key in keys}))
 
     async def unfollow(self, kind: FollowKind, name: str) -> None:

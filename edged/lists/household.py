@@ -15,10 +15,10 @@ from edged.store.lists import HiddenChannel
 class HouseholdLists:
     def __init__(self, edge: LiveEdge, playback: Playback, config: Config) -> None:
         self.later, self.following = WatchLater(edge, playback, config), Following(edge)
-        self.history = HomeHistory(edge) if config.library.history else None
+        self.history = HomeHistory(edge.lists.history, edge.clock) if config.library.history else None
         self.hidden = edge.lists.hidden  # only pages read it, so neither decoys nor syncs change
         self._edge = edge
-        edge.update_plan()
+        edge.plan.update()
         playback.on_played_through.append(self._note_played)
 
     async def hide(self, channel: str) -> None:
@@ -31,10 +31,10 @@ class HouseholdLists:
         while True:
             await asyncio.sleep(BEAT_SECONDS - asyncio.get_running_loop().time() % BEAT_SECONDS)
             self.following.keep_up()
-            self._edge.update_plan()  # also outside the background hours, since it says what the cache must keep
+            self._edge.plan.update()  # also outside the background hours, since it says what the cache must keep
             await self.later.step()
 
     def _note_played(self, video: str) -> None:
         self.later.items.write_soon(video, None)
-        if self.history and (entry := self._edge.entry(video)):
+        if self.history and (entry := self._edge.catalog.entry(video)):
             self.history.save(video, entry.duration or 1, entry.duration or 1)

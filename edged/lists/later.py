@@ -71,7 +71,7 @@ class WatchLater:
             require_place(self.items, MAX_LATER, "videos in Watch later")
         self._require_room(video)
         added = item.added if item else self._edge.clock.now()
-        await self.items.write(video, LaterVideo(added, is_served=self._edge.is_cached(video)))
+        await self.items.write(video, LaterVideo(added, is_served=video in self._edge.cached))
 
     async def remove(self, video: str) -> None:
         """Its batch goes on, if it has begun."""
@@ -91,7 +91,7 @@ class WatchLater:
 
     def room(self) -> int:
         """The bytes of the cache that fetching ahead leaves. It never makes way, or its gaps would give sizes away."""
-        plan, ids = self._edge.core.ahead, self._edge.catalog_index.ids
+        plan, ids = self._edge.core.ahead, self._edge.catalog.index.ids
         promised = sum(self._size(ids[slot]) for slot in plan.promised if ids[slot] not in self.items)
         return max(self._edge.core.cache.capacity - promised, 0)
 
@@ -143,9 +143,9 @@ class WatchLater:
     def _unserved(self) -> Iterator[tuple[str, Whereabouts]]:
         """The videos that need a batch. Those that turn out to have one are struck off on the way."""
         for video in [video for video, item in self.items.items() if not item.is_served]:
-            if self._edge.is_cached(video) or self._sent.owing(video):
+            if video in self._edge.cached or self._sent.owing(video):
                 self._serve(video)
-            elif self._edge.entry(video) and not self._is_planned(video):
+            elif self._edge.catalog.entry(video) and not self._is_planned(video):
                 found = self._batches.locate(video)
                 if not isinstance(found, InBatch) or _is_on_trial(found) or isinstance(found, Broken):
                     yield video, found
@@ -169,7 +169,7 @@ class WatchLater:
         if (is_of_circle or fetch.key in self._sent.items) and not fetch.life.was_stopped:
             for member in fetch.members:
                 if (item := self.items.get(member.video)) and item.is_served and not member.was_fetched:
-                    is_cached = self._edge.is_cached(member.video)
+                    is_cached = member.video in self._edge.cached
                     self._serve(member.video, "" if is_cached else str(failure_of(member) or NO_ROOM))
         self._sent.note_end(fetch)
 
@@ -177,15 +177,15 @@ class WatchLater:
         """With the allowance spent it waits, also where a play would go without decoys."""
         if self.hours and not self.hours.contain(self._edge.clock.now()):
             return Stage.AWAITS_HOURS
-        if self._allowance.left() <= 0:
+        if self._allowance.is_spent:
             return Stage.AWAITS_ALLOWANCE
         return Stage.AWAITS_LINK if self._batches.are_fetching() else None
 
     def _standing(self, video: str, waiting: Stage) -> Standing:
         item = self.items[video]
-        if not self._edge.entry(video):
+        if not self._edge.catalog.entry(video):
             return Standing(video, Stage.UNLISTED)
-        if self._edge.is_cached(video):
+        if video in self._edge.cached:
             return Standing(video, Stage.READY, 1)
         found = self._batches.locate(video)
         if isinstance(found, Arriving) and (item.is_served or not _is_on_trial(found)):
@@ -201,16 +201,16 @@ class WatchLater:
         )
 
     def _is_planned(self, video: str) -> bool:
-        return self._edge.core.ahead.awaits(self._edge.catalog_index.slots[video])
+        return self._edge.core.ahead.awaits(self._edge.catalog.index.slots[video])
 
     def _size(self, video: str) -> int:
-        core, slot = self._edge.core, self._edge.catalog_index.slots.get(video)
+        core, slot = self._edge.core, self._edge.catalog.index.slots.get(video)
         return 0 if slot is None else core.cache.sizes.get(slot) or core.metadata.size.item(slot)
 
     def _require_room(self, video: str) -> None:
         room, size = self.room(), self._size(video)
         free = max(room - self.size(), 0)
-        is_promised = self._edge.catalog_index.slots[video] in self._edge.core.ahead.promised
+        is_promised = self._edge.catalog.index.slots[video] in self._edge.core.ahead.promised
         if is_promised or 0 < free >= size:
             return
         needs = f"This video takes {show_size(size)}, and" if size else "The cache is full:"

@@ -79,11 +79,11 @@ class LaterBatches:
 
     async def _draw(self, video: str) -> None:
         self._batches.cache.vacate(video)
-        batch, key = await self._edge.draw_for_later(video), new_key()
+        batch, key = await self._edge.decisions.draw_for_later(video), new_key()
         try:
             await self.items.write(key, LaterBatch(video, batch.members))
         except WriteFailed:
-            self._edge.withdraw(batch)
+            self._edge.decisions.withdraw(batch)
             raise
         if not self._batches.is_stopping:
             _order_whole(self._batches.start(batch, key=key))
@@ -94,11 +94,11 @@ class LaterBatches:
             self._send(key, batch)
 
     def _send(self, key: str, batch: LaterBatch) -> None:
-        fetch, members = None, tuple(video for video in batch.members if self._edge.entry(video))
+        fetch, members = None, tuple(video for video in batch.members if self._edge.catalog.entry(video))
         if key in self._batches.records.put_away:
             fetch = self._batches.take_up(key)
         elif members:
-            again = self._edge.repeat(Batch(0, members, batch.real, (), "repeat"))
+            again = self._edge.recorder.repeat(Batch(0, members, batch.real, (), "repeat"))
             fetch = self._batches.start(again, whole=batch.whole, key=key)
         if fetch:
             _order_whole(fetch)

@@ -17,7 +17,7 @@ class Ties:
     """Of one catalog. A channel belongs for good to the first tie that it was in, followed or not."""
 
     def __init__(self, edge: LiveEdge) -> None:
-        self.catalog_index = edge.catalog_index
+        self.catalog_index = edge.catalog.index
         self.table = ChannelTable(self.catalog_index.metadata)
         self.members: dict[str, list[int]] = {}  # by key, the oldest tie first
         self._edge, self._stored = edge, edge.lists.ties

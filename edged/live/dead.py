@@ -44,7 +44,7 @@ class DeadVideos:
     def clear(self, video: str) -> None:
         self._marks.pop(video, None)
 
-    def follow_catalog(self, entry_of: Callable[[str], Entry | None]) -> None:
+    def clear_outdated(self, entry_of: Callable[[str], Entry | None]) -> None:
         for video, mark in list(self._marks.items()):
             if (entry := entry_of(video)) is None or fingerprint(entry.url) != mark.url:
                 self.clear(video)

@@ -1,7 +1,7 @@
 """The core's history and model: kept across restarts, and learned alone or through federation."""
 
 import asyncio
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -11,7 +11,8 @@ from edged.core.arrays import Bools, Ints, Snapshot
 from edged.core.edge import EdgeCore
 from edged.core.model import LONGEST_SPAN, Learner, Model, Window
 from edged.federation.edge import Release, Status
-from edged.live.catalog_index import CatalogIndex
+from edged.live.catalog import LiveCatalog
+from edged.live.clock import Clock
 from edged.store import history
 from edged.store.health import FederationHealth, ModelAge
 from edged.store.ledger import RoundRecord
@@ -23,22 +24,16 @@ class Learning:
     """It is the federation client's `FederatedEdge`."""
 
     def __init__(
-        self,
-        core: EdgeCore,
-        state: State,
-        catalog_index: CatalogIndex,
-        now: Callable[[], float],
-        ledger_writer: WriterThread,
-        index_writer: WriterThread,
+        self, core: EdgeCore, state: State, catalog: LiveCatalog, clock: Clock, ledger_writer: WriterThread
     ) -> None:
         self.writer = WriterThread(history.HISTORY_FILE)
-        self.catalog_index = catalog_index
-        self.window_start = now()
+        self.has_news = False  # that the saved history lacks
+        self.window_start = clock.now()
         self.model_age: ModelAge | None = None
         self.federation = FederationHealth()
         self.rounds = {"done": 0, "void": 0}
-        self._core, self._state, self._now = core, state, now
-        self._ledger_writer, self._index_writer = ledger_writer, index_writer
+        self._core, self._state, self._catalog, self._clock = core, state, catalog, clock
+        self._ledger_writer = ledger_writer
         self._last_release = state.ledger.last_release()
         self._released: tuple[float, float] | None = None  # the start and end of the window whose sum is awaited
         self._fetched: Ints = np.zeros(0, np.int64)  # in the last window, until the cohort's next model comes
@@ -47,12 +42,12 @@ class Learning:
     async def save(self) -> None:
         """Return once the history is on disk as it is now, or raise WriteFailed."""
         await self.writer.write(
-            partial(self._write_history, self.catalog_index.ids, self._core.snapshot(), self.window_start)
+            partial(self._write_history, self._catalog.index.ids, self._core.snapshot(), self.window_start)
         )
 
     async def train_if_due(self) -> None:
         """Learn from this edge's own traffic, once the window that the model asks for has passed."""
-        learner, model, now = self._core.learner, self._core.model, self._now()
+        learner, model, now = self._core.learner, self._core.model, self._clock.now()
         self.window_start = min(self.window_start, now)  # the clock was set back
         if learner is None or model is None or now < self.window_start + model.span:
             return
@@ -61,7 +56,7 @@ class Learning:
         await self._use(trained, ModelAge(now, "local"))
 
     def slots_of(self, videos: Collection[str]) -> Ints:
-        slots = self.catalog_index.slots
+        slots = self._catalog.index.slots
         return np.fromiter((slots.get(video, -1) for video in videos), np.int64, len(videos))
 
     def listed(self) -> Bools:
@@ -98,9 +93,9 @@ class Learning:
         if again and np.array_equal(model.rows, current.rows):
             return  # the coordinator signs its model again at each connection, which makes it no younger
         if self._released and not np.array_equal(model.sums, current.sums):
-            self._index_writer.write_soon(partial(self._state.index.add_sums, *self._released, sums))
+            self._state.index_writer.write_soon(partial(self._state.index.add_sums, *self._released, sums))
             self._released = None
-        await self._use(model, ModelAge(self._now() if signed_at is None else signed_at, "cohort"))
+        await self._use(model, ModelAge(self._clock.now() if signed_at is None else signed_at, "cohort"))
 
     def record_outcome(self, window: int, outcome: str) -> None:
         self.rounds["done" if outcome == "done" else "void"] += 1
@@ -112,7 +107,7 @@ class Learning:
         self.federation = FederationHealth(status.state, status.detail, dict(status.refusals))
 
     def _close_window(self, span: float) -> Window:
-        self.window_start = self._now()
+        self.window_start = self._clock.now()
         return self._core.close_window(self.window_start, span)
 
     async def _use(self, model: Model, age: ModelAge) -> None:
@@ -120,7 +115,7 @@ class Learning:
         self._core.adopt(model)
         self.model_age = age
         await self.writer.try_write(
-            partial(history.write_model, self._state.directory, self.catalog_index.ids, model, age)
+            partial(history.write_model, self._state.directory, self._catalog.index.ids, model, age)
         )
 
     def _write_history(self, ids: Sequence[str], snapshot: Snapshot, window_start: float) -> None:
@@ -129,11 +124,11 @@ class Learning:
 
     def _restore(self) -> None:
         core, directory = self._core, self._state.directory
-        stored = history.read_model(directory, self.catalog_index.ids)
+        stored = history.read_model(directory, self._catalog.index.ids)
         if stored and core.learner and core.learner.accepts(stored[0]):  # it may be another policy's
             core.adopt(stored[0])
             self.model_age = stored[1]
-        if saved := history.read_history(directory, self.catalog_index.ids):
+        if saved := history.read_history(directory, self._catalog.index.ids):
             core.restore(saved[0])
             self.window_start = saved[1]
             if history.is_copy(directory):  # the views that wait in it may have been sent since it was made

@@ -38,11 +38,11 @@ def add_playback(app: web.Application, edge: LiveEdge, config: Config) -> None:
     Guards(config.players).install(app)
 
     async def video(request: web.Request) -> web.StreamResponse:
-        return await _media(request, playback, entry_at(request.match_info["id"], edge.entry), TOP)
+        return await _media(request, playback, entry_at(request.match_info["id"], edge.catalog.entry), TOP)
 
     async def part(request: web.Request) -> web.StreamResponse:
         return await _media(
-            request, playback, edge.entry(video_of(request.match_info["key"]) or ""), request.match_info["name"]
+            request, playback, edge.catalog.entry(video_of(request.match_info["key"]) or ""), request.match_info["name"]
         )
 
     app.router.add_get(r"/v/{id:[\s\S]+}", video)
@@ -62,7 +62,9 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
     expiry = asyncio.create_task(playback.expire_views(), name="expire views")
     try:
         assert runner.server
-        gate = Gate(runner.server, app[_PLAYERS], playback.connections, partial(playback.edge.refused, "connections"))
+        gate = Gate(
+            runner.server, app[_PLAYERS], playback.connections, partial(playback.edge.recorder.refused, "connections")
+        )
         with contextlib.closing(
             await asyncio.get_running_loop().create_server(gate, host, port, backlog=512)
         ) as server:
@@ -89,7 +91,7 @@ async def _media(request: web.Request, playback: Playback, entry: Entry | None, 
             await _get(sender, playback, entry, name)
     except (Failure, OSError) as error:
         if isinstance(error, Refusal):
-            playback.edge.refused(error.reason)
+            playback.edge.recorder.refused(error.reason)
         if sender.response is None:
             return failure_answer(
                 error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500)
@@ -122,7 +124,7 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
         view.sent += sender.sent
         view.answering = None if view.answering is sender else view.answering
         view.seen = playback.edge.clock.uptime()
-        playback.edge.served(sender.sent, view.began_as_hit)
+        playback.edge.recorder.served(sender.sent, hit=view.began_as_hit)
         if had_more and sender.sent and view.source and view.is_read_through and not _is_browser(request):
             for listener in playback.on_played_through:
                 listener(entry.id)

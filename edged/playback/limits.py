@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from edged.config import Players
 from edged.fetch.failures import Failure
+from edged.live.allowance import Allowance
 from edged.playback.views import Viewer
 from edged.pulse import Pulse
 
@@ -35,6 +36,13 @@ class TooManyBatches(Refusal):
 
 class AllowanceSpent(Refusal):
     reason = "allowance"
+
+
+def require_allowance(allowance: Allowance) -> None:
+    """With the allowance spent, a miss is refused, unless the owner lets it go without decoys."""
+    if allowance.is_spent and allowance.when_spent == "refuse":
+        message = "today's decoy allowance is spent, so only cached videos play until midnight UTC"
+        raise AllowanceSpent(message, 503, allowance.renews_in())
 
 
 def is_limited(address: str, players: Players) -> bool:

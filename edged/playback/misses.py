@@ -13,9 +13,9 @@ from edged.fetch.batches.whereabouts import Arriving, Broken, Ending, PutAway, W
 from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Failure
 from edged.fetch.members.member import Member
 from edged.fetch.origin import backoff
+from edged.live.allowance import Allowance
 from edged.live.edge import LiveEdge
-from edged.playback.allowance import Allowance
-from edged.playback.limits import MissLimits
+from edged.playback.limits import MissLimits, require_allowance
 from edged.playback.views import View, Viewer
 from edged.store.log import Batch
 from edged.store.writer import WriteFailed
@@ -94,7 +94,7 @@ class Misses:
         if self.circle and isinstance(found, Broken | PutAway | None):
             if await self.circle.bring(video, found):
                 if not view.is_counted:
-                    self._edge.join(video, device, hit=False)
+                    self._edge.decisions.join(video, device, hit=False)
                 view.is_counted, view.began_as_hit = True, False
                 return
             found = self.locate(video, name, view)
@@ -102,7 +102,8 @@ class Misses:
             view.began_as_hit = False
             found.fetch.playhead.steering.retry()
         elif isinstance(found, PutAway | None):
-            is_bare, failed = self._allowance.must_go_bare(), self._batches.failed.of(video)
+            require_allowance(self._allowance)
+            is_bare, failed = self._allowance.is_spent, self._batches.failed.of(video)
             view.began_as_hit = False
             if found and not is_bare:
                 self._batches.take_up(found.key, device)
@@ -114,14 +115,14 @@ class Misses:
 
     def _repeat(self, video: str, device: str, view: View, failed: FailedBatch) -> None:
         view.is_counted |= video == failed.batch.real  # trying again is no new view
-        batch = self._edge.repeat(dataclasses.replace(failed.batch, real=video))
+        batch = self._edge.recorder.repeat(dataclasses.replace(failed.batch, real=video))
         self._batches.start(batch, device, () if video in failed.whole else failed.whole)
 
     async def _draw(self, video: str, device: str, *, is_bare: bool) -> Batch | None:
         """None if the video has been cached meanwhile."""
         self._batches.cache.vacate(video)
         try:
-            batch = await self._edge.view(video, device, bare=is_bare)
+            batch = await self._edge.decisions.view(video, device, bare=is_bare)
         except WriteFailed as error:
             raise Failure(f"nothing can be fetched: {error}", 503) from None
         if is_bare:
@@ -130,12 +131,12 @@ class Misses:
             self._require_wanted(video)  # things may have changed while the batch's charges were written
         except Failure:
             if batch:
-                self._edge.withdraw(batch)
+                self._edge.decisions.withdraw(batch)
             raise
         return batch
 
     def _require_wanted(self, video: str) -> None:
         if self._batches.is_stopping:
             raise Failure(STOPPING, 503)
-        if not self._edge.entry(video):
+        if not self._edge.catalog.entry(video):
             raise Failure(LEFT_CATALOG, 404)

@@ -6,8 +6,8 @@ from edged.core.next_episode import STAYED_AFTER, Plan
 from edged.fetch.batches.registry import Batches
 from edged.fetch.batches.steering import order
 from edged.jobs import wind_down
+from edged.live.allowance import Allowance
 from edged.live.edge import LiveEdge
-from edged.playback.allowance import Allowance
 from edged.playback.misses import Misses
 from edged.playback.views import View, Viewer
 from edged.store.writer import WriteFailed
@@ -25,7 +25,9 @@ class NextEpisodes:
         """A view has begun."""
         if earlier := self._awaiting.pop(viewer, None):
             earlier.cancel()
-        if len(self._tasks) < MAX_PLANS and (plan := self._edge.plan_next(video)):
+        if self._edge.cached.is_of_a_list(video):
+            return  # the provider does not know when it plays, and would learn that
+        if len(self._tasks) < MAX_PLANS and (plan := self._edge.decisions.plan_next(video)):
             task = self._awaiting[viewer] = asyncio.create_task(
                 self._carry_out(plan, viewer, view), name="next episode"
             )
@@ -50,17 +52,17 @@ class NextEpisodes:
 
     async def _send(self, plan: Plan) -> Plan | None:
         """Returns the plan that follows, whoever watches what."""
-        if self._allowance.left() <= 0 or self._batches.is_stopping:
+        if self._allowance.is_spent or self._batches.is_stopping:
             return None
         try:
-            drawn = await self._edge.draw_next(plan)
+            drawn = await self._edge.decisions.draw_next(plan)
         except WriteFailed:  # it is logged and shown, and a miss would say so too
             return None
         if drawn is None:
             return None
         batch, early = drawn
-        if self._batches.is_stopping or not any(map(self._edge.entry, batch.members)):
-            self._edge.withdraw(batch)
+        if self._batches.is_stopping or not any(map(self._edge.catalog.entry, batch.members)):
+            self._edge.decisions.withdraw(batch)
             return None
         fetch = self._batches.start(batch)
         if early.is_wanted:

@@ -14,7 +14,7 @@ from edged.fetch.batches.whereabouts import Arriving, Broken, Whereabouts
 from edged.fetch.members.member import Member
 from edged.fetch.urls import TOP
 from edged.live.edge import LiveEdge
-from edged.playback.allowance import Allowance
+from edged.playback.limits import require_allowance
 from edged.playback.misses import Misses
 from edged.playback.next_episodes import NextEpisodes
 from edged.playback.views import Playable, View, Viewer, Views
@@ -32,7 +32,7 @@ class Playback:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
         self.edge = edge
         self.batches = Batches(edge, config)
-        self.allowance = Allowance(edge, config.origin)
+        self.allowance = edge.allowance
         self.misses = Misses(edge, config, self.batches, self.allowance)
         self.next_episodes = NextEpisodes(edge, self.batches, self.allowance, self.misses)
         self.connections: Counter[str] = Counter()  # by address
@@ -78,7 +78,7 @@ class Playback:
                     await self.misses.remedy(video, name, viewer, view, found)
         if not view.is_counted:
             view.is_counted = True
-            self.edge.join(video, viewer.address, hit=view.began_as_hit)
+            self.edge.decisions.join(video, viewer.address, hit=view.began_as_hit)
         if not view.has_begun:
             view.has_begun = True
             self.next_episodes.follow(video, viewer, view)
@@ -91,14 +91,14 @@ class Playback:
 
         This returns with the last byte. Waiting for the cache too would show whether it has kept the video.
         """
-        entry, left = self.edge.entry(video), self.allowance.left()
-        if not entry or self.batches.is_stopping or left <= 0 or left < (entry.size or 0):
+        entry = self.edge.catalog.entry(video)
+        if not entry or self.batches.is_stopping or self.allowance.is_spent:
             return None
         fetch = self.batches.start_ahead(video)
         member = fetch.members[0]
         while not member.download.is_finished:
             await member.download.news.wait(0.25)
-            if self.allowance.left() <= 0:
+            if self.allowance.is_spent:
                 fetch.stop()
         return None if member.download.failure else member.download.body.end
 
@@ -106,7 +106,7 @@ class Playback:
         """The view makes the batch go on, which the provider sees. So it is no hit."""
         view.began_as_hit = False
         if fetch.life.state is BatchState.PAUSED:
-            self.allowance.must_go_bare()  # or the trials of a day could all run to their ends on a spent allowance
+            require_allowance(self.allowance)  # or a day's trials could all run to their ends on a spent allowance
 
     def _attend(self, source: Playable, found: Arriving, viewer: Viewer) -> Opened:
         if not found.fetch.batch:

@@ -10,6 +10,8 @@ from edged.errors import UserError
 from edged.store.index import IndexFile
 from edged.store.ledger import LedgerFile
 from edged.store.lists import ListsFile
+from edged.store.schema import INDEX
+from edged.store.writer import WriterThread
 
 MEDIA_FOLDER = "media"
 DEAD_FILE = "dead.json"
@@ -21,6 +23,7 @@ class State:
     directory: Path
     ledger: LedgerFile
     index: IndexFile
+    index_writer: WriterThread
     lists: ListsFile
 
 
@@ -34,4 +37,4 @@ def open_state(directory: Path) -> Iterator[State]:
             lists = stack.enter_context(closing(ListsFile(directory)))
         except sqlite3.Error as error:
             raise UserError(f"cannot open the state in {directory}: {error}") from None
-        yield State(directory, ledger, index, lists)
+        yield State(directory, ledger, index, stack.enter_context(closing(WriterThread(INDEX.file))), lists)

@@ -8,8 +8,9 @@ import time
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
 from edged.errors import UserError
+from edged.live.catalog import LiveCatalog
 from edged.live.catalog_index import Catalog
-from edged.live.edge import LiveEdge
+from edged.live.clock import Clock
 from edged.slices import in_slices
 from edged.sources.entry import Entry
 from edged.store.thumbnails import THUMBNAILS, ThumbnailStore
@@ -30,9 +31,9 @@ logger = logging.getLogger(__name__)
 
 
 class ThumbnailSync:
-    def __init__(self, edge: LiveEdge, store: ThumbnailStore, config: Config) -> None:
+    def __init__(self, catalog: LiveCatalog, clock: Clock, store: ThumbnailStore, config: Config) -> None:
         self.finished = ""  # the digest of the latest catalog that a pass went through to its end
-        self._edge, self._store, self._limit = edge, store, config.library.thumbnails
+        self._catalog, self._clock, self._store, self._limit = catalog, clock, store, config.library.thumbnails
         self._pace = min(BYTES_PER_SECOND, config.origin.rate_limit or BYTES_PER_SECOND)
         self._downloader, self._shrinker = Downloader(), Shrinker()
         self._day_began = time.monotonic()
@@ -40,7 +41,7 @@ class ThumbnailSync:
     async def run(self) -> None:
         """Runs until it is cancelled."""
         while True:
-            catalog = self._edge.entries()
+            catalog = self._catalog.entries()
             try:
                 is_whole = await self._pass(catalog)
             except (sqlite3.Error, OSError, UserError) as error:
@@ -50,7 +51,7 @@ class ThumbnailSync:
                 await self._downloader.close()
                 await self._shrinker.close()
             again = time.monotonic() + (DAY if is_whole else AGAIN_SECONDS)
-            while catalog is self._edge.entries() and time.monotonic() < again:
+            while catalog is self._catalog.entries() and time.monotonic() < again:
                 self.finished = catalog.digest
                 await asyncio.sleep(CHECK_SECONDS)
 
@@ -62,7 +63,7 @@ class ThumbnailSync:
         if space.has_removed:
             await self._store.shrink()
         async for rank, key in in_slices(enumerate(keys.data)):
-            record, now = space.records.get(key), self._edge.clock.now()
+            record, now = space.records.get(key), self._clock.now()
             if record and (record.retry is None or now < record.retry < now + 2 * RETRY_ABSENT):
                 is_whole &= record.retry is None or record.retry > now + RETRY_FAILED
                 continue
@@ -70,7 +71,7 @@ class ThumbnailSync:
             if self._downloader.is_resting(entry.thumbnail):
                 is_whole = False
                 continue
-            if catalog is not self._edge.entries() or self._is_spent():
+            if catalog is not self._catalog.entries() or self._is_spent():
                 return False
             if not await space.make_room(0 if record else LEAST_BYTES, rank):
                 break
@@ -84,7 +85,7 @@ class ThumbnailSync:
     async def _fetch(self, entry: Entry) -> bytes | None:
         """A JPEG, empty if the provider has no image there, or None if it is worth another try."""
         began, received = time.monotonic(), self._downloader.received
-        body = await self._downloader.get(entry.thumbnail, entry.source, self._edge.access(entry))
+        body = await self._downloader.get(entry.thumbnail, entry.source, self._catalog.sources.access(entry))
         picture = await self._shrinker.shrunk(body) if body else body
         pause = max(PAUSE_SECONDS, (self._downloader.received - received) / self._pace)
         await asyncio.sleep(began + pause - time.monotonic())

@@ -14,7 +14,7 @@ from aiohttp.typedefs import Handler
 from edged.lists.history import HomeHistory
 from edged.lists.household import HouseholdLists
 from edged.lists.limits import DoesNotFit
-from edged.live.edge import LiveEdge
+from edged.live.catalog import LiveCatalog
 from edged.store.lists import FollowKind
 from edged.store.writer import WriteFailed
 from edged.web.indexer import Indexer
@@ -23,8 +23,8 @@ Change = Callable[[web.Request, str], Awaitable[None]]
 
 
 class ListChanges:
-    def __init__(self, edge: LiveEdge, lists: HouseholdLists, indexer: Indexer) -> None:
-        self._edge, self._lists, self._indexer = edge, lists, indexer
+    def __init__(self, catalog: LiveCatalog, lists: HouseholdLists, indexer: Indexer) -> None:
+        self._catalog, self._lists, self._indexer = catalog, lists, indexer
 
     def routes(self) -> list[web.RouteDef]:
         changes: dict[str, tuple[Change, Change]] = {
@@ -96,7 +96,7 @@ class ListChanges:
         return self._lists.history
 
     def _require_video(self, video: str) -> None:
-        if not self._edge.entry(video):
+        if not self._catalog.entry(video):
             raise web.HTTPNotFound(text="There is no such video in the catalog.\n")
 
 

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from edged.live.edge import LiveEdge
+from edged.live.catalog import LiveCatalog
 from edged.web.index import LibraryIndex
 
 CHECK_SECONDS = 2.0
@@ -11,23 +11,23 @@ PATIENCE_SECONDS = 0.5  # that a page waits for a new index, before it makes do 
 
 
 class Indexer:
-    def __init__(self, edge: LiveEdge) -> None:
-        self._edge = edge
+    def __init__(self, catalog: LiveCatalog) -> None:
+        self._catalog = catalog
         self._index: LibraryIndex | None = None
         self._building = asyncio.Lock()
         self._wanted = asyncio.Event()
 
     async def current(self) -> LibraryIndex:
         async with self._building:
-            if self._index is None or self._index.catalog is not self._edge.entries():
-                self._index = await LibraryIndex.build(self._edge.catalog_index)
+            if self._index is None or self._index.catalog is not self._catalog.entries():
+                self._index = await LibraryIndex.build(self._catalog.index)
             return self._index
 
     async def recent(self) -> LibraryIndex:
         """The current index if it can be had soon."""
         if self._index is None:
             return await self.current()
-        if self._index.catalog is not self._edge.entries():
+        if self._index.catalog is not self._catalog.entries():
             self._wanted.set()
             await asyncio.sleep(0)  # `follow` takes the lock first
             with suppress(TimeoutError):

@@ -7,31 +7,30 @@ from aiohttp import web
 from yarl import URL
 
 from edged.config import Config
-from edged.core.settings import DAY
-from edged.live.edge import LiveEdge
-from edged.playback.allowance import Allowance
+from edged.live.allowance import Allowance
+from edged.live.cache_index import CacheIndex
 from edged.units import show_duration
 
 
 class Outlook:
-    def __init__(self, edge: LiveEdge, allowance: Allowance, config: Config) -> None:
-        self._edge, self._allowance, self._config = edge, allowance, config
+    def __init__(self, cached: CacheIndex, allowance: Allowance, config: Config) -> None:
+        self._cached, self._allowance, self._config = cached, allowance, config
 
     def is_spent(self) -> bool:
         """Whether only cached videos play for the rest of the day."""
-        return self._config.origin.when_spent == "refuse" and self._allowance.left() <= 0
+        return self._config.origin.when_spent == "refuse" and self._allowance.is_spent
 
     def is_overdrawn(self) -> bool:
         """Whether a miss that the edge fetches alone gets no decoys for the rest of the day."""
-        return self._config.origin.when_spent == "bare" and self._allowance.left() <= 0
+        return self._config.origin.when_spent == "bare" and self._allowance.is_spent
 
     def renewal(self) -> str:
         """How long it is until there is a new allowance."""
-        return show_duration(DAY - self._edge.clock.now() % DAY)
+        return show_duration(self._allowance.renews_in())
 
     def cached(self) -> Collection[str] | None:
         """None unless the owner shows it, or it is no secret because nothing else plays."""
-        return self._edge.cached() if self._config.library.show_cached or self.is_spent() else None
+        return self._cached.sizes() if self._config.library.show_cached or self.is_spent() else None
 
     def dashboard(self, request: web.Request) -> str:
         """Its address for this visitor. Empty if it listens only on the edge itself, and the visitor is elsewhere."""

@@ -13,9 +13,9 @@ from aiohttp.typedefs import Handler
 from edged.fetch.members.captions import MAX_CAPTIONS
 from edged.fetch.urls import caption_path
 from edged.lists.household import HouseholdLists
-from edged.live.edge import LiveEdge
 from edged.playback.addresses import site_of
 from edged.slices import in_slices
+from edged.store.health import Health
 from edged.store.thumbnails import ThumbnailStore
 from edged.units import show_size
 from edged.web import wording
@@ -55,13 +55,13 @@ Row = tuple[str, str, Places]  # a heading, the address of all its videos, and t
 class LibraryPages:
     def __init__(
         self,
-        edge: LiveEdge,
+        health: Health,
         indexer: Indexer,
         thumbnails: ThumbnailStore,
         lists: HouseholdLists,
         outlook: Outlook,
     ) -> None:
-        self._edge, self._indexer, self._thumbnails = edge, indexer, thumbnails
+        self._health, self._indexer, self._thumbnails = health, indexer, thumbnails
         self._lists, self._outlook = lists, outlook
         self._turns = asyncio.Semaphore(MOST_AT_ONCE)
 
@@ -93,8 +93,8 @@ class LibraryPages:
                 index=index,
                 selection=selection,
                 path=request.path,
-                sources=self._edge.health.sources,
-                health=self._edge.health,
+                sources=self._health.sources,
+                health=self._health,
                 lists=self._lists,
                 is_spent=visit.is_spent,
                 is_overdrawn=self._outlook.is_overdrawn(),

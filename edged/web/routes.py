@@ -9,6 +9,7 @@ from edged.config import Config
 from edged.fetch.urls import video_of
 from edged.jobs import keep_running, wind_down
 from edged.lists.household import HouseholdLists
+from edged.live.catalog import LiveCatalog
 from edged.live.edge import LiveEdge
 from edged.playback.app import PLAYBACK
 from edged.store.thumbnails import ThumbnailStore
@@ -28,18 +29,18 @@ def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
     """Call it after `add_playback`."""
     playback = app[PLAYBACK]
     lists = app[LISTS] = HouseholdLists(edge, playback, config)
-    indexer, store = Indexer(edge), ThumbnailStore(config.state_dir)
-    outlook = Outlook(edge, playback.allowance, config)
-    pages = LibraryPages(edge, indexer, store, lists, outlook)
+    indexer, store = Indexer(edge.catalog), ThumbnailStore(config.state_dir)
+    outlook = Outlook(edge.cached, edge.allowance, config)
+    pages = LibraryPages(edge.health, indexer, store, lists, outlook)
     listings = Listings(indexer, outlook.cached, lists.hidden)
-    app[THUMBNAILS] = ThumbnailSync(edge, store, config)
+    app[THUMBNAILS] = ThumbnailSync(edge.catalog, edge.clock, store, config)
     app.middlewares.append(pages.answer_unknown)
     app.add_routes(pages.routes())
-    app.add_routes(ListChanges(edge, lists, indexer).routes())
+    app.add_routes(ListChanges(edge.catalog, lists, indexer).routes())
     app.add_routes(web.get(path, asset) for path in ASSETS)
     app.router.add_get("/playlist.m3u", listings.playlist)
     app.router.add_get("/videos.jsonl", listings.videos)
-    app.router.add_get("/thumbnails/{key}.jpg", partial(_thumbnail, edge, store))
+    app.router.add_get("/thumbnails/{key}.jpg", partial(_thumbnail, edge.catalog, store))
     jobs = {"library": indexer.follow, "thumbnails": app[THUMBNAILS].run, "lists": lists.work}
     tasks: list[asyncio.Task[None]] = []
 
@@ -54,9 +55,9 @@ def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
     app.on_cleanup.append(stop_jobs)
 
 
-async def _thumbnail(edge: LiveEdge, store: ThumbnailStore, request: web.Request) -> web.StreamResponse:
+async def _thumbnail(catalog: LiveCatalog, store: ThumbnailStore, request: web.Request) -> web.StreamResponse:
     """A missing one is never fetched here: the provider would learn what the household is looking at."""
-    entry = edge.entry(video_of(request.match_info["key"]) or "")
+    entry = catalog.entry(video_of(request.match_info["key"]) or "")
     if entry is None:
         return web.Response(status=404, text="there is no such video in the catalog\n")
     if picture := await store.picture(entry.thumbnail):

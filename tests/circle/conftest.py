@@ -37,7 +37,7 @@ class Homes(list):
         await Edge.until(lambda: all(len(edge.live.health.circle.present) == len(edges) for edge in edges))
 
     async def until_cached(self, video, *edges):
-        await Edge.until(lambda: all(edge.live.is_cached(video) for edge in edges or self))
+        await Edge.until(lambda: all(video in edge.live.cached for edge in edges or self))
 
     def requests(self):
         return [[(one.path, one.headers.get("Range")) for one in edge.origin.log] for edge in self]

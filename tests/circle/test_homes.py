@@ -54,7 +54,7 @@ async def test_all_fetch_count_and_store_alike_and_the_next_play_is_a_hit_everyw
     for _ in range(3):
         assert "hit" in (await trio[1].get("/v/a")).headers["Cache-Status"]
     assert len(trio[1].origin.log) == CHUNKS
-    assert len({edge.live.decoy_bytes_today() for edge in trio}) == 1
+    assert len({edge.live.allowance.used_today() for edge in trio}) == 1
     counts = [edge.live.core.predictor.counts.tolist() for edge in trio]
     assert counts[0] == counts[1] == counts[2]
     assert [len(edge.live.core.view_videos) for edge in trio] == [1, 3, 0]  # what a cohort gets
@@ -246,7 +246,7 @@ async def test_a_viewer_can_try_again_what_failed_everywhere(trio, monkeypatch):
 
 async def test_the_audit_catches_a_watcher_that_fetches_on_its_own(homes, monkeypatch):
     async def fetch_first(plays, video, found, bring=CirclePlays.bring):
-        plays._fetches._begin(plays._edge.entry(video), 1)
+        plays._fetches._begin(plays._edge.catalog.entry(video), 1)
         return await bring(plays, video, found)
 
     monkeypatch.setattr(CirclePlays, "bring", fetch_first)
@@ -349,4 +349,4 @@ async def test_a_known_player_gets_its_lead_at_once_and_then_a_steady_flow(trio)
         await answer.content.readexactly(4 * CHUNK)
         with pytest.raises(TimeoutError):
             await asyncio.wait_for(answer.content.readexactly(30 * CHUNK), 0.3)
-    assert not any(edge.live.is_cached("a") for edge in trio)
+    assert not any("a" in edge.live.cached for edge in trio)

@@ -65,7 +65,7 @@ async def test_a_damaged_ledger_counts_as_spent_until_a_whole_period_has_passed(
 async def test_a_video_that_is_listed_after_the_damage_counts_as_spent_too(used):
     (used.directory / "ledger.db").unlink()
     async with used.open() as edge:
-        await edge.set_catalog(Catalog(Bench(used.directory, 41).entries))
+        await edge.updates.set_catalog(Catalog(Bench(used.directory, 41).entries))
         assert not edge.core.ledger.can_pay(40)
 
 
@@ -74,10 +74,10 @@ async def test_a_ledger_restored_from_a_backup_counts_again(used):
     backup = path.read_bytes()
     scramble(path, 0)
     async with used.open() as edge:
-        assert edge.ledger_lost
+        assert edge.accounts.exhausted
     path.write_bytes(backup)
     async with used.open() as edge:
-        assert (edge.ledger_lost, edge.core.ledger.spent.sum() / 1e6) == (False, spent)
+        assert (edge.accounts.exhausted, edge.core.ledger.spent.sum() / 1e6) == (False, spent)
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -86,8 +86,8 @@ async def test_a_damaged_index_costs_the_cache_but_refunds_nothing(used, damage)
     DAMAGE[damage](used.directory / "index.db")
     used.entries = used.entries[20:]
     async with used.open(policy="ppvf") as edge:
-        assert edge.cached() == {}
-        assert {video: edge.core.ledger.spent[edge.catalog_index.slots[video]] for video in spent} == spent
+        assert edge.cached.sizes() == {}
+        assert {video: edge.core.ledger.spent[edge.catalog.index.slots[video]] for video in spent} == spent
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -95,7 +95,7 @@ async def test_a_damaged_index_costs_the_cache_but_refunds_nothing(used, damage)
 async def test_playback_goes_on_with_a_damaged_log_or_history(used, file, damage):
     DAMAGE[damage](used.directory / file)
     async with used.open(policy="ppvf") as edge:
-        assert edge.cached()
+        assert edge.cached.sizes()
         await used.watch(edge, 30)
         await edge.save()
     assert used.query("SELECT video FROM requests ORDER BY id DESC LIMIT 1") == [("film-030",)]
@@ -117,7 +117,7 @@ async def test_views_made_while_an_outsider_locks_the_log_are_written_afterwards
             assert any("log.db: database is locked" in warning for warning in summarise(used.directory).warnings)
             outsider.execute("ROLLBACK")
             await edge.save()
-            assert not edge.faults()
+            assert not edge.reporter.faults()
             assert edge.recorder.totals()["requests"] == 3
     assert used.query("SELECT count(*), (SELECT sum(requests) FROM hourly) FROM requests") == [(11, 11)]
 
@@ -125,15 +125,15 @@ async def test_views_made_while_an_outsider_locks_the_log_are_written_afterwards
 async def test_no_batch_is_handed_out_while_its_charges_cannot_be_written(used, monkeypatch):
     monkeypatch.setattr(database, "BUSY_SECONDS", 0.01)
     async with used.open(policy="ppvf") as edge:
-        cold = next(entry.id for entry in used.entries if entry.id not in edge.cached())
+        cold = next(entry.id for entry in used.entries if entry.id not in edge.cached.sizes())
         with closing(sqlite3.connect(used.directory / "ledger.db", isolation_level=None)) as outsider:
             outsider.execute("BEGIN EXCLUSIVE")
             with pytest.raises(WriteFailed, match=r"ledger\.db"):
-                await edge.view(cold, "client")
-            assert await edge.view(next(iter(edge.cached())), "client") is None
-            assert not edge.can_charge
+                await edge.decisions.view(cold, "client")
+            assert await edge.decisions.view(next(iter(edge.cached.sizes())), "client") is None
+            assert edge.accounts.writer.fault
         await edge.save()
-        assert edge.can_charge
+        assert not edge.accounts.writer.fault
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
@@ -159,7 +159,7 @@ async def test_running_time_adds_up_across_restarts_until_budgets_renew(used):
         budgets = summarise(used.directory).budgets
         assert (budgets.spent, budgets.lifetime) == (expected, spent)
     async with used.open() as edge:
-        assert not edge.ledger_lost
+        assert not edge.accounts.exhausted
 
 
 async def test_a_second_writer_is_refused(used):

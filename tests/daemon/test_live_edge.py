@@ -22,14 +22,14 @@ def bench(tmp_path):
 
 
 def by_id(edge, values):
-    return dict(zip(edge.catalog_index.ids, np.asarray(values).tolist(), strict=True))
+    return dict(zip(edge.catalog.index.ids, np.asarray(values).tolist(), strict=True))
 
 
 async def test_a_charge_is_on_disk_before_its_batch_is_handed_out(bench):
     charges = Counter()
     async with bench.open(policy="ppvf") as edge:
         for number in range(10):
-            batch = await edge.view(f"film-{number:03}", "client")
+            batch = await edge.decisions.view(f"film-{number:03}", "client")
             charges.update(dict.fromkeys(batch.charged, MILLIONTHS))
             assert dict(bench.query("SELECT video, spent FROM ledger")) == charges
     assert charges
@@ -37,7 +37,7 @@ async def test_a_charge_is_on_disk_before_its_batch_is_handed_out(bench):
 
 async def test_misses_at_the_same_time_overspend_nothing(bench):
     async with bench.open(policy="ppvf", privacy={"budget": 2}) as edge:
-        batches = await asyncio.gather(*(edge.view(entry.id, "client") for entry in bench.entries))
+        batches = await asyncio.gather(*(edge.decisions.view(entry.id, "client") for entry in bench.entries))
     charges = Counter(video for batch in batches for video in batch.charged)
     assert max(charges.values()) == 2
     assert dict(bench.query("SELECT video, spent / 1000000 FROM ledger")) == charges
@@ -48,15 +48,15 @@ async def test_a_restart_finds_the_cache_the_ledger_the_history_and_the_model(be
     def state_of(edge):
         utility = edge.core.utility(np.arange(len(bench.entries)), bench.now).tolist()
         model = edge.core.model and (edge.core.model.rows.tolist(), edge.core.model.windows)
-        return edge.cached(), edge.core.ledger.spent.tolist(), model, edge.decoy_bytes_today(), utility
+        return edge.cached.sizes(), edge.core.ledger.spent.tolist(), model, edge.allowance.used_today(), utility
 
     async with bench.open(policy=policy, privacy={"window": "10m"}) as edge:
         await bench.watch(edge, 1, 2, 1, 3, 4, 1, 5, 6, 7, 2, 8)
         await edge.learning.train_if_due()
         await bench.watch(edge, 9, 1)
-        edge.add_decoy_bytes(1234)
+        edge.allowance.spend(1234)
         *before, utility = state_of(edge)
-        assert edge.cached()
+        assert edge.cached.sizes()
         assert edge.core.model is None or edge.core.model.windows == 1
     async with bench.open(policy=policy, privacy={"window": "10m"}) as edge:
         *after, restored = state_of(edge)
@@ -68,9 +68,9 @@ async def test_a_change_of_policy_keeps_the_cache_and_what_was_spent(bench):
     async with bench.open(policy="ppvf", privacy={"window": "1m"}) as edge:
         await bench.watch(edge, 1, 2, 3)
         await edge.learning.train_if_due()
-        cached, spent = edge.cached(), edge.core.ledger.spent.sum()
+        cached, spent = edge.cached.sizes(), edge.core.ledger.spent.sum()
     async with bench.open(policy="ppvf-plus") as edge:
-        assert (edge.cached(), edge.core.ledger.spent.sum()) == (cached, spent)
+        assert (edge.cached.sizes(), edge.core.ledger.spent.sum()) == (cached, spent)
         assert await bench.watch(edge, *range(10, 20))
 
 
@@ -79,14 +79,14 @@ async def test_videos_come_and_go_without_disturbing_the_ledger_or_the_model(ben
         await bench.watch(edge, *range(12))
         await edge.learning.train_if_due()
         spent, rows = by_id(edge, edge.core.ledger.spent), by_id(edge, edge.core.model.rows)
-        await edge.set_catalog(
+        await edge.updates.set_catalog(
             catalog_index.Catalog([Entry("a newcomer", "http://127.0.0.1/new"), *bench.entries[:19:-1]])
         )
-        assert edge.entry("film-003") is None
+        assert edge.catalog.entry("film-003") is None
         assert by_id(edge, edge.core.ledger.spent).items() >= spent.items()
         assert all(by_id(edge, edge.core.model.rows)[video] == row for video, row in rows.items())
         batches = await bench.watch(edge, *range(20, 40))
-        assert all(edge.entry(video) for batch in batches if batch for video in batch.members)
+        assert all(edge.catalog.entry(video) for batch in batches if batch for video in batch.members)
     async with bench.open(policy="ppvf") as edge:
         assert by_id(edge, edge.core.ledger.spent)["film-003"] == spent["film-003"]
     assert bench.query("SELECT slot, listed FROM videos WHERE id = 'a newcomer'") == [(40, 0)]
@@ -96,8 +96,8 @@ async def test_videos_come_and_go_without_disturbing_the_ledger_or_the_model(ben
 async def test_a_catalog_too_small_for_full_cover_still_plays_and_says_so(tmp_path, policy):
     bench = Bench(tmp_path)
     async with bench.open(policy=policy) as edge:
-        await edge.set_catalog(catalog_index.Catalog(bench.entries[:2]))
-        batch = await edge.view("film-000", "client")
+        await edge.updates.set_catalog(catalog_index.Catalog(bench.entries[:2]))
+        batch = await edge.decisions.view("film-000", "client")
     assert set(batch.members) <= {"film-000", "film-001"}
     assert batch.cover == ("partial" if "film-001" in batch.members else "bare")
 
@@ -106,35 +106,37 @@ async def test_a_provider_cannot_grow_the_edge_for_ever_by_renaming_videos(bench
     monkeypatch.setattr(catalog_index, "MAX_SLOTS", 50)
     async with bench.open() as edge:
         with pytest.raises(UserError, match="limit of 50"):
-            await edge.set_catalog(catalog_index.Catalog(Entry(f"other-{n}", "http://127.0.0.1/") for n in range(11)))
-        assert len(edge.entries()) == 40
+            await edge.updates.set_catalog(
+                catalog_index.Catalog(Entry(f"other-{n}", "http://127.0.0.1/") for n in range(11))
+            )
+        assert len(edge.catalog.entries()) == 40
 
 
 async def test_a_title_that_never_became_whole_is_not_cached_after_a_restart(bench):
     async with bench.open(policy="lru") as edge:
-        assert edge.admit({"film-001": VIDEO_BYTES, "film-002": VIDEO_BYTES})[0]
-        await edge.complete("film-002", 70)
+        assert edge.cached.admit({"film-001": VIDEO_BYTES, "film-002": VIDEO_BYTES})[0]
+        await edge.cached.complete("film-002", 70)
         assert edge.core.cache.used == VIDEO_BYTES + 70
     async with bench.open(policy="lru") as edge:
-        assert edge.cached() == {"film-002": 70}
+        assert edge.cached.sizes() == {"film-002": 70}
 
 
 async def test_a_smaller_cache_keeps_the_most_useful_titles(bench):
     async with bench.open(policy="lfu") as edge:
         await bench.watch(edge, 1, 2, 3, 4, 2, 2, 4)
     async with bench.open(policy="lfu", cache_size=2 * VIDEO_BYTES) as edge:
-        assert set(edge.cached()) == {"film-002", "film-004"}
+        assert set(edge.cached.sizes()) == {"film-002", "film-004"}
     assert bench.query("SELECT count(*) FROM cache") == [(2,)]
 
 
 async def test_a_bare_fetch_and_a_retry_cost_nothing_and_are_both_recorded(bench):
     async with bench.open() as edge:
-        bare = await edge.view("film-001", "client", bare=True)
-        drawn = await edge.view("film-002", "client")
+        bare = await edge.decisions.view("film-001", "client", bare=True)
+        drawn = await edge.decisions.view("film-002", "client")
         await edge.save()
         spent = edge.core.ledger.spent.sum()
-        again = edge.repeat(drawn)
-        edge.finish(drawn, {"film-002": 55}, ["film-002"])
+        again = edge.recorder.repeat(drawn)
+        edge.recorder.finish(drawn, {"film-002": 55}, ["film-002"])
         assert edge.core.ledger.spent.sum() == spent
     assert (bare.members, again.members) == (("film-001",), drawn.members)
     assert [cover for (cover,) in bench.query("SELECT cover FROM batches")][::2] == ["bare", "repeat"]
@@ -145,10 +147,10 @@ async def test_a_bare_fetch_and_a_retry_cost_nothing_and_are_both_recorded(bench
 
 async def test_the_days_decoy_bytes_start_again_at_midnight(bench):
     async with bench.open() as edge:
-        edge.add_decoy_bytes(10)
+        edge.allowance.spend(10)
         bench.wait(DAY)
-        edge.add_decoy_bytes(3)
-        assert edge.decoy_bytes_today() == 3
+        edge.allowance.spend(3)
+        assert edge.allowance.used_today() == 3
 
 
 async def test_a_released_view_is_not_handed_out_again_even_after_a_crash(bench, tmp_path):

@@ -12,7 +12,8 @@ import pytest
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
 from edged.daemon.service import serving
-from edged.live.edge import Clock, open_edge
+from edged.live.clock import Clock
+from edged.live.edge import open_edge
 from edged.playback import next_episodes
 from edged.playback.app import PLAYBACK
 from edged.replay.driver import ReplayOptions, replay

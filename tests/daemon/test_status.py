@@ -75,7 +75,7 @@ async def test_the_privacy_spent_on_federation_is_that_of_the_worst_round(bench)
 
 async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_silent(bench):
     async with bench.open(origin={"daily_decoy_allowance": 0, "when_spent": "bare"}) as edge:
-        edge.finish(await edge.view("film-001", "client", bare=True), {}, ["film-001"])
+        edge.recorder.finish(await edge.decisions.view("film-001", "client", bare=True), {}, ["film-001"])
         warnings = await warnings_of(bench, edge)
     assert "Misses without decoys in the last day: 1." in warnings
     assert "allowance is spent: misses go out without decoys" in warnings

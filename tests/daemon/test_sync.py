@@ -61,7 +61,7 @@ async def frames(url):
 
 
 def id_of(edge, video):
-    return next(entry.id for entry in edge.entries() if entry.id.endswith(video.uuid))
+    return next(entry.id for entry in edge.catalog.entries() if entry.id.endswith(video.uuid))
 
 
 def feed(host, count):
@@ -101,7 +101,7 @@ async def test_ffmpeg_plays_from_a_feed_under_nginx_with_decoys_of_that_feed_alo
         (clip / "show.xml").write_text(feed(nginx.url, 6))
         async with daemon(site.url, f"{nginx.url}/show.xml") as edge:
             site.log.clear()
-            episode = next(entry for entry in edge.entries() if entry.channel == "Show")
+            episode = next(entry for entry in edge.catalog.entries() if entry.channel == "Show")
             assert await frames(f"{edge.health.url}v/{episode.id}") == 2 * FRAMES_PER_SECOND
             await settled(edge.health.url)
     assert not site.log
@@ -115,13 +115,13 @@ async def test_counts_are_stored_and_rebuild_no_index(site, daemon, tmp_path):
     (tmp_path / "c.csv").write_text("id,url,views\na,http://127.0.0.1:9/a,5\n")
     video = next(iter(site.videos.values()))
     async with daemon(site.url, catalog=str(tmp_path / "c.csv")) as edge:
-        index = edge.catalog_index
+        index = edge.catalog.index
         await edge.sync()
         video.views = 12345
         (tmp_path / "c.csv").write_text("id,url,views\na,http://127.0.0.1:9/a,8\n")
         await edge.sync()
-        assert edge.catalog_index is index
-        assert (edge.entry(id_of(edge, video)).views, edge.entry("a").views) == (12345, 8)
+        assert edge.catalog.index is index
+        assert (edge.catalog.entry(id_of(edge, video)).views, edge.catalog.entry("a").views) == (12345, 8)
     with read_state(tmp_path / "state") as state:
         readings = [reading.views.tolist() for reading in read_readings(state)]
     assert [views for views in readings if len(views) == 1] == [[5], [8]]
@@ -168,7 +168,7 @@ async def test_a_stream_goes_on_when_a_sync_is_the_first_to_see_its_new_name(cli
         site.log.clear()
         site.intercept = lambda _: None
         await settled(edge.health.url)
-        await edge.save_health()
+        await edge.reporter.save()
         arrived = {asked.video.uuid for asked in site.log if asked.target.endswith(".mp4") and asked.status < 300}
         assert (len(arrived), edge.health.dead, looked_up(site)) == (5, 0, [])
         assert await frames(f"{edge.health.url}v/{id_of(edge, videos[1])}") == 2 * FRAMES_PER_SECOND
@@ -224,18 +224,18 @@ async def test_a_dead_video_is_counted_and_is_no_decoy_also_after_a_restart(site
         )
         findings = {name: finding async for name, finding in examine(None, {"state_dir": state})}
         assert "2 known to be dead" in str(findings["videos"])
-        others = [entry.id for entry in edge.entries() if entry.id not in names]
-        batches = [await edge.view(other, "a") for other in others]
+        others = [entry.id for entry in edge.catalog.entries() if entry.id not in names]
+        batches = [await edge.decisions.view(other, "a") for other in others]
         assert all(names.isdisjoint(batch.members) for batch in batches if batch)
-        assert not edge.dead.avoided(edge.clock.now() + 86401)
+        assert not edge.catalog.dead.avoided(edge.clock.now() + 86401)
         site.intercept, lost.clip = lambda _: None, clip
         await edge.sync()
         assert summarise(state).dead == 1
         assert (await get(f"{edge.health.url}v/{id_of(edge, lost)}"))[0] == 200
         await settled(edge.health.url)
-        await edge.save_health()
+        await edge.reporter.save()
         assert summarise(state).dead == 0
-        edge.report_dead(others[0])
+        edge.catalog.report_dead(others[0])
     assert others[0] in (state / "dead.json").read_text()
     forget(state, keep_cache=True)
     assert not (state / "dead.json").exists()
@@ -246,7 +246,7 @@ async def test_a_subtitle_that_the_master_has_too_is_fetched_once(clip, daemon):
     for video in videos:
         video.captions, video.on_object_storage = ("en",), False
     async with MockSite(videos, version=8, rate_limit=(10**6, 10)) as site, daemon(site.url) as edge:
-        assert all(entry.captions for entry in edge.entries())
+        assert all(entry.captions for entry in edge.catalog.entries())
         assert b"TYPE=SUBTITLES" in (await get(f"{edge.health.url}v/{id_of(edge, videos[0])}"))[1]
         await settled(edge.health.url)
     assert Counter(asked.video.number for asked in site.log if asked.target.endswith(".vtt")) == Counter(range(5))
@@ -259,20 +259,20 @@ async def test_a_sources_own_max_height_holds_for_a_manifest_too(clip, daemon):
         daemon({"url": site.url, "max_height": 720}) as edge,
     ):
         site.intercept = lambda ask: web.Response(text=f"#EXTM3U\n{variants}") if "master" in ask.path else None
-        await get(f"{edge.health.url}v/{edge.entries()[0].id}")
+        await get(f"{edge.health.url}v/{edge.catalog.entries()[0].id}")
     assert {asked.target.rpartition("/")[2] for asked in site.log if asked.status == 404} == {"720.m3u8"}
 
 
 async def test_a_failed_or_shrunken_sync_keeps_the_catalog_also_across_a_restart(site, daemon, tmp_path, caplog):
     async with daemon(site.url) as edge:
-        before = set(edge.entries())
+        before = set(edge.catalog.entries())
         site.videos = dict(list(site.videos.items())[:3])
         await edge.sync()
-        assert set(edge.entries()) == before
+        assert set(edge.catalog.entries()) == before
         assert any("shrank from 40 videos to 3" in warning for warning in summarise(tmp_path / "state").warnings)
     site.intercept = lambda _: web.Response(status=500)
     async with daemon(site.url) as edge:
-        assert set(edge.entries()) == before
+        assert set(edge.catalog.entries()) == before
         assert [(source.state, source.videos) for source in edge.health.sources] == [("failed", 40)]
     assert "answered 500" in caplog.text
     async with daemon(f"{site.url}/another.xml", {"url": f"{site.url}/b.xml", "name": "b"}) as edge:
@@ -283,7 +283,7 @@ async def test_new_filters_apply_while_the_site_is_down(site, daemon):
     async with daemon(site.url):
         site.intercept = lambda _: web.Response(status=500)
     async with daemon({"url": site.url, "max_videos": 7}) as edge:
-        assert (len(edge.entries()), edge.health.sources[0].skipped) == (7, {"past max_videos": 33})
+        assert (len(edge.catalog.entries()), edge.health.sources[0].skipped) == (7, {"past max_videos": 33})
 
 
 async def test_two_addresses_of_one_site_sync_it_once(site, daemon):
@@ -303,11 +303,15 @@ async def test_two_catalogs_with_one_id_keep_both_videos(daemon, tmp_path):
     for name, text in rows.items():
         (tmp_path / name).write_text(f"id,url\n{text}\n")
     async with daemon(tmp_path / "b", catalog=str(tmp_path / "a")) as edge:
-        assert [(entry.id, entry.url[-1]) for entry in edge.entries()] == [("1", "a"), ("both", "x"), ("b~~1", "b")]
+        assert [(entry.id, entry.url[-1]) for entry in edge.catalog.entries()] == [
+            ("1", "a"),
+            ("both", "x"),
+            ("b~~1", "b"),
+        ]
         (tmp_path / "a").write_text("id,url\n2,http://127.0.0.1:9/c\n")
         (tmp_path / "b").write_text("id,url,title\n1,http://127.0.0.1:9/b,Renamed\n")
         await edge.sync()
-        assert [entry.id for entry in edge.entries()] == ["2", "b~~1"]
+        assert [entry.id for entry in edge.catalog.entries()] == ["2", "b~~1"]
 
 
 async def test_a_sources_key_and_certificate_serve_for_its_media_and_no_record_shows_the_key(clip, daemon, tmp_path):
@@ -331,7 +335,10 @@ async def test_a_sources_key_and_certificate_serve_for_its_media_and_no_record_s
         async with daemon(own) as edge:
             assert "set ca_file" in edge.health.sources[0].error
         async with daemon(own | {"ca_file": str(tmp_path / "ca.pem")}) as edge:
-            assert await get(f"{edge.health.url}v/{edge.entries()[0].id}") == (200, (clip / "video.mp4").read_bytes())
+            assert await get(f"{edge.health.url}v/{edge.catalog.entries()[0].id}") == (
+                200,
+                (clip / "video.mp4").read_bytes(),
+            )
     finally:
         await server.close()
     assert not any(b"SECRET" in path.read_bytes() for path in (tmp_path / "state").rglob("*") if path.is_file())

@@ -79,6 +79,6 @@ async def test_only_batches_that_left_the_edge_are_counted_as_fetched(bench, mon
                 except WriteFailed:
                     refused += 1
         left += await bench.watch(edge, 1, 2, 3)
-        counted = [edge.catalog_index.ids[slot] for slot in (await edge.learning.take_window(RELEASE)).fetched]
+        counted = [edge.catalog.index.ids[slot] for slot in (await edge.learning.take_window(RELEASE)).fetched]
     assert refused >= 3
     assert counted == [video for batch in left if batch for video in batch.members]

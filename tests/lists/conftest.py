@@ -57,7 +57,7 @@ class Home:
                 self.upload(channel, number, days_old=60 - 20 * number)
 
     async def publish(self):
-        await self.edge.live.set_catalog(Catalog(self.edge.entries.values()))
+        await self.edge.live.updates.set_catalog(Catalog(self.edge.entries.values()))
 
     async def sync(self):
         """Take in the catalog, and fetch ahead until nothing more can be."""

@@ -8,7 +8,6 @@ import pytest
 from msgspec.structs import replace
 
 from edged.daemon import ahead
-from edged.live.edge import Clock
 from edged.store.forget import forget
 from edged.units import Hours
 from tests.support.origin import status, times
@@ -58,7 +57,7 @@ async def test_the_origins_log_is_the_same_whichever_of_the_five_is_followed(edg
                 home.upload(channel, number, size=1500 + 100 * place)
             await home.sync()
             await home.sync()
-            for _ in range(turn if edge.live.is_cached(f"{followed}{number}") else 0):
+            for _ in range(turn if f"{followed}{number}" in edge.live.cached else 0):
                 await edge.play(f"{followed}{number}")
             if number == 3:
                 await edge.start(**limits)
@@ -130,12 +129,12 @@ async def test_uploads_wait_for_the_background_hours(edge, home, origin, monkeyp
     home.upload("b", 3)
     await home.publish()
     tomorrow = time.localtime(time.time() + 86400)[:3]
-    edge.live.clock = Clock(lambda: time.mktime((*tomorrow, 12, 0, 0, 0, 0, -1)))
+    edge.live.clock.now = lambda: time.mktime((*tomorrow, 12, 0, 0, 0, 0, -1))
     job = asyncio.create_task(ahead.fetch_ahead(edge.live, edge.playback.fetch_ahead, Hours.parse("13:00-14:00")))
     await home.beats()
     assert origin.log == []
-    edge.live.clock = Clock(lambda: time.mktime((*tomorrow, 13, 0, 0, 0, 0, -1)))
-    await edge.until(lambda: edge.live.is_cached("b3"))
+    edge.live.clock.now = lambda: time.mktime((*tomorrow, 13, 0, 0, 0, 0, -1))
+    await edge.until(lambda: "b3" in edge.live.cached)
     job.cancel()
 
 
@@ -210,7 +209,7 @@ async def test_without_dates_the_upload_that_was_found_last_leads_the_front_page
     await home.put("/following/a")
     edge.add("upload", 2000, channel="a")
     await home.publish()
-    await edge.until(lambda: edge.live.entry("upload"))
+    await edge.until(lambda: edge.live.catalog.entry("upload"))
     assert (await library.listed("/", "//main/section[1]"))[0] == "upload"
 
 
@@ -219,7 +218,7 @@ async def test_a_new_upload_that_has_given_way_to_newer_ones_is_told_of(edge, ho
     await edge.start(cache_size=5000)
     await home.put("/following/a")
     assert [await fetched_channels(home, 3, channel) for channel in "abc"] == [{"a"}, {"b"}, {"c"}]
-    assert not edge.live.is_cached("a3")
+    assert "a3" not in edge.live.cached
     assert "1 upload of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
 
 

@@ -8,7 +8,6 @@ import pytest
 
 from edged.daemon.status import summarise
 from edged.daemon.status_text import render
-from edged.live.edge import Clock
 from tests.playback.films import CHUNK, CHUNKS, add_films, sample, sent
 from tests.support.origin import behave, held_until, status, times
 
@@ -80,7 +79,7 @@ async def test_a_batch_ends_alike_after_a_removal_and_a_restart(edge, home, orig
         await home.start_afresh(wanted)
         origin.faults["b"] = held_until(release := asyncio.Event())
         await home.put(f"/later/{wanted}")
-        await edge.until(lambda: all(map(edge.live.is_cached, "acde")))
+        await edge.until(lambda: all(map(edge.live.cached.__contains__, "acde")))
         await home.delete(f"/later/{wanted}")
         await edge.stop()
         for path in edge.state.glob("media/unfinished/*") if records == "lost" else ():
@@ -103,7 +102,7 @@ async def test_the_next_batch_waits_for_the_last_member_and_not_for_the_wanted_o
     edge.add("v0", 2000)
     await edge.start()
     await home.put("/later/v0")
-    await edge.until(lambda: len(origin.paths()) == 5 and edge.live.is_cached("v0"))
+    await edge.until(lambda: len(origin.paths()) == 5 and "v0" in edge.live.cached)
     second = min(set(edge.entries) - origin.paths())
     await home.put(f"/later/{second}")
     await home.beats()
@@ -141,7 +140,7 @@ async def test_a_video_that_the_cache_declined_is_kept_from_the_batch_that_is_ru
     release.set()
     await playing
     await home.settled()
-    assert (list(edge.live.cached()), len(origin.asked("a"))) == (["a"], CHUNKS)
+    assert (list(edge.live.cached.sizes()), len(origin.asked("a"))) == (["a"], CHUNKS)
 
 
 async def test_a_video_that_was_sampled_goes_on_in_the_batch_of_its_trial(edge, home, origin, scaled_down):
@@ -160,14 +159,14 @@ async def test_it_waits_for_the_hours_and_for_the_allowance_and_never_goes_bare(
     await edge.start(origin={"background_hours": "23:00-06:00", "daily_decoy_allowance": 1, "when_spent": "bare"})
 
     def set_clock(day, hour):
-        edge.live.clock = Clock(lambda: time.mktime((2030, 1, day, hour, 0, 0, 0, 0, -1)))
+        edge.live.clock.now = lambda: time.mktime((2030, 1, day, hour, 0, 0, 0, 0, -1))
 
     set_clock(1, 6)
     await home.put("/later/a")
     await home.beats()
     assert home.stages() == {"a": "AWAITS_HOURS"}
     set_clock(3, 2)
-    edge.live.add_decoy_bytes(1)
+    edge.live.allowance.spend(1)
     await home.beats()
     assert (home.stages(), origin.log) == ({"a": "AWAITS_ALLOWANCE"}, [])
     set_clock(5, 23)
@@ -186,7 +185,7 @@ async def test_what_is_kept_outlasts_other_viewing_and_what_does_not_fit_is_told
     await home.delete("/later/v1")
     for number in range(2, 8):
         await edge.play(f"v{number}")
-    assert set(edge.live.cached()) == {"v0", "v7"}
+    assert set(edge.live.cached.sizes()) == {"v0", "v7"}
     await edge.start(cache_size=3000)
     assert home.stages() == {"v0": "READY"}
     home.take_log()

@@ -81,7 +81,7 @@ async def test_a_huge_decoy_does_not_hold_up_the_viewer(edge, origin):
     edge.add("huge", bytes(200 * CHUNK))
     await edge.start(origin={"rate_limit": "2MB"})
     assert (await edge.get("/v/a")).body == data
-    assert 0 < edge.live.decoy_bytes_today() < 10 * CHUNK
+    assert 0 < edge.live.allowance.used_today() < 10 * CHUNK
 
 
 async def test_a_seek_moves_files_and_segmented_videos_to_one_relative_position(edge, origin):
@@ -116,7 +116,7 @@ async def test_a_seek_moves_the_decoys_even_when_the_real_video_is_already_whole
     origin.faults["long/1.ts"] = held_until(release)
     await edge.start()
     paths = await segment_paths(edge, "short")
-    await edge.until(lambda: "short" in edge.live.cached() and origin.asked("long/1.ts"))
+    await edge.until(lambda: "short" in edge.live.cached.sizes() and origin.asked("long/1.ts"))
     assert (await edge.get(paths[6])).body == bytes([6]) * 1000
     await edge.until(lambda: edge.playback.at_hand("long").download.schedule.next().part.name != "1.ts")
     release.set()
@@ -170,10 +170,10 @@ async def test_a_member_that_answers_late_still_gets_its_place_in_the_cache(edge
     origin.faults["b"] = held_until(release)
     await edge.start()
     await edge.get("/v/a")
-    await edge.until(lambda: len(edge.live.cached()) == 4)
+    await edge.until(lambda: len(edge.live.cached.sizes()) == 4)
     release.set()
     await edge.playback.batches.idle()
-    assert set(edge.live.cached()) == set("abcde")
+    assert set(edge.live.cached.sizes()) == set("abcde")
 
 
 @pytest.mark.parametrize(("cache_size", "is_cached"), [(1_000_000, True), (100_000, False)])
@@ -185,7 +185,7 @@ async def test_a_segmented_video_that_outgrows_its_estimate_is_one_video(edge, o
         assert (await edge.get(path)).body == origin.files[f"a/{number}.ts"]
         assert edge.media_bytes() <= cache_size
     await edge.playback.batches.idle()
-    assert (len(origin.log), edge.totals()["requests"], bool(edge.live.cached())) == (11, 1, is_cached)
+    assert (len(origin.log), edge.totals()["requests"], bool(edge.live.cached.sizes())) == (11, 1, is_cached)
     assert edge.media_bytes() == edge.live.core.cache.used
     assert (await edge.get(path.replace("9.ts", "10.ts"))).status == 404
 
@@ -239,4 +239,4 @@ async def test_the_edge_stops_though_a_whole_member_is_waiting_for_the_link(edge
     assert len((await edge.get("/v/a")).body) == 1000
     stopping = asyncio.create_task(edge.playback.batches.close())
     has_stopped = bool((await asyncio.wait([stopping], timeout=10))[0])
-    assert (has_stopped, list(edge.live.cached())) == (True, ["a"])
+    assert (has_stopped, list(edge.live.cached.sizes())) == (True, ["a"])

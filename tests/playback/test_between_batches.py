@@ -47,7 +47,7 @@ async def test_after_a_restart_a_seek_in_a_video_that_is_already_cached_moves_it
     await edge.start()
     await edge.get("/v/a", Range=f"bytes=0-{CHUNK - 1}")
     edge.playback.batches.locate("a").fetch.go_on(order())
-    await edge.until(lambda: edge.live.cached() and len(origin.log) == 4 + 4 * 9)
+    await edge.until(lambda: edge.live.cached.sizes() and len(origin.log) == 4 + 4 * 9)
     origin.faults = dict.fromkeys("bcde", times(1, held_until(release), after=10))
     await edge.start()
     await edge.until(lambda: len(origin.log) == 5 + 4 * 11)
@@ -77,7 +77,7 @@ async def test_the_allowance_is_spent_alike_whichever_member_is_real(edge, tmp_p
         edge.state = tmp_path / real
         await edge.start()
         await edge.play(real)
-        spent.append(edge.live.decoy_bytes_today())
+        spent.append(edge.live.allowance.used_today())
         assert edge.totals()["decoy_bytes"] == 25_000 - size
     assert spent == [20_000, 20_000]
 
@@ -88,7 +88,7 @@ async def test_a_sampled_video_is_cached_like_its_decoys_when_another_fetch_brin
     await sample(edge, "a")
     for video in "ab":
         await edge.playback.fetch_ahead(video)
-    await edge.until(lambda: set(edge.live.cached()) == {"a", "b"})
+    await edge.until(lambda: set(edge.live.cached.sizes()) == {"a", "b"})
 
 
 @pytest.mark.parametrize("restarts", [False, True], ids=["paused", "put away"])

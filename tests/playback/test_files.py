@@ -130,7 +130,7 @@ async def test_any_id_works_and_none_names_a_path(edge, tmp_path):
     assert (await edge.get(f"/v/{quote('a/b/c')}")).body == files["a/b/c"]
     assert [path.name for path in tmp_path.iterdir()] == ["state"]
     assert all(path.stem.isalnum() for path in (edge.state / "media").iterdir())
-    assert set(edge.live.cached()) == set(videos)
+    assert set(edge.live.cached.sizes()) == set(videos)
 
 
 @pytest.mark.parametrize("path", ["/v/nothing", "/v/", "/v/%FF", "/s/!/top", "/s/_w/top", "/v/http://127.0.0.1/a"])
@@ -146,7 +146,7 @@ async def test_a_signed_url_is_sent_byte_for_byte_and_a_new_token_is_the_same_vi
     edge.entries["a"] = Entry("a", origin.url + target)
     await edge.start()
     assert (await edge.play("a")).body == data
-    await edge.live.set_catalog(Catalog([Entry("a", f"{origin.url}/x/(1)~a?sig=renewed")]))
+    await edge.live.updates.set_catalog(Catalog([Entry("a", f"{origin.url}/x/(1)~a?sig=renewed")]))
     assert (await edge.play("a")).headers["Cache-Status"] == HIT
     assert [exchange.target for exchange in origin.log] == [target]
 
@@ -156,8 +156,8 @@ async def test_the_cache_stays_within_its_size(edge):
     await edge.start(cache_size=200_000)
     for video, data in files.items():
         assert (await edge.play(video)).body == data
-        assert edge.media_bytes() == sum(edge.live.cached().values()) == edge.live.core.cache.used <= 200_000
-    assert edge.live.cached()
+        assert edge.media_bytes() == sum(edge.live.cached.sizes().values()) == edge.live.core.cache.used <= 200_000
+    assert edge.live.cached.sizes()
 
 
 async def test_a_video_larger_than_the_cache_plays_from_one_batch_and_evicts_nothing(edge, origin):
@@ -169,7 +169,7 @@ async def test_a_video_larger_than_the_cache_plays_from_one_batch_and_evicts_not
     origin.log.clear()
     rest = await edge.get("/v/large", Range="bytes=100-")
     assert (rest.body, rest.headers["Cache-Status"], origin.log) == (data[100:], MISS, [])
-    assert (edge.live.cached(), edge.media_bytes()) == ({"small": 1000}, 1000)
+    assert (edge.live.cached.sizes(), edge.media_bytes()) == ({"small": 1000}, 1000)
 
 
 async def test_a_viewer_finishes_a_video_that_is_evicted_meanwhile(edge, origin):
@@ -177,7 +177,7 @@ async def test_a_viewer_finishes_a_video_that_is_evicted_meanwhile(edge, origin)
     await edge.start(cache_size=100_000, policy="lru")
     await edge.play("a", Range="bytes=0-99")
     await edge.play("b")
-    assert list(edge.live.cached()) == ["b"]
+    assert list(edge.live.cached.sizes()) == ["b"]
     assert (await edge.get("/v/a", Range="bytes=100-")).body == files["a"][100:]
     assert len(origin.asked("a")) == 1
 
@@ -198,7 +198,7 @@ async def test_on_a_full_disk_a_video_plays_from_memory_and_every_member_is_fetc
     await edge.start()
     fill_disk(monkeypatch, CHUNK)
     assert (await edge.play("a")).body == data
-    assert (edge.live.cached(), edge.media_bytes(), edge.live.core.cache.used) == ({}, 0, 0)
+    assert (edge.live.cached.sizes(), edge.media_bytes(), edge.live.core.cache.used) == ({}, 0, 0)
     assert sum(exchange.sent for exchange in origin.log) == 5 * SIZE
 
 
@@ -223,7 +223,7 @@ async def test_on_a_disk_smaller_than_the_cache_old_videos_make_room_for_the_wat
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=(32 << 20) + 120_000 - edge.media_bytes()))
     for video in "abc":
         assert (await edge.play(video)).body == files[video]
-    assert set(edge.live.cached()) == {"b", "c"}
+    assert set(edge.live.cached.sizes()) == {"b", "c"}
 
 
 async def test_a_restart_finds_cache_and_index_in_agreement_whatever_a_power_cut_left(edge):
@@ -241,12 +241,12 @@ async def test_a_restart_finds_cache_and_index_in_agreement_whatever_a_power_cut
     (media / f"{'1' * 32}.data").write_bytes(bytes(5000))
     (media / "not ours.data").touch()
     await edge.start()
-    assert (len(edge.live.cached()), edge.media_bytes()) == (2, 20_000)
+    assert (len(edge.live.cached.sizes()), edge.media_bytes()) == (2, 20_000)
     assert (media / "not ours.data").exists()
     for video, data in files.items():
         assert (await edge.play(video)).body == data
     await edge.start(cache_size=25_000)
-    assert edge.media_bytes() == sum(edge.live.cached().values()) == 20_000
+    assert edge.media_bytes() == sum(edge.live.cached.sizes().values()) == 20_000
 
 
 async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
@@ -256,4 +256,4 @@ async def test_a_stop_in_mid_fetch_leaves_no_file(edge, origin):
     await edge.get("/v/a", Range=f"bytes={CHUNK - 1}-{CHUNK - 1}")
     await edge.until(lambda: list(edge.state.glob("media/*/*.draft")))
     await edge.stop()
-    assert (list(edge.state.glob("media/**/*.*")), edge.live.cached()) == ([], {})
+    assert (list(edge.state.glob("media/**/*.*")), edge.live.cached.sizes()) == ([], {})

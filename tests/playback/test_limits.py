@@ -21,7 +21,7 @@ async def test_misses_past_a_clients_rate_get_429_and_its_hits_go_on(edge, origi
     answers = [await edge.play(video) for video in "abca"]
     assert [answer.status for answer in answers] == [200, 200, 429, 200]
     assert 0 < int(answers[2].headers["Retry-After"]) <= 30
-    assert (origin.paths(), edge.live.refusals) == (set("ab"), {"rate": 1})
+    assert (origin.paths(), edge.live.recorder.refusals) == (set("ab"), {"rate": 1})
 
 
 async def test_the_rate_is_each_clients_own_refills_and_spares_loopback():
@@ -75,7 +75,7 @@ async def test_connections_past_the_limit_get_503_until_silent_ones_are_closed(e
     edge.add("a", 100)
     await edge.start(players={"max_connections": 2})
     silent = [await asyncio.open_connection("127.0.0.1", edge.port) for _ in range(2)]
-    assert ((await edge.get("/v/a")).status, edge.live.refusals) == (503, {"connections": 1})
+    assert ((await edge.get("/v/a")).status, edge.live.recorder.refusals) == (503, {"connections": 1})
     for reader, writer in silent:
         assert await reader.read() == b""
         writer.close()
@@ -88,10 +88,10 @@ async def test_with_the_allowance_spent_a_miss_is_refused_and_a_hit_plays(edge, 
         edge.add(f"v{number}", 1000)
     await edge.start(origin={"daily_decoy_allowance": 4000})
     await edge.play("v0")
-    assert edge.live.decoy_bytes_today() == 4000
+    assert edge.live.allowance.used_today() == 4000
     refused = await edge.play(min(set(edge.entries) - origin.paths()))
     assert (refused.status, b"allowance" in refused.body, len(origin.log)) == (503, True, 5)
-    assert ((await edge.play("v0")).status, edge.live.refusals) == (200, {"allowance": 1})
+    assert ((await edge.play("v0")).status, edge.live.recorder.refusals) == (200, {"allowance": 1})
 
 
 async def test_a_bare_fetch_is_logged_and_counted(edge, origin, caplog):
@@ -121,7 +121,7 @@ async def test_a_batch_that_is_drawn_as_the_edge_stops_is_not_counted_as_fetched
 
     edge.add_five(1000)
     await edge.start()
-    view = edge.live.view
+    view = edge.live.decisions.view
     monkeypatch.setattr(edge.live, "view", draw_and_stop)
     assert ((await edge.get("/v/a")).status, origin.log) == (503, [])
     assert (edge.live.core.fetch_videos, await edge.query("SELECT * FROM batches")) == ([], [])

@@ -46,7 +46,7 @@ async def test_a_fault_that_passes_leaves_the_exact_file(edge, origin, fault):
     await edge.start(origin={"timeout": 1})
     assert (await edge.play("a")).body == data
     origin.log.clear()
-    assert ((await edge.play("a")).body, origin.log, edge.live.cached()) == (data, [], {"a": SIZE})
+    assert ((await edge.play("a")).body, origin.log, edge.live.cached.sizes()) == (data, [], {"a": SIZE})
 
 
 @pytest.mark.parametrize("fault", [ignore_range, send_no_length, hide_total])
@@ -79,7 +79,7 @@ async def test_a_lasting_fault_gets_a_clear_error_and_the_same_retries_for_every
     tries = [len(origin.asked(video)) for video in "abcde"]
     assert min(tries) >= LEAST_TRIES
     assert len(set(tries)) == 1 or cause in (b"answered 429", b"answered 500")  # whose waits have jitter
-    assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
+    assert (edge.live.cached.sizes(), edge.media_bytes()) == ({}, 0)
 
 
 async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_cached(edge, origin):
@@ -89,7 +89,7 @@ async def test_a_download_that_cannot_be_finished_breaks_the_answer_and_is_not_c
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/a")
     await edge.playback.batches.idle()
-    assert (edge.live.cached(), edge.media_bytes()) == ({}, 0)
+    assert (edge.live.cached.sizes(), edge.media_bytes()) == ({}, 0)
 
 
 async def test_a_new_etag_midway_breaks_the_old_answer_and_caches_only_the_new_file(edge, origin):
@@ -104,7 +104,7 @@ async def test_a_new_etag_midway_breaks_the_old_answer_and_caches_only_the_new_f
             await answer.content.read(1)
     resumed = await edge.play("a", Range=f"bytes={CHUNK}-", If_Range=answer.headers["ETag"])
     assert (resumed.status, resumed.body) == (200, new)
-    assert ((await edge.get("/v/a")).body, edge.live.cached()) == (new, {"a": SIZE})
+    assert ((await edge.get("/v/a")).body, edge.live.cached.sizes()) == (new, {"a": SIZE})
 
 
 async def test_a_body_that_ends_with_its_connection_is_cached_only_if_the_catalog_confirms_its_size(edge, origin):
@@ -116,7 +116,7 @@ async def test_a_body_that_ends_with_its_connection_is_cached_only_if_the_catalo
     with pytest.raises(aiohttp.ClientPayloadError):
         await edge.get("/v/cut")
     await edge.playback.batches.idle()
-    assert edge.live.cached() == {"sized": 5000}
+    assert edge.live.cached.sizes() == {"sized": 5000}
 
 
 async def test_the_viewer_does_not_notice_decoys_that_fail_or_stall(edge, origin):
@@ -124,7 +124,7 @@ async def test_the_viewer_does_not_notice_decoys_that_fail_or_stall(edge, origin
     origin.faults = {"b": status(404), "c": stall, "d": cut_after(0), "e": status(302, Location="nowhere:")}
     await edge.start(origin={"timeout": 100})
     assert (await edge.get("/v/a")).body == data
-    await edge.until(lambda: "a" in edge.live.cached())
+    await edge.until(lambda: "a" in edge.live.cached.sizes())
     assert edge.playback.gauges()["batches"] == 1
 
 
@@ -167,7 +167,7 @@ async def test_a_video_plays_on_past_a_lost_segment_and_is_not_cached(edge, orig
         (200, b"last"),
     ]
     await edge.playback.batches.idle()
-    assert edge.live.cached() == {}
+    assert edge.live.cached.sizes() == {}
 
 
 async def test_redirects_are_followed_byte_for_byte_and_only_to_allowed_hosts(edge, origin):

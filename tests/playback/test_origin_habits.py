@@ -46,7 +46,7 @@ async def test_a_film_outlasts_an_outage_and_waits_as_long_as_it_is_told(edge, o
     await edge.start()
     assert (await edge.play("a")).body == data
     refused, again = origin.asked("b")[2:4]
-    assert (again.began - refused.began >= 1, len(edge.live.cached())) == (True, 2)
+    assert (again.began - refused.began >= 1, len(edge.live.cached.sizes())) == (True, 2)
 
 
 async def test_a_long_retry_after_is_passed_on_and_holds_for_a_viewers_retry(edge, origin):
@@ -105,7 +105,7 @@ async def test_mirrors_with_the_same_bytes_play_in_one_answer(edge, origin, bala
     data = edge.add("a", SIZE)
     origin.faults["a"] = mirrors(BALANCERS[balancer](), {}, honour_conditions=honour_conditions)
     await edge.start()
-    assert ((await edge.play("a")).body, edge.live.cached()) == (data, {"a": SIZE})
+    assert ((await edge.play("a")).body, edge.live.cached.sizes()) == (data, {"a": SIZE})
 
 
 @pytest.mark.parametrize("balancer", ["in turn", "at random", "failing over"])
@@ -118,7 +118,7 @@ async def test_versions_that_differ_in_two_bytes_are_never_spliced(edge, origin,
     await edge.start()
     await asyncio.gather(edge.get("/v/a"), return_exceptions=True)
     await edge.playback.batches.idle()
-    assert "a" in edge.live.cached()
+    assert "a" in edge.live.cached.sizes()
     assert (await edge.get("/v/a")).body in (old, new)
 
 
@@ -137,7 +137,7 @@ async def test_an_origin_that_serves_two_at_a_time_is_shared_evenly(edge, origin
     origin.faults = dict.fromkeys(edge.add_five(10 * CHUNK), two_at_a_time)
     await edge.start()
     await edge.play("a")
-    assert len(edge.live.cached()) == 5
+    assert len(edge.live.cached.sizes()) == 5
     assert min(served[:25].count(video) for video in "abcde") >= 3
     assert len(origin.log) < 1.5 * len(served)
 
@@ -155,7 +155,7 @@ async def test_an_origin_that_limits_requests_is_shared_evenly(edge, origin, mon
     origin.faults = dict.fromkeys(edge.add_five(8 * CHUNK), three_a_window)
     await edge.start()
     await edge.play("a")
-    assert len(edge.live.cached()) == 5
+    assert len(edge.live.cached.sizes()) == 5
     assert min(sum(exchange.path == video for exchange in served[:25]) for video in "abcde") >= 2
 
 
@@ -181,7 +181,7 @@ async def test_a_playlist_and_subtitles_that_are_stored_compressed_play(edge, or
     origin.files["0.vtt"] = pack(text)
     origin.faults = dict.fromkeys(origin.files, with_headers(lambda _: {"Content-Encoding": coding}))
     await edge.start()
-    assert ((await first_segment(edge)).body, list(edge.live.cached())) == (text, ["a"])
+    assert ((await first_segment(edge)).body, list(edge.live.cached.sizes())) == (text, ["a"])
 
 
 async def test_a_playlist_that_is_gzipped_with_no_header_to_say_so_plays(edge, origin):
@@ -237,5 +237,5 @@ async def test_an_origin_that_refuses_a_range_past_the_end_plays(edge, origin, t
     origin.files["0.ts"] = b"picture"
     origin.faults = dict.fromkeys(origin.files, strict)
     await edge.start()
-    assert ((await first_segment(edge)).body, len(edge.live.cached())) == (b"picture", 3)
+    assert ((await first_segment(edge)).body, len(edge.live.cached.sizes())) == (b"picture", 3)
     assert ((await edge.get("/v/small")).body, (await edge.get("/v/large")).body) == (small, large)

@@ -85,7 +85,7 @@ async def test_ffmpeg_decodes_the_origins_frames_cold_and_warm(edge, nginx, vide
     asked = nginx.paths()
     fetched = {path.split("/")[1] for path in asked} & set(TITLES)
     assert (video in fetched, len(fetched), edge.totals()["requests"]) == (True, 5, 1)
-    assert set(edge.live.cached()) == fetched
+    assert set(edge.live.cached.sizes()) == fetched
     warm = await frames(f"{edge.url}/v/{video}")
     assert nginx.paths() == asked
     assert cold == warm == await frames(f"{nginx.url}/{TITLES[video]}")

@@ -83,4 +83,4 @@ async def test_json_or_a_page_is_neither_served_nor_cached(edge, origin, body, p
     answer = await edge.play("a")
     if place == "0.ts":
         answer = await edge.get(next(word for word in answer.body.decode().split() if word.startswith("/s/")))
-    assert (answer.status, edge.live.cached()) == (502, {})
+    assert (answer.status, edge.live.cached.sizes()) == (502, {})

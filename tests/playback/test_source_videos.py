@@ -42,7 +42,7 @@ async def test_a_video_that_is_gone_is_reported_whether_it_is_watched_or_a_decoy
     origin.faults = {"a": status(404), "b": status(410), "c": status(403), "d": status(500)}
     await edge.start()
     await edge.play("a")
-    assert edge.live.dead.avoided(edge.live.clock.now()) == {"a", "b"}
+    assert edge.live.catalog.dead.avoided(edge.live.clock.now()) == {"a", "b"}
 
 
 def add_captioned(edge, origin):
@@ -64,7 +64,7 @@ async def test_every_members_captions_are_fetched_and_served_as_webvtt(edge, ori
     assert [answer.body == VTT for answer in answers] == [True, True, False, True, False]
     assert (answers[1].content_type, answers[2].status, edge.totals()["requests"]) == ("text/vtt", 404, 1)
     await edge.get("/v/a")
-    assert (edge.totals()["requests"], len(edge.live.cached())) == (2, 5 * (cache_size > 1))
+    assert (edge.totals()["requests"], len(edge.live.cached.sizes())) == (2, 5 * (cache_size > 1))
 
 
 async def test_asking_for_a_cold_videos_captions_starts_nothing(edge, origin, monkeypatch):
@@ -80,7 +80,7 @@ async def test_a_video_is_fetched_ahead_alone_whether_cached_or_not_and_within_t
     await edge.start(origin={"daily_decoy_allowance": 2500})
     assert [await edge.playback.fetch_ahead(video) for video in ("a", "a", "b", "unknown")] == [1000, 1000, None, None]
     assert ((await edge.get("/v/a")).body, [exchange.path for exchange in origin.log]) == (data, ["a", "a"])
-    assert (edge.live.decoy_bytes_today(), await edge.query("SELECT * FROM batches")) == (2000, [])
+    assert (edge.live.allowance.used_today(), await edge.query("SELECT * FROM batches")) == (2000, [])
 
 
 async def test_fetching_ahead_waits_for_a_batch(edge, origin, monkeypatch):
@@ -112,4 +112,4 @@ async def test_a_viewer_does_not_show_in_a_fetch_ahead_and_gets_a_batch_if_it_is
     assert await ahead
     await edge.playback.batches.idle()
     assert sum(exchange.sent for exchange in origin.log) >= 6 * CHUNK  # each fetch ran to its end
-    assert edge.live.cached() == {"a": 3 * CHUNK}
+    assert edge.live.cached.sizes() == {"a": 3 * CHUNK}

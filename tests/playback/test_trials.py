@@ -26,7 +26,7 @@ async def test_a_sampled_batch_stops_as_one_and_a_later_play_takes_it_up_without
     assert 3 * CHUNK <= sent(origin)[0] <= 7 * CHUNK
     assert (edge.live.core.cache.used, edge.playback.gauges()["batches"]) == (0, 0)
     assert (await edge.play("a", User_Agent="another day")).body == films["a"]
-    assert (sent(origin), set(edge.live.cached()), drafts(edge)) == ([CHUNKS * CHUNK] * 5, set(films), [])
+    assert (sent(origin), set(edge.live.cached.sizes()), drafts(edge)) == ([CHUNKS * CHUNK] * 5, set(films), [])
     assert edge.totals()["full_cover"] == 1
 
 
@@ -56,7 +56,7 @@ async def test_a_short_video_watched_to_its_end_commits_its_long_decoys(edge, or
     edge.add("a", 2 * CHUNK, duration=20)
     await edge.start()
     await edge.get("/v/a")
-    await edge.until(lambda: len(edge.live.cached()) == 5)
+    await edge.until(lambda: len(edge.live.cached.sizes()) == 5)
 
 
 async def test_a_trial_evicts_nothing_and_a_declined_member_is_thrown_away_at_the_commitment(edge, origin):
@@ -65,7 +65,7 @@ async def test_a_trial_evicts_nothing_and_a_declined_member_is_thrown_away_at_th
     await sample(edge, "a")
     assert (len(list(edge.state.glob("media/unfinished/*.draft"))), edge.live.core.cache.used) == (5, 0)
     assert (await edge.play("a", Range=f"bytes={3 * CHUNK}-")).body == films["a"][3 * CHUNK :]
-    assert (sent(origin), len(edge.live.cached()), drafts(edge)) == ([CHUNKS * CHUNK] * 5, 2, [])
+    assert (sent(origin), len(edge.live.cached.sizes()), drafts(edge)) == ([CHUNKS * CHUNK] * 5, 2, [])
 
 
 async def test_after_a_restart_a_trial_goes_on_with_its_members_and_its_bytes(edge, origin):
@@ -78,7 +78,7 @@ async def test_after_a_restart_a_trial_goes_on_with_its_members_and_its_bytes(ed
     await edge.playback.batches.idle()
     assert len(origin.log) == count
     assert (await edge.play("a")).body == films["a"]
-    assert (origin.paths(), set(edge.live.cached()), drafts(edge)) == (members, members, [])
+    assert (origin.paths(), set(edge.live.cached.sizes()), drafts(edge)) == (members, members, [])
     assert sent(origin, members) == [CHUNKS * CHUNK + 1] * 5  # one byte shows that each is still there
     assert (await edge.get("/v/a")).body == films["a"]
 
@@ -119,8 +119,8 @@ async def test_a_committed_batch_goes_on_unasked_after_a_restart_and_members_ski
     await edge.until(lambda: len(origin.log) == 5 * 31)
     await edge.start(cache_size=2 * CHUNKS * CHUNK)
     await edge.playback.batches.idle()
-    assert (sent(origin), len(edge.live.cached()), drafts(edge)) == ([CHUNKS * CHUNK + 1] * 5, 2, [])
-    for video in edge.live.cached():
+    assert (sent(origin), len(edge.live.cached.sizes()), drafts(edge)) == ([CHUNKS * CHUNK + 1] * 5, 2, [])
+    for video in edge.live.cached.sizes():
         assert (await edge.get(f"/v/{video}")).body == films[video]
 
 
@@ -129,7 +129,7 @@ async def test_decoys_that_are_not_kept_go_on_after_a_restart_though_the_real_vi
     edge.add("a", 2 * CHUNK, duration=20)
     await edge.start(cache_size=3 * CHUNK)
     await edge.get("/v/a")
-    await edge.until(lambda: edge.live.cached() and len(origin.log) == 2 + 4 * 31)
+    await edge.until(lambda: edge.live.cached.sizes() and len(origin.log) == 2 + 4 * 31)
     await edge.start(cache_size=3 * CHUNK)
     await edge.playback.batches.idle()
     assert sent(origin) == [2 * CHUNK + 1] + [CHUNKS * CHUNK + 1] * 4
@@ -162,7 +162,7 @@ async def test_a_failed_film_goes_on_from_its_bytes_and_every_member_shows(edge,
     assert (await edge.play("a")).body == films["a"]
     assert {size - CHUNKS * CHUNK for size in sent(origin)} <= {0, 1}
     assert all(origin.asked(video)[-1].began > origin.asked("a")[after + 2].began for video in films)
-    assert (set(edge.live.cached()), drafts(edge)) == (set(films), [])
+    assert (set(edge.live.cached.sizes()), drafts(edge)) == (set(films), [])
 
 
 async def test_a_trial_whose_members_all_failed_in_an_outage_goes_on_as_a_trial(edge, origin):
@@ -240,7 +240,7 @@ async def test_a_batch_that_was_left_waits_for_one_with_a_viewer_and_then_runs_t
     assert len(origin.asked("a")) == 31
     second.set()
     await play
-    await edge.until(lambda: "a" in edge.live.cached())
+    await edge.until(lambda: "a" in edge.live.cached.sizes())
     assert (await edge.get("/v/a")).body == films["a"]
 
 

@@ -127,8 +127,8 @@ class Twin:
     def _check_nothing_is_left_over(self):
         """Each reservation has become a cached video or been given up, and each draft belongs to a record."""
         live, records = self.edge.live, self.edge.playback.batches.records.put_away
-        assert {live.catalog_index.ids[slot] for slot in live.core.cache.slots} == set(live.cached())
-        assert len(list(self.edge.state.glob("media/*.data"))) == len(live.cached())
+        assert {live.catalog.index.ids[slot] for slot in live.core.cache.slots} == set(live.cached.sizes())
+        assert len(list(self.edge.state.glob("media/*.data"))) == len(live.cached.sizes())
         named = {member.draft for record in records.values() for member in record.members if member.draft}
         assert {path.name for path in self.edge.state.glob("media/unfinished/*.draft")} == named
 
@@ -142,11 +142,11 @@ class Twin:
         await self.edge.start(source=sources, cache_size=self.story.cache_size, origin=origin)
 
     async def next_day(self):
-        self.edge.live.add_decoy_bytes(0, allowance=-self.edge.live.decoy_bytes_today())
+        self.edge.live.allowance.spend(-self.edge.live.allowance.used_today())
 
     async def sync(self, _, listed):
         self._list(listed)
-        await self.edge.live.set_catalog(Catalog(list(self.edge.entries.values())))
+        await self.edge.live.updates.set_catalog(Catalog(list(self.edge.entries.values())))
         while await fetch_next(self.edge.live, self.edge.playback.fetch_ahead):
             pass
 
@@ -167,7 +167,7 @@ class Twin:
     def _draw(self, core, video, now):
         core.observe(video, now)
         self._sent.update(self._reals)
-        return SlotBatch([self.edge.live.catalog_index.slots[member] for member in self._members], video, [])
+        return SlotBatch([self.edge.live.catalog.index.slots[member] for member in self._members], video, [])
 
     def _list(self, count):
         self.edge.entries = {video: entry for video, entry in self._all.items() if video not in self.story.feed[count:]}

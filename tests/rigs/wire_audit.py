@@ -4,7 +4,13 @@ import asyncio
 import random
 import tempfile
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    suppress,
+)
 from pathlib import Path
 from unittest.mock import patch
 
@@ -17,7 +23,8 @@ from edged.fetch.batches import life
 from edged.fetch.batches.whereabouts import Arriving, Ending
 from edged.fetch.members import schedule
 from edged.live.catalog_index import Catalog
-from edged.live.edge import SYSTEM_CLOCK, LiveEdge
+from edged.live.clock import Clock
+from edged.live.edge import LiveEdge
 from edged.playback.app import PLAYBACK, listening
 from edged.sources.entry import Entry
 from edged.store.log import Batch
@@ -32,18 +39,21 @@ CHUNKS_A_SECOND = 25  # the link's rate
 Opener = Callable[[RecordingOrigin, WireScene, int], AbstractAsyncContextManager[Fetcher]]
 
 
-class EvenDecoys(LiveEdge):
-    """Draws decoys as the viewers draw videos, and keeps the core's order. Which videos a batch has then says nothing,
+def draw_evenly(edge: LiveEdge) -> AbstractContextManager[object]:
+    """Draw decoys as the viewers draw videos, and keep the core's order. Which videos a batch has then says nothing,
     and whatever a guesser finds is the wire's doing. It is `edged audit` that scores the choice of decoys."""
+    draw = edge.decisions.view
 
-    async def view(self, video: str, client: str, *, bare: bool = False) -> Batch | None:
-        batch = await super().view(video, client, bare=bare)
+    async def view(video: str, client: str, *, bare: bool = False) -> Batch | None:
+        batch = await draw(video, client, bare=bare)
         if batch:
             copy = video.partition("-")[0]
-            others = [entry.id for entry in self.entries() if entry.id.startswith(f"{copy}-") and entry.id != video]
+            others = [other for other in edge.catalog.index.ids if other.startswith(f"{copy}-") and other != video]
             random.shuffle(others)
             batch.members = tuple(member if member == video else others.pop() for member in batch.members)
         return batch
+
+    return patch.object(edge.decisions, "view", view)
 
 
 @asynccontextmanager
@@ -70,9 +80,10 @@ async def edged_fetcher(origin: RecordingOrigin, scene: WireScene, views: int) -
             state_dir=Path(folder), cache_size=4 * sum(map(len, origin.files.values())) // len(scene.tops)
         )
         with open_state(config.state_dir) as state:
-            edge = EvenDecoys(config, state, Catalog(entries), SYSTEM_CLOCK)
+            edge = LiveEdge(config, state, Catalog(entries), Clock())
             app = build_app(edge, config)
             async with AsyncExitStack() as stack:
+                stack.enter_context(draw_evenly(edge))
                 stack.push_async_callback(edge.close)
                 port = await stack.enter_async_context(listening(app, "127.0.0.1", 0))
                 yield Fetcher(f"http://127.0.0.1:{port}", app[PLAYBACK].batches.idle, put_away)

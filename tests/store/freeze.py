@@ -81,13 +81,13 @@ async def live(directory, policy):
     async with bench.open(policy=policy) as edge:
         for hour in range(60):
             bench.wait(3600)
-            edge.set_counts(Reading(bench.now, np.arange(40), hour * (400 // np.arange(1, 41))))
+            edge.updates.set_counts(Reading(bench.now, np.arange(40), hour * (400 // np.arange(1, 41))))
             views += len(await bench.watch(edge, int(rng.zipf(1.3) - 1) % 30))
             await edge.learning.train_if_due()
         knew = {"now": bench.now, "views": views, "readings": 60, "entries": bench.entries}
-        knew |= {"spent": edge.core.ledger.spent.tolist(), "cached": sorted(edge.cached())}
+        knew |= {"spent": edge.core.ledger.spent.tolist(), "cached": sorted(edge.cached.sizes())}
         knew["utility"] = edge.core.utility(np.arange(40), bench.now).tolist()
-        edge.report_dead("film-034")
+        edge.catalog.report_dead("film-034")
         knew["lists"] = await add_lists(edge.lists, bench.now)
     knew["circle"] = await add_circle(directory, bench.now)
     thumbnails = ThumbnailStore(directory)

@@ -17,7 +17,7 @@ async def watched(directory, *views):
         await live.learning.train_if_due()
         await bench.watch(live, *views)
         media = MediaStore(directory / "media")
-        for video, size in live.cached().items():
+        for video, size in live.cached.sizes().items():
             draft, file = UnfinishedStore(directory / "media").create_draft()
             file.write(0, bytes(size))
             media.commit(video, StoredVideo(file, MediaLayout(1, size, "", {})), draft)
@@ -34,7 +34,7 @@ async def test_a_forgetful_edge_predicts_as_a_new_one_does_but_has_spent_as_much
     async with bench.open(**OPTIONS) as live, Bench(tmp_path / "new").open(**OPTIONS) as new:
         slots = np.arange(40)
         assert live.core.utility(slots, bench.now).tolist() == new.core.utility(slots, bench.now).tolist()
-        assert (live.cached(), live.core.view_videos, live.ledger_lost) == ({}, [], False)
+        assert (live.cached.sizes(), live.core.view_videos, live.accounts.exhausted) == ({}, [], False)
 
 
 async def test_no_page_of_the_index_shows_what_was_watched(tmp_path):

@@ -89,9 +89,9 @@ async def test_a_query_that_another_program_leaves_open_does_not_grow_the_log_pa
                 await bench.watch(edge, 1)
                 await edge.save()
             assert len(log_bytes(bench.directory)) < 1_000_000
-            assert "another program has a query open" in edge.faults()["log.db"]
+            assert "another program has a query open" in edge.reporter.faults()["log.db"]
         await edge.save()
-        assert not edge.faults()
+        assert not edge.reporter.faults()
     assert bench.query("SELECT count(*) FROM requests") == [(201,)]
 
 

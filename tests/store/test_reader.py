@@ -29,7 +29,7 @@ async def test_a_reader_in_the_middle_of_a_query_holds_up_no_write(tmp_path):
             assert unfinished.fetchone()
             await bench.watch(edge, 4, 5, 6)
             await edge.save(fully=True)
-            assert not edge.faults()
+            assert not edge.reporter.faults()
             unfinished.close()
     assert bench.query("SELECT count(*) FROM requests") == [(6,)]
 

@@ -46,7 +46,7 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
         np.testing.assert_equal({key: edge.core.snapshot()[key] for key in parts}, parts)
         assert edge.core.ledger.spent.tolist() == knew["spent"]
         assert edge.core.utility(np.arange(40), bench.now) == pytest.approx(knew["utility"])
-        assert sorted(edge.cached()) == knew["cached"]
+        assert sorted(edge.cached.sizes()) == knew["cached"]
         assert any(await bench.watch(edge, 38, 39))
     assert summarise(bench.directory).total["requests"] == knew["views"] + 2
 
@@ -69,7 +69,7 @@ async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfi
 async def test_version_3_also_keeps_the_lists_dead_videos_and_the_circle(tmp_path):
     knew, bench = thaw("state-3.tar.xz", "ppvf-plus", tmp_path)
     async with bench.open() as edge:
-        assert edge.dead.avoided(knew["now"]) == {"film-034"}
+        assert edge.catalog.dead.avoided(knew["now"]) == {"film-034"}
         for name, items in knew["lists"].items():
             ((key, item),) = getattr(edge.lists, name).items()
             assert item == msgspec.convert(items[key], type(item))

@@ -31,10 +31,13 @@ async def use_edge(bench):
         live.health.sources = SOURCES
         for number in random.Random(1).choices(range(40), [1 / rank for rank in range(1, 41)], k=200):
             (batch,) = await bench.watch(live, number)
-            live.served(VIDEO_BYTES * (2 if batch else 1), hit=batch is None)
-            live.add_decoy_bytes(4 * VIDEO_BYTES if batch else 0)
+            live.recorder.served(VIDEO_BYTES * (2 if batch else 1), hit=batch is None)
+            live.allowance.spend(4 * VIDEO_BYTES if batch else 0)
+            live.recorder.fetched_unplayed(4 * VIDEO_BYTES if batch else 0)
         bench.wait(time.time() - bench.now)
-        await live.view(next(entry.id for entry in bench.entries if entry.id not in live.cached()), "", bare=True)
+        await live.decisions.view(
+            next(entry.id for entry in bench.entries if entry.id not in live.cached.sizes()), "", bare=True
+        )
         for window, epsilon, outcome in ((7, 0.75, "done"), (8, 0.5, "late")):
             await live.learning.take_window(Release(window, 3600, ROSTER, epsilon, 1e-6))
             live.learning.record_outcome(window, outcome)

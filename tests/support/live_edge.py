@@ -4,7 +4,8 @@ import shutil
 
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
-from edged.live.edge import Clock, open_edge
+from edged.live.clock import Clock
+from edged.live.edge import open_edge
 from edged.sources.entry import Entry
 from edged.store.reader import read_state
 
@@ -33,13 +34,13 @@ class Bench:
         batches = []
         for number in numbers:
             self.wait(60)
-            batch = await edge.view(f"film-{number:03}", client)
+            batch = await edge.decisions.view(f"film-{number:03}", client)
             batches.append(batch)
             if batch:
                 sizes = dict.fromkeys(batch.members, VIDEO_BYTES)
-                for video in edge.admit(sizes)[0]:
-                    await edge.complete(video, VIDEO_BYTES)
-                edge.finish(batch, sizes, ())
+                for video in edge.cached.admit(sizes)[0]:
+                    await edge.cached.complete(video, VIDEO_BYTES)
+                edge.recorder.finish(batch, sizes, ())
         return batches
 
     def crash_into(self, directory):

@@ -32,12 +32,12 @@ def daemon(tmp_path, monkeypatch):
             await until(
                 lambda: all(s.next_sync not in (None, b) for s, b in zip(edge.health.sources, before, strict=True))
             )
-            await edge.save_health()
+            await edge.reporter.save()
 
         try:
             edge = await edges.get()
             await until(lambda: edge.health.url and all(source.next_sync for source in edge.health.sources))
-            await edge.save_health()
+            await edge.reporter.save()
             edge.sync = sync
             yield edge
         finally:

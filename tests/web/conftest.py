@@ -43,7 +43,7 @@ class Library:
 
     async def pictured(self):
         """Wait until the thumbnails of the present catalog have been fetched."""
-        await self.edge.until(lambda: self.edge.app[THUMBNAILS].finished == self.edge.live.entries().digest)
+        await self.edge.until(lambda: self.edge.app[THUMBNAILS].finished == self.edge.live.catalog.entries().digest)
 
 
 @pytest.fixture

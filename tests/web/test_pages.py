@@ -67,10 +67,10 @@ async def test_the_front_page_follows_new_counts_and_a_new_catalog(edge, library
         return (await library.listed("/", f"//section[@aria-label='{row}']"))[0]
 
     assert (await first("New"), await first("Popular")) == ("v11", "v00")
-    edge.live.catalog_index.set_views(np.array([edge.live.catalog_index.slots["v05"]]), np.array([500]))
+    edge.live.catalog.index.set_views(np.array([edge.live.catalog.index.slots["v05"]]), np.array([500]))
     assert await first("Popular") == "v05"
     library.add("fresh", released=2e9)
-    await edge.live.set_catalog(Catalog(edge.entries.values()))
+    await edge.live.updates.set_catalog(Catalog(edge.entries.values()))
     assert await first("New") == "fresh"
 
 

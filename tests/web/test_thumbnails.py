@@ -92,7 +92,7 @@ async def test_the_order_and_number_follow_the_catalog_whatever_is_watched(edge,
     await library.pictured()
     assert (asked(origin), await held(edge)) == ([8, 1, 7, 2], "abgh")
     library.add("i", library.image(), released=2e9, views=0)
-    await edge.live.set_catalog(Catalog(edge.entries.values()))
+    await edge.live.updates.set_catalog(Catalog(edge.entries.values()))
     await library.pictured()
     assert (asked(origin)[4:], await held(edge)) == ([9], "abhi")
     await edge.start(library={"thumbnails": 0})
@@ -127,7 +127,7 @@ async def test_a_host_in_trouble_is_left_alone_and_tried_later(edge, library, or
     later = edge.live.clock.now() + 4000
     edge.live.clock = edge.live.clock._replace(now=lambda: later)
     library.add("g", library.image())
-    await edge.live.set_catalog(Catalog(edge.entries.values()))
+    await edge.live.updates.set_catalog(Catalog(edge.entries.values()))
     await library.pictured()
     assert await held(edge) == "abcdefg"
 

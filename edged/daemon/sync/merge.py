@@ -8,27 +8,29 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from edged.live.catalog import LiveCatalog
 from edged.live.catalog_index import Catalog, CatalogIndex
-from edged.live.edge import LiveEdge
+from edged.live.clock import Clock
+from edged.live.updates import CatalogUpdates
 from edged.sources.entry import Entry
 from edged.store.counts import Reading
 
 
 class Merger:
-    def __init__(self, edge: LiveEdge, names: Sequence[str]) -> None:
+    def __init__(self, catalog: LiveCatalog, updates: CatalogUpdates, clock: Clock, names: Sequence[str]) -> None:
         """`names` are all the sources, in the owner's order."""
-        self._edge, self._names = edge, names
+        self._catalog, self._updates, self._clock, self._names = catalog, updates, clock, names
         self._turn = asyncio.Lock()
 
     async def set_entries(self, name: str, own: Catalog) -> int:
         """Replace one source's videos, and return how many it now has."""
         async with self._turn:
-            index, others = self._edge.catalog_index, 0
+            index, others = self._catalog.index, 0
             if len(self._names) > 1:
                 places = await asyncio.to_thread(_places_by_source, index.catalog)
                 others = sum(len(places[other]) for other in self._names if other != name)
                 own = await asyncio.to_thread(Catalog, self._merged(index, places, name, own))
-            await self._edge.set_catalog(own)
+            await self._updates.set_catalog(own)
             return len(own) - others
 
     async def set_counts(self, name: str, counts: Iterable[tuple[str, int]]) -> None:
@@ -36,7 +38,7 @@ class Merger:
         async with self._turn:
             slots, views = await asyncio.to_thread(self._by_slot, name, counts)
             if slots:
-                self._edge.set_counts(Reading(self._edge.clock.now(), np.array(slots), np.array(views)))
+                self._updates.set_counts(Reading(self._clock.now(), np.array(slots), np.array(views)))
 
     def _merged(
         self, index: CatalogIndex, places: Mapping[str, Sequence[int]], name: str, own: Catalog
@@ -56,7 +58,7 @@ class Merger:
                     yield replace(entry, id=other_id)
 
     def _by_slot(self, name: str, counts: Iterable[tuple[str, int]]) -> tuple[Sequence[int], Sequence[int]]:
-        index, slots, views = self._edge.catalog_index, array("q"), array("q")
+        index, slots, views = self._catalog.index, array("q"), array("q")
         for video, count in counts:
             if held := next((one for one in (video, _other_id(name, video)) if _holds(index, name, one)), None):
                 slots.append(index.slots[held])

@@ -43,16 +43,17 @@ async def first_catalog(config: Config, index: IndexFile) -> tuple[Catalog, Cata
 
 class Syncs:
     def __init__(self, edge: LiveEdge, config: Config, loaded: Catalog | None, refresh: asyncio.Event) -> None:
-        self._edge, self._refresh, self._folder = edge, refresh, config.state_dir / FOLDER
-        merger = Merger(edge, [source.name for source in config.sources])
+        self._reporter, self._sources = edge.reporter, edge.catalog.sources
+        self._refresh, self._folder = refresh, config.state_dir / FOLDER
+        merger = Merger(edge.catalog, edge.updates, edge.clock, [source.name for source in config.sources])
         self._syncs: list[SourceSync] = []
         self._in_use = {records_name(source) for source in config.source}
-        sites = edge.sources.sites
+        sites, entries = self._sources.sites, edge.catalog.entries()
         for source in config.sources:
-            every, access = source.refresh or config.catalog_refresh, partial(edge.sources.reload, source)
+            every, access = source.refresh or config.catalog_refresh, partial(self._sources.reload, source)
             self._syncs.append(SourceSync(source, every, self._folder, merger, access, sites, self._changed))
         self._syncs[0].loaded = loaded
-        videos = Counter(entry.source for entry in edge.entries()) if config.source else {"": len(edge.entries())}
+        videos = Counter(entry.source for entry in entries) if config.source else {"": len(entries)}
         for sync in self._syncs:
             sync.health = replace(sync.health, videos=videos[sync.health.name])
         self._wanted = [asyncio.Event() for _ in self._syncs]
@@ -74,13 +75,13 @@ class Syncs:
         sync, wanted = self._syncs[number], self._wanted[number]
         # Of two addresses on one site, the one that has its videos must be first to claim it.
         while not sync.health.videos and any(
-            one.videos and not one.kind and one.state == "syncing" for one in self._edge.health.sources
+            one.videos and not one.kind and one.state == "syncing" for one in self._reporter.health.sources
         ):
             await asyncio.sleep(POLL_SECONDS)
         while True:
             wanted.clear()
             wait = await sync.step()
-            await self._edge.save_health()
+            await self._reporter.save()
             with suppress(TimeoutError):
                 async with asyncio.timeout(wait):
                     await wanted.wait()
@@ -103,7 +104,7 @@ class Syncs:
                     path.unlink()
 
     def _changed(self) -> None:
-        health = self._edge.health
+        health = self._reporter.health
         health.sources = tuple(sync.health for sync in self._syncs)
         health.catalog_error = next((one.error for one in health.sources if not one.name), None)
-        self._edge.sources.kinds = {one.name: one.kind for one in health.sources}
+        self._sources.kinds = {one.name: one.kind for one in health.sources}

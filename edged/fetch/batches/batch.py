@@ -76,7 +76,7 @@ class BatchFetch:
         if not self.life.is_running:
             return
         self._report()
-        self.batch, self._fetched = self.batch and self._edge.repeat(self.batch), Counter()
+        self.batch, self._fetched = self.batch and self._edge.recorder.repeat(self.batch), Counter()
         self.retried_at = self._loop.time()
         for member in self.members:
             failure = member.download.failure
@@ -208,18 +208,20 @@ class BatchFetch:
         """The allowance takes the decoys' share of every member's bytes. The decoys' own would give the real size."""
         if self.batch and self.batch.edges:  # each edge takes the others' share, whoever's view it is
             others = round(size * (1 - 1 / self.batch.edges)) or size
-            self._edge.add_decoy_bytes(others, allowance=others)
+            self._edge.recorder.fetched_unplayed(others)
+            self._edge.allowance.spend(others)
             return
         share = 1 - 1 / len(self.members) if self.batch else 1
         is_played = self.batch and self.device and member.video == self.batch.real  # and so counts among `miss_bytes`
-        self._edge.add_decoy_bytes(0 if is_played else size, allowance=round(share * size))
+        self._edge.recorder.fetched_unplayed(0 if is_played else size)
+        self._edge.allowance.spend(round(share * size))
 
     def _report(self) -> None:
         """Bring the request log up to date."""
         if self.batch:
             failures = {member.video: member.download.failure for member in self.members}
             failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
-            self._edge.finish(self.batch, self._fetched, failed)
+            self._edge.recorder.finish(self.batch, self._fetched, failed)
 
     def _is_within_horizon(self, member: Member) -> bool:
         return (reached := member.reached()) == math.inf or self.life.allows(reached)
@@ -230,12 +232,13 @@ class BatchFetch:
             await self._keep_embargo(member)
             await fetch_member(member, self)
             failure = None
+            self._edge.catalog.dead.clear(member.video)
         except Failure as error:
             failure = error.copy()
             if failure.retry_after:
                 self._link.set_embargo(member.video, failure.retry_after)
             if isinstance(failure, Gone):
-                self._edge.report_dead(member.video)
+                self._edge.catalog.report_dead(member.video)
         except Exception:  # a fault in one member must not show in the traffic of the others
             logger.exception("A fetch ended unexpectedly")
             failure = Failure("the edge could not read the origin's answer")

@@ -9,7 +9,7 @@ from pathlib import Path
 from edged.fetch.members.body import Body, Disk
 from edged.fetch.members.member import Member
 from edged.fetch.members.storage import StorageEvent
-from edged.live.edge import LiveEdge
+from edged.live.cache_index import CacheIndex
 from edged.store.media import MediaStore, StoredVideo
 from edged.store.unfinished import UnfinishedStore
 
@@ -19,23 +19,23 @@ logger = logging.getLogger(__name__)
 
 
 class MediaCache:
-    def __init__(self, edge: LiveEdge, folder: Path) -> None:
+    def __init__(self, index: CacheIndex, folder: Path) -> None:
         self.disk = Disk()
         self.unfinished = UnfinishedStore(folder)
-        self._edge, self._store = edge, MediaStore(folder)
+        self._index, self._store = index, MediaStore(folder)
         self._reserved: dict[Member, int] = {}  # bytes; for one member of a video at most
         self._open: OrderedDict[str, StoredVideo] = OrderedDict()
 
     async def reconcile(self) -> None:
-        for video in await asyncio.to_thread(self._store.reconcile, self._edge.cached(), keep_unfinished=True):
+        for video in await asyncio.to_thread(self._store.reconcile, self._index.sizes(), keep_unfinished=True):
             self._drop(video)
-            self._edge.report_lost(video)
+            self._index.report_lost(video)
 
     def stored(self, video: str) -> StoredVideo | None:
         if stored := self._open.get(video):
             self._open.move_to_end(video)
             return stored
-        if not self._edge.is_cached(video):
+        if video not in self._index:
             return None
         if stored := self._store.open(video):
             self._open[video] = stored
@@ -49,8 +49,8 @@ class MediaCache:
     def reserve(self, sizes: Mapping[Member, int], wanted: Collection[str]) -> set[Member]:
         """Offer members together, and return those that get room. A reservation that one had is replaced."""
         pinned = {other.video for other in self._reserved if other not in sizes}
-        offered = [member for member in sizes if member.video not in pinned and not self._edge.is_cached(member.video)]
-        kept, evicted = self._edge.admit({member.video: sizes[member] for member in offered}, pinned, wanted)
+        offered = [member for member in sizes if member.video not in pinned and member.video not in self._index]
+        kept, evicted = self._index.admit({member.video: sizes[member] for member in offered}, pinned, wanted)
         for video in evicted:
             self._drop(video)
         for member in offered:
@@ -65,14 +65,14 @@ class MediaCache:
     def release(self, member: Member) -> None:
         """Give up a member's reservation, if it has one."""
         if self._reserved.pop(member, None) is not None:
-            self._edge.drop(member.video)
+            self._index.drop(member.video)
             member.download.body.note(StorageEvent.WITHDRAWN)
 
     def vacate(self, video: str) -> None:
         """The video needs a batch although it is on its way. A member that loses its place is offered again."""
         for member in [member for member in self._reserved if member.video == video]:
             self.release(member)
-        self._edge.drop(video)
+        self._index.drop(video)
 
     def find_room(self, member: Member, size: int, *, may_evict: bool) -> bool:
         """Whether the disk can take a member of this size. It may be smaller than the cache: then the oldest go."""
@@ -81,7 +81,7 @@ class MediaCache:
             needed += 0 if other is member else reserved - other.download.body.arrived.count()
         if self._store.has_room(needed):
             return True
-        oldest_first = self._edge.spare()
+        oldest_first = self._index.spare()
         if not may_evict or not self._store.has_room(needed - sum(oldest_first.values())):
             return False
         for video in oldest_first:
@@ -115,9 +115,9 @@ class MediaCache:
         self._reserved.pop(member, None)
         body.note(StorageEvent.STORED)
         body.draft = None
-        await self._edge.complete(member.video, stored.layout.size)
+        await self._index.complete(member.video, stored.layout.size)
 
     def _drop(self, video: str) -> None:
         self._open.pop(video, None)
-        self._edge.drop(video)
+        self._index.drop(video)
         self._store.remove(video)

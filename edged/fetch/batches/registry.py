@@ -45,7 +45,7 @@ class SharedFetches(Protocol):
 
 class Batches:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
-        self.cache = MediaCache(edge, config.state_dir / MEDIA_FOLDER)
+        self.cache = MediaCache(edge.cached, config.state_dir / MEDIA_FOLDER)
         self.link = Uplink(config.origin.rate_limit)
         self.records = BatchRecords(self.cache, edge.clock.now)
         self.failed = FailedBatches()
@@ -54,7 +54,7 @@ class Batches:
         self.is_stopping = False
         self.circle: SharedFetches | None = None
         self._edge, self._origin = edge, config.origin
-        self._look_ups = LookUps(edge)
+        self._look_ups = LookUps(edge.catalog)
         self._room = max(LEAST_ROOM, round(ROOM_SHARE * config.cache_size))
         self._live: dict[BatchFetch, asyncio.Task[None]] = {}  # oldest first
         self._members: dict[str, dict[Member, BatchFetch]] = {}  # by video
@@ -145,11 +145,11 @@ class Batches:
     def take_up(self, key: str, device: str = "") -> BatchFetch | None:
         """Go on with a batch that was put away. None if all its members have left the catalog."""
         saved = self.records.put_away[key]
-        videos = tuple(member.video for member in saved.members if self._edge.entry(member.video))
+        videos = tuple(member.video for member in saved.members if self._edge.catalog.entry(member.video))
         if not videos:
             self.records.remove(key)
             return None
-        batch = self._edge.repeat(Batch(saved.time, videos, saved.real, (), "repeat", edges=saved.edges))
+        batch = self._edge.recorder.repeat(Batch(saved.time, videos, saved.real, (), "repeat", edges=saved.edges))
         fetch = self._new_fetch(key, batch, videos)
         self.records.restore(fetch)
         fetch.device = device
@@ -188,15 +188,17 @@ class Batches:
 
     def _new_fetch(self, key: str, batch: Batch | None, videos: Sequence[str]) -> BatchFetch:
         """A video that is at hand is fetched all the same, or the batch would have a gap."""
-        members = [self._member(entry, key, batch) for video in videos if (entry := self._edge.entry(video))]
+        members = [self._member(entry, key, batch) for video in videos if (entry := self._edge.catalog.entry(video))]
         fetch = BatchFetch(key, batch, members, self._edge, self.cache, self.link)
         if self.circle and batch and batch.edges:
             self.circle.adopt(fetch)
         return fetch
 
     def _member(self, entry: Entry, identity: str, batch: Batch | None) -> Member:
-        origin = replace(self._origin, max_height=self._edge.sources.max_height(entry.source, self._origin.max_height))
-        client = OriginClient(self._edge.access(entry), origin, self.link.hosts, identity=identity)
+        origin = replace(
+            self._origin, max_height=self._edge.catalog.sources.max_height(entry.source, self._origin.max_height)
+        )
+        client = OriginClient(self._edge.catalog.sources.access(entry), origin, self.link.hosts, identity=identity)
         look_up = partial(self._look_ups.has_moved, entry, identity, is_ahead=batch is None)
         return Member(entry, partial(self._look_ups.url, entry), look_up, client, self.cache.disk)
 

@@ -7,7 +7,7 @@ from contextlib import aclosing
 
 from edged.core.settings import HOUR
 from edged.errors import UserError
-from edged.live.edge import LiveEdge
+from edged.live.catalog import LiveCatalog
 from edged.sources.client import ListingClient, Unavailable
 from edged.sources.entry import Entry
 from edged.sources.sync.lookup import SyncedSite, current_url
@@ -42,20 +42,20 @@ class _Ration:
 
 
 class LookUps:
-    def __init__(self, edge: LiveEdge) -> None:
-        self._edge = edge
+    def __init__(self, catalog: LiveCatalog) -> None:
+        self._catalog = catalog
         self._rations: defaultdict[str, _Ration] = defaultdict(_Ration)
         self._moved: dict[str, tuple[str, str]] = {}  # the catalog's URL, and the one that was found instead
 
     def url(self, entry: Entry) -> str:
         """The latest that is known. One that was looked up stands until a sync changes the catalog's."""
-        listed = (self._edge.entry(entry.id) or entry).url
+        listed = (self._catalog.entry(entry.id) or entry).url
         replaced, found = self._moved.get(entry.id, ("", ""))
         return found if replaced == listed else listed
 
     async def has_moved(self, entry: Entry, identity: str, *, is_ahead: bool) -> bool:
         """Whether the site now gives another URL. `identity` is the batch's, for the proxy."""
-        entry, site = self._edge.entry(entry.id) or entry, self._edge.sources.site(entry.source)
+        entry, site = self._catalog.entry(entry.id) or entry, self._catalog.sources.site(entry.source)
         if site is None or not self._rations[entry.source].take(KEPT_FOR_BATCHES if is_ahead else 0):
             return False
         tried = self.url(entry)
@@ -64,7 +64,7 @@ class LookUps:
         except (UserError, TimeoutError):
             return False
         if found is None:
-            self._edge.report_dead(entry.id)
+            self._catalog.report_dead(entry.id)
         if found is None or found == tried:
             return False
         self._moved.pop(entry.id, None)
