@@ -54,6 +54,15 @@ class CoverGap(Struct, frozen=True):
     cache_needed: int = 0  # to hold the source whole, beside all others that are to be
 
 
+class DownloadTrouble(Struct, frozen=True):
+    """Background downloads of one kind that are not arriving, for one reason."""
+
+    state: Literal["offline", "failing", "given_up", "unfit"]
+    kind: str  # of their batches: "play", "next_episode", "later", "ahead" or "circle"
+    count: int
+    problem: str  # such as "the origin answered 403"; it names no video
+
+
 class Health(Struct, kw_only=True):
     """A stored format: add fields only with a default. Times are Unix seconds."""
 
@@ -83,6 +92,8 @@ class Health(Struct, kw_only=True):
     federation: FederationHealth = FederationHealth()
     model: ModelAge | None = None
     faults: dict[str, str] = {}  # by file, why it cannot be written
+    downloads: tuple[DownloadTrouble, ...] = ()
+    uploads_without_room: int = 0  # new videos of followed channels that the cache has no room for
 
 
 def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: EdgeCore, now: float) -> Health:
