@@ -15,9 +15,10 @@ from pathlib import Path
 
 import click
 
-from edged.demo.clips import make_dash, make_hls, make_mp4
+from edged.demo.clips import make_hls, make_mp4
 from edged.errors import UserError
 from edged.fetch.batches.uplink import RateLimit
+from tests.rigs.clips import make_dash
 from tests.rigs.daemons import launched
 from tests.rigs.link import RecordingOrigin, read_folder
 from tests.rigs.nginx import program

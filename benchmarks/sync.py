@@ -22,12 +22,12 @@ from aiohttp import web
 
 from edged.core.settings import DAY
 from edged.daemon.sync.schedule import FOLDER
-from edged.demo.site import MockSite
 from edged.errors import UserError, run_command
 from edged.sources.health import SourceHealth
 from edged.sources.records import SourceRecords
 from edged.store.reader import read_health, read_state
 from tests.rigs.daemons import Daemon, GeneratedOrigin, launched, write_config
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 
 VIDEO = "cached"

@@ -11,7 +11,6 @@ from aiohttp.test_utils import TestServer as Server
 from cp_coordinator.state import CoordinatorState
 from edged.config import parse_config
 from edged.daemon.status import summarise
-from edged.demo.site import MockSite
 from edged.doctor.device import check_clock
 from edged.doctor.examination import examine
 from edged.doctor.settings import check_config
@@ -20,6 +19,7 @@ from edged.sources.config import SourceConfig
 from edged.sources.sync.load import Loader
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.daemons import launched
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 from tests.support.feeds import item, rss
 from tests.support.live_edge import Bench

@@ -18,8 +18,8 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edged.demo.site import MockSite
 from tests.rigs.brokers import Mosquitto
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 from tests.support.system import need
 

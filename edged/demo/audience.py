@@ -11,7 +11,7 @@ import numpy as np
 
 from edged.config import Config
 from edged.core.settings import DAY, HOUR
-from edged.demo.site_videos import SiteVideo
+from edged.demo.site_videos import DemoVideo
 from edged.live.clock import Clock
 from edged.live.edge import LiveEdge, open_edge
 from edged.parsing.naming import split_episode
@@ -23,7 +23,7 @@ VIEWS_PER_HOUR = 12  # on average
 CONTINUES_SERIES = 0.6
 
 View = tuple[float, Entry]
-Videos = Sequence[tuple[Entry, SiteVideo]]  # as the edge knows each, and as the site does
+Videos = Sequence[tuple[Entry, DemoVideo]]  # as the edge knows each, and as the site does
 
 
 class Household:

@@ -13,7 +13,8 @@ from edged.circle.membership import Circle, pin_circle
 from edged.daemon.status import summarise
 from edged.demo.children import Children
 from edged.demo.player import Player
-from edged.demo.site import HOST, MockSite
+from edged.demo.site import HOST, DemoSite
+from edged.demo.site_videos import DemoVideo
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalogs.export import as_csv
@@ -25,7 +26,7 @@ _HOME = "home"  # in a video's URL. All share one address here, so this stands f
 
 
 class Friends:
-    def __init__(self, folder: Path, site: MockSite, children: Children) -> None:
+    def __init__(self, folder: Path, site: DemoSite[DemoVideo], children: Children) -> None:
         self._folder, self._site, self._children = folder, site, children
         self._askers: defaultdict[str, set[str]] = defaultdict(set)  # by title, until it is reported
 
@@ -74,9 +75,9 @@ class Friends:
         return summarise(self._state_dir(FRIENDS[1])).circle.present == len(FRIENDS)
 
     def _read_log(self) -> defaultdict[str, set[str]]:
-        for asked in self._site.take_log():
-            if asked.video and (name := URL(asked.target).query.get(_HOME)):
-                self._askers[asked.video.name].add(name)
+        for asked in self._site.take_media_requests():
+            if name := asked.query.get(_HOME):
+                self._askers[asked.title].add(name)
         return self._askers
 
     def _report(self, title: str) -> None:

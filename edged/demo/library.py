@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edged.core.settings import DAY
 from edged.demo.clips import make_hls, make_mp4
-from edged.demo.site_videos import SiteVideo
+from edged.demo.site_videos import DemoVideo
 
 CLIP_SECONDS = (8, 4, 6, 5)
 SHOWS, SEASONS, EPISODES = 8, 2, 5
@@ -37,7 +37,7 @@ def make_clip(folder: Path, seconds: int, variant: int = 0) -> Path:
     return folder
 
 
-def make_library(folder: Path, now: float) -> list[SiteVideo]:
+def make_library(folder: Path, now: float) -> list[DemoVideo]:
     """The shows come first, each in order. The clips go in `folder`."""
     chance = random.Random(0)
     names = [" ".join(words) for words in itertools.product(_FIRST_WORDS.split(), _SECOND_WORDS.split())]
@@ -55,7 +55,7 @@ def make_library(folder: Path, now: float) -> list[SiteVideo]:
     for number, ((title, owner, days), rank) in enumerate(zip(titles, ranks, strict=True)):
         channel, category, language = _CHANNELS[owner]
         clip = number % len(clips)
-        video = SiteVideo(
+        video = DemoVideo(
             number,
             title,
             int(now - (days + chance.random()) * DAY),

@@ -22,7 +22,8 @@ from edged.demo.children import Children
 from edged.demo.friends import Friends
 from edged.demo.library import make_library
 from edged.demo.player import Player
-from edged.demo.site import HOST, MockSite
+from edged.demo.site import HOST, DemoSite
+from edged.demo.site_videos import DemoVideo
 from edged.errors import UserError
 from edged.federation.trust import Trust
 from edged.sources.catalogs.export import as_csv
@@ -60,7 +61,7 @@ class Demo:
         self._catalog = folder / "catalog.csv"
         for part in ("edges", "logs"):
             (folder / part).mkdir()
-        self._site, self._children = MockSite([], rate_limit=RATE_LIMIT), Children(folder / "logs")
+        self._site, self._children = DemoSite[DemoVideo](RATE_LIMIT), Children(folder / "logs")
 
     async def run(self, duration: float | None) -> None:
         running = asyncio.current_task()
@@ -192,12 +193,12 @@ class Demo:
 
     def _take_videos_asked(self) -> list[str]:
         """The videos, in order of first request."""
-        return list(dict.fromkeys(asked.video.name for asked in self._site.take_log() if asked.video))
+        return list(dict.fromkeys(asked.title for asked in self._site.take_media_requests()))
 
     async def _show_miss_and_hit(self, player: Player, edge_url: str, videos: Videos) -> None:
         entry = videos[0][0]
         url, original = f"{edge_url}v/{entry.id}", (await player.play(entry.url)).media
-        self._site.take_log()
+        self._site.take_media_requests()
         miss = await player.play(url)
         await self._children.until("the decoys", self._batch_has_ended)
         asked = self._take_videos_asked()

@@ -6,9 +6,10 @@ from contextlib import AsyncExitStack
 
 import aiohttp
 
-from edged.demo.clips import make_dash, make_hls, make_mp4
+from edged.demo.clips import make_hls, make_mp4
 from tests.rigs.circle_audit import broker_log, circle_scene, judge_circle, watch_scene
 from tests.rigs.circles import CircleHome, circle_of_daemons, until_present
+from tests.rigs.clips import make_dash
 from tests.rigs.link import read_folder
 from tests.rigs.wire_viewers import video_of
 from tests.support.origin import FaultyOrigin, status

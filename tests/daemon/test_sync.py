@@ -16,15 +16,14 @@ from aiohttp.test_utils import TestServer
 from edged.daemon.status import summarise
 from edged.demo.clips import FRAMES_PER_SECOND
 from edged.demo.library import make_clip
-from edged.demo.site import MockSite
-from edged.demo.site_videos import Describer
 from edged.doctor.examination import examine
 from edged.fetch.origin import lookups
 from edged.store.counts import read_readings
 from edged.store.forget import forget
 from edged.store.reader import read_state
 from tests.rigs.daemons import launched
-from tests.rigs.sites import site_videos
+from tests.rigs.peertube import MockSite
+from tests.rigs.sites import SiteDescriber, site_videos
 from tests.support.live_edge import query
 from tests.support.nginx import nginx_origin
 from tests.support.proxies import MockSocks
@@ -177,7 +176,7 @@ async def test_a_stream_goes_on_when_a_sync_is_the_first_to_see_its_new_name(cli
 async def test_a_look_up_takes_the_proxy_identity_of_its_batch(site, daemon):
     video = list(site.videos.values())[1]
     named = [url.replace("127.0.0.1", "localhost") for url in (site.url, site.storage_url)]  # as the mock wants them
-    site.describe = Describer(*named, version=6)
+    site.describe = SiteDescriber(*named, version=6)
     async with MockSocks() as proxy, daemon({"url": named[0], "proxy": proxy.address}) as edge:
         of_the_sync = {tunnel.user for tunnel in proxy.tunnels}
         proxy.tunnels.clear()

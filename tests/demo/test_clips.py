@@ -1,8 +1,9 @@
 import imageio_ffmpeg
 import pytest
 
-from edged.demo.clips import FRAMES_PER_SECOND, make_dash, make_hls, make_mp4
+from edged.demo.clips import FRAMES_PER_SECOND, make_hls, make_mp4
 from edged.errors import UserError
+from tests.rigs.clips import make_dash
 
 
 def test_every_format_decodes_to_all_its_frames(tmp_path):

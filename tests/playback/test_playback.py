@@ -6,8 +6,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from edged.demo.clips import make_dash, make_hls, make_mp4
+from edged.demo.clips import make_hls, make_mp4
 from edged.sources.entry import Entry
+from tests.rigs.clips import make_dash
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page, firefox
 from tests.support.nginx import nginx_origin
 from tests.support.system import need

@@ -5,9 +5,10 @@ from urllib.parse import unquote_to_bytes
 
 import pytest
 
-from edged.demo.clips import make_dash, make_hls, make_mp4
+from edged.demo.clips import make_hls, make_mp4
 from edged.sources.catalogs.folder import scan_folder
 from edged.sources.catalogs.reader import read_catalog
+from tests.rigs.clips import make_dash
 from tests.support.system import edged
 
 BASE = "https://cdn.example/library/"

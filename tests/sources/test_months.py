@@ -13,9 +13,9 @@ from yarl import URL
 
 from edged.core.settings import DAY, HOUR
 from edged.demo.library import make_clip
-from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources.peertube import listing, sync
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 from tests.support.service import daemon  # noqa: F401
 

@@ -5,10 +5,10 @@ import time
 import pytest
 from aiohttp import web
 
-from edged.demo.site import MockSite
 from edged.net.route import USER_AGENT
 from edged.sources import run
 from edged.sources.peertube import sitemap, sync
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 
 NO_LIMIT = (10**6, 10)

@@ -7,11 +7,11 @@ import pytest
 from aiohttp import web
 
 from edged.core.settings import DAY, HOUR
-from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources import run
 from edged.sources.peertube import playlists, sitemap, sync
 from edged.sources.peertube.api import ActivityLink
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 
 ROUTES = {

@@ -7,10 +7,10 @@ import time
 import pytest
 from aiohttp import web
 
-from edged.demo.site import MockSite
 from edged.errors import UserError
 from edged.sources import client, run
 from edged.sources.peertube import listing, outbox, sync
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 
 COUNT = 45

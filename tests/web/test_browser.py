@@ -9,8 +9,8 @@ import pytest
 from playwright.async_api import expect
 
 from edged.demo.library import EPISODES, SEASONS, make_library
-from edged.demo.site import MockSite
 from tests.rigs.daemons import launched
+from tests.rigs.peertube import MockSite
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page
 
 HOSTILE = "<img src=http://127.0.0.1:1/x onerror=alert(1)>"

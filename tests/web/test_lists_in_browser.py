@@ -10,9 +10,9 @@ from playwright.async_api import expect
 
 from edged.core.settings import DAY
 from edged.demo.clips import make_mp4
-from edged.demo.site import MockSite
-from edged.demo.site_videos import SiteVideo
 from tests.rigs.daemons import launched
+from tests.rigs.peertube import MockSite
+from tests.rigs.sites import SiteVideo
 from tests.support.browser import browser_page
 from tests.support.origin import held_until
 from tests.web.test_browser import until_pictured

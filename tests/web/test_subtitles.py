@@ -3,8 +3,8 @@
 from playwright.async_api import expect
 
 from edged.demo.library import make_clip
-from edged.demo.site import MockSite
 from tests.rigs.daemons import launched
+from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 from tests.support.browser import FIRST_CUE, browser_page
 
