@@ -51,7 +51,7 @@ def bars(name: str, points: Points, unit: Unit, x_title: str) -> None:
 
 
 def lines(name: str, series: Mapping[str, Points], unit: Unit, x_title: str, family: Sequence[str]) -> None:
-    """A line for each series through labelled positions. Its colour follows its place in `family`, in every chart."""
+    """A line for each series through labelled positions. Its colour goes by its turn in `family`, in every chart."""
     colours = [PALETTE[family.index(label) % len(PALETTE)] if label in family else GREY for label in series]
     x = {"type": "ordinal", "sort": None, "title": x_title, "axis": {"labelAngle": 0}}
     _draw(name, _rows(series), unit, {"type": "line", "point": True}, colours, x, height=SWEEP_HEIGHT)

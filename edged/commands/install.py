@@ -14,7 +14,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--listen", metavar="HOST:PORT", help="Where players connect.  [default: 0.0.0.0:8080]")
 @click.option("--cache-size", metavar="SIZE", help="The most that cached videos take up.  [default: 20GB, if it fits]")
 @click.option("--state-dir", type=FOLDER, metavar="DIR", help="Move the cache and the state, as to a second disk.")
-@click.option("--take-over", type=FOLDER, metavar="DIR", help="A trial's state.  [default: ~/.local/state/edged]")
+@click.option("--take-over", type=FOLDER, metavar="DIR", help="An earlier state.  [default: ~/.local/state/edged]")
 @proxy_option
 @dry_run_option
 def command(dry_run: bool, **flags: Any) -> int:

@@ -13,9 +13,9 @@ from yarl import URL
 from edged.config import Config, load_config, parse_config
 from edged.errors import UserError
 from edged.install import places
+from edged.install.hand_run import HandRun
 from edged.install.own_files import own_files
 from edged.install.steps import InstallStep, write
-from edged.install.trial import FirstTrial
 from edged.parsing.text import decode
 from edged.sources.config import is_url, require_file
 
@@ -63,9 +63,9 @@ class ConfigDraft:
             listed = sources.unwrap()
             self._document["source"] = [*(listed if isinstance(listed, list) else [listed]), source["url"]]
 
-    def follow(self, trial: FirstTrial, flagged_sources: Sequence[str]) -> None:
-        """Take the settings that a trial was given as flags."""
-        if (health := trial.health) is None or health.kind != "daemon":
+    def take_settings(self, hand_run: HandRun, flagged_sources: Sequence[str]) -> None:
+        """Take the settings that the edge which was run by hand was given as flags."""
+        if (health := hand_run.health) is None or health.kind != "daemon":
             return
         config = self.config
         if health.policy != config.policy:
@@ -85,7 +85,7 @@ class ConfigDraft:
             else:
                 self.set("catalog", used.address)
 
-    def follow_move(self, origin: Path, folder: Path) -> None:
+    def repoint_moved_files(self, origin: Path, folder: Path) -> None:
         """The config may name a file that moves with the state, such as a broker's password beside the key."""
         moved = {path.resolve(): folder / path.relative_to(origin) for path in own_files(origin)}
 

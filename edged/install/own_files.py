@@ -1,4 +1,4 @@
-"""Which files in a state directory are the edge's. A trial may have run in a folder that also holds the owner's."""
+"""Which files in a state directory are the edge's. One that was run by hand may share a folder with the owner's."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -34,5 +34,5 @@ def other_files(folder: Path) -> Iterator[Path]:
     own = set(own_files(folder))
     folders = [folder / name for name in (".", *OWN_FOLDERS, f"{MEDIA_FOLDER}/{UNFINISHED_FOLDER}")]
     known = own | set(folders) | {path.parent for path in own}
-    for place in filter(Path.is_dir, folders):
-        yield from (path for path in place.iterdir() if path not in known and path.name != "lost+found")
+    for each in filter(Path.is_dir, folders):
+        yield from (path for path in each.iterdir() if path not in known and path.name != "lost+found")

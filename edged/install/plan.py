@@ -11,10 +11,10 @@ from edged.errors import UserError
 from edged.install import places, units
 from edged.install.addresses import first_listen, own_addresses
 from edged.install.config_file import ConfigDraft
+from edged.install.hand_run import HandRun, find_hand_run
 from edged.install.program import COMMANDS, is_linked, program_steps
-from edged.install.state_dir import backup_steps, check_place, make_step, move_step, nearest_folder
+from edged.install.state_dir import backup_steps, check_folder, make_step, move_step, nearest_folder
 from edged.install.steps import InstallStep
-from edged.install.trial import FirstTrial, find_trial
 from edged.net.proxy import checked_proxy
 from edged.store.reader import is_state
 
@@ -37,17 +37,17 @@ def plan_install(flags: InstallFlags) -> tuple[Config, list[InstallStep]]:
     """The service's settings, and the steps that lead to it."""
     named_before = _named_state_dir()
     folder = flags.state_dir.resolve() if flags.state_dir else named_before
-    check_place(folder)
+    check_folder(folder)
     # Units that were copied by hand use their own folder, whatever the config names.
     in_use = next(filter(is_state, (places.opened_state_dir(), named_before, folder)), None)
     if in_use and flags.take_over:
         raise UserError(f"the service already has a state, in {in_use}, which cannot be merged with another")
-    trial = None if in_use else find_trial(flags.take_over)
-    draft = _draft_config(flags, folder, trial)
-    earlier = trial.folder if trial else in_use
+    hand_run = None if in_use else find_hand_run(flags.take_over)
+    draft = _draft_config(flags, folder, hand_run)
+    earlier = hand_run.folder if hand_run else in_use
     current = earlier if earlier and not is_state(folder) else folder
     if current != folder:
-        draft.follow_move(current, folder)
+        draft.repoint_moved_files(current, folder)
     steps = [units.user_step(), make_step(folder), *units.stop_steps(), *program_steps(), *draft.steps()]
     if current != folder:
         steps.append(move_step(current, folder))
@@ -80,24 +80,26 @@ def _named_state_dir() -> Path:
     return places.named_state_dir(places.CONFIG) if places.CONFIG.exists() else places.STATE
 
 
-def _draft_config(flags: InstallFlags, folder: Path, trial: FirstTrial | None) -> ConfigDraft:
+def _draft_config(flags: InstallFlags, folder: Path, hand_run: HandRun | None) -> ConfigDraft:
     is_new = not places.CONFIG.exists()
-    draft = ConfigDraft(_first_config(trial) if is_new else places.CONFIG)
+    draft = ConfigDraft(_first_config(hand_run) if is_new else places.CONFIG)
     if not draft.has("state_dir") or draft.config.state_dir != folder:
         draft.set("state_dir", folder)
-    if is_new and trial:
-        draft.follow(trial, [*flags.sources, *filter(None, [flags.catalog])])
+    if is_new and hand_run:
+        draft.take_settings(hand_run, [*flags.sources, *filter(None, [flags.catalog])])
     if is_new and not draft.has("listen"):
         draft.set("listen", first_listen(own_addresses()))
     room = int(DISK_SHARE * shutil.disk_usage(nearest_folder(folder)).free)
-    if is_new and not trial and room < draft.config.cache_size:  # a trial's videos are not thrown out
+    if is_new and not hand_run and room < draft.config.cache_size:  # its videos are not thrown out
         draft.set("cache_size", f"{room // MEGABYTE}MB")
     for key in ("catalog", "listen", "cache_size"):
         draft.set(key, getattr(flags, key))
     if flags.proxy:
         draft.set("origin.proxy", checked_proxy(flags.proxy, "--proxy"))
-    elif trial and trial.health and not draft.config.origin.proxy:  # or the service would show the address that it hid
-        draft.set("origin.proxy", trial.health.proxy)
+    elif (
+        hand_run and hand_run.health and not draft.config.origin.proxy
+    ):  # or the service would show the address that it hid
+        draft.set("origin.proxy", hand_run.health.proxy)
     for url in flags.sources:
         draft.add_source(url)
     if not draft.config.source and not draft.config.catalog:
@@ -105,7 +107,7 @@ def _draft_config(flags: InstallFlags, folder: Path, trial: FirstTrial | None) -
     return draft
 
 
-def _first_config(trial: FirstTrial | None) -> Path:
-    if trial and trial.health and trial.health.config_file and Path(trial.health.config_file).exists():
-        return Path(trial.health.config_file)
+def _first_config(hand_run: HandRun | None) -> Path:
+    if hand_run and hand_run.health and hand_run.health.config_file and Path(hand_run.health.config_file).exists():
+        return Path(hand_run.health.config_file)
     return places.shipped("edged.toml")

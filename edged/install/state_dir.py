@@ -26,7 +26,7 @@ from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER
 from edged.units import show_size
 
 
-def check_place(folder: Path) -> None:
+def check_folder(folder: Path) -> None:
     """Refuse a folder that the service could not use, or that is not its to take."""
     if not str(folder).isprintable() or set(str(folder)) & set('"\\%:'):
         raise UserError(f"systemd cannot be given the folder {str(folder)!r}: choose a plainer name")
@@ -58,13 +58,13 @@ def move_step(origin: Path, folder: Path) -> InstallStep:
             raise UserError(f"the state in {origin} cannot move into a folder of its own")
         if inner.is_symlink() or inner.is_mount():
             raise UserError(f"{inner} is on a disk of its own, so {origin} cannot move: unmount or unlink it first")
-    if len({(place / key).read_bytes() for place in (origin, folder) if (place / key).exists()}) > 1:
+    if len({(each / key).read_bytes() for each in (origin, folder) if (each / key).exists()}) > 1:
         raise UserError(f"{origin} and {folder} each have a key: remove the {FEDERATION_FOLDER} folder of one")
     size = _size(origin)
-    place = folder / MEDIA_FOLDER if (folder / MEDIA_FOLDER).exists() else nearest_folder(folder)
-    room = shutil.disk_usage(place).free + _size(folder)  # what a move that was cut short left there is replaced
-    if place.stat().st_dev != origin.stat().st_dev and room < size:
-        raise UserError(f"the state in {origin} takes {show_size(size)}, and {place} has {show_size(room)} free")
+    target = folder / MEDIA_FOLDER if (folder / MEDIA_FOLDER).exists() else nearest_folder(folder)
+    room = shutil.disk_usage(target).free + _size(folder)  # what a move that was cut short left there is replaced
+    if target.stat().st_dev != origin.stat().st_dev and room < size:
+        raise UserError(f"the state in {origin} takes {show_size(size)}, and {target} has {show_size(room)} free")
     text = f"Move the state in {origin} ({show_size(size)}) to {folder}"
     return InstallStep(text + ". Other files stay" * any(other_files(origin)), partial(_move, origin, folder))
 
@@ -160,10 +160,10 @@ def _copy(origin: Path, target: Path) -> None:
 
 
 def _remove_empty_folders(origin: Path) -> None:
-    inner = [Path(place) for name in OWN_FOLDERS for place, _, _ in os.walk(origin / name, topdown=False)]
-    for place in (*inner, origin):
+    inner = [Path(emptied) for name in OWN_FOLDERS for emptied, _, _ in os.walk(origin / name, topdown=False)]
+    for emptied in (*inner, origin):
         with suppress(OSError):  # a mount point stays, and so does a folder with files of the owner's
-            place.rmdir()
+            emptied.rmdir()
 
 
 def _back_up(folder: Path, name: str) -> None:

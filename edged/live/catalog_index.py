@@ -39,20 +39,20 @@ class Catalog:
             packed = msgspec.msgpack.encode([one if one.views is None else replace(one, views=None) for one in block])
             digest.update(packed)
             self._blocks.append(zlib.compress(packed, 1, -zlib.MAX_WBITS))
-        self.views = np.array(views, np.int64)  # by place; -1 where unknown
+        self.views = np.array(views, np.int64)  # by row; -1 where unknown
         self.readings = 0  # how often `views` has changed
         self.digest = digest.hexdigest()
 
     def __len__(self) -> int:
         return len(self.views)
 
-    def __getitem__(self, place: int) -> Entry:
-        number = place // BLOCK
+    def __getitem__(self, row: int) -> Entry:
+        number = row // BLOCK
         if (block := self._open.get(number)) is None:
             if len(self._open) >= OPEN_BLOCKS:
                 self._open = {}  # any thread may be reading the old one
             block = self._open[number] = _PARTS.decode(self._unpack(number))
-        return _with_views(_ENTRY.decode(block[place % BLOCK]), self.views.item(place))
+        return _with_views(_ENTRY.decode(block[row % BLOCK]), self.views.item(row))
 
     def __iter__(self) -> Iterator[Entry]:
         for number in range(len(self._blocks)):
@@ -71,32 +71,32 @@ class CatalogIndex:
     """Only its view counts ever change, so any thread may read it."""
 
     def __init__(self, known: Sequence[str], catalog: Catalog, unlisted: Iterable[str] = ()) -> None:
-        """`known` keep their slots. New videos follow in order of id, whatever the catalog's own order."""
+        """`known` keep their slots. New videos come next, in order of id, whatever the catalog's own order."""
         self.catalog = catalog
         self.slots = {video: slot for slot, video in enumerate(known)}
-        places, new = array("i", [-1]) * len(known), {video: -1 for video in unlisted if video not in self.slots}
-        for place, entry in enumerate(catalog):
+        rows, new = array("i", [-1]) * len(known), {video: -1 for video in unlisted if video not in self.slots}
+        for row, entry in enumerate(catalog):
             if (slot := self.slots.get(entry.id)) is None:
-                new[entry.id] = place
+                new[entry.id] = row
             else:
-                places[slot] = place
+                rows[slot] = row
         if len(known) + len(new) > MAX_SLOTS:
             raise UserError(f"with this catalog the edge would have known over the limit of {MAX_SLOTS:,} videos")
         for video in sorted(new):
-            self.slots[video] = len(places)
-            places.append(new[video])
+            self.slots[video] = len(rows)
+            rows.append(new[video])
         del new
         self.ids = list(self.slots)  # by slot
-        self._places = np.array(places, np.int32)
+        self._rows = np.array(rows, np.int32)
         self.metadata = make_metadata(catalog, self.slots)
 
     def set_views(self, slots: Ints, views: Ints) -> None:
-        places = self._places[slots]
-        self.catalog.views[places[places >= 0]] = views[places >= 0]
+        rows = self._rows[slots]
+        self.catalog.views[rows[rows >= 0]] = views[rows >= 0]
         self.catalog.readings += 1
 
     def entry(self, video: str) -> Entry | None:
         """None unless the video is in the catalog now."""
         slot = self.slots.get(video)
-        place = -1 if slot is None else self._places.item(slot)
-        return self.catalog[place] if place >= 0 else None
+        row = -1 if slot is None else self._rows.item(slot)
+        return self.catalog[row] if row >= 0 else None

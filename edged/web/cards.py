@@ -9,7 +9,7 @@ import numpy as np
 from edged.parsing.naming import SEASON, WIDE, WIDE_SEASON
 from edged.store.thumbnails import ThumbnailStore
 from edged.web import wording
-from edged.web.facet import Places
+from edged.web.facet import Rows
 from edged.web.index import LibraryIndex
 from edged.web.video import LibraryVideo
 
@@ -36,9 +36,9 @@ def item_path(list_name: str, name: str) -> str:
     return f"/{list_name}/{quote(name, safe='', errors='replace')}"
 
 
-def seasons_of(index: LibraryIndex, places: Places) -> Places:
-    """The season of each place; 0 for one that has none."""
-    codes = np.maximum(index.episodes[places], 0)
+def seasons_of(index: LibraryIndex, rows: Rows) -> Rows:
+    """The season of each row; 0 for one that has none."""
+    codes = np.maximum(index.episodes[rows], 0)
     return np.where(codes < WIDE, codes // SEASON, (codes - WIDE) // WIDE_SEASON).astype(np.int32)
 
 
@@ -49,8 +49,8 @@ class Cards:
         self._index, self._thumbnails, self._cached = index, thumbnails, cached
         self.made: set[str] = set()  # the videos that have got one
 
-    async def videos(self, places: Iterable[int]) -> list[VideoCard]:
-        entries = [self._index.entry(place) for place in places]
+    async def videos(self, rows: Iterable[int]) -> list[VideoCard]:
+        entries = [self._index.entry(row) for row in rows]
         held = await self._thumbnails.held([entry.thumbnail for entry in entries if entry.thumbnail])
         self.made.update(entry.id for entry in entries)
         videos = map(LibraryVideo.of, entries)
@@ -73,9 +73,9 @@ class Cards:
         return GroupCard(name, link("/show", name=name), await self._picture(episodes[[0, -1]]), detail)
 
     async def _channel(self, name: str) -> GroupCard:
-        places = np.flatnonzero(self._index.channels.members(name)).astype(np.int32)
-        picture = await self._picture(places[[int(self._index.catalog.views[places].argmax()), 0, -1]])
-        return GroupCard(name, link("/", channel=name), picture, wording.counted(len(places), "video"))
+        rows = np.flatnonzero(self._index.channels.has_name(name)).astype(np.int32)
+        picture = await self._picture(rows[[int(self._index.catalog.views[rows].argmax()), 0, -1]])
+        return GroupCard(name, link("/", channel=name), picture, wording.counted(len(rows), "video"))
 
-    async def _picture(self, places: Places) -> str:
-        return next((card.picture for card in await self.videos(places.tolist()) if card.picture), "")
+    async def _picture(self, rows: Rows) -> str:
+        return next((card.picture for card in await self.videos(rows.tolist()) if card.picture), "")

@@ -12,22 +12,22 @@ from edged.web.video import shortened
 
 UNKNOWN = -1
 
-Places = NDArray[np.int32]
+Rows = NDArray[np.int32]
 
 
 class Facet:
-    """Each name has a code, and each place the code of its group. Groups of one name are one, also across sources."""
+    """Each name has a code, and each row the code of its group. Groups of one name are one, also across sources."""
 
     def __init__(self) -> None:
         self.code_of: dict[str, int] = {}
         self.names: list[str] = []
         self.text = SearchText()  # a line for each code
         self.codes = np.zeros(0, np.int32)
-        self._by_name: Places | None = None
+        self._by_name: Rows | None = None
 
     @classmethod
     async def build(cls, names: Sequence[str], numbers: NDArray[np.int32]) -> "Facet":
-        """`numbers` has for each place a position in `names`, or -1. A name that no place has is left out."""
+        """`numbers` has for each row a position in `names`, or -1. A name that no row has is left out."""
         facet, codes = cls(), np.full(len(names) + 1, UNKNOWN, np.int32)
         async for number in in_slices(np.flatnonzero(np.bincount(numbers + 1)[1:]).tolist()):
             name = shortened(names[number])
@@ -43,25 +43,25 @@ class Facet:
     def sizes(self) -> NDArray[np.int64]:
         return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
 
-    def name_at(self, place: int) -> str:
-        code: int = self.codes.item(place)
+    def name_at(self, row: int) -> str:
+        code: int = self.codes.item(row)
         return "" if code == UNKNOWN else self.names[code]
 
-    def members(self, name: str) -> NDArray[np.bool_]:
-        """Whether each place is in the group."""
-        members: NDArray[np.bool_] = self.codes == self.code_of.get(name, len(self.names))
-        return members
+    def has_name(self, name: str) -> NDArray[np.bool_]:
+        """Whether each row is in the group."""
+        is_named: NDArray[np.bool_] = self.codes == self.code_of.get(name, len(self.names))
+        return is_named
 
-    def members_of_any(self, names: Iterable[str]) -> NDArray[np.bool_]:
+    def has_any_name(self, names: Iterable[str]) -> NDArray[np.bool_]:
         return np.isin(self.codes, [self.code_of[name] for name in names if name in self.code_of])
 
-    async def by_name(self) -> Places:
+    async def by_name(self) -> Rows:
         if self._by_name is None:
             self._by_name = await order_of_names(self.names)
         return self._by_name
 
-    def in_order_of(self, places: Places) -> Places:
-        """The codes, each where its first video comes among `places`, which must be all of them."""
-        first = np.full(len(self.names) + 1, len(places))  # the last is for videos in no group
-        np.minimum.at(first, self.codes[places], np.arange(len(places)))
+    def in_order_of(self, rows: Rows) -> Rows:
+        """The codes, each where its first video comes among `rows`, which must be all of them."""
+        first = np.full(len(self.names) + 1, len(rows))  # the last is for videos in no group
+        np.minimum.at(first, self.codes[rows], np.arange(len(rows)))
         return np.argsort(first[:-1], kind="stable").astype(np.int32)

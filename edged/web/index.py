@@ -1,4 +1,4 @@
-"""The catalog arranged for browsing: a few arrays with one item for each *place*, a video's position in the catalog."""
+"""The catalog arranged for browsing: a few arrays with one item for each *row*, a video's position in the catalog."""
 
 import asyncio
 from array import array
@@ -12,7 +12,7 @@ from edged.live.catalog_index import CatalogIndex
 from edged.parsing.naming import as_words, season_and_number
 from edged.slices import in_slices
 from edged.sources.entry import Entry
-from edged.web.facet import UNKNOWN, Facet, Places
+from edged.web.facet import UNKNOWN, Facet, Rows
 from edged.web.search import SearchText, order_of_names
 from edged.web.video import MAX_TITLE, LibraryVideo, episode_marker
 
@@ -31,7 +31,7 @@ class LibraryIndex:
     def __init__(self, catalog_index: CatalogIndex) -> None:
         self.catalog, self._slots = catalog_index.catalog, catalog_index.slots
         self.text = SearchText()
-        self._orders: dict[str, Places] = {}
+        self._orders: dict[str, Rows] = {}
         self._readings = self.catalog.readings  # when the order by views was worked out
         self._sorting = asyncio.Lock()
 
@@ -71,48 +71,48 @@ class LibraryIndex:
     def __len__(self) -> int:
         return len(self.catalog)
 
-    def entry(self, place: int) -> Entry:
+    def entry(self, row: int) -> Entry:
         """With its show, episode and channel, also where those were inferred."""
-        episode = self.episodes.item(place)
+        episode = self.episodes.item(row)
         return replace(
-            self.catalog[place],
-            series=self.shows.name_at(place),
-            channel=self.channels.name_at(place),
+            self.catalog[row],
+            series=self.shows.name_at(row),
+            channel=self.channels.name_at(row),
             episode=None if episode == UNKNOWN else episode,
         )
 
-    def video(self, place: int) -> LibraryVideo:
-        return LibraryVideo.of(self.entry(place))
+    def video(self, row: int) -> LibraryVideo:
+        return LibraryVideo.of(self.entry(row))
 
-    def place_of(self, video: str) -> int | None:
+    def row_of(self, video: str) -> int | None:
         return next(iter(np.flatnonzero(self._slot_at == self._slots.get(video, UNKNOWN)).tolist()), None)
 
     def among(self, videos: Iterable[str]) -> NDArray[np.bool_]:
-        """Whether each place holds one of `videos`."""
+        """Whether each row holds one of `videos`."""
         return np.isin(self._slot_at, [self._slots.get(video, UNKNOWN) for video in videos])
 
-    def episodes_of(self, show: str) -> Places:
+    def episodes_of(self, show: str) -> Rows:
         """In the order of watching. Those without a number come last, by date."""
-        places = np.flatnonzero(self.shows.members(show)).astype(np.int32)
-        numbers = self.episodes[places]
-        return places[np.lexsort((self._released[places], numbers, numbers == UNKNOWN))]
+        rows = np.flatnonzero(self.shows.has_name(show)).astype(np.int32)
+        numbers = self.episodes[rows]
+        return rows[np.lexsort((self._released[rows], numbers, numbers == UNKNOWN))]
 
-    def episodes_after(self, place: int) -> Places:
+    def episodes_after(self, row: int) -> Rows:
         """The rest of its show. Another cut of the same episode is not among them."""
-        if not (show := self.shows.name_at(place)):
+        if not (show := self.shows.name_at(row)):
             return np.zeros(0, np.int32)
         episodes = self.episodes_of(show)
-        later: Places = episodes[np.flatnonzero(episodes == place)[0] + 1 :]
-        return later if self.episodes[place] == UNKNOWN else later[self.episodes[later] != self.episodes[place]]
+        later: Rows = episodes[np.flatnonzero(episodes == row)[0] + 1 :]
+        return later if self.episodes[row] == UNKNOWN else later[self.episodes[later] != self.episodes[row]]
 
-    def newest_of(self, chosen: NDArray[np.bool_]) -> Places:
-        """Their places, the newest first. Of those without a date, the last that the edge has found is the newest."""
-        places = np.flatnonzero(chosen).astype(np.int32)
-        return places[np.lexsort((-self._slot_at[places], -self._released[places]))]
+    def newest_of(self, chosen: NDArray[np.bool_]) -> Rows:
+        """Their rows, the newest first. Of those without a date, the last that the edge has found is the newest."""
+        rows = np.flatnonzero(chosen).astype(np.int32)
+        return rows[np.lexsort((-self._slot_at[rows], -self._released[rows]))]
 
     def slots_in(self, kind: str, name: str) -> NDArray[np.int64]:
         """The core's slots of a channel's or a show's videos."""
-        return self._slot_at[self.facets[kind].members(name)].astype(np.int64)
+        return self._slot_at[self.facets[kind].has_name(name)].astype(np.int64)
 
     def has(self, sort: str) -> bool:
         """Whether the catalog has the facts for this order."""
@@ -122,8 +122,8 @@ class LibraryIndex:
             return bool(self.catalog.views.max(initial=0) > 0)
         return bool(self.durations.any()) if sort in ("longest", "shortest") else sort in ("title", "listed")
 
-    async def order(self, *sorts: str) -> Places:
-        """Every place, by the first of `sorts` that the catalog has the facts for, or else as listed."""
+    async def order(self, *sorts: str) -> Rows:
+        """Every row, by the first of `sorts` that the catalog has the facts for, or else as listed."""
         sort = next(filter(self.has, sorts), "listed")
         if self._readings != self.catalog.readings:  # view counts change in place
             self._readings = self.catalog.readings
@@ -134,7 +134,7 @@ class LibraryIndex:
                     order = self._orders[sort] = await self._sorted(sort)
         return order
 
-    async def _sorted(self, sort: str) -> Places:
+    async def _sorted(self, sort: str) -> Rows:
         if sort == "listed":
             return np.arange(len(self), dtype=np.int32)
         if sort == "title":
@@ -145,9 +145,9 @@ class LibraryIndex:
             keys = np.negative({"new": self._released, "popular": self.catalog.views}.get(sort, self.durations))
         return (await asyncio.to_thread(np.argsort, keys, kind="stable")).astype(np.int32)
 
-    def _sorting_name(self, place: int) -> str:
-        entry, show = self.catalog[place], self.shows.name_at(place)
-        return f"{show} {self.episodes.item(place)} {entry.title}" if show else entry.title or entry.id
+    def _sorting_name(self, row: int) -> str:
+        entry, show = self.catalog[row], self.shows.name_at(row)
+        return f"{show} {self.episodes.item(row)} {entry.title}" if show else entry.title or entry.id
 
 
 class _GroupNames(list[str]):

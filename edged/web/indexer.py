@@ -29,13 +29,13 @@ class Indexer:
             return await self.current()
         if self._index.catalog is not self._catalog.entries():
             self._wanted.set()
-            await asyncio.sleep(0)  # `follow` takes the lock first
+            await asyncio.sleep(0)  # `keep_up` takes the lock first
             with suppress(TimeoutError):
                 async with asyncio.timeout(PATIENCE_SECONDS), self._building:
                     pass
         return self._index
 
-    async def follow(self) -> None:
+    async def keep_up(self) -> None:
         """Build each index ahead of the first visitor. Runs until it is cancelled."""
         while True:
             self._wanted.clear()

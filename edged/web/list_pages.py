@@ -10,7 +10,7 @@ from edged.lists.history import is_unfinished
 from edged.store.lists import FollowKind
 from edged.web import wording
 from edged.web.cards import link
-from edged.web.visit import ROW_SIZE, Filled, Visit
+from edged.web.visit import SHELF_SIZE, Filled, Visit
 
 
 class FollowOffer(NamedTuple):
@@ -24,8 +24,8 @@ class FollowOffer(NamedTuple):
 async def later_page(visit: Visit) -> Filled:
     later = visit.lists.later
     standings = later.standings()
-    places = [place for each in standings if (place := visit.index.place_of(each.video)) is not None]
-    cards = {card.video.id: card for card in await visit.cards.videos(places)}
+    rows = [row for each in standings if (row := visit.index.row_of(each.video)) is not None]
+    cards = {card.video.id: card for card in await visit.cards.videos(rows)}
     return "later", {"standings": standings, "cards": cards, "size": later.size(), "room": later.room()}
 
 
@@ -34,7 +34,7 @@ async def following_page(visit: Visit) -> Filled:
     return "following", {
         "offers": [follow_offer(visit, each.kind, each.name) for each in following.items.values()],
         "shortfall": following.shortfall(),
-        "cards": await visit.cards.videos(visit.followed()[: 2 * ROW_SIZE].tolist()),
+        "cards": await visit.cards.videos(visit.followed()[: 2 * SHELF_SIZE].tolist()),
     }
 
 
@@ -50,12 +50,12 @@ def home_positions(visit: Visit, variables: dict[str, Any]) -> list[dict[str, ob
     if not (history := visit.lists.history):
         return None
     index, latest = visit.index, history.latest_first()
-    places = (place for video in latest if is_unfinished(history.items[video]) for place in _shown_place(visit, video))
-    described = list(itertools.islice(places, ROW_SIZE)) if variables.get("is_front") else []
+    rows = (row for video in latest if is_unfinished(history.items[video]) for row in _shown_row(visit, video))
+    described = list(itertools.islice(rows, SHELF_SIZE)) if variables.get("is_front") else []
     if show := variables.get("show"):
-        episodes = np.flatnonzero(index.among(latest) & index.shows.members(show.name)).tolist()
-        described += sorted(episodes, key=lambda place: history.items[index.catalog[place].id].saved)[-1:]
-    details = {index.catalog[place].id: _details(visit, place) for place in described}
+        episodes = np.flatnonzero(index.among(latest) & index.shows.has_name(show.name)).tolist()
+        described += sorted(episodes, key=lambda row: history.items[index.catalog[row].id].saved)[-1:]
+    details = {index.catalog[row].id: _details(visit, row) for row in described}
     return [
         {"id": video, "time": history.items[video].time, "duration": history.items[video].duration}
         | details.get(video, {})
@@ -64,13 +64,13 @@ def home_positions(visit: Visit, variables: dict[str, Any]) -> list[dict[str, ob
     ]
 
 
-def _shown_place(visit: Visit, video: str) -> list[int]:
-    place = visit.index.place_of(video)
-    return [place] if place is not None and visit.unhidden[place] else []
+def _shown_row(visit: Visit, video: str) -> list[int]:
+    row = visit.index.row_of(video)
+    return [row] if row is not None and visit.unhidden[row] else []
 
 
-def _details(visit: Visit, place: int) -> dict[str, object]:
-    video, later = visit.index.video(place), visit.index.episodes_after(place)
+def _details(visit: Visit, row: int) -> dict[str, object]:
+    video, later = visit.index.video(row), visit.index.episodes_after(row)
     return {
         "title": video.title,
         "show": video.show,

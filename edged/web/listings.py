@@ -32,26 +32,26 @@ class Listings:
         for name, value in selection.filters.items():
             if name in index.facets and value not in index.facets[name].code_of:
                 return web.Response(status=404, text=f"there is no such {name} in the catalog\n")
-        places = await selection.places(index, selection.sort or "listed", self._cached(), self._hidden)
+        rows = await selection.rows(index, selection.sort or "listed", self._cached(), self._hidden)
         if "show" in selection.filters and not selection.sort:
             episodes = index.episodes_of(selection.filters["show"])
-            places = episodes[np.isin(episodes, places)]
-        items = (_item(index.video(place), site).encode(errors="replace") for place in places.data)
+            rows = episodes[np.isin(episodes, rows)]
+        items = (_item(index.video(row), site).encode(errors="replace") for row in rows.data)
         return await _stream(request, "audio/x-mpegurl; charset=utf-8", chain([b"#EXTM3U\n"], items))
 
     async def videos(self, request: web.Request) -> web.StreamResponse:
         index = await self._indexer.current()
-        lines = (msgspec.json.encode(index.video(place)) + b"\n" for place in range(len(index)))
+        lines = (msgspec.json.encode(index.video(row)) + b"\n" for row in range(len(index)))
         return await _stream(request, "application/jsonl", lines)
 
 
-async def _stream(request: web.Request, media_type: str, rows: Iterable[bytes]) -> web.StreamResponse:
+async def _stream(request: web.Request, media_type: str, pieces: Iterable[bytes]) -> web.StreamResponse:
     response, waiting = web.StreamResponse(headers={hdrs.CONTENT_TYPE: media_type}), bytearray()
     with suppress(ConnectionError):
         await response.prepare(request)
         if request.method == hdrs.METH_GET:
-            async for row in in_slices(rows):
-                waiting += row
+            async for piece in in_slices(pieces):
+                waiting += piece
                 if len(waiting) >= _WRITE_BYTES:
                     await response.write(bytes(waiting))
                     waiting.clear()

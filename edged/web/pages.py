@@ -20,12 +20,12 @@ from edged.store.thumbnails import ThumbnailStore
 from edged.units import show_size
 from edged.web import wording
 from edged.web.cards import Cards, VideoCard, item_path, link, seasons_of
-from edged.web.facet import Places
+from edged.web.facet import Rows
 from edged.web.indexer import Indexer
 from edged.web.list_pages import follow_offer, following_page, home_positions, later_page
 from edged.web.outlook import Outlook
 from edged.web.selection import LENGTHS, PAGE_SIZE, SORTS, Selection
-from edged.web.visit import ROW_SIZE, Filled, Visit
+from edged.web.visit import SHELF_SIZE, Filled, Visit
 
 MOST_CHOICES = 100  # in the menu of a filter
 MOST_AT_ONCE = 4  # pages being made, so that a crowd of visitors cannot multiply the memory of one
@@ -49,7 +49,7 @@ _TEMPLATES.globals.update(link=link, wording=wording, SORTS=SORTS, show_size=sho
 
 
 Fill = Callable[[Visit], Awaitable[Filled]]
-Row = tuple[str, str, Places]  # a heading, the address of all its videos, and their places
+Shelf = tuple[str, str, Rows]  # a heading, the address of all its videos, and their rows
 
 
 class LibraryPages:
@@ -111,23 +111,23 @@ async def _unknown(_: Visit) -> Filled:
 
 
 async def _videos(visit: Visit) -> Filled:
-    """The front page, a search, a channel: a grid of videos, under rows of other things where those help."""
+    """The front page, a search, a channel: a grid of videos, under shelves of other things where those help."""
     index, selection = visit.index, visit.selection
     sort = selection.sort_in(index)
-    places = await selection.places(index, sort, visit.cached, visit.lists.hidden)
+    rows = await selection.rows(index, sort, visit.cached, visit.lists.hidden)
     is_plain = not selection.filters and selection.page == 1
     is_front = is_plain and not selection.query and not selection.sort
     channel, groups = selection.filters.get("channel", ""), []
     if is_front or (is_plain and selection.query):
         for kind in ("show", "channel"):
             if len(codes := await _find_groups(visit, kind, "popular" if index.has("popular") else "new")):
-                groups.append((kind, await visit.cards.groups(kind, codes[:ROW_SIZE].tolist())))
+                groups.append((kind, await visit.cards.groups(kind, codes[:SHELF_SIZE].tolist())))
     return "videos", {
-        **_paging(places),
-        "cards": await visit.cards.videos(selection.this_page(places)),
+        **_paging(rows),
+        "cards": await visit.cards.videos(selection.this_page(rows)),
         "is_front": is_front,
-        "leading_rows": await _rows(visit, await _leading_rows(visit)) if is_front else [],
-        "rows": await _rows(visit, await _catalog_rows(visit)) if is_front else [],
+        "leading_shelves": await _shelves(visit, await _leading_shelves(visit)) if is_front else [],
+        "shelves": await _shelves(visit, await _catalog_shelves(visit)) if is_front else [],
         "offer": follow_offer(visit, "channel", channel) if channel in index.channels.code_of else None,
         "groups": groups,
         "sort": sort,
@@ -136,25 +136,25 @@ async def _videos(visit: Visit) -> Filled:
     }
 
 
-async def _leading_rows(visit: Visit) -> list[Row]:
-    order, rows = await visit.order("new"), []
+async def _leading_shelves(visit: Visit) -> list[Shelf]:
+    order, shelves = await visit.order("new"), []
     if visit.is_spent:
-        rows.append(("Ready to play", link("/", cached="yes"), order[visit.index.among(visit.cached or ())[order]]))
+        shelves.append(("Ready to play", link("/", cached="yes"), order[visit.index.among(visit.cached or ())[order]]))
     if visit.lists.following.items:
-        rows.append(("New in Following", "/following", visit.followed()))
-    return rows
+        shelves.append(("New in Following", "/following", visit.followed()))
+    return shelves
 
 
-async def _catalog_rows(visit: Visit) -> list[Row]:
-    sorts = {"new": "New", "popular": "Popular"} if len(visit.index) > ROW_SIZE else {}
+async def _catalog_shelves(visit: Visit) -> list[Shelf]:
+    sorts = {"new": "New", "popular": "Popular"} if len(visit.index) > SHELF_SIZE else {}
     return [(sorts[sort], link("/", sort=sort), await visit.order(sort)) for sort in sorts if visit.index.has(sort)]
 
 
-async def _rows(visit: Visit, rows: list[Row]) -> list[tuple[str, str, list[VideoCard]]]:
+async def _shelves(visit: Visit, shelves: list[Shelf]) -> list[tuple[str, str, list[VideoCard]]]:
     return [
-        (heading, address, await visit.cards.videos(places[:ROW_SIZE].tolist()))
-        for heading, address, places in rows
-        if len(places)
+        (heading, address, await visit.cards.videos(rows[:SHELF_SIZE].tolist()))
+        for heading, address, rows in shelves
+        if len(rows)
     ]
 
 
@@ -175,47 +175,47 @@ async def _show(visit: Visit) -> Filled:
     season_of = seasons_of(index, episodes)
     seasons = sorted(np.unique(season_of).tolist(), key=lambda season: season or math.inf)  # specials go last
     season = next((season for season in seasons if str(season) == visit.request.query.get("season")), seasons[0])
-    places = episodes[season_of == season]
+    rows = episodes[season_of == season]
     return "show", {
-        **_paging(places),
+        **_paging(rows),
         "show": (await visit.cards.groups("show", [index.shows.code_of[name]]))[0],
         "first": index.video(episodes[season_of == seasons[0]][0]),
         "offer": follow_offer(visit, "show", name),
         "seasons": seasons,
         "season": season,
-        "cards": await visit.cards.videos(visit.selection.this_page(places)),
+        "cards": await visit.cards.videos(visit.selection.this_page(rows)),
     }
 
 
 async def _watch(visit: Visit) -> Filled:
     index = visit.index
-    place = index.place_of(visit.request.query.get("v", ""))
-    if place is None:
+    row = index.row_of(visit.request.query.get("v", ""))
+    if row is None:
         return "missing", {"kind": "video"}
-    (card,) = await visit.cards.videos([place])
-    video, captions, later = card.video, index.catalog[place].captions[:MAX_CAPTIONS], index.episodes_after(place)
-    following = index.video(later[0]) if len(later) else None
-    if following:
+    (card,) = await visit.cards.videos([row])
+    video, captions, later = card.video, index.catalog[row].captions[:MAX_CAPTIONS], index.episodes_after(row)
+    up_next = index.video(later[0]) if len(later) else None
+    if up_next:
         heading, others = "Next episodes", later
     else:
         order = await visit.order("new")
-        others = order[index.channels.members(video.channel)[order] & (order != place)]
+        others = order[index.channels.has_name(video.channel)[order] & (order != row)]
         heading = f"More from {video.channel}"
         if not len(others):
-            heading, others = "More videos", order[order != place]
+            heading, others = "More videos", order[order != row]
     return "watch", {
         "card": card,
         "video": video,
         "captions": [(each.language, caption_path(video.id, number)) for number, each in enumerate(captions)],
         "site": site_of(visit.request),
-        "following": following,
+        "up_next": up_next,
         "standing": visit.lists.later.standing(video.id),
         "heading": heading,
-        "cards": await visit.cards.videos(others[:ROW_SIZE].tolist()),
+        "cards": await visit.cards.videos(others[:SHELF_SIZE].tolist()),
     }
 
 
-async def _find_groups(visit: Visit, kind: str, sort: str) -> Places:
+async def _find_groups(visit: Visit, kind: str, sort: str) -> Rows:
     """The codes of the shows or channels that match the search. By date or views, each goes by its foremost video."""
     index, facet = visit.index, visit.index.facets[kind]
     codes = facet.in_order_of(await index.order(sort)) if sort != "title" and index.has(sort) else await facet.by_name()
@@ -224,7 +224,7 @@ async def _find_groups(visit: Visit, kind: str, sort: str) -> Places:
     return codes[(await facet.text.scores(visit.selection.query))[codes] > 0] if visit.selection.query else codes
 
 
-def _paging(items: Places) -> dict[str, int]:
+def _paging(items: Rows) -> dict[str, int]:
     return {"found": len(items), "pages": math.ceil(len(items) / PAGE_SIZE)}
 
 

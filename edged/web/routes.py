@@ -41,7 +41,7 @@ def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
     app.router.add_get("/playlist.m3u", listings.playlist)
     app.router.add_get("/videos.jsonl", listings.videos)
     app.router.add_get("/thumbnails/{key}.jpg", partial(_thumbnail, edge.catalog, store))
-    jobs = {"library": indexer.follow, "thumbnails": app[THUMBNAILS].run, "lists": lists.work}
+    jobs = {"library": indexer.keep_up, "thumbnails": app[THUMBNAILS].run, "lists": lists.work}
     tasks: list[asyncio.Task[None]] = []
 
     async def start_jobs(_: web.Application) -> None:  # only now are the batches from before a restart known

@@ -62,5 +62,5 @@ class SearchText:
             for word in words:
                 lines = [each for each in lines if word in each[1]]
             names = [line.partition(b"\t")[0] for _, line in lines]
-            scores[[place for place, _ in lines]] = [1 + (phrase in name) + (phrase == name) for name in names]
+            scores[[line for line, _ in lines]] = [1 + (phrase in name) + (phrase == name) for name in names]
         return scores

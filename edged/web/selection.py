@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from edged.web.facet import Places
+from edged.web.facet import Rows
 from edged.web.index import LibraryIndex
 from edged.web.video import MAX_TITLE
 
@@ -54,7 +54,7 @@ class Selection:
         query = urlencode({name: value for name, value in parameters.items() if value}, errors="replace")
         return f"{path}?{query}" if query else path
 
-    def this_page(self, items: Places) -> list[int]:
+    def this_page(self, items: Rows) -> list[int]:
         shown: list[int] = items[(self.page - 1) * PAGE_SIZE : self.page * PAGE_SIZE].tolist()
         return shown
 
@@ -65,24 +65,22 @@ class Selection:
     def sort_in(self, index: LibraryIndex) -> str:
         return next(filter(self.sorts(index).__contains__, (self.sort, "match", "new", "listed")))
 
-    async def places(
-        self, index: LibraryIndex, sort: str, cached: Iterable[str] | None, hidden: Iterable[str]
-    ) -> Places:
+    async def rows(self, index: LibraryIndex, sort: str, cached: Iterable[str] | None, hidden: Iterable[str]) -> Rows:
         """`cached` is None unless the household may see it. The `hidden` channels show only when asked for by name."""
         is_named = "channel" in self.filters or "show" in self.filters
-        wanted = ~index.channels.members_of_any(() if is_named else hidden)
+        wanted = ~index.channels.has_any_name(() if is_named else hidden)
         for name, value in self.filters.items():
             if name in index.facets:
-                wanted &= index.facets[name].members(value)
+                wanted &= index.facets[name].has_name(value)
             elif name == "length" and value in LENGTHS:
                 _, least, most = LENGTHS[value]
                 wanted &= (index.durations > 0) & (index.durations >= least) & (index.durations < most)
             elif name == "cached" and cached is not None:
                 wanted &= index.among(cached)
         order = await index.order("popular" if sort == "match" else sort)
-        places = order[wanted[order]]
+        rows = order[wanted[order]]
         if not self.query:
-            return places
+            return rows
         scores = await index.text.scores(self.query)
-        places = places[scores[places] > 0]
-        return places[np.argsort(-scores[places], kind="stable")] if sort == "match" else places
+        rows = rows[scores[rows] > 0]
+        return rows[np.argsort(-scores[rows], kind="stable")] if sort == "match" else rows

@@ -11,11 +11,11 @@ from aiohttp import web
 from edged.core.arrays import Bools
 from edged.lists.household import HouseholdLists
 from edged.web.cards import Cards
-from edged.web.facet import Places
+from edged.web.facet import Rows
 from edged.web.index import LibraryIndex
 from edged.web.selection import Selection
 
-ROW_SIZE = 10  # cards in a row of the front page
+SHELF_SIZE = 10  # cards on a shelf of the front page
 
 Filled = tuple[str, dict[str, Any]]  # a template's name, and its variables
 
@@ -32,16 +32,16 @@ class Visit:
 
     @cached_property
     def unhidden(self) -> Bools:
-        """Whether each place is outside the hidden channels."""
-        return ~self.index.channels.members_of_any(self.lists.hidden)
+        """Whether each row is outside the hidden channels."""
+        return ~self.index.channels.has_any_name(self.lists.hidden)
 
-    async def order(self, *sorts: str) -> Places:
+    async def order(self, *sorts: str) -> Rows:
         order = await self.index.order(*sorts)
         return order[self.unhidden[order]] if self.lists.hidden else order
 
-    def followed(self) -> Places:
+    def followed(self) -> Rows:
         """The videos of the followed channels and shows, the newest first."""
-        follows, places = self.lists.following.items.values(), np.zeros(len(self.index), np.bool_)
+        follows, rows = self.lists.following.items.values(), np.zeros(len(self.index), np.bool_)
         for kind in {follow.kind for follow in follows}:
-            places |= self.index.facets[kind].members_of_any(each.name for each in follows if each.kind == kind)
-        return self.index.newest_of(places & self.unhidden)
+            rows |= self.index.facets[kind].has_any_name(each.name for each in follows if each.kind == kind)
+        return self.index.newest_of(rows & self.unhidden)

@@ -27,9 +27,9 @@ class Merger:
         async with self._turn:
             index, others = self._catalog.index, 0
             if len(self._names) > 1:
-                places = await asyncio.to_thread(_places_by_source, index.catalog)
-                others = sum(len(places[other]) for other in self._names if other != name)
-                own = await asyncio.to_thread(Catalog, self._merged(index, places, name, own))
+                rows = await asyncio.to_thread(_rows_by_source, index.catalog)
+                others = sum(len(rows[other]) for other in self._names if other != name)
+                own = await asyncio.to_thread(Catalog, self._merged(index, rows, name, own))
             await self._updates.set_catalog(own)
             return len(own) - others
 
@@ -41,11 +41,11 @@ class Merger:
                 self._updates.set_counts(Reading(self._clock.now(), np.array(slots), np.array(views)))
 
     def _merged(
-        self, index: CatalogIndex, places: Mapping[str, Sequence[int]], name: str, own: Catalog
+        self, index: CatalogIndex, rows: Mapping[str, Sequence[int]], name: str, own: Catalog
     ) -> Iterator[Entry]:
         for source in self._names:
             if source != name:
-                yield from map(index.catalog.__getitem__, places[source])
+                yield from map(index.catalog.__getitem__, rows[source])
                 continue
             for entry in own:
                 holder, other_id = index.entry(entry.id), _other_id(name, entry.id)
@@ -75,8 +75,8 @@ def _holds(index: CatalogIndex, name: str, video: str) -> bool:
     return entry is not None and entry.source == name
 
 
-def _places_by_source(catalog: Catalog) -> Mapping[str, Sequence[int]]:
-    places: defaultdict[str, array[int]] = defaultdict(lambda: array("i"))
-    for place, entry in enumerate(catalog):
-        places[entry.source].append(place)
-    return places
+def _rows_by_source(catalog: Catalog) -> Mapping[str, Sequence[int]]:
+    rows: defaultdict[str, array[int]] = defaultdict(lambda: array("i"))
+    for row, entry in enumerate(catalog):
+        rows[entry.source].append(row)
+    return rows

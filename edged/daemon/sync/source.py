@@ -115,7 +115,7 @@ class SourceSync:
             await self._merger.set_counts("", ((one.id, one.views) for one in catalog if one.views is not None))
             self._show(counted=time.time())
 
-    # All that follows runs in the sync's thread.
+    # All below runs in the sync's thread.
 
     async def _sync(self) -> None:
         self._folder.mkdir(exist_ok=True)

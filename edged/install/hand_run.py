@@ -11,12 +11,12 @@ from edged.store.lock import is_locked
 from edged.store.reader import is_state, read_health, read_state
 
 
-class FirstTrial(NamedTuple):
+class HandRun(NamedTuple):
     folder: Path
     health: Health | None  # None if it never got ready
 
 
-def find_trial(named: Path | None) -> FirstTrial | None:
+def find_hand_run(named: Path | None) -> HandRun | None:
     """The one in the folder that was named, or else in the default folder of whoever ran sudo."""
     folder = named.absolute() if named else _owners_home() / ".local" / "state" / "edged"
     if not is_state(folder):
@@ -26,7 +26,7 @@ def find_trial(named: Path | None) -> FirstTrial | None:
     if is_locked(folder):
         raise UserError(f"an edged serve is running in {folder}: stop it, and the service will take over its state")
     with read_state(folder) as state:
-        return FirstTrial(folder, read_health(state))
+        return HandRun(folder, read_health(state))
 
 
 def _owners_home() -> Path:
