@@ -21,7 +21,7 @@ from cp_coordinator.state import CoordinatorState
 from edged.errors import UserError, run_command
 from edged.federation.files import read_cohort
 from edged.federation.trust import Trust
-from edged.store.history import MODEL_FILE
+from edged.state_files import MODEL_FILE
 from edged.store.reader import read_state
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.daemons import GeneratedOrigin, launched, write_config

@@ -21,10 +21,10 @@ import numpy as np
 from aiohttp import web
 
 from edged.core.settings import DAY
-from edged.daemon.sync.schedule import FOLDER
 from edged.errors import UserError, run_command
 from edged.sources.health import SourceHealth
 from edged.sources.records import SourceRecords
+from edged.state_files import SOURCES_FOLDER
 from edged.store.reader import read_health, read_state
 from tests.rigs.daemons import Daemon, GeneratedOrigin, launched, write_config
 from tests.rigs.peertube import MockSite
@@ -80,7 +80,7 @@ def pass_time(site: MockSite, state: Path, *, a_day: bool) -> None:
         video.views, video.views_per_hour, video.updated = video.views + 1, 1e-9, time.time()
     site.videos |= {video.uuid: video for video in site_videos(NEW_VIDEOS, first=len(site.videos))}
     if a_day:
-        with closing(SourceRecords(next((state / FOLDER).glob("*.db")))) as records:
+        with closing(SourceRecords(next((state / SOURCES_FOLDER).glob("*.db")))) as records:
             records.progress.whole_at = time.time() - DAY
             records.save()
 

@@ -20,6 +20,7 @@ from edged.federation.keys import Card, Cohort, check_name
 from edged.federation.link import Broker
 from edged.federation.owner import as_owner
 from edged.sources.config import SourceConfig, named
+from edged.state_files import KEY_FILE
 from edged.units import Duration
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -30,7 +31,7 @@ OWN_STATE, SERVICE_STATE = Path("~/.local/state/cp-coordinator"), Path("/var/lib
 def _find_state(folder: Path | None) -> CoordinatorState:
     """With no flag and no key of the user's own it is the service's, so that nobody is led to make a second key."""
     if folder is None:
-        has_own = os.access(OWN_STATE.expanduser() / files.KEY_FILE, os.F_OK)
+        has_own = os.access(OWN_STATE.expanduser() / KEY_FILE, os.F_OK)
         folder = OWN_STATE if has_own or not SERVICE_STATE.is_dir() else SERVICE_STATE
     return CoordinatorState(folder.expanduser())
 

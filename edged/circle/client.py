@@ -16,6 +16,7 @@ from edged.circle.rounds import PAUSE_SECONDS, RoundKeeper
 from edged.config import CircleOptions
 from edged.errors import UserError
 from edged.federation.link import Broker, Link, connect, keep_trying
+from edged.state_files import FEDERATION_FOLDER
 from edged.store.health import CircleHealth, Health
 
 CHORE_SECONDS = 2.0
@@ -88,7 +89,7 @@ class CircleClient:
 
     def _pins_stamp(self) -> int | None:
         try:
-            return (self._state_dir / "federation").stat().st_mtime_ns
+            return (self._state_dir / FEDERATION_FOLDER).stat().st_mtime_ns
         except OSError:
             return None
 

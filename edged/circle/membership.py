@@ -12,6 +12,7 @@ from edged.errors import UserError
 from edged.federation import files
 from edged.federation.keys import Card, Identity
 from edged.federation.trust import Trust
+from edged.state_files import FEDERATION_FOLDER
 
 MAX_SEATS = 12
 _CARD = re.compile(r"edged1:[A-Za-z0-9_:-]*")
@@ -87,4 +88,4 @@ def load_membership(state_dir: Path) -> tuple[Identity, Circle]:
 
 
 def _path(state_dir: Path) -> Path:
-    return state_dir / "federation" / "circle.json"
+    return state_dir / FEDERATION_FOLDER / "circle.json"

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -10,9 +11,8 @@ from edged.atomic import replacing
 from edged.circle.messages import TICKET_BYTES
 from edged.circle.minutes import Minutes
 from edged.circle.wishes import MAX_VALUE, TAG_BYTES
-from edged.store.history import HISTORY_FILE
-
-MINUTES_FILE = f"{HISTORY_FILE}.circle"  # `edged forget` erases all that begins with the history's name
+from edged.damage import set_aside
+from edged.state_files import MINUTES_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 class MinutesFile:
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / MINUTES_FILE
-        self.minutes = self._read()
+        self.minutes = self._restore()
         self._saved = msgspec.msgpack.encode(self.minutes)
         self._is_failing = False
 
@@ -40,7 +40,7 @@ class MinutesFile:
         with replacing(self._path, draft=self._path.with_name(f"{MINUTES_FILE}.new")) as file:
             file.write(encoded)
 
-    def _read(self) -> Minutes:
+    def _restore(self) -> Minutes:
         try:
             minutes = msgspec.msgpack.decode(self._path.read_bytes(), type=Minutes)
             if _is_sound(minutes):
@@ -49,7 +49,8 @@ class MinutesFile:
             return Minutes(1, b"")
         except (OSError, ValueError, msgspec.MsgspecError):
             pass
-        logger.warning("%s is damaged, so this edge has forgotten what its circle lately fetched", self._path)
+        with suppress(OSError):
+            set_aside(self._path)
         return Minutes(1, b"")
 
 

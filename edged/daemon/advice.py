@@ -17,8 +17,8 @@ from edged.install import places
 from edged.net.addresses import Zone, zone_of_host
 from edged.sources.config import is_url
 from edged.sources.health import SourceHealth
+from edged.state_files import MEDIA_FOLDER
 from edged.store.health import CoverGap, Health
-from edged.store.state import MEDIA_FOLDER
 from edged.units import show_size
 
 DISK_SHARE = 0.9  # of the free space, the most that the cache is advised to grow by

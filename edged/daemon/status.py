@@ -14,11 +14,11 @@ from edged.daemon.advice import Adviser
 from edged.errors import UserError
 from edged.install import places
 from edged.sources.health import SourceHealth
+from edged.state_files import MEDIA_FOLDER
 from edged.store.health import HEARTBEAT_SECONDS, CoverGap, FederationHealth, Health, ModelAge
 from edged.store.lock import is_locked
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
-from edged.store.state import MEDIA_FOLDER
 from edged.units import show_duration
 
 EXACT_SUMS = (

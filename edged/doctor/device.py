@@ -10,10 +10,10 @@ from edged.daemon.status import ledger_lost_advice, summarise
 from edged.doctor.finding import Finding, reason
 from edged.errors import UserError
 from edged.install import places
+from edged.state_files import MEDIA_FOLDER
 from edged.store.lock import is_locked
 from edged.store.media import media_fault
 from edged.store.reader import is_state
-from edged.store.state import MEDIA_FOLDER
 from edged.units import show_duration, show_size
 
 CLOCK_TOLERANCE_SECONDS = 300

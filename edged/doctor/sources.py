@@ -5,7 +5,6 @@ from pathlib import Path
 
 from edged.config import Config
 from edged.daemon.status_text import describe_source
-from edged.daemon.sync.schedule import FOLDER
 from edged.doctor.finding import Finding
 from edged.errors import UserError
 from edged.sources.config import SourceConfig, without_secrets
@@ -13,6 +12,7 @@ from edged.sources.entry import Entry
 from edged.sources.health import SourceHealth
 from edged.sources.records import stored_progress
 from edged.sources.sync.load import load_source, probe, records_file
+from edged.state_files import SOURCES_FOLDER
 from edged.store.health import Health
 from edged.store.lock import is_locked
 from edged.store.reader import read_only_uri, read_state
@@ -65,7 +65,7 @@ def check_dead(health: Health) -> Finding:
 
 def _moved_to(state_dir: Path, source: SourceConfig) -> str:
     """Where the daemon reads a feed that has moved. Empty for any other source."""
-    return stored_progress(read_only_uri(records_file(state_dir / FOLDER, source))).moves.get("", "")
+    return stored_progress(read_only_uri(records_file(state_dir / SOURCES_FOLDER, source))).moves.get("", "")
 
 
 def _as_used(name: str, location: str, health: Health | None) -> SourceHealth | None:

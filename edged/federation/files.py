@@ -11,9 +11,9 @@ from edged.errors import UserError
 from edged.federation.keys import Card, Cohort, Identity
 from edged.federation.owner import owner_name
 from edged.parsing.text import decode
+from edged.state_files import KEY_FILE
 
 MAX_FILE_BYTES = 1 << 20
-KEY_FILE = "key.json"
 
 _Record = TypeVar("_Record", bound=msgspec.Struct)
 

@@ -9,6 +9,7 @@ import msgspec
 from edged.errors import UserError
 from edged.federation import files
 from edged.federation.keys import Card, Cohort, Identity
+from edged.state_files import FEDERATION_FOLDER
 
 
 class _RevokedFile(msgspec.Struct):
@@ -20,7 +21,7 @@ class Trust:
     """The `federation` folder of an edge's state."""
 
     def __init__(self, state_dir: Path) -> None:
-        self._folder = state_dir / "federation"
+        self._folder = state_dir / FEDERATION_FOLDER
         self._cohort_file = self._folder / "cohort.json"
         self._revoked_file = self._folder / "revoked.json"
 

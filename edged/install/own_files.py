@@ -3,29 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from edged.store.forget import EVERYTHING, KEEPING_CACHE
-from edged.store.history import HISTORY_FILE, MODEL_FILE
-from edged.store.lock import LOCK_FILE
-from edged.store.media import UNFINISHED_FOLDER
-from edged.store.schema import INDEX, LEDGER, LISTS, LOG
-from edged.store.state import BACKUP_FOLDER, DEAD_FILE, MEDIA_FOLDER
-from edged.store.thumbnails import THUMBNAILS
+from edged.state_files import MEDIA_FOLDER, STATE_FILES, UNFINISHED_FOLDER
 
-FEDERATION_FOLDER, SOURCES_FOLDER = "federation", "sources"
-OWN_FOLDERS = (MEDIA_FOLDER, SOURCES_FOLDER, FEDERATION_FOLDER, BACKUP_FOLDER)
-_PATTERNS = (
-    *(f"{schema.file}*" for schema in (LEDGER, INDEX, LOG, LISTS, THUMBNAILS)),
-    *(f"{HISTORY_FILE}*", f"{MODEL_FILE}*", f"{DEAD_FILE}*", LOCK_FILE, EVERYTHING, KEEPING_CACHE, ".new-*"),
-    *(f"{MEDIA_FOLDER}/{'[0-9a-f]' * 32}.{kind}" for kind in ("data", "layout", "partial")),
-    f"{MEDIA_FOLDER}/{UNFINISHED_FOLDER}/*",
-    f"{SOURCES_FOLDER}/*.db*",
-    f"{FEDERATION_FOLDER}/**/*",
-    f"{BACKUP_FOLDER}/*",
-)
+OWN_FOLDERS = tuple(file.name for file in STATE_FILES if file.inside)
+_PATTERNS = (*(pattern for file in STATE_FILES for pattern in file.patterns), ".new-*")  # as `replacing` names a draft
 
 
 def own_files(folder: Path) -> list[Path]:
-    found = (path for pattern in _PATTERNS for path in folder.glob(pattern))
+    found = dict.fromkeys(path for pattern in _PATTERNS for path in folder.glob(pattern))
     return [path for path in found if path.is_symlink() or not path.is_dir()]
 
 

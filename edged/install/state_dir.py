@@ -16,13 +16,13 @@ from edged.atomic import replacing
 from edged.errors import UserError
 from edged.federation.owner import as_owner, owner_name
 from edged.install import places
-from edged.install.own_files import FEDERATION_FOLDER, OWN_FOLDERS, other_files, own_files
+from edged.install.own_files import OWN_FOLDERS, other_files, own_files
 from edged.install.steps import InstallStep, run
+from edged.state_files import BACKUP_FOLDER, FEDERATION_FOLDER, KEY_FILE, MEDIA_FOLDER
 from edged.store.database import stored_version
 from edged.store.lock import own_directory
 from edged.store.reader import is_state, read_only_uri
 from edged.store.schema import INDEX, LEDGER, LISTS, LOG
-from edged.store.state import BACKUP_FOLDER, MEDIA_FOLDER
 from edged.units import show_size
 
 
@@ -52,7 +52,7 @@ def make_step(folder: Path) -> InstallStep:
 
 
 def move_step(origin: Path, folder: Path) -> InstallStep:
-    key = Path(FEDERATION_FOLDER, "key.json")
+    key = Path(FEDERATION_FOLDER, KEY_FILE)
     for inner in (origin / name for name in OWN_FOLDERS):
         if (folder / inner.name).resolve().is_relative_to(inner.resolve()):
             raise UserError(f"the state in {origin} cannot move into a folder of its own")

@@ -1,7 +1,7 @@
 """Listed videos whose origin has said that it has no such file. The marks outlast a restart."""
 
-import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +9,13 @@ import msgspec
 
 from edged.atomic import replacing
 from edged.core.settings import DAY
+from edged.damage import set_aside
 from edged.sources.describe import fingerprint
 from edged.sources.entry import Entry
-from edged.store.state import DEAD_FILE
+from edged.state_files import DEAD_FILE
 
 AVOIDED_SECONDS = DAY  # a mirror may only have lacked the file for a while
 MAX_DEAD = 1000  # the oldest mark gives way
-
-logger = logging.getLogger(__name__)
 
 
 class DeadMark(NamedTuple):
@@ -29,7 +28,7 @@ class DeadVideos:
 
     def __init__(self, directory: Path) -> None:
         self._path = directory / DEAD_FILE
-        self._marks = self._read()  # the oldest first
+        self._marks = self._restore()  # the oldest first
         self._saved = dict(self._marks)
 
     def __len__(self) -> int:
@@ -62,11 +61,12 @@ class DeadVideos:
             file.write(msgspec.json.encode(marks))
         self._saved = marks
 
-    def _read(self) -> dict[str, DeadMark]:
+    def _restore(self) -> dict[str, DeadMark]:
         try:
             return msgspec.json.decode(self._path.read_bytes(), type=dict[str, DeadMark])
         except FileNotFoundError:
             return {}
         except (OSError, msgspec.DecodeError, UnicodeError):
-            logger.warning("%s cannot be read, so no video counts as dead", self._path)
+            with suppress(OSError):
+                set_aside(self._path)
             return {}

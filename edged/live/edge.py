@@ -78,6 +78,7 @@ class LiveEdge:
         finally:
             for part in (self.accounts.writer, self._state.index_writer, self.learning.writer, self.recorder):
                 part.close()
+            self.reporter.close()
 
 
 @asynccontextmanager

@@ -13,6 +13,7 @@ from edged.core.model import LONGEST_SPAN, Learner, Model, Window
 from edged.federation.edge import Release, Status
 from edged.live.catalog import LiveCatalog
 from edged.live.clock import Clock
+from edged.state_files import HISTORY_FILE
 from edged.store import history
 from edged.store.health import FederationHealth, ModelAge
 from edged.store.ledger import RoundRecord
@@ -26,7 +27,7 @@ class Learning:
     def __init__(
         self, core: EdgeCore, state: State, catalog: LiveCatalog, clock: Clock, ledger_writer: WriterThread
     ) -> None:
-        self.writer = WriterThread(history.HISTORY_FILE)
+        self.writer = WriterThread(HISTORY_FILE)
         self.has_news = False  # that the saved history lacks
         self.window_start = clock.now()
         self.model_age: ModelAge | None = None
@@ -124,11 +125,11 @@ class Learning:
 
     def _restore(self) -> None:
         core, directory = self._core, self._state.directory
-        stored = history.read_model(directory, self._catalog.index.ids)
+        stored = history.restore_model(directory, self._catalog.index.ids)
         if stored and core.learner and core.learner.accepts(stored[0]):  # it may be another policy's
             core.adopt(stored[0])
             self.model_age = stored[1]
-        if saved := history.read_history(directory, self._catalog.index.ids):
+        if saved := history.restore_history(directory, self._catalog.index.ids):
             core.restore(saved[0])
             self.window_start = saved[1]
             if history.is_copy(directory):  # the views that wait in it may have been sent since it was made

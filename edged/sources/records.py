@@ -4,7 +4,6 @@ It is a working copy, which lets a sync be incremental and resume. The catalog c
 A file that is damaged, or of another version, is started anew.
 """
 
-import logging
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
@@ -16,6 +15,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from edged.damage import set_aside
 from edged.sources.entry import Entry
 from edged.sources.health import Kind
 
@@ -38,8 +38,6 @@ _SCHEMA = f"""
     PRAGMA user_version = {_VERSION};
     COMMIT;
 """
-
-logger = logging.getLogger(__name__)
 
 
 class Need(IntEnum):
@@ -125,7 +123,8 @@ class SourceRecords:
         except (sqlite3.DatabaseError, msgspec.DecodeError, TypeError) as error:
             if path is None or getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN):
                 raise
-            logger.warning("%s is damaged or of another version, so its source is synced anew", path)
+            if not isinstance(error, sqlite3.NotSupportedError):
+                set_aside(path)
             for suffix in ("", "-wal", "-shm"):
                 Path(f"{path}{suffix}").unlink(missing_ok=True)
             self._open(path)
@@ -194,7 +193,9 @@ class SourceRecords:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             if not version:
                 self._db.executescript(_SCHEMA)
-            elif version != _VERSION or self._db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+            elif version != _VERSION:
+                raise sqlite3.NotSupportedError
+            elif self._db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
                 raise sqlite3.DatabaseError
             stored = self._db.execute("SELECT record FROM progress").fetchone()[0]
             self.progress = msgspec.msgpack.decode(stored, type=SyncProgress)

@@ -1,21 +1,17 @@
 """Opening a database for writing, and what to do with a damaged one."""
 
-import contextlib
-import logging
 import sqlite3
 from pathlib import Path
 
 from sqlite_utils import Database
 
-from edged.atomic import sync_directory
+from edged.damage import set_aside
 from edged.errors import UserError
 from edged.store.schema import Schema
 
 BUSY_SECONDS = 2.0
 WAL_BYTES = 1 << 20  # the write-ahead log is checkpointed at this size, and cut back to it
 PAGE_BYTES = 4096
-
-logger = logging.getLogger(__name__)
 
 
 class Damaged(sqlite3.DatabaseError):
@@ -32,8 +28,10 @@ def is_damage(error: sqlite3.Error) -> bool:
 def open_database(directory: Path, schema: Schema) -> Database:
     """Create or migrate the file. Any thread may use the connection, but only one at a time."""
     path = directory / schema.file
-    if not path.exists():
+    if is_new := not path.exists():
         path.touch(0o600)  # SQLite gives the -wal and -shm files the same mode
+    elif not path.stat().st_size:  # which SQLite would take for a new one
+        raise Damaged("the file is empty")
     connection = sqlite3.connect(path, timeout=BUSY_SECONDS, check_same_thread=False)
     try:
         db = Database(connection, execute_plugins=False)
@@ -51,6 +49,8 @@ def open_database(directory: Path, schema: Schema) -> Database:
         _migrate(db, schema, path)
     except BaseException as error:
         connection.close()
+        if is_new and not path.stat().st_size:
+            path.unlink()
         if isinstance(error, UnicodeError):  # SQLite quoted a mangled schema in its message
             raise Damaged("the schema is unreadable") from None
         raise
@@ -83,7 +83,7 @@ def open_or_replace(directory: Path, schema: Schema, is_sound: str) -> Database:
     except sqlite3.Error as error:
         if not is_damage(error):
             raise
-    set_aside(directory, schema)
+    set_aside(directory / schema.file)
     return open_database(directory, schema)
 
 
@@ -101,16 +101,3 @@ def shrink(db: Database) -> None:
     """Give free pages back to the file system, and leave no old copy of a page in the write-ahead log."""
     db.conn.executescript("PRAGMA incremental_vacuum")  # frees a page at each step, so it must be run to its end
     db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
-
-
-def damaged_copy(directory: Path, schema: Schema) -> Path:
-    return directory / f"{schema.file}.damaged"
-
-
-def set_aside(directory: Path, schema: Schema) -> None:
-    """Keep a damaged file for the owner to look at, in place of any earlier one."""
-    logger.error("%s is damaged: moved it to %s", directory / schema.file, damaged_copy(directory, schema).name)
-    for suffix in ("", "-wal", "-shm"):
-        with contextlib.suppress(FileNotFoundError):
-            (directory / f"{schema.file}{suffix}").replace(f"{damaged_copy(directory, schema)}{suffix}")
-    sync_directory(directory)

@@ -12,23 +12,21 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from edged.atomic import sync_directory
+from edged.damage import copies_of
 from edged.errors import UserError
-from edged.store.database import damaged_copy
-from edged.store.history import HISTORY_FILE, MODEL_FILE
+from edged.state_files import FORGET_ALL_FILE, FORGET_BUT_CACHE_FILE, MEDIA_FOLDER, STATE_FILES
 from edged.store.lock import is_locked, own_directory
 from edged.store.media import MediaStore
 from edged.store.reader import require_state
-from edged.store.schema import INDEX, LISTS, LOG
-from edged.store.state import BACKUP_FOLDER, DEAD_FILE, MEDIA_FOLDER, open_state
+from edged.store.state import open_state
 
-EVERYTHING, KEEPING_CACHE = "forget-all", "forget-but-cache"
 PATIENCE_SECONDS = 120
 
 
 def forget(directory: Path, *, keep_cache: bool) -> None:
     """Return once the history is gone, whether this process or a running daemon erased it."""
     require_state(directory)
-    (directory / (KEEPING_CACHE if keep_cache else EVERYTHING)).touch(0o600)
+    (directory / (FORGET_BUT_CACHE_FILE if keep_cache else FORGET_ALL_FILE)).touch(0o600)
     sync_directory(directory)
     deadline = time.monotonic() + PATIENCE_SECONDS
     while is_asked(directory):
@@ -42,20 +40,18 @@ def forget(directory: Path, *, keep_cache: bool) -> None:
 
 
 def is_asked(directory: Path) -> bool:
-    return (directory / EVERYTHING).exists() or (directory / KEEPING_CACHE).exists()
+    return (directory / FORGET_ALL_FILE).exists() or (directory / FORGET_BUT_CACHE_FILE).exists()
 
 
 def erase_if_asked(directory: Path) -> None:
     """The caller holds the lock, and has nothing open."""
-    wishes = [name for name in (KEEPING_CACHE, EVERYTHING) if (directory / name).exists()]
+    wishes = [name for name in (FORGET_BUT_CACHE_FILE, FORGET_ALL_FILE) if (directory / name).exists()]
     if not wishes:
         return
-    keep_cache = EVERYTHING not in wishes
-    # The model goes too: one that was trained alone is a summary of the history, and a cohort sends its own again.
-    for prefix in (LOG.file, HISTORY_FILE, MODEL_FILE, DEAD_FILE):
-        _remove(directory, prefix)
-    if (directory / BACKUP_FOLDER).exists():
-        shutil.rmtree(directory / BACKUP_FOLDER)
+    keep_cache = FORGET_ALL_FILE not in wishes
+    for file in STATE_FILES:
+        if file.forget == "erases":
+            _remove(directory, file.name if file.inside else f"{file.name}*")
     with open_state(directory) as state:
         _forget_media(directory / MEDIA_FOLDER, state.index.cached() if keep_cache else {})
         try:
@@ -63,15 +59,19 @@ def erase_if_asked(directory: Path) -> None:
             state.lists.forget()
         except sqlite3.Error as error:
             raise UserError(f"cannot erase the history in {directory}: {error}") from None
-    for schema in (INDEX, LISTS):
-        _remove(directory, damaged_copy(directory, schema).name)
+    for file in STATE_FILES:
+        if file.forget == "empties":
+            _remove(directory, copies_of(file.name))
     for name in wishes:
         (directory / name).unlink(missing_ok=True)
 
 
-def _remove(directory: Path, prefix: str) -> None:
-    for path in directory.glob(f"{prefix}*"):
-        path.unlink()
+def _remove(directory: Path, pattern: str) -> None:
+    for path in directory.glob(pattern):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
     sync_directory(directory)
 
 

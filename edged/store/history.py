@@ -5,6 +5,7 @@ import logging
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,13 @@ import numpy as np
 from edged.atomic import replacing
 from edged.core.arrays import Snapshot
 from edged.core.model import Model
+from edged.damage import set_aside
 from edged.errors import UserError
+from edged.state_files import FEDERATION_FOLDER, HISTORY_FILE, KEY_FILE, MODEL_FILE, STAMP_FILE
 from edged.store.health import ModelAge
 from edged.store.recent import clear_batches
 
 VERSION = 1
-HISTORY_FILE = "history.npz"
-STAMP_FILE = f"{HISTORY_FILE}.stamp"
-MODEL_FILE = "model.npz"
 
 logger = logging.getLogger(__name__)
 
@@ -29,15 +29,15 @@ def write_history(directory: Path, ids: Sequence[str], snapshot: Snapshot, windo
     clear_batches(directory)
 
 
-def read_history(directory: Path, ids: Sequence[str]) -> tuple[Snapshot, float] | None:
+def restore_history(directory: Path, ids: Sequence[str]) -> tuple[Snapshot, float] | None:
     """The core's snapshot, and when its open window began."""
-    arrays = _read(directory / HISTORY_FILE, ids)
+    arrays = _restore(directory / HISTORY_FILE, ids)
     return None if arrays is None else (arrays, float(arrays.pop("window_start")))
 
 
 def renew_stamp(directory: Path) -> None:
     """Only an edge with a key for federation needs the stamp, and the extra write."""
-    if (directory / "federation" / "key.json").exists():
+    if (directory / FEDERATION_FOLDER / KEY_FILE).exists():
         with replacing(directory / STAMP_FILE, draft=directory / f"{STAMP_FILE}.partial") as file:
             file.write(_stamp(directory))
 
@@ -62,8 +62,8 @@ def write_model(directory: Path, ids: Sequence[str], model: Model, age: ModelAge
     _write(directory / MODEL_FILE, ids, {name: np.asarray(value) for name, value in fields.items()})
 
 
-def read_model(directory: Path, ids: Sequence[str]) -> tuple[Model, ModelAge] | None:
-    arrays = _read(directory / MODEL_FILE, ids)
+def restore_model(directory: Path, ids: Sequence[str]) -> tuple[Model, ModelAge] | None:
+    arrays = _restore(directory / MODEL_FILE, ids)
     if arrays is None:
         return None
     kind, span, windows, time, source = (arrays[name].item() for name in ("kind", "span", "windows", "time", "source"))
@@ -77,8 +77,8 @@ def _write(path: Path, ids: Sequence[str], arrays: Snapshot) -> None:
         np.savez_compressed(file, allow_pickle=False, **arrays, **label)
 
 
-def _read(path: Path, ids: Sequence[str]) -> Snapshot | None:
-    """None if the file is missing or damaged, or was written for other slots."""
+def _restore(path: Path, ids: Sequence[str]) -> Snapshot | None:
+    """None if the file is missing or damaged, or was written for other slots. A damaged one is set aside."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
@@ -90,7 +90,8 @@ def _read(path: Path, ids: Sequence[str]) -> Snapshot | None:
     except FileNotFoundError:
         pass
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        logger.error("%s is damaged: starting without it", path)
+        with suppress(OSError):
+            set_aside(path)
     return None
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from edged.store.database import damaged_copy, open_or_replace
+from edged.damage import copies_of
+from edged.store.database import open_or_replace
 from edged.store.schema import INDEX, LEDGER, LOG
 
 ROUNDS_KEPT = 5000
@@ -45,7 +46,7 @@ class LedgerFile:
     def __init__(self, directory: Path) -> None:
         """Open it before the other databases, whose presence tells a lost ledger from an edge's first."""
         self._db = open_or_replace(directory, LEDGER, _ADDS_UP)
-        traces = (f"{INDEX.file}*", f"{LOG.file}*", damaged_copy(directory, LEDGER).name)
+        traces = (f"{INDEX.file}*", f"{LOG.file}*", copies_of(LEDGER.file))
         if not any(path for pattern in traces for path in directory.glob(pattern)):
             self._db.execute("UPDATE period SET exhausted = 0 WHERE elapsed = 0")
 

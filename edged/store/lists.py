@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Generic, Literal, TypeVar
@@ -11,6 +10,8 @@ import msgspec
 from msgspec import Struct
 from sqlite_utils import Database
 
+from edged.atomic import replacing
+from edged.damage import DAMAGED
 from edged.store.database import open_or_replace, shrink
 from edged.store.schema import LISTS
 from edged.store.writer import WriteFailed, WriterThread
@@ -75,10 +76,7 @@ class StoredList(Mapping[str, Item], Generic[Item]):
 
     def __init__(self, file: "ListsFile", name: str, kind: type[Item]) -> None:
         self._file, self._name = file, name
-        self._items: dict[str, Item] = {}
-        for key, record in file.read(name):
-            with suppress(msgspec.DecodeError, TypeError):
-                self._items[key] = msgspec.json.decode(record, type=kind)
+        self._items = file.restore(name, kind)
 
     def __getitem__(self, key: str) -> Item:
         return self._items[key]
@@ -138,9 +136,26 @@ class ListsFile:
         if self._db is not None:
             self._db.close()
 
-    def read(self, name: str) -> list[tuple[str, str]]:
-        query = "SELECT key, record FROM items WHERE list = ? AND typeof(key) = 'text' ORDER BY rowid"
-        return [] if self._db is None else self._db.execute(query, [name]).fetchall()
+    def restore(self, name: str, kind: type[Item]) -> dict[str, Item]:
+        """An item that does not decode is set aside, and spares the others."""
+        items, damaged = {}, {}
+        query = "SELECT rowid, CAST(key AS BLOB), CAST(record AS BLOB) FROM items WHERE list = ? ORDER BY rowid"
+        for row, key, record in [] if self._db is None else self._db.execute(query, [name]).fetchall():
+            try:
+                items[str(key, "utf-8")] = msgspec.json.decode(record, type=kind)
+            except (msgspec.DecodeError, TypeError, UnicodeError):
+                damaged[row] = f"{name} {key!r} {record!r}\n"
+        if damaged:
+            self.writer.write_now(partial(self._set_aside, damaged))
+        return items
+
+    def _set_aside(self, lines: dict[int, str]) -> None:
+        copy = self._directory / f"{LISTS.file}{DAMAGED}-items"
+        earlier = copy.read_bytes() if copy.exists() else b""
+        with replacing(copy) as file:
+            file.write(earlier + "".join(lines.values()).encode())
+        with (connection := self._opened()):
+            connection.executemany("DELETE FROM items WHERE rowid = ?", zip(lines))
 
     def write(self, name: str, key: str, item: Struct | None) -> None:
         with (connection := self._opened()):

@@ -5,12 +5,12 @@ import os
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edged.errors import UserError
+from edged.state_files import LOCK_FILE
 
-LOCK_FILE = "lock"
 ATTEMPTS = 10  # `is_locked` holds the lock for an instant
 
 
@@ -22,7 +22,10 @@ def own_directory(directory: Path) -> Iterator[None]:
     if mode & stat.S_ISVTX:
         raise UserError(f"{directory} is shared between users: give the edge a --state-dir of its own")
     if mode & 0o077:
-        directory.chmod(0o700)
+        try:
+            directory.chmod(0o700)
+        except PermissionError:
+            raise UserError(f"{directory} cannot be made private: use a folder of your own, on ext4") from None
     descriptor = os.open(directory / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o600)
     try:
         _acquire(descriptor, directory)
@@ -32,13 +35,38 @@ def own_directory(directory: Path) -> Iterator[None]:
 
 
 def is_locked(directory: Path) -> bool:
+    return _is_held(directory / LOCK_FILE)
+
+
+class DistressSignal:
+    """Raised while the daemon cannot write its health record. It is a lock on the directory, which takes no write."""
+
+    def __init__(self, directory: Path) -> None:
+        self._descriptor = os.open(directory, os.O_RDONLY)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def set(self, *, is_raised: bool) -> None:
+        with suppress(OSError):  # a reader holds the lock for an instant, and the next report tries again
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if is_raised else fcntl.LOCK_UN)
+
+
+def is_distress_raised(directory: Path) -> bool:
+    return is_locked(directory) and _is_held(directory)
+
+
+def _is_held(path: Path) -> bool:
     try:
-        with (directory / LOCK_FILE).open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        return False
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except BlockingIOError:
         return True
-    except FileNotFoundError:
-        pass
+    finally:
+        os.close(descriptor)
     return False
 
 

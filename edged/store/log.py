@@ -10,8 +10,9 @@ from typing import Literal
 
 from sqlite_utils import Database
 
+from edged.damage import copies_of, set_aside
 from edged.errors import UserError
-from edged.store.database import PAGE_BYTES, damaged_copy, is_damage, open_database, set_aside, shrink
+from edged.store.database import PAGE_BYTES, is_damage, open_database, shrink
 from edged.store.schema import LOG
 
 Cover = Literal["full", "partial", "bare", "repeat", "circle"]
@@ -135,7 +136,7 @@ class LogFile:
             db.execute("DELETE FROM members WHERE batch IN (SELECT id FROM batches WHERE time < ?)", [oldest])
             db.execute("DELETE FROM batches WHERE time < ?", [oldest])
             db.execute("DELETE FROM hourly WHERE hour < ?", [now - HOURS_KEPT * 3600])
-        for copy in self._directory.glob(f"{damaged_copy(self._directory, LOG).name}*"):
+        for copy in self._directory.glob(copies_of(LOG.file)):
             if copy.stat().st_mtime < oldest:
                 copy.unlink()
 
@@ -149,7 +150,7 @@ class LogFile:
         except sqlite3.Error as error:
             if is_damage(error):
                 self.close()
-                set_aside(self._directory, LOG)
+                set_aside(self._directory / LOG.file)
             raise
 
 

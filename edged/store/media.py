@@ -17,7 +17,8 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-UNFINISHED_FOLDER = "unfinished"  # within the media folder, so that a file can be renamed into the cache
+from edged.state_files import UNFINISHED_FOLDER
+
 _OWN_NAME = re.compile(r"[0-9a-f]{32}\.(data|layout|partial)")  # any other file in the folder is left alone
 _RESERVE = 32 << 20  # bytes of the disk left to the ledger
 

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edged.atomic import sync_directory
-
-RECENT_FILE = "history.npz.recent"  # `edged forget` erases all that begins with the history's name
+from edged.state_files import RECENT_FILE
 
 
 def append_batch(directory: Path, videos: Sequence[str]) -> None:

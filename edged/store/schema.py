@@ -9,6 +9,8 @@ from typing import Literal
 
 from sqlite_utils import Database, Migrations
 
+from edged.state_files import INDEX_FILE, LEDGER_FILE, LISTS_FILE, LOG_FILE
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -23,10 +25,10 @@ class Schema:
             return len(self.migrations.pending(empty))
 
 
-LEDGER = Schema("ledger.db", Migrations("ledger"), "FULL")
-INDEX = Schema("index.db", Migrations("index"), "NORMAL")
-LOG = Schema("log.db", Migrations("log"), "NORMAL")
-LISTS = Schema("lists.db", Migrations("lists"), "FULL")
+LEDGER = Schema(LEDGER_FILE, Migrations("ledger"), "FULL")
+INDEX = Schema(INDEX_FILE, Migrations("index"), "NORMAL")
+LOG = Schema(LOG_FILE, Migrations("log"), "NORMAL")
+LISTS = Schema(LISTS_FILE, Migrations("lists"), "FULL")
 
 
 @LEDGER.migrations(name="1")

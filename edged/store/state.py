@@ -13,10 +13,6 @@ from edged.store.lists import ListsFile
 from edged.store.schema import INDEX
 from edged.store.writer import WriterThread
 
-MEDIA_FOLDER = "media"
-DEAD_FILE = "dead.json"
-BACKUP_FOLDER = "before-upgrade"  # each database as it was before its format last changed
-
 
 @dataclass(frozen=True)
 class State:

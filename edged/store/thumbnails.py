@@ -13,11 +13,13 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlite_utils import Database, Migrations
 
+from edged.damage import set_aside
 from edged.errors import UserError
-from edged.store.database import is_damage, open_database, set_aside, shrink
+from edged.state_files import THUMBNAILS_FILE
+from edged.store.database import is_damage, open_database, shrink
 from edged.store.schema import Schema
 
-THUMBNAILS = Schema("thumbnails.db", Migrations("thumbnails"), "NORMAL")
+THUMBNAILS = Schema(THUMBNAILS_FILE, Migrations("thumbnails"), "NORMAL")
 
 Result = TypeVar("Result")
 
@@ -103,7 +105,7 @@ class ThumbnailStore:
         except sqlite3.Error as error:
             if is_damage(error):
                 self._close()
-                set_aside(self._directory, THUMBNAILS)
+                set_aside(self._directory / THUMBNAILS.file)
             raise
 
     def _close(self) -> None:

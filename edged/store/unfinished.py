@@ -15,7 +15,8 @@ from typing import Annotated, Literal
 import msgspec
 
 from edged.atomic import replacing
-from edged.store.media import UNFINISHED_FOLDER, MediaFile
+from edged.state_files import UNFINISHED_FOLDER
+from edged.store.media import MediaFile
 
 Offset = Annotated[int, msgspec.Meta(ge=0)]
 _OWN_NAME = re.compile(r"[0-9a-f]{32}\.(batch|draft)|\.new-[0-9a-f]+")

@@ -37,6 +37,10 @@ class WriterThread:
     def write_soon(self, job: Callable[[], object]) -> None:
         self._thread.submit(self._attempt, job)
 
+    def write_now(self, job: Callable[[], object]) -> None:
+        """Blocks, so it is for the start alone."""
+        self._thread.submit(self._attempt, job).result()
+
     def close(self) -> None:
         """Waits for all writes."""
         self._thread.shutdown()

@@ -11,7 +11,7 @@ from dashboard.protection import judge
 from edged.circle.ballots import Tally
 from edged.circle.membership import pinned_circle
 from edged.circle.minutes import Motion
-from edged.circle.minutes_file import MINUTES_FILE, MinutesFile
+from edged.circle.minutes_file import MinutesFile
 from edged.circle.wishes import Verb, Wish
 from edged.cli import cli
 from edged.config import load_config
@@ -19,6 +19,7 @@ from edged.daemon.status import summarise
 from edged.doctor.circle import check_circle
 from edged.errors import UserError
 from edged.federation.link import Broker, connect
+from edged.state_files import MINUTES_FILE
 from edged.store import forget
 from tests.circle.simulation import World
 from tests.rigs.circles import form_circle

@@ -36,7 +36,7 @@ def enroll(*names):
 
 
 def pinned(tmp_path, name):
-    return [card.name for card in Trust(tmp_path / name).load()[1].members]
+    return [card.name for card in Trust(tmp_path / name).load()[1].edges]
 
 
 def test_three_commands_take_an_edge_into_a_cohort_and_each_shows_its_fingerprint(tmp_path):
@@ -101,7 +101,7 @@ def test_new_and_changed_keys_are_pinned_only_with_consent(tmp_path):
     coordinator("enroll", str(identity("bob").card), "--output", "cohort.json")
     with pytest.raises(UserError, match="nothing was pinned"):
         edge("ann", "join", "cohort.json")
-    assert identity("bob").card not in Trust(tmp_path / "ann").load()[1].members
+    assert identity("bob").card not in Trust(tmp_path / "ann").load()[1].edges
     assert "bob  (changed)" in edge("ann", "join", "cohort.json", "--yes")
 
 
@@ -164,4 +164,5 @@ def test_the_coordinator_refuses_bad_enrolments(arguments, cause):
 def test_the_coordinator_carries_nothing_of_the_edges_store_playback_or_daemon():
     script = "import sys, cp_coordinator.cli; print(*{m.split('.')[1] for m in sys.modules if m.startswith('edged.')})"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert set(loaded) == {"core", "federation", "net", "sources", "parsing", "atomic", "errors", "notify", "units"}
+    small = {"atomic", "damage", "errors", "notify", "state_files", "units"}
+    assert set(loaded) == {"core", "federation", "net", "sources", "parsing", *small}

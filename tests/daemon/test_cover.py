@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from edged.daemon.ahead import fetch_next
+from edged.state_files import RECENT_FILE
 from edged.store.counts import Reading
 from edged.store.forget import forget
-from edged.store.recent import RECENT_FILE
 from tests.support.live_edge import VIDEO_BYTES, Bench
 
 

@@ -10,7 +10,7 @@ from edged.core.settings import DAY
 from edged.daemon.status import summarise
 from edged.errors import UserError
 from edged.live.catalog_index import Catalog
-from edged.store import database, history
+from edged.store import database
 from edged.store.writer import WriteFailed
 from tests.support.live_edge import START, Bench
 
@@ -91,7 +91,7 @@ async def test_a_damaged_index_costs_the_cache_but_refunds_nothing(used, damage)
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("file", ["log.db", history.HISTORY_FILE])
+@pytest.mark.parametrize("file", ["log.db", "history.npz"])
 async def test_playback_goes_on_with_a_damaged_log_or_history(used, file, damage):
     DAMAGE[damage](used.directory / file)
     async with used.open(policy="ppvf") as edge:

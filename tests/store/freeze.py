@@ -20,9 +20,9 @@ from edged.circle.minutes_file import MinutesFile
 from edged.circle.wishes import Verb, Wish
 from edged.federation.keys import Identity
 from edged.sources.entry import Caption, Entry
+from edged.state_files import MEDIA_FOLDER
 from edged.store.counts import Reading
 from edged.store.lists import Follow, FollowStart, HiddenChannel, LaterBatch, LaterVideo, Position, Tie, TiedChannel
-from edged.store.state import MEDIA_FOLDER
 from edged.store.thumbnails import ThumbnailRecord, ThumbnailStore, key_of
 from edged.store.unfinished import SavedBatch, SavedMember, SavedPart, UnfinishedStore, new_key
 from tests.support.live_edge import START, Bench

@@ -16,7 +16,8 @@ from edged.circle.minutes import Minutes
 from edged.circle.minutes_file import MinutesFile
 from edged.daemon.status import summarise
 from edged.sources.entry import Entry
-from edged.store.state import MEDIA_FOLDER, open_state
+from edged.state_files import MEDIA_FOLDER
+from edged.store.state import open_state
 from edged.store.thumbnails import ThumbnailStore
 from edged.store.unfinished import SavedBatch, UnfinishedStore
 from tests.store.freeze import PICTURE

@@ -19,9 +19,9 @@ from edged.live.edge import LiveEdge
 from edged.sources.access import Access
 from edged.sources.config import is_url, require_file
 from edged.sources.sync.load import records_name
+from edged.state_files import SOURCES_FOLDER
 from edged.store.index import IndexFile
 
-FOLDER = "sources"  # of the state directory
 UNUSED_SECONDS = 30 * DAY  # after which the records of a source that is no longer set are deleted
 FIRST_WAIT_SECONDS = 1.0
 POLL_SECONDS = 0.02
@@ -44,7 +44,7 @@ async def first_catalog(config: Config, index: IndexFile) -> tuple[Catalog, Cata
 class Syncs:
     def __init__(self, edge: LiveEdge, config: Config, loaded: Catalog | None, refresh: asyncio.Event) -> None:
         self._reporter, self._sources = edge.reporter, edge.catalog.sources
-        self._refresh, self._folder = refresh, config.state_dir / FOLDER
+        self._refresh, self._folder = refresh, config.state_dir / SOURCES_FOLDER
         merger = Merger(edge.catalog, edge.updates, edge.clock, [source.name for source in config.sources])
         self._syncs: list[SourceSync] = []
         self._in_use = {records_name(source) for source in config.source}

@@ -25,8 +25,8 @@ from edged.jobs import wind_down
 from edged.live.edge import LiveEdge
 from edged.pulse import Pulse
 from edged.sources.entry import Entry
+from edged.state_files import MEDIA_FOLDER
 from edged.store.log import Batch
-from edged.store.state import MEDIA_FOLDER
 from edged.store.unfinished import new_key
 
 MAX_BACKGROUND = 8  # batches in memory that nobody is watching

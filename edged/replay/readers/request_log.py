@@ -9,7 +9,6 @@ from edged.errors import UserError
 from edged.parsing.table import Row
 from edged.parsing.text import spreadsheet_safe
 
-LOG_FILE = "log.db"  # in a state directory
 SQLITE_MARK = b"SQLite format 3\0"
 
 

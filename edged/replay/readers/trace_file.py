@@ -20,9 +20,10 @@ from edged.parsing.text import MIB, decode_blocks, quoted, tidy, too_large
 from edged.replay.readers import access_log, libcachesim, plays, takeout
 from edged.replay.readers.layout import TraceLayout
 from edged.replay.readers.recognise import find_layout
-from edged.replay.readers.request_log import LOG_FILE, SQLITE_MARK, logged_rows
+from edged.replay.readers.request_log import SQLITE_MARK, logged_rows
 from edged.replay.readers.requests import Labels, Requests
 from edged.sources.catalogs.reader import MAX_ID
+from edged.state_files import LOG_FILE
 
 MAX_BYTES = 4096 * MIB  # unpacked, each file
 MAX_ROWS = 50_000_000  # all files together

@@ -1,0 +1,1 @@
+"""What needs attention, worded once for `edged status`, `edged doctor`, the dashboard and the library."""
