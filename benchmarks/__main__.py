@@ -7,7 +7,7 @@ import click
 
 BENCHMARKS = (
     *("decision", "replay", "reading", "sync"),
-    *("hits", "first_frame", "seeks", "sampling", "wire", "circle"),
+    *("hits", "first_frame", "download", "seeks", "sampling", "wire", "circle"),
     *("footprint", "largest", "latency", "federation", "library", "dashboard"),
     *("crash", "soak"),
 )

@@ -99,6 +99,11 @@ class Daemon:
     def resident_mib(self) -> float:
         return float(psutil.Process(self.process.pid).memory_info().rss / MIB)
 
+    def processor_seconds(self) -> float:
+        """User and system time, of all its threads."""
+        times = psutil.Process(self.process.pid).cpu_times()
+        return float(times.user + times.system)
+
     def peak_mib(self) -> float:
         return int(Path(f"/proc/{self.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 

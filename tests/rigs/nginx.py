@@ -11,6 +11,7 @@ from pathlib import Path
 
 from edged.errors import UserError
 
+CERTIFICATE = "certificate.pem"
 _CONFIG = """
 daemon off;
 master_process off;
@@ -25,7 +26,7 @@ http {{
     keepalive_requests 1000000;
     {temporary}
     {http}
-    server {{ listen 127.0.0.1:{port}; {server} }}
+    server {{ listen 127.0.0.1:{port}{tls}; {server} }}
 }}
 """
 
@@ -38,23 +39,36 @@ def program(name: str) -> str:
 
 
 @contextmanager
-def running_nginx(folder: Path, server: str, http: str = "") -> Iterator[str]:
-    """Yield its URL. `server` and `http` are directives, whose relative paths start at `folder`."""
+def running_nginx(folder: Path, server: str, http: str = "", *, has_tls: bool = False) -> Iterator[str]:
+    """Yield its URL. `server` and `http` are directives, whose relative paths start at `folder`.
+
+    With TLS, its certificate is CERTIFICATE in that folder.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     temporary = " ".join(f"{kind}_temp_path temp;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     user = "user root;" if os.geteuid() == 0 else ""
-    (folder / "nginx.conf").write_text(user + _CONFIG.format(port=port, server=server, http=http, temporary=temporary))
+    tls = _set_up_tls(folder) if has_tls else ""
+    config = _CONFIG.format(port=port, tls=tls, server=server, http=http, temporary=temporary)
+    (folder / "nginx.conf").write_text(user + config)
     with subprocess.Popen([program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "error.log"]) as process:
         try:
             while not _listens(port):
                 if process.poll() is not None:
                     raise UserError(f"nginx ended: {(folder / 'error.log').read_text()}")
                 time.sleep(0.02)
-            yield f"http://127.0.0.1:{port}"
+            yield f"{'https' if has_tls else 'http'}://127.0.0.1:{port}"
         finally:
             process.terminate()
+
+
+def _set_up_tls(folder: Path) -> str:
+    """Make a certificate, and return the directives that go on from the address to listen on."""
+    subject = ("-subj", "/CN=nginx", "-addext", "subjectAltName=IP:127.0.0.1", "-out", CERTIFICATE)
+    key = ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", "key.pem")
+    subprocess.run([program("openssl"), "req", "-x509", *key, *subject], cwd=folder, capture_output=True, check=True)
+    return f" ssl; ssl_protocols TLSv1.3; ssl_certificate {CERTIFICATE}; ssl_certificate_key key.pem"
 
 
 def _listens(port: int) -> bool:
