@@ -5,13 +5,30 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from edged.fetch.members.spans import Spans
 from edged.fetch.members.storage import IN_DRAFT, Storage, StorageEvent, storage_after
 from edged.store.media import MediaFile
 
 MAX_BACKLOG = 4 << 20
+# Waking the thread costs more than a write, so writes are handed over together. Players read from memory meanwhile.
+GATHER_BYTES, GATHER_SECONDS = 1 << 20, 0.1
 TAIL_BYTES = 8 << 20
+
+
+class _Write(NamedTuple):
+    file: MediaFile
+    offset: int
+    data: bytes
+    done: Callable[[bool], None]  # is told whether it succeeded
+
+    def attempt(self) -> bool:
+        try:
+            self.file.write(self.offset, self.data)
+        except OSError:
+            return False
+        return True
 
 
 class Disk:
@@ -22,41 +39,54 @@ class Disk:
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "media")
-        self._backlog = 0
+        self._gathered: list[_Write] = []
+        self._gathered_bytes = self._backlog = 0
+        self._timer: asyncio.TimerHandle | None = None
         self._caught_up = asyncio.Event()
         self._caught_up.set()
 
     def write(self, file: MediaFile, offset: int, data: bytes, done: Callable[[bool], None]) -> None:
-        def finish(result: asyncio.Future[bool]) -> None:
-            self._backlog -= len(data)
-            if self._backlog <= MAX_BACKLOG // 2:
-                self._caught_up.set()
-            done(not result.cancelled() and result.result())
-
+        self._gathered.append(_Write(file, offset, data, done))
+        self._gathered_bytes += len(data)
         self._backlog += len(data)
         if self._backlog > MAX_BACKLOG:
             self._caught_up.clear()
-        loop = asyncio.get_running_loop()
-        loop.run_in_executor(self._thread, _try_write, file, offset, data).add_done_callback(finish)
+        if self._gathered_bytes >= GATHER_BYTES:
+            self._hand_over()
+        elif not self._timer:
+            self._timer = asyncio.get_running_loop().call_later(GATHER_SECONDS, self._hand_over)
 
     async def room(self) -> None:
         await self._caught_up.wait()
 
     async def flush(self) -> None:
         """Wait until every earlier write has been reported."""
-        await asyncio.get_running_loop().run_in_executor(self._thread, int)
+        await asyncio.shield(self._hand_over())
 
     def close(self) -> None:
         """Whatever is still queued belongs to no record."""
+        self._take_gathered()
         self._thread.shutdown(wait=False, cancel_futures=True)
 
+    def _hand_over(self) -> asyncio.Future[list[bool]]:
+        def report(results: asyncio.Future[list[bool]]) -> None:
+            self._backlog -= sum(len(write.data) for write in writes)
+            if self._backlog <= MAX_BACKLOG // 2:
+                self._caught_up.set()
+            for number, write in enumerate(writes):
+                write.done(not results.cancelled() and results.result()[number])
 
-def _try_write(file: MediaFile, offset: int, data: bytes) -> bool:
-    try:
-        file.write(offset, data)
-    except OSError:
-        return False
-    return True
+        writes = self._take_gathered()
+        loop = asyncio.get_running_loop()
+        results = loop.run_in_executor(self._thread, lambda: [write.attempt() for write in writes])
+        results.add_done_callback(report)
+        return results
+
+    def _take_gathered(self) -> list[_Write]:
+        if self._timer:
+            self._timer.cancel()
+        writes, self._gathered, self._gathered_bytes, self._timer = self._gathered, [], 0, None
+        return writes
 
 
 class Body:
