@@ -1,5 +1,6 @@
 """The one module that speaks HTTP to providers: for syncs, catalogs, thumbnails, media and the doctor."""
 
+import math
 import secrets
 import ssl
 import time
@@ -15,6 +16,7 @@ from yarl import URL
 
 from edged.net import backoff
 from edged.net.faults import BadCertificate, BadLink, CutShort, ProxyDown, TimedOut, TooLarge, Unreachable, os_reason
+from edged.net.intake import Intake
 from edged.net.proxy import Proxy
 from edged.net.route import Route
 from edged.net.unpacking import BLOCK, CODINGS, Unpacker
@@ -34,8 +36,8 @@ _REDIRECTS = (*_PERMANENT, 302, 303, 307)
 class HttpAnswer:
     """A status and headers, and a body that has yet to be read."""
 
-    def __init__(self, response: aiohttp.ClientResponse, host: str, proxy: Proxy | None) -> None:
-        self._response, self.host = response, host
+    def __init__(self, response: aiohttp.ClientResponse, host: str, proxy: Proxy | None, intake: Intake) -> None:
+        self._response, self.host, self._intake = response, host, intake
         self.url = ""  # after redirects
         self.has_moved = False  # whether there were redirects, all of them permanent
         self.status, self.headers, self.length = response.status, response.headers, response.content_length
@@ -66,7 +68,7 @@ class HttpAnswer:
     async def read(self) -> bytes:
         """The next block as it was sent, or nothing at the end."""
         with _as_faults(self.host):
-            block = await self._response.content.read(BLOCK)
+            block = await self._intake.read(self._response)
         self.received += len(block)
         return block
 
@@ -105,9 +107,15 @@ class HttpClient:
     It takes nothing from the environment: no proxy and no login.
     """
 
-    def __init__(self, route: Route, *, identity: str = "", keeps_cookies: bool = False) -> None:
-        """Tor gives each `identity` circuits of its own. By default it is a fresh one."""
+    def __init__(
+        self, route: Route, *, identity: str = "", keeps_cookies: bool = False, bulk_after: float = math.inf
+    ) -> None:
+        """Tor gives each `identity` circuits of its own. By default it is a fresh one.
+
+        Once its answers have brought `bulk_after` bytes, it reads in larger blocks, which may come a little later.
+        """
         self._route, self._identity = route, identity or secrets.token_hex(16)
+        self._intake = Intake(bulk_after)
         # "unsafe" admits numeric hosts.
         self._cookies = aiohttp.CookieJar(unsafe=True, quote_cookie=False) if keeps_cookies else None
         self._sessions: dict[bool, aiohttp.ClientSession] = {}  # by whether they go through the proxy
@@ -148,7 +156,7 @@ class HttpClient:
                 target, headers=sent, timeout=limits, allow_redirects=False
             )
         async with response:
-            answer = HttpAnswer(response, host, proxy)
+            answer = HttpAnswer(response, host, proxy, self._intake)
             if proxy:
                 if answer.may_be_proxys and answer.status == 407:
                     raise _down(proxy, _NO_LOGIN)

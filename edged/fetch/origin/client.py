@@ -19,6 +19,7 @@ from edged.net.faults import CutShort, ProxyDown, TimedOut, Unreachable
 from edged.net.route import Route
 
 TARGET_PATIENCE_SECONDS = 5.0  # a link may lead to another cut at each visit, so a short outage is waited out
+BULK_AFTER_BYTES = 2 << 20  # by when a player has its first frame
 _HEADERS = {"Accept": "*/*", "Accept-Encoding": "identity"}
 
 
@@ -30,7 +31,9 @@ class OriginClient:
         self.caller = Caller()
         self.targets: dict[str, str] = {}  # where each file's redirects have led
         self._access, self.origin, self._limits = access, origin, limits or HostLimits()
-        self._http = HttpClient(access, identity=identity, keeps_cookies=True)
+        # Under a rate limit the members take turns by the block, and a large one would keep the others waiting.
+        bulk_after = math.inf if origin.rate_limit else BULK_AFTER_BYTES
+        self._http = HttpClient(access, identity=identity, keeps_cookies=True, bulk_after=bulk_after)
         self._timeout = Timeout(total=None, connect=origin.timeout, sock_read=origin.timeout)
         self._failing_since: float | None = None
         self._users = 0
