@@ -186,7 +186,8 @@ class BatchFetch:
 
     async def turn(self, member: Member) -> None:
         self._seeks.check_openings()
-        self.review()
+        if not self.life.has_committed:  # with no horizon left to step, the tick is often enough
+            self.review()
         while self.life.is_running and not (self._link.allows(self.priority) and self._is_within_horizon(member)):
             member.client.caller.quiet_since = None
             await self.change.wait()
@@ -224,7 +225,7 @@ class BatchFetch:
             self._edge.recorder.finish(self.batch, self._fetched, failed)
 
     def _is_within_horizon(self, member: Member) -> bool:
-        return (reached := member.reached()) == math.inf or self.life.allows(reached)
+        return self.life.has_committed or (reached := member.reached()) == math.inf or self.life.allows(reached)
 
     async def _run(self, member: Member) -> None:
         failure: Failure | None = Failure(STOPPING, 503)

@@ -7,11 +7,15 @@ differ anywhere. The comparison is of checksums, so that it is the same for a me
 """
 
 import re
-import zlib
 from collections import deque
 from collections.abc import Iterable
 
 from edged.fetch.failures import Changed
+
+try:
+    from zlib_ng.zlib_ng import crc32  # the same sums, from the processor's own instructions
+except ImportError:  # it has no wheel for a 32-bit Pi
+    from zlib import crc32
 
 STRONG_ETAG = re.compile(r'"[!#-~]{1,200}"')
 CHANGED = "the video keeps changing at the origin"
@@ -42,7 +46,7 @@ class Version:
     def record(self, start: int, data: bytes) -> None:
         goes_on = start in self._runs and start - self._runs[start][0] < _RUN_BYTES
         first, checksum = self._runs.pop(start) if goes_on else (start, 0)
-        self._runs[start + len(data)] = first, zlib.crc32(data, checksum)
+        self._runs[start + len(data)] = first, crc32(data, checksum)
 
     def headers(self) -> dict[str, str]:
         """Among mirrors, a condition spares the wrong one's bytes, and a new connection may reach the right one."""
@@ -81,7 +85,7 @@ class Version:
         while self._unchecked and start <= self._position < start + len(data):
             _, stop, expected = self._unchecked[0]
             shared = data[self._position - start : stop - start]
-            self._position, self._checksum = self._position + len(shared), zlib.crc32(shared, self._checksum)
+            self._position, self._checksum = self._position + len(shared), crc32(shared, self._checksum)
             if self._position == stop:
                 if self._checksum != expected:
                     raise Changed(CHANGED)
