@@ -20,13 +20,12 @@ import numpy as np
 from edged.circle.ballots import MAX_BALLOTS, Tally, Workload, pack_counts, unpack_counts
 from edged.circle.epoch import RoundSum
 from edged.circle.messages import NOTICE_BYTES, WORDS
-from edged.circle.minutes import Doubt, Minutes, Motion
+from edged.circle.minutes import COMPANY_SECONDS, Company, Doubt, Minutes, Motion
 from edged.circle.wishes import WISH_BYTES, Verb, Wish, choose_cells, separate, spread, unpack_wish
 from edged.federation.fixedpoint import Words
 from edged.federation.noise import Entropy
 
 TRIAL_ROUNDS = 40  # after a video's latest wish, in which it can go on without a ballot
-COMPANY_SECONDS = 1800  # without a wish, after which the next one counts as another view's
 EXPIRY_ROUNDS = 100
 
 
@@ -52,14 +51,6 @@ class _Notice(IntEnum):
     GRANT = 2
 
 
-class _Company(NamedTuple):
-    """The edges that were there for each of this edge's wishes for a video."""
-
-    seats: frozenset[int]
-    unwilling: int  # of them, at most
-    time: float
-
-
 class Agreement:
     def __init__(
         self, minutes: Minutes, vote: Callable[[Wish], Tally], own_workload: Callable[[], Workload], entropy: Entropy
@@ -70,7 +61,6 @@ class Agreement:
         self.workload = Workload()  # of the whole roster
         self._vote, self._own_workload, self._entropy = vote, own_workload, entropy
         self._wishes: list[Wish] = []
-        self._companies: dict[bytes, _Company] = {}
         self.begin(frozenset(), 1)
 
     @property
@@ -119,7 +109,7 @@ class Agreement:
         self._sent = wish = self._next_wish(now)
         if wish:
             words[:-1] = spread(wish, cells)
-            self._companies[wish.tag] = self._company(wish.tag, now)
+            self.minutes.companies[wish.tag] = self._company(wish.tag, now)
             if wish.needs_ballot:
                 self.minutes.add_doubt(Doubt(Motion(wish, b""), now, self._roster, self._quorum, Tally()))
         return words, self._notice()
@@ -166,12 +156,12 @@ class Agreement:
         may_know_otherwise = self.minutes.is_in_doubt(tag) if self._is_briefed else self.minutes.mentions(tag)
         return len(company.seats) - company.unwilling >= self._quorum and not may_know_otherwise
 
-    def _company(self, tag: bytes, now: float) -> _Company:
+    def _company(self, tag: bytes, now: float) -> Company:
         """As it would be after one more wish."""
-        known = self._companies.get(tag)
+        known = self.minutes.companies.get(tag)
         if known is None or now - known.time > COMPANY_SECONDS:
-            return _Company(self._roster, 0, now)
-        return _Company(known.seats & self._roster, known.unwilling, now)
+            return Company(self._roster, 0, now)
+        return Company(known.seats & self._roster, known.unwilling, now)
 
     def _is_on_trial(self, tag: bytes) -> bool:
         return tag in self._trials and self.round - self._trials[tag] <= TRIAL_ROUNDS
@@ -211,9 +201,9 @@ class Agreement:
             self._trials[wish.tag] = self.round
             self._told.add(motion)
             self._grant(motion, now, tally.willing, joins_in=is_willing)
-            if is_start and (company := self._companies.get(wish.tag)):
+            if is_start and (company := self.minutes.companies.get(wish.tag)):
                 unwilling = max(company.unwilling, len(self._roster) - tally.willing)
-                self._companies[wish.tag] = company._replace(unwilling=unwilling)
+                self.minutes.companies[wish.tag] = company._replace(unwilling=unwilling)
         elif denied := [own for own in self._wishes if own == wish or (own.tag == wish.tag and is_start)]:
             self._wishes = [own for own in self._wishes if own not in denied]
             self.outcomes.append(Denied(wish, Denial.SINGLES_OUT if tally.singles_out else Denial.TOO_FEW))
@@ -270,7 +260,6 @@ class Agreement:
     def _expire(self, now: float) -> None:
         self.minutes.expire(now)
         self._trials = {tag: number for tag, number in self._trials.items() if self.round - number < EXPIRY_ROUNDS}
-        self._companies = {tag: its for tag, its in self._companies.items() if now - its.time <= COMPANY_SECONDS}
 
 
 def _read_notice(notice: bytes) -> tuple[_Notice, Motion] | None:

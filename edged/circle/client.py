@@ -1,4 +1,4 @@
-"""The edge's MQTT client for its circle: carries the messages of the rounds, and follows the pinned cards."""
+"""The edge's MQTT client for its circle: carries the messages of the rounds, and watches the pinned cards."""
 
 import asyncio
 import contextlib
@@ -16,10 +16,12 @@ from edged.circle.rounds import PAUSE_SECONDS, RoundKeeper
 from edged.config import CircleOptions
 from edged.errors import UserError
 from edged.federation.link import Broker, Link, connect, keep_trying
+from edged.jobs import repeat
 from edged.state_files import FEDERATION_FOLDER
 from edged.store.health import CircleHealth, Health
 
 CHORE_SECONDS = 2.0
+SAVE_SECONDS = 0.2  # changed minutes are written this often; a share cannot wait for the disk, which would show a wish
 RECONNECT_SECONDS = 3.0  # at most
 BLUR_SECONDS = 0.03  # before a grant is carried out: the edge that also has a player to answer is a little slower
 _RANDOM = secrets.SystemRandom()
@@ -40,7 +42,7 @@ class CircleClient:
         self._origin = time.time() - time.monotonic()
         self._name = self._logged = ""
         self._pins_trouble, self._link_trouble = "", "not yet connected to the broker"
-        self._followed_at, self._followed_round = self.now(), 0
+        self._acted_at, self._acted_round = self.now(), 0
         self._report()
 
     def now(self) -> float:
@@ -57,9 +59,10 @@ class CircleClient:
         try:
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._do_chores(), name="circle chores")
+                group.create_task(repeat(SAVE_SECONDS, self._minutes.save), name="circle minutes")
                 await keep_trying(self._session, self._note_trouble, longest=RECONNECT_SECONDS)
         finally:
-            self._fetches.close(self.now())
+            self._fetches.act(self.now())
             await self._minutes.save()
 
     async def _read_pins(self) -> None:
@@ -72,7 +75,7 @@ class CircleClient:
         if self.rounds is None or self.rounds.circle.digest != circle.digest:
             agreement, self._name, self._pins_trouble = self._fetches.agreement, identity.card.name, ""
             agreement.interrupt(self.now())
-            agreement.minutes.follow(circle.digest)
+            agreement.minutes.enter(circle.digest)
             self.rounds = RoundKeeper(identity, circle, self._options.min_size, agreement, os.urandom, self.now())
 
     async def _do_chores(self) -> None:
@@ -84,8 +87,7 @@ class CircleClient:
                 pins = self._pins_stamp()
                 await self._read_pins()
             await self._fetches.tags.update()
-            await self._minutes.save()
-            self._follow()
+            self._act()
 
     def _pins_stamp(self) -> int | None:
         try:
@@ -122,7 +124,7 @@ class CircleClient:
             await link.send_once(topic, payload)
         if self._fetches.agreement.outcomes:
             await asyncio.sleep(_RANDOM.uniform(0, BLUR_SECONDS))
-        self._follow()
+        self._act()
         if rounds.epoch is not epoch:
             self._report()
 
@@ -134,11 +136,11 @@ class CircleClient:
                 for payload in rounds.advance(self.now()):
                     await link.send_once(topic, payload)
 
-    def _follow(self) -> None:
+    def _act(self) -> None:
         now, number = self.now(), self.rounds.epoch.round if self.rounds and self.rounds.epoch else 0
-        if number != self._followed_round or now - self._followed_at >= _OVERDUE_SECONDS:
-            self._followed_at, self._followed_round = now, number
-            self._fetches.follow(now)
+        if number != self._acted_round or now - self._acted_at >= _OVERDUE_SECONDS:
+            self._acted_at, self._acted_round = now, number
+            self._fetches.act(now)
 
     def _note_trouble(self, trouble: str) -> None:
         self._link_trouble = trouble
@@ -155,7 +157,7 @@ class CircleClient:
             min_size=quorum,
             when_short=options.when_short,
             trouble=self._pins_trouble or self._link_trouble,
-            owed=len(self._fetches.backlog),
+            owed=self._fetches.owed(),
             refusals=dict(rounds.refusals) if rounds else {},
         )
         is_forming = not (report.is_ready or self.is_short)

@@ -13,31 +13,29 @@ from edged.circle.tags import TagIndex, tag_of
 from edged.circle.wishes import Verb, Wish
 from edged.config import Config
 from edged.fetch.batches.batch import BatchFetch
-from edged.fetch.batches.registry import Batches
+from edged.fetch.batches.dispatch import Dispatch
 from edged.fetch.batches.states import BatchState
-from edged.fetch.batches.steering import order
 from edged.fetch.batches.whereabouts import Arriving
-from edged.fetch.failures import Gone
-from edged.live.allowance import Allowance
+from edged.kinds import BatchKind
 from edged.live.edge import LiveEdge
+from edged.playback.playback import Playback
 from edged.sources.entry import Entry
+from edged.store.lists import QueuedBatch, QueueState
 
-MAX_CATCHING_UP = 2
 MAX_LINGERING = 8
 FAILURE_SECONDS = 600  # for which an edge votes that its fetch has failed
 
 
 class CircleFetches:
-    def __init__(
-        self, edge: LiveEdge, config: Config, batches: Batches, allowance: Allowance, minutes: Minutes
-    ) -> None:
+    def __init__(self, edge: LiveEdge, config: Config, playback: Playback, minutes: Minutes) -> None:
         self.agreement = Agreement(minutes, self.vote, self._workload, os.urandom)
         self.tags, self.backlog = TagIndex(edge.catalog), Backlog(minutes, config.cache_size)
         self.awaited: dict[bytes, asyncio.Future[BatchFetch | Denial]] = {}  # by tag; told of a start, and nothing more
-        self._edge, self._players, self._batches, self._allowance = edge, config.players, batches, allowance
+        self._batches, self._dispatcher, self._downloads = playback.batches, playback.dispatcher, playback.downloads
+        self._decisions, self._cached, self._allowance = edge.decisions, edge.cached, edge.allowance
+        self._players, self._clock = config.players, edge.clock
         self._relays: dict[bytes, Relay] = {}
         self._lingering: dict[bytes, Relay] = {}  # whole here, while others may still be fetching
-        self._catching_up: set[bytes] = set()
         self._starts: deque[float] = deque(maxlen=config.players.misses_per_minute)  # uptimes
 
     def adopt(self, fetch: BatchFetch) -> None:
@@ -58,7 +56,7 @@ class CircleFetches:
         relay = self._running(wish.tag)
         if wish.verb is Verb.SEEK:
             return Tally(willing=wish.tag in self._relays or wish.tag in self._lingering)
-        entry, now = self.tags.entry(wish.tag), self._edge.clock.uptime()
+        entry, now = self.tags.entry(wish.tag), self._clock.uptime()
         is_full = not relay and self._batches.working() >= self._players.max_batches
         if entry is None or is_full or not self._can_begin():
             return Tally()
@@ -66,10 +64,10 @@ class CircleFetches:
         has_failed = relay.has_failed if relay else failed is not None and now - failed.time < FAILURE_SECONDS
         return Tally(willing=1, failed=has_failed)
 
-    def follow(self, now: float) -> None:
+    def act(self, now: float) -> None:
         """After each round, or when one is overdue."""
         for relay in list(self._relays.values()):
-            if relay.outgrows_trial and not relay.has_called_finish:
+            if relay.outgrows_trial and not (relay.has_called_finish or relay.fetch.is_queued):
                 relay.has_called_finish = True
                 self.agreement.finish(relay.tag, now)
         outcomes, self.agreement.outcomes = self.agreement.outcomes, []
@@ -79,18 +77,22 @@ class CircleFetches:
                     self._tell(outcome.wish.tag, outcome.why)
             elif not self._batches.is_stopping:
                 self._carry_out(outcome)
-        self._retire_ended(now)
-        self._catch_up(now)
+        self._retire_ended()
+        self._catch_up()
         for relay in (*self._relays.values(), *self._lingering.values()):
             relay.review()
 
-    def close(self, now: float) -> None:
-        """The edge is stopping. A committed fetch that will leave no record is caught up on after the next start."""
-        self.follow(now)
-        for tag, relay in self._relays.items():
-            leaves_record = relay.fetch.size > 0 and relay.fetch.is_worth_saving
-            if relay.fetch.life.has_committed and not leaves_record and not relay.member.download.is_finished:
-                self.backlog.add(tag)
+    def owes(self, entry: Entry) -> bool:
+        """Whether this edge has yet to catch up on the video."""
+        return tag_of(entry) in self.backlog or any(batch.members == (entry.id,) for batch in self._queued())
+
+    def owed(self) -> int:
+        return len(self.backlog) + len(self._queued())
+
+    def _queued(self) -> list[QueuedBatch]:
+        waiting = QueueState.WAITING, QueueState.OFFLINE
+        batches = self._downloads.queue.batches.values()
+        return [batch for batch in batches if batch.kind is BatchKind.CIRCLE and batch.state in waiting]
 
     def _carry_out(self, grant: Granted) -> None:
         wish, relay = grant.wish, self._running(grant.wish.tag)
@@ -104,56 +106,49 @@ class CircleFetches:
 
     def _can_begin(self) -> bool:
         """The whole circle gets as many misses a minute as one device does, since nobody knows whose they are."""
-        is_flooded = len(self._starts) == self._starts.maxlen and self._edge.clock.uptime() - self._starts[0] < 60
+        is_flooded = len(self._starts) == self._starts.maxlen and self._clock.uptime() - self._starts[0] < 60
         return not (is_flooded or self._batches.is_stopping) and not self._allowance.is_spent
 
-    def _begin(self, entry: Entry, joined: int) -> BatchFetch:
-        """Start the video, go on with it, or try it again. `joined` is 0 where this edge catches up by itself."""
-        batches, tag = self._batches, tag_of(entry)
-        self._starts.append(self._edge.clock.uptime())
+    def _begin(self, entry: Entry, joined: int) -> None:
+        """Start the video, go on with it, or try it again. The rounds now steer it in place of the queue."""
+        tag = tag_of(entry)
+        self._starts.append(self._clock.uptime())
         if relay := self._running(tag):
-            fetch = relay.fetch
             relay.carry_out(Wish(Verb.START, tag))
             relay.has_called_finish = False
             if relay.has_failed:
-                fetch.retry()
-        else:
-            records = (key for key, saved in batches.records.holding(entry.id) if saved.edges)
-            taken_up = batches.take_up(key) if (key := next(records, None)) else None
-            is_retry = batches.failed.of(entry.id) is not None
-            fetch = taken_up or batches.start(self._edge.decisions.join_circle(entry.id, joined, is_retry=is_retry))
-        self._tell(tag, fetch)
-        return fetch
+                relay.fetch.retry()
+        if fetch := relay.fetch if relay else self._dispatcher.start(self._dispatch(entry, joined)):
+            self._downloads.release(fetch)
+            self._tell(tag, fetch)
 
-    def _retire_ended(self, now: float) -> None:
+    def _dispatch(self, entry: Entry, joined: int) -> Dispatch:
+        """`joined` is 0 where this edge catches up by itself."""
+        earlier = self._dispatcher.earlier(entry.id, BatchKind.CIRCLE)
+        return earlier or Dispatch.drawn(self._decisions.join_circle(entry.id, joined))
+
+    def _retire_ended(self) -> None:
         if not self.agreement.workload.unfinished:
             self._lingering.clear()
         for tag, relay in list(self._relays.items()):
-            if self._batches.has(relay.fetch.key):
-                continue
-            del self._relays[tag]
-            self._catching_up.discard(tag)
-            relay.withdraw()
-            if not relay.member.download.failure:
-                self._lingering = dict([*self._lingering.items(), (tag, relay)][-MAX_LINGERING:])
-            elif (failed := self._batches.failed.of(relay.member.video)) and not isinstance(failed.failure, Gone):
-                self.backlog.add_failed(tag, failed.attempts, now + failed.failure.retry_after)
+            if relay.fetch.ended.is_set():
+                del self._relays[tag]
+                relay.withdraw()
+                if not relay.member.download.failure:
+                    self._lingering = dict([*self._lingering.items(), (tag, relay)][-MAX_LINGERING:])
 
-    def _catch_up(self, now: float) -> None:
-        while len(self._catching_up) < MAX_CATCHING_UP and (tag := self.backlog.next(now, self._relays)):
-            if not (self._can_begin() and self.tags.is_ready):
-                return
+    def _catch_up(self) -> None:
+        for tag in self.backlog.newest_first() if self.tags.is_ready and not self._batches.is_stopping else ():
             entry = self.tags.entry(tag)
+            if tag in self._relays or tag not in self.backlog:
+                continue
             if entry is None and self.agreement.minutes.mentions(tag):
-                self.backlog.await_listing(tag, now)
-                continue
-            if entry is None or entry.id in self._edge.cached:
+                self.backlog.await_listing(tag)
+            elif entry is None or entry.id in self._cached:
                 self.backlog.remove(tag)
-                continue
-            self.backlog.remove(tag, entry.size or 0)
-            self._catching_up.add(tag)
-            self._begin(entry, 0).go_on(order())
-            self._relays[tag].has_called_finish = True
+            elif not self._downloads.obstacle(BatchKind.CIRCLE, entry.id, self._downloads.conditions()):
+                self.backlog.remove(tag, entry.size or 0)
+                self._downloads.send(BatchKind.CIRCLE, self._dispatch(entry, 0))
 
     def _workload(self) -> Workload:
         lives = [relay.fetch.life for relay in self._relays.values()]

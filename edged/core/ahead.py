@@ -27,11 +27,13 @@ USUAL_SIZE = 500_000_000  # where the catalog gives neither a size nor a duratio
 HEARD_IN, HEARD_SHARE = 200, 0.05  # a language counts if it has this share of its host's part in so many batches
 MOST_POPULAR = 4096  # videos in the plan
 
+Uploads = Callable[[Floats], Iterable[int]]  # is given each video's date of release
+
 
 class AheadPlan(Saved):
     """It *promises* the videos of "all", "new" and following, which the cache must keep. A popular one is offered."""
 
-    SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "heard", "under_way")
+    SAVED = ("fetched", "ever", "credit", "first_listed", "measured", "heard", "under_way", "dated")
 
     def __init__(self, capacity: int, usual_mode: str, *, in_bytes: bool, popular: bool) -> None:
         """Without `popular`, the mode of that name fetches nothing."""
@@ -40,8 +42,10 @@ class AheadPlan(Saved):
         self.credit = 0.0
         self.first_listed = np.zeros(0)  # serves as a release date; -inf in a source's first catalog
         self.measured = np.zeros(0, np.int64)  # the bytes of a promised video that has arrived
-        self.under_way = -1  # the video that was taken and has not arrived
+        self.under_way = -1  # only in a snapshot from before the queue: the video that was being fetched
+        self.dated = np.zeros(0)  # the latest that each can have come out, by what the catalog has said so far
         self.heard: list[int] = []  # the lowest slot of each recent batch
+        self.released = np.zeros(0)  # the catalog's dates, or earlier ones that it has given
         self.promised: frozenset[int] = frozenset()
         self.followed: frozenset[int] = frozenset()  # the recent uploads of the followed ties, promised or not
         self.whole: frozenset[str] = frozenset()  # sources set to "all" that fit
@@ -52,7 +56,7 @@ class AheadPlan(Saved):
         self._metadata = CatalogMetadata.plain(0)
         self._forecast: Forecast | None = None
         self._due: list[int] = []  # promised and not yet fetched, the first last
-        self._uploads: Callable[[], Iterable[int]] = tuple
+        self._uploads: Uploads | None = None
         self._hot: list[int] | None = None  # popular and not yet fetched, the first last; None until needed
         self._foreign: tuple[int, ...] = ()  # the pools that `_hot` leaves out
         self._room = 0  # for popular videos
@@ -61,13 +65,14 @@ class AheadPlan(Saved):
     def set_metadata(self, metadata: CatalogMetadata) -> None:
         self.fetched, self.ever = grown(self.fetched, len(metadata)), grown(self.ever, len(metadata))
         self._metadata, self._forecast, self.good_until = metadata, None, -np.inf
+        self.released = metadata.released
 
     def set_modes(self, modes: Mapping[str, str]) -> None:
         """By the name of the source."""
         if modes != self._modes:
             self._modes, self.good_until = dict(modes), -np.inf
 
-    def set_followed(self, uploads: Callable[[], Iterable[int]]) -> None:
+    def set_followed(self, uploads: Uploads) -> None:
         """`uploads` gives those of the followed ties, whole. It is asked anew for each catalog."""
         self._uploads, self.good_until = uploads, -np.inf
 
@@ -104,21 +109,21 @@ class AheadPlan(Saved):
 
     def awaits(self, video: int) -> bool:
         """Whether it is promised, and has yet to arrive."""
-        return video == self.under_way or (video in self.promised and self._is_due(video))
+        return video in self.promised and self._is_due(video)
 
     def has_arrived(self, video: int) -> bool:
         """Of a followed upload."""
         return bool(self.measured.item(video))
 
-    def take(self, now: float, dead: Container[int] = ()) -> int | None:
+    def take(self, now: float, passed_over: Container[int] = ()) -> int | None:
         """The next video to fetch, even if it is cached. It then counts as fetched."""
         self.update(now)
         while self._due:
-            if (video := self._due.pop()) not in dead:
-                self.fetched[video], self.under_way = True, video
+            if (video := self._due.pop()) not in passed_over:
+                self.fetched[video] = True
                 return video
         while self.credit >= 1 and (hot := self._popular_videos()):
-            if (video := hot.pop()) not in dead and self._make_room(video):
+            if (video := hot.pop()) not in passed_over and self._make_room(video):
                 self.fetched[video] = self.ever[video] = True
                 self.credit -= 1
                 return video
@@ -126,16 +131,10 @@ class AheadPlan(Saved):
 
     def arrived(self, video: int, size: int) -> None:
         """Whether a source fits may be known only from the sizes of its first videos."""
-        self.under_way = -1
+        self.fetched[video] |= video in self.promised
         is_news = video in self.promised and size != self._metadata.size.item(video)
         if size and (is_news or video in self.followed):
             self.measured[video], self.good_until = size, -np.inf
-
-    def give_back(self, video: int) -> None:
-        """It did not arrive. A promised video is due again after the others, and a popular one after a reading."""
-        self.fetched[video], self.under_way = False, -1
-        if video in self.promised:
-            self._due.insert(0, video)
 
     def source_sizes(self) -> dict[str, int]:
         """The bytes that each source would take whole. Sizes that neither the catalog nor a fetch gives are guessed."""
@@ -151,17 +150,28 @@ class AheadPlan(Saved):
 
     def _plan(self, now: float) -> None:
         self._due, self._hot, self.good_until, self._room = [], None, np.inf, int(SHARE * self._capacity)
-        self.followed = frozenset(self._recent(self._uploads(), now))
+        if self._uploads or self._sources("all", "new"):
+            self._note_dates(now)
+            self.followed = frozenset(self.recent(self._uploads(self.released) if self._uploads else (), now))
         if self.promised or self.followed or self._sources("all", "new"):
             self._promise(now)
 
-    def _recent(self, videos: Iterable[int], now: float) -> list[int]:
-        released = self._metadata.released.item
+    def _note_dates(self, now: float) -> None:
+        """A site that gives its archive a new date has published nothing, so the earliest date of each stands."""
+        metadata, self.dated = self._metadata, grown(self.dated, len(self._metadata), np.inf)
+        is_out = metadata.listed & (metadata.released <= now)
+        latest = np.where(metadata.released > -np.inf, metadata.released, now)
+        np.minimum(self.dated, latest, out=self.dated, where=is_out)
+        self.released = np.minimum(metadata.released, self.dated)
+
+    def recent(self, videos: Iterable[int], now: float) -> list[int]:
+        """Those that are young enough to be followed uploads."""
+        released = self.released.item
         return [video for video in videos if released(video) == -np.inf or released(video) > now - FOLLOWED_FOR]
 
     def _choose_followed(self, candidates: Bools, sizes: Ints, room: int, now: float) -> list[int]:
         """The newest first. Of those without a date, the last to be listed is the newest."""
-        released, chosen, used = self._metadata.released.item, [], 0
+        released, chosen, used = self.released.item, [], 0
         for video in sorted(self.followed, key=lambda video: (released(video), video), reverse=True):
             is_new = released(video) > now - NEW_FOR or not self.has_arrived(video)
             if candidates.item(video) and used + sizes.item(video) <= (room if is_new else room // 2):
@@ -172,7 +182,7 @@ class AheadPlan(Saved):
     def _is_due(self, video: int) -> bool:
         """A followed upload comes once, also if it leaves the plan and finds room in it again."""
         if video in self.followed:
-            return not self.has_arrived(video) and video != self.under_way
+            return not self.has_arrived(video)
         return not self.fetched.item(video)
 
     def _promise(self, now: float) -> None:
@@ -220,7 +230,7 @@ class AheadPlan(Saved):
             own = metadata.listed & (metadata.source == source)
             unseen = own & (self.first_listed == np.inf)
             self.first_listed[unseen] = now if (own & ~unseen).any() else -np.inf
-        return np.where(metadata.released > -np.inf, metadata.released, self.first_listed)
+        return np.where(self.released > -np.inf, self.released, self.first_listed)
 
     def _popular_videos(self) -> list[int]:
         if self._hot is None:

@@ -61,11 +61,11 @@ class EdgeCore(Saved):
         self.view_videos: list[int] = []
         self.fetch_hours: list[float] = []
         self.fetch_videos: list[int] = []
-        self._up_next: dict[int, float] = {}  # wanted episodes that nobody has begun, each with when it is given up
+        self.up_next: dict[int, float] = {}  # wanted episodes that nobody has begun, each with when it is given up
         self.set_metadata(metadata)
 
     def set_metadata(self, metadata: CatalogMetadata) -> None:
-        """Follow a new catalog. Slots are only ever added; the ledger and the model keep what they know."""
+        """Take a new catalog. Slots are only ever added; the ledger and the model keep what they know."""
         self.metadata = metadata
         self.cache.resize(len(metadata))
         self.ledger.resize(len(metadata))
@@ -133,34 +133,38 @@ class EdgeCore(Saved):
 
     def plan_next(self, video: int, now: float) -> Plan | None:
         """For a view that begins now: when the next episode's batch is due, if at all. See `next_episode`."""
-        if not self._shows or not self._following(video, now):
+        if not self._shows or not self._next_episodes(video, now):
             return None
         return Plan(video, draw_delay(self.metadata, self._shows.batch_of(video), self._rng))
 
     def draw_next(self, plan: Plan, now: float, avoid: Collection[int] = ()) -> EarlyBatch | None:
         """The batch that a plan is due for, with no member from `avoid`. As after `draw`, call `sent` if it leaves."""
-        if not self._shows or not (following := self._following(plan.after, now, avoid)):
+        if not self._shows or not (successors := self._next_episodes(plan.after, now, avoid)):
             return None
-        is_wanted = plan.is_watched and plan.after in following
-        real = following[plan.after] if plan.after in following else self._rng.shuffled([*following.values()])[0]
-        run_out = [member for member in self._shows.batch_of(plan.after) if member not in following]
-        company = Company([video for video in following.values() if video != real], run_out)
+        is_wanted = plan.is_watched and plan.after in successors
+        real = successors[plan.after] if plan.after in successors else self._rng.shuffled([*successors.values()])[0]
+        run_out = [member for member in self._shows.batch_of(plan.after) if member not in successors]
+        company = Company([video for video in successors.values() if video != real], run_out)
         decoys, charged = self._shows.choose_beside(Occasion(real, now, self._tick(now), avoid), company)
         self.ledger.charge(charged)
         members = self._rng.shuffled([real, *decoys])
         if is_wanted:
-            self._up_next[real] = self.hours + (self.metadata.seconds(plan.after) + LONGEST_PAUSE) / HOUR
+            self.hold_next(real, self.metadata.seconds(plan.after) + LONGEST_PAUSE)
         then = None if is_wanted else plan_run_on(self.metadata, real, members, self._rng)
         return EarlyBatch(SlotBatch(members, real, charged), is_wanted, then)
 
-    def _following(self, video: int, now: float, avoid: Collection[int] = ()) -> dict[int, int]:
+    def hold_next(self, video: int, seconds: float) -> None:
+        """A viewer is about to reach this episode, so it is not evicted for so long."""
+        self.up_next[video] = self.hours + seconds / HOUR
+
+    def _next_episodes(self, video: int, now: float, avoid: Collection[int] = ()) -> dict[int, int]:
         """The next episodes of the video's batch, by member, if there is cause to fetch them."""
         assert self._shows
         if not self.metadata.is_in_order(video):
             return {}
-        following = next_episodes(self.metadata, self._shows.batch_of(video), now, avoid)
-        is_missing = video in following and following[video] not in self.cache
-        return following if is_missing or self._shows.awaits(video, following.values()) else {}
+        successors = next_episodes(self.metadata, self._shows.batch_of(video), now, avoid)
+        is_missing = video in successors and successors[video] not in self.cache
+        return successors if is_missing or self._shows.awaits(video, successors.values()) else {}
 
     def sent(self, members: Sequence[int]) -> None:
         """Count a drawn batch as fetched. One that never left must not count: the provider has not seen it."""
@@ -192,7 +196,7 @@ class EdgeCore(Saved):
 
     def observe(self, video: int, now: float) -> None:
         """Count one view without deciding anything, as for a bare fetch."""
-        self._up_next.pop(video, None)
+        self.up_next.pop(video, None)
         self.predictor.observe(video, self._tick(now), video in self.cache)
         self._keep_pending(self.view_hours, self.view_videos, (video,))
 
@@ -208,8 +212,8 @@ class EdgeCore(Saved):
 
     def next_in_circle(self, video: int, now: float) -> int | None:
         """The episode for the circle to fetch when this one's plan is due."""
-        following = next_episodes(self.metadata, [video], now).get(video)
-        return None if following is None or following in self.cache else following
+        successors = next_episodes(self.metadata, [video], now).get(video)
+        return None if successors is None or successors in self.cache else successors
 
     def was_among_decoys(self, video: int) -> bool:
         """Whether it was the real video of a batch that is remembered."""
@@ -232,9 +236,9 @@ class EdgeCore(Saved):
         if needed := self.ahead.promised.union(wanted) if wanted else self.ahead.promised:
             worth = [np.inf if video in needed else each for (video, _), each in zip(offers, worth, strict=True)]
             pinned = needed.union(pinned)
-        if self._up_next:
-            self._up_next = {video: until for video, until in self._up_next.items() if until > self.hours}
-            pinned = {*pinned, *self._up_next}
+        if self.up_next:
+            self.up_next = {video: until for video, until in self.up_next.items() if until > self.hours}
+            pinned = {*pinned, *self.up_next}
         return self.cache.replace(offers, worth, utility[:held], pinned)
 
     def utility(self, videos: Ints, now: float) -> Floats:

@@ -52,10 +52,10 @@ class ChannelTable:
         videos = np.concatenate([self._slots[:0], *own])
         return videos[np.lexsort((-videos, -self.metadata.released[videos]))]
 
-    def uploads(self, channels: Collection[int], since: float, slots: int) -> Ints:
+    def uploads(self, channels: Collection[int], dates: Floats, since: float, slots: int) -> Ints:
         """What they have published since a moment at which the edge had given out so many slots."""
         videos = self.videos(channels)
-        released = self.metadata.released[videos]
+        released = dates[videos]
         is_found_since = (videos >= slots) & ((released > since - BACKLOG) | (released == -np.inf))
         uploads: Ints = videos[is_found_since | (released > since)]
         return uploads
@@ -89,21 +89,21 @@ class ChannelTable:
 
 
 def find_stand_ins(
-    table: ChannelTable, line: Sequence[int], members: Sequence[int], size: int, rng: RandomGenerator
+    table: ChannelTable, line: Sequence[int], known: Sequence[int], size: int, rng: RandomGenerator
 ) -> list[int]:
-    """Fill `members` up to `size` channels. `line` is theirs from `ChannelTable.line_up`.
+    """Fill `known` up to `size` channels. `line` is theirs from `ChannelTable.line_up`.
 
     The line is cut into ties from its head, so each channel of a tie leads to that same tie, on any edge. The last
     cut takes in the few that are left over, and any of its channels draws the others from it evenly.
     """
-    place = min(line.index(member) for member in members if member in line)
+    first = min(line.index(each) for each in known if each in line)
     last_cut = max(len(line) // size - 1, 0) * size
-    start = min(place // size * size, last_cut)
+    start = min(first // size * size, last_cut)
     cut = line[start:] if start == last_cut else line[start : start + size]
-    found = [*members, *rng.shuffled(cut)]
+    found = [*known, *rng.shuffled(cut)]
     if len(set(found)) < size:  # these hide nothing, but a miss needs its decoys
-        found += rng.shuffled(table.in_pool(table.pool(line[place])))
-    return list(dict.fromkeys(found))[: max(size, len(members))]
+        found += rng.shuffled(table.in_pool(table.pool(line[first])))
+    return list(dict.fromkeys(found))[: max(size, len(known))]
 
 
 def tie_misses(table: ChannelTable, chooser: Chooser, channels: Collection[int]) -> None:

@@ -20,11 +20,9 @@ def add_circle(app: web.Application, edge: LiveEdge, config: Config) -> None:
     from edged.circle.plays import CirclePlays
 
     playback, stored = app[PLAYBACK], MinutesFile(config.state_dir)
-    fetches = playback.batches.circle = CircleFetches(
-        edge, config, playback.batches, playback.allowance, stored.minutes
-    )
+    fetches = playback.batches.circle = CircleFetches(edge, config, playback, stored.minutes)
     client = CircleClient(config.circle, config.state_dir, fetches, stored, edge.health)
-    plays = playback.misses.circle = CirclePlays(edge, config.circle, client, fetches, playback.batches)
+    plays = playback.misses.circle = CirclePlays(edge, config.circle, client, fetches, playback)
     edge.decisions.circle_shows = plays.other_shows
     tasks: list[asyncio.Task[None]] = []
 

@@ -14,8 +14,8 @@ import msgspec
 from aiohttp import web
 
 from edged import jobs, notify
+from edged.background.ahead import fetch_ahead
 from edged.config import Config
-from edged.daemon.ahead import fetch_ahead
 from edged.daemon.app import build_app
 from edged.daemon.learning import learning_job
 from edged.daemon.monitoring import add_routes
@@ -101,9 +101,7 @@ async def _serve_until_asked_to_forget(
             **syncs.jobs(),
         }
         async with serving(edge, config) as (app, address):
-            background["fetch ahead"] = partial(
-                fetch_ahead, edge, app[PLAYBACK].fetch_ahead, config.origin.background_hours
-            )
+            background["fetch ahead"] = partial(fetch_ahead, edge.plan, app[PLAYBACK].downloads)
             tasks = [asyncio.create_task(jobs.keep_running(n, job), name=n) for n, job in background.items() if job]
             try:
                 await syncs.first_results()

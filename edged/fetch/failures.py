@@ -8,14 +8,15 @@ STOPPING = "the edge is stopping"
 class Failure(Exception):
     """An HTTP status and one line for the player. Upstream, another attempt may cure it."""
 
-    def __init__(self, message: str, status: int = 502, retry_after: float = 0) -> None:
+    def __init__(self, message: str, status: int = 502, retry_after: float = 0, *, is_outage: bool = False) -> None:
         super().__init__(message)
         self.status = status
         self.retry_after = retry_after  # seconds
+        self.is_outage = is_outage  # it may be the line's or the whole site's, and says nothing of the video
 
     def copy(self) -> "Failure":
         """The same failure with no traceback, whose frames would keep a video's file open."""
-        return type(self)(str(self), self.status, self.retry_after)
+        return type(self)(str(self), self.status, self.retry_after, is_outage=self.is_outage)
 
 
 class Unsupported(Failure):

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edged.core.ahead import FOLLOWED_FOR, NEW_FOR
-from edged.core.arrays import Ints
+from edged.core.ahead import NEW_FOR
+from edged.core.arrays import Floats, Ints
 from edged.core.components import ShowChooser
 from edged.core.metadata import USUAL_BYTES_A_SECOND
 from edged.core.settings import DAY
 from edged.core.ties import LATELY
-from edged.lists.limits import MAX_FOLLOWED, require_place
+from edged.lists.limits import MAX_FOLLOWED, require_room
 from edged.lists.ties import Ties
 from edged.live.edge import LiveEdge
 from edged.store.lists import Follow, FollowKind, FollowStart
@@ -38,7 +38,8 @@ class Shortfall(NamedTuple):
 class Following:
     def __init__(self, edge: LiveEdge) -> None:
         self.items = edge.lists.following
-        self._edge = edge
+        self._stored_ties, self._catalog, self._core = edge.lists.ties, edge.catalog, edge.core
+        self._health, self._clock = edge.health, edge.clock
         self._ties: Ties | None = None
         self._changing = asyncio.Lock()
         edge.core.ahead.set_followed(self._uploads)
@@ -46,13 +47,15 @@ class Following:
 
     def ties(self) -> Ties:
         """Of the present catalog."""
-        if self._ties is None or self._ties.catalog_index is not self._edge.catalog.index:
-            self._ties = Ties(self._edge)
+        if self._ties is None or self._ties.catalog_index is not self._catalog.index:
+            self._ties = Ties(
+                self._stored_ties, self._catalog.index, self._core, self._health.prefetch + 1, self._clock
+            )
         return self._ties
 
     def keep_up(self) -> None:
         """Carry the ties over to a new catalog, also those that nobody follows at present."""
-        if self._edge.lists.ties:
+        if self._stored_ties:
             self.ties()
 
     def has(self, kind: FollowKind, name: str) -> bool:
@@ -63,11 +66,11 @@ class Following:
         async with self._changing:
             if self.has(kind, name):
                 return
-            require_place(self.items, MAX_FOLLOWED, "followed channels and shows")
+            require_room(self.items, MAX_FOLLOWED, "followed channels and shows")
             keys = [
                 await self.ties().tie(channel) for video in self._one_of_each(videos) for channel in self._of(video)
             ]
-            starts, now = self._starts(), FollowStart(self._edge.clock.now(), len(self._edge.catalog.index.ids))
+            starts, now = self._starts(), FollowStart(self._clock.now(), len(self._catalog.index.ids))
             await self._write(kind, name, Follow(kind, name, {key: starts.get(key, now) for key in keys}))
 
     async def unfollow(self, kind: FollowKind, name: str) -> None:
@@ -88,24 +91,22 @@ class Following:
                 costs.append(cost * max(size, len(known)) // len(known))
         crowd = min(map(ties.crowd, channels), default=1)
         is_shared = bool(channels) and all(ties.key_of(channel) in others for channel in channels)
-        covers_misses = isinstance(self._edge.core.chooser, ShowChooser) and not self._edge.health.circle
+        covers_misses = isinstance(self._core.chooser, ShowChooser) and not self._health.circle
         return FollowTerms(sum(costs) if costs else None, crowd, is_shared, covers_misses)
 
     def shortfall(self) -> Shortfall:
-        edge = self._edge
-        plan, now = edge.core.ahead, edge.clock.now()
-        released = edge.core.metadata.released
-        recent = [video for video in plan.followed if not -np.inf < released.item(video) <= now - FOLLOWED_FOR]
+        plan, cache, now = self._core.ahead, self._core.cache, self._clock.now()
+        recent, released = plan.recent(plan.followed, now), plan.released
         owed = [video for video in recent if not plan.has_arrived(video) or released.item(video) > now - NEW_FOR]
-        skipped = sum(video not in plan.promised and video not in edge.core.cache for video in owed)
+        skipped = sum(video not in plan.promised and video not in cache for video in owed)
         promised = plan.promised.intersection(recent)
-        return Shortfall(skipped, sum(plan.has_arrived(video) and video not in edge.core.cache for video in promised))
+        return Shortfall(skipped, sum(plan.has_arrived(video) and video not in cache for video in promised))
 
     async def _write(self, kind: FollowKind, name: str, follow: Follow | None) -> None:
         before = self._starts()
         await self.items.write(f"{kind}/{name}", follow)
         if self._starts() != before:  # a new plan could change the order of its retries
-            self._edge.core.ahead.set_followed(self._uploads)
+            self._core.ahead.set_followed(self._uploads)
 
     def _one_of_each(self, videos: Ints) -> list[int]:
         """Channels of one name on several sources are one in the library. Slots, unlike numbers, outlast a sync."""
@@ -119,13 +120,15 @@ class Following:
         """By tie. A second follow in a tie takes over the first one's start, so that neither's end shows."""
         return {key: start for follow in self.items.values() for key, start in follow.ties.items()}
 
-    def _uploads(self) -> Iterable[int]:
+    def _uploads(self, dates: Floats) -> Iterable[int]:
         for key, start in self._starts().items():
-            yield from self.ties().table.uploads(self.ties().members.get(key, ()), start.time, start.slots).tolist()
+            yield from (
+                self.ties().table.uploads(self.ties().channels.get(key, ()), dates, start.time, start.slots).tolist()
+            )
 
     def _monthly(self, channels: Collection[int]) -> int | None:
         """At the pace of their last three months."""
-        metadata, videos, now = self.ties().table.metadata, self.ties().table.videos(channels), self._edge.clock.now()
+        metadata, videos, now = self.ties().table.metadata, self.ties().table.videos(channels), self._clock.now()
         released = metadata.released[videos]
         sizes = np.where(
             metadata.size[videos] > 0, metadata.size[videos], metadata.duration[videos] * USUAL_BYTES_A_SECOND

@@ -15,6 +15,6 @@ class DoesNotFit(UserError):
     """A list is full, or the cache is. The message is for a page."""
 
 
-def require_place(items: Sized, most: int, what: str) -> None:
+def require_room(items: Sized, most: int, what: str) -> None:
     if len(items) >= most:
         raise DoesNotFit(f"The edge keeps at most {most:,} {what}. Remove one first.")

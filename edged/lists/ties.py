@@ -6,22 +6,25 @@ from urllib.parse import urlsplit
 
 from msgspec.structs import replace
 
+from edged.core.edge import EdgeCore
 from edged.core.randomness import RandomGenerator
 from edged.core.ties import ChannelTable, find_stand_ins, tie_misses
 from edged.lists.limits import MAX_TIES, DoesNotFit
-from edged.live.edge import LiveEdge
-from edged.store.lists import Tie, TiedChannel
+from edged.live.catalog_index import CatalogIndex
+from edged.live.clock import Clock
+from edged.store.lists import StoredList, Tie, TiedChannel
 
 
 class Ties:
     """Of one catalog. A channel belongs for good to the first tie that it was in, followed or not."""
 
-    def __init__(self, edge: LiveEdge) -> None:
-        self.catalog_index = edge.catalog.index
-        self.table = ChannelTable(self.catalog_index.metadata)
-        self.members: dict[str, list[int]] = {}  # by key, the oldest tie first
-        self._edge, self._stored = edge, edge.lists.ties
-        self._paces = self.table.paces(edge.clock.now())
+    def __init__(self, stored: StoredList[Tie], index: CatalogIndex, core: EdgeCore, size: int, clock: Clock) -> None:
+        """`size` is the number of channels in a tie."""
+        self.catalog_index, self.size = index, size
+        self.table = ChannelTable(index.metadata)
+        self.channels: dict[str, list[int]] = {}  # by key, the oldest tie first
+        self._stored, self._core, self._clock = stored, core, clock
+        self._paces = self.table.paces(clock.now())
         numbers = {self.table.name(each): each for each in self.table.listed}
         for key, tie in sorted(self._stored.items(), key=lambda item: item[1].number):
             found = {each: numbers.get((each.source, each.name, each.is_series), -1) for each in tie.channels}
@@ -31,12 +34,12 @@ class Ties:
             self._stored.write_soon(key, replace(tie, channels=tuple(sorted(renewed))))
 
     def key_of(self, channel: int) -> str | None:
-        return next((key for key, members in self.members.items() if channel in members), None)
+        return next((key for key, channels in self.channels.items() if channel in channels), None)
 
     def known(self, channel: int) -> list[int]:
         """The channel with the stand-ins that it has so far, from following or from misses."""
         if key := self.key_of(channel):
-            return self.members[key]
+            return self.channels[key]
         return next((tie for tie in self._of_misses() if channel in tie), [channel])
 
     def crowd(self, channel: int) -> int:
@@ -50,12 +53,8 @@ class Ties:
             tied = self._tied().difference(known)
             known = [each for each in self._filled(known) if each not in tied]
         uploads, host = paces.item(channel) > 0, self._host(channel)
-        members = [each for each in known if self.key_of(each) == key]
-        return sum((paces.item(each) > 0) == uploads and self._host(each) == host for each in members)
-
-    @property
-    def size(self) -> int:
-        return self._edge.health.prefetch + 1
+        channels = [each for each in known if self.key_of(each) == key]
+        return sum((paces.item(each) > 0) == uploads and self._host(each) == host for each in channels)
 
     async def tie(self, channel: int) -> str:
         """The key of the channel's tie, which is made if it has none. Raises WriteFailed."""
@@ -63,32 +62,32 @@ class Ties:
             return key
         if len(self._stored) >= MAX_TIES:
             raise DoesNotFit(f"The edge has chosen stand-ins for {MAX_TIES:,} channels, and keeps no more.")
-        members = self._filled(self.known(channel))
-        key, channels = secrets.token_hex(8), tuple(sorted(map(self._describe, members)))
-        self._take_in(key, sorted(members))
+        channels = self._filled(self.known(channel))
+        key, described = secrets.token_hex(8), tuple(sorted(map(self._describe, channels)))
+        self._take_in(key, sorted(channels))
         try:
-            await self._stored.write(key, Tie(channels, len(self._stored)))
+            await self._stored.write(key, Tie(described, len(self._stored)))
         finally:
             if key not in self._stored:
-                del self.members[key]
+                del self.channels[key]
         return key
 
     def _filled(self, known: list[int]) -> list[int]:
-        views, now = self._edge.core.counts.totals, self._edge.clock.now()
+        views, now = self._core.counts.totals, self._clock.now()
         line = self.table.line_up(min(known), self._tied(), views, now)
         return find_stand_ins(self.table, line, known, self.size, RandomGenerator())
 
-    def _take_in(self, key: str, members: list[int]) -> None:
-        self.members[key] = members
-        if chooser := self._edge.core.chooser:
-            tie_misses(self.table, chooser, members)
+    def _take_in(self, key: str, channels: list[int]) -> None:
+        self.channels[key] = channels
+        if chooser := self._core.chooser:
+            tie_misses(self.table, chooser, channels)
 
     def _of_misses(self) -> Iterable[list[int]]:
-        chooser = self._edge.core.chooser
+        chooser = self._core.chooser
         return map(self.table.channels, chooser.ties() if chooser else ())
 
     def _tied(self) -> set[int]:
-        return {channel for tie in (*self.members.values(), *self._of_misses()) for channel in tie}
+        return {channel for tie in (*self.channels.values(), *self._of_misses()) for channel in tie}
 
     def _host(self, channel: int) -> str:
         entry = self.catalog_index.entry(self.catalog_index.ids[self.table.videos([channel]).item(0)])

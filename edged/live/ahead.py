@@ -1,5 +1,7 @@
 """The core's plan of what to fetch ahead, in video ids."""
 
+from collections.abc import Iterable
+
 from edged.core.edge import EdgeCore
 from edged.live.catalog import LiveCatalog
 from edged.live.clock import Clock
@@ -14,3 +16,26 @@ class LivePlan:
         names = self._catalog.index.metadata.source_names
         self._plan.set_modes({name: self._catalog.sources.fetch_ahead(name) for name in names})
         self._plan.update(self._clock.now())
+
+    def take(self, passing_over: Iterable[str]) -> str | None:
+        self.update()
+        index = self._catalog.index
+        passed = self._catalog.avoided() | {index.slots[video] for video in passing_over if video in index.slots}
+        slot = self._plan.take(self._clock.now(), passed)
+        return None if slot is None else index.ids[slot]
+
+    def arrived(self, video: str, size: int) -> None:
+        self._plan.arrived(self._catalog.index.slots[video], size)
+        self._learning.has_news = True
+
+    def has(self, video: str) -> bool:
+        """Whether it is promised, or was taken for its popularity and has not been displaced."""
+        slot = self._catalog.index.slots.get(video)
+        return slot is not None and (slot in self._plan.promised or bool(self._plan.fetched.item(slot)))
+
+    def awaits(self, video: str) -> bool:
+        """Whether it is promised, and has yet to arrive."""
+        return self._plan.awaits(self._catalog.index.slots[video])
+
+    def promised(self) -> list[str]:
+        return [self._catalog.index.ids[slot] for slot in self._plan.promised]

@@ -11,7 +11,7 @@ from edged.live.clock import Clock
 class Allowance:
     def __init__(self, accounts: Accounts, origin: Origin, clock: Clock) -> None:
         self.when_spent = origin.when_spent
-        self._daily = math.inf if origin.daily_decoy_allowance is None else origin.daily_decoy_allowance
+        self.daily = math.inf if origin.daily_decoy_allowance is None else origin.daily_decoy_allowance
         self._accounts, self._clock = accounts, clock
 
     def spend(self, count: int) -> None:
@@ -20,9 +20,12 @@ class Allowance:
     def used_today(self) -> int:
         return self._accounts.decoy_bytes(self._clock.now())
 
+    def left(self) -> float:
+        return self.daily - self.used_today()
+
     @property
     def is_spent(self) -> bool:
-        return self.used_today() >= self._daily
+        return self.left() <= 0
 
     def renews_in(self) -> float:
         return DAY - self._clock.now() % DAY

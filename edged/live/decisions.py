@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from edged.core.edge import EarlyBatch, EdgeCore, SlotBatch
 from edged.core.next_episode import Plan
+from edged.kinds import BatchKind
 from edged.live.accounts import Accounts
 from edged.live.catalog import LiveCatalog
 from edged.live.clock import Clock
@@ -37,13 +38,14 @@ class Decisions:
         observe(self._catalog.index.slots[video], self._clock.now())
         self._log_view(video, client, hit=hit)
 
-    def join_circle(self, video: str, edges: int, *, is_retry: bool) -> Batch:
+    def join_circle(self, video: str, edges: int) -> Batch:
         """A fetch that `edges` have joined in, or with 0 one that this edge catches up on. It is nobody's view."""
-        now, is_new = self._clock.now(), edges and not is_retry
-        if not is_retry:
-            self._core.join_circle(self._catalog.index.slots[video], now)
-            self._learning.has_news = True
-        batch = Batch(now, (video,), video, (), "circle" if is_new else "repeat", edges=max(edges, 1))
+        now = self._clock.now()
+        self._core.join_circle(self._catalog.index.slots[video], now)
+        self._learning.has_news = True
+        batch = Batch(
+            now, (video,), video, (), "circle" if edges else "repeat", kind=BatchKind.CIRCLE, edges=max(edges, 1)
+        )
         self._recorder.records.add_batch(batch, 0)
         return batch
 
@@ -58,18 +60,19 @@ class Decisions:
             return None
         if bare:
             self.join(video, client, hit=False)
-            return self._log_batch(SlotBatch([slot], slot, []))
+            return self._log_batch(SlotBatch([slot], slot, []), BatchKind.PLAY)
         self._accounts.advance(self._clock.uptime())
         drawn = self._core.draw(slot, self._clock.now(), self._catalog.avoided() - {slot}, self.circle_shows(slot))
         assert drawn is not None
         self._log_view(video, client, hit=False)
-        return await self._send_off(drawn)
+        return await self._send_off(drawn, BatchKind.PLAY)
 
     async def draw_for_later(self, video: str) -> Batch:
         """The batch that a miss on this video would get. It counts no view."""
         self._accounts.advance(self._clock.uptime())
         slot = self._catalog.index.slots[video]
-        return await self._send_off(self._core.draw_batch(slot, self._clock.now(), self._catalog.avoided() - {slot}))
+        drawn = self._core.draw_batch(slot, self._clock.now(), self._catalog.avoided() - {slot})
+        return await self._send_off(drawn, BatchKind.LATER)
 
     def plan_next(self, video: str) -> Plan | None:
         """For a view that begins now: when its next episode's early batch is due, if at all."""
@@ -79,7 +82,7 @@ class Decisions:
         """The early batch that is due, as `view` gives a miss its own. It counts no view."""
         self._accounts.advance(self._clock.uptime())
         early = self._core.draw_next(plan, self._clock.now(), self._catalog.avoided())
-        return (await self._send_off(early.batch), early) if early else None
+        return (await self._send_off(early.batch, BatchKind.NEXT_EPISODE), early) if early else None
 
     def withdraw(self, batch: Batch) -> None:
         """Take back a batch that will not leave after all, before anything is awaited. Its charges stay."""
@@ -87,7 +90,7 @@ class Decisions:
         if batch in self._recorder.records.batches:
             self._recorder.records.batches.remove(batch)
 
-    async def _send_off(self, drawn: SlotBatch) -> Batch:
+    async def _send_off(self, drawn: SlotBatch, kind: BatchKind) -> Batch:
         """Returns once the disk has all that it must have before the batch leaves."""
         self._learning.has_news = True
         kept = keep_batch(self._learning.writer, self._state.directory, drawn, self._catalog.index)
@@ -95,12 +98,12 @@ class Decisions:
             await self._accounts.commit(drawn.charged, self._catalog.index)
         await kept
         self._core.sent(drawn.members)
-        return self._log_batch(drawn)
+        return self._log_batch(drawn, kind)
 
-    def _log_batch(self, drawn: SlotBatch) -> Batch:
+    def _log_batch(self, drawn: SlotBatch, kind: BatchKind) -> Batch:
         ids, cover = self._catalog.index.ids, cover_of(len(drawn.members) - 1, self._health.prefetch)
         members, charged = tuple(ids[slot] for slot in drawn.members), [ids[slot] for slot in drawn.charged]
-        batch = Batch(self._clock.now(), members, ids[drawn.real], charged, cover)
+        batch = Batch(self._clock.now(), members, ids[drawn.real], charged, cover, kind=kind)
         self._recorder.records.add_batch(batch, self._core.ledger.cost)
         return batch
 

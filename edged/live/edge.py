@@ -67,6 +67,7 @@ class LiveEdge:
             self.cached.save_utilities()
             with suppress(WriteFailed):
                 await self.learning.save()
+        self.cached.save_up_next()
         if (marks := dead.unsaved()) is not None:
             await self._state.index_writer.try_write(partial(dead.write, marks))
         await self.recorder.flush()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edged.config import Log
 from edged.core.settings import HOUR
+from edged.kinds import BatchKind
 from edged.live.clock import Clock
 from edged.store.log import Batch, LogFile, Records
 from edged.store.schema import LOG
@@ -31,12 +32,15 @@ class Recorder:
 
     def repeat(self, batch: Batch) -> Batch:
         """The same members again: a new draw would show which one they have in common."""
-        again = Batch(self._clock.now(), batch.members, batch.real, (), "repeat", edges=batch.edges)
-        self.records.add_batch(again, 0)
+        again = Batch(self._clock.now(), batch.members, batch.real, (), "repeat", kind=batch.kind, edges=batch.edges)
+        if batch.kind is not BatchKind.AHEAD:
+            self.records.add_batch(again, 0)
         return again
 
     def finish(self, batch: Batch, fetched: Mapping[str, int], failed: Collection[str]) -> None:
         """Record the bytes of each member, and those that failed."""
+        if batch.kind is BatchKind.AHEAD:
+            return
         batch.fetched, batch.failed = dict(fetched), tuple(failed)
         self.records.batches.append(batch)
         if len(failed) < len(batch.members):

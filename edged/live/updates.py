@@ -27,6 +27,7 @@ class CatalogUpdates:
         self._catalog.set_index(await asyncio.to_thread(CatalogIndex, self._catalog.index.ids, catalog))
         self._core.set_metadata(self._catalog.index.metadata)
         self._accounts.cover_new_slots()
+        self._learning.has_news = True
         self._write_catalog()
 
     def set_counts(self, reading: Reading) -> None:

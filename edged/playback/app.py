@@ -14,6 +14,7 @@ from edged.fetch.members.captions import CAPTION_NUMBERS
 from edged.fetch.members.member import Member
 from edged.fetch.ranges import EVERYTHING, Wanted, parse_range
 from edged.fetch.urls import TOP, video_of
+from edged.jobs import keep_running, wind_down
 from edged.live.edge import LiveEdge
 from edged.playback.addresses import entry_at
 from edged.playback.answers import Sender, describe_unfetched, failure_answer, send_stored
@@ -59,18 +60,19 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
         app, access_log=None, keepalive_timeout=KEEPALIVE_SECONDS, shutdown_timeout=_SHUTDOWN_SECONDS
     )
     await runner.setup()
-    expiry = asyncio.create_task(playback.expire_views(), name="expire views")
+    jobs = {"expire views": playback.expire_views, "queue": playback.run_queue}
+    tasks = [asyncio.create_task(keep_running(name, job), name=name) for name, job in jobs.items()]
     try:
         assert runner.server
         gate = Gate(
-            runner.server, app[_PLAYERS], playback.connections, partial(playback.edge.recorder.refused, "connections")
+            runner.server, app[_PLAYERS], playback.connections, partial(playback.recorder.refused, "connections")
         )
         with contextlib.closing(
             await asyncio.get_running_loop().create_server(gate, host, port, backlog=512)
         ) as server:
             yield server.sockets[0].getsockname()[1]
     finally:
-        expiry.cancel()
+        await wind_down(tasks)
         await runner.cleanup()
 
 
@@ -91,7 +93,7 @@ async def _media(request: web.Request, playback: Playback, entry: Entry | None, 
             await _get(sender, playback, entry, name)
     except (Failure, OSError) as error:
         if isinstance(error, Refusal):
-            playback.edge.recorder.refused(error.reason)
+            playback.recorder.refused(error.reason)
         if sender.response is None:
             return failure_answer(
                 error if isinstance(error, Failure) else Failure("the edge cannot read its disk", 500)
@@ -106,7 +108,7 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
     request = sender.request
     wanted = parse_range(request.headers.get(hdrs.RANGE))
     viewer, from_the_top = _viewer(request), name == TOP and wanted in (None, EVERYTHING)
-    view = playback.views.enter(viewer, entry.id, playback.edge.clock.uptime(), from_the_top=from_the_top)
+    view = playback.views.enter(viewer, entry.id, playback.clock.uptime(), from_the_top=from_the_top)
     view.failure, view.answering = "", sender
     try:
         try:
@@ -123,8 +125,8 @@ async def _get(sender: Sender, playback: Playback, entry: Entry, name: str) -> N
         had_more = not (view.sent and view.is_read_through)
         view.sent += sender.sent
         view.answering = None if view.answering is sender else view.answering
-        view.seen = playback.edge.clock.uptime()
-        playback.edge.recorder.served(sender.sent, hit=view.began_as_hit)
+        view.seen = playback.clock.uptime()
+        playback.recorder.served(sender.sent, hit=view.began_as_hit)
         if had_more and sender.sent and view.source and view.is_read_through and not _is_browser(request):
             for listener in playback.on_played_through:
                 listener(entry.id)

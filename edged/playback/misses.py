@@ -1,20 +1,21 @@
 """Gets a video under way that a player wants and cannot read: by a new batch, or by an earlier one of its own."""
 
 import asyncio
-import dataclasses
 import logging
 from typing import Protocol
 
-from edged.config import Config
+from edged.config import Players
 from edged.fetch.batches.batch import BatchFetch
-from edged.fetch.batches.failed import FailedBatch
+from edged.fetch.batches.dispatch import Dispatch, Dispatcher
 from edged.fetch.batches.registry import Batches
 from edged.fetch.batches.whereabouts import Arriving, Broken, Ending, PutAway, Whereabouts
 from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Failure
 from edged.fetch.members.member import Member
 from edged.fetch.origin import backoff
 from edged.live.allowance import Allowance
-from edged.live.edge import LiveEdge
+from edged.live.catalog import LiveCatalog
+from edged.live.clock import Clock
+from edged.live.decisions import Decisions
 from edged.playback.limits import MissLimits, require_allowance
 from edged.playback.views import View, Viewer
 from edged.store.log import Batch
@@ -38,17 +39,27 @@ class CircleWishes(Protocol):
 
 
 class Misses:
-    def __init__(self, edge: LiveEdge, config: Config, batches: Batches, allowance: Allowance) -> None:
-        self._edge, self._batches, self._allowance = edge, batches, allowance
+    def __init__(
+        self,
+        players: Players,
+        batches: Batches,
+        dispatcher: Dispatcher,
+        catalog: LiveCatalog,
+        decisions: Decisions,
+        allowance: Allowance,
+        clock: Clock,
+    ) -> None:
+        self._batches, self._dispatcher, self._catalog = batches, dispatcher, catalog
+        self._decisions, self._allowance, self._clock = decisions, allowance, clock
         self.circle: CircleWishes | None = None
-        self._limits = MissLimits(config.players, batches.in_foreground, batches.change)
+        self._limits = MissLimits(players, batches.in_foreground, batches.change)
         self._starting: dict[str, asyncio.Future[Failure | None]] = {}
 
     def locate(self, video: str, name: str, view: View) -> Whereabouts:
         """Where a request for this part goes. A player that asks again for a lost segment wants a retry."""
         reading = view.source if isinstance(view.source, Member) else None
         found = self._batches.locate(video, reading, needs_steering=view.needs_steering)
-        if isinstance(found, Arriving) and name in found.member.download.refused and found.fetch.batch:
+        if isinstance(found, Arriving) and name in found.member.download.refused and not found.fetch.is_ahead:
             return Broken(found.member, found.fetch)
         return found
 
@@ -58,7 +69,7 @@ class Misses:
             if failure := await asyncio.shield(starting):
                 raise failure.copy()
             return
-        self._limits.spend(viewer, self._edge.clock.uptime())
+        self._limits.spend(viewer, self._clock.uptime())
         starting = self._starting[video] = asyncio.get_running_loop().create_future()
         failure = None
         try:
@@ -74,7 +85,7 @@ class Misses:
             starting.set_result(failure)
 
     async def _await_retry(self, video: str, found: Whereabouts) -> None:
-        failed, now = self._batches.failed.of(video), self._edge.clock.uptime()
+        failed, now = self._batches.failed.of(video), self._clock.uptime()
         if failed and video in failed.whole:
             wait = failed.time + REFETCH_SECONDS[min(failed.attempts, len(REFETCH_SECONDS)) - 1] - now
             if wait > 0:
@@ -94,7 +105,7 @@ class Misses:
         if self.circle and isinstance(found, Broken | PutAway | None):
             if await self.circle.bring(video, found):
                 if not view.is_counted:
-                    self._edge.decisions.join(video, device, hit=False)
+                    self._decisions.join(video, device, hit=False)
                 view.is_counted, view.began_as_hit = True, False
                 return
             found = self.locate(video, name, view)
@@ -103,26 +114,20 @@ class Misses:
             found.fetch.playhead.steering.retry()
         elif isinstance(found, PutAway | None):
             require_allowance(self._allowance)
-            is_bare, failed = self._allowance.is_spent, self._batches.failed.of(video)
-            view.began_as_hit = False
-            if found and not is_bare:
-                self._batches.take_up(found.key, device)
-            elif failed and not is_bare:
-                self._repeat(video, device, view, failed)
+            is_bare, view.began_as_hit = self._allowance.is_spent, False
+            if not is_bare and (earlier := self._dispatcher.earlier(video)):
+                failed = self._batches.failed.of(video)
+                view.is_counted |= bool(failed and video == failed.batch.real and not found)  # a retry is no new view
+                self._dispatcher.start(earlier, device)
             elif batch := await self._draw(video, device, is_bare=is_bare):
                 view.is_counted = True
-                self._batches.start(batch, device)
-
-    def _repeat(self, video: str, device: str, view: View, failed: FailedBatch) -> None:
-        view.is_counted |= video == failed.batch.real  # trying again is no new view
-        batch = self._edge.recorder.repeat(dataclasses.replace(failed.batch, real=video))
-        self._batches.start(batch, device, () if video in failed.whole else failed.whole)
+                self._dispatcher.start(Dispatch.drawn(batch), device)
 
     async def _draw(self, video: str, device: str, *, is_bare: bool) -> Batch | None:
         """None if the video has been cached meanwhile."""
         self._batches.cache.vacate(video)
         try:
-            batch = await self._edge.decisions.view(video, device, bare=is_bare)
+            batch = await self._decisions.view(video, device, bare=is_bare)
         except WriteFailed as error:
             raise Failure(f"nothing can be fetched: {error}", 503) from None
         if is_bare:
@@ -131,12 +136,12 @@ class Misses:
             self._require_wanted(video)  # things may have changed while the batch's charges were written
         except Failure:
             if batch:
-                self._edge.decisions.withdraw(batch)
+                self._decisions.withdraw(batch)
             raise
         return batch
 
     def _require_wanted(self, video: str) -> None:
         if self._batches.is_stopping:
             raise Failure(STOPPING, 503)
-        if not self._edge.catalog.entry(video):
+        if not self._catalog.entry(video):
             raise Failure(LEFT_CATALOG, 404)

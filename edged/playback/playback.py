@@ -5,8 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from edged.background.downloads import Downloads, next_beat
+from edged.background.troubles import troubles
 from edged.config import Config
 from edged.fetch.batches.batch import BatchFetch
+from edged.fetch.batches.dispatch import Dispatcher
 from edged.fetch.batches.failed import failure_of
 from edged.fetch.batches.registry import Batches
 from edged.fetch.batches.states import BatchState
@@ -30,11 +33,20 @@ class Opened(NamedTuple):
 
 class Playback:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
-        self.edge = edge
-        self.batches = Batches(edge, config)
-        self.allowance = edge.allowance
-        self.misses = Misses(edge, config, self.batches, self.allowance)
-        self.next_episodes = NextEpisodes(edge, self.batches, self.allowance, self.misses)
+        self.catalog, self.recorder, self.clock = edge.catalog, edge.recorder, edge.clock
+        self._decisions, self._allowance, self._health = edge.decisions, edge.allowance, edge.health
+        batches = self.batches = Batches(edge, config)
+        dispatcher = self.dispatcher = Dispatcher(batches, edge.lists.queue, edge.catalog, edge.recorder)
+        hours = config.origin.background_hours
+        self.downloads = Downloads(
+            edge.lists.queue, batches, dispatcher, edge.catalog, edge.plan, edge.allowance, hours, edge.clock
+        )
+        self.misses = Misses(
+            config.players, batches, dispatcher, edge.catalog, edge.decisions, edge.allowance, edge.clock
+        )
+        self.next_episodes = NextEpisodes(
+            edge.decisions, edge.catalog, edge.cached, self.downloads, self.misses, edge.allowance
+        )
         self.connections: Counter[str] = Counter()  # by address
         self.views = Views()
         self.on_played_through: list[Callable[[str], None]] = []  # each is given the video
@@ -45,8 +57,15 @@ class Playback:
     async def expire_views(self) -> None:
         while True:
             await asyncio.sleep(EXPIRY_SECONDS)
-            self.views.expire(self.edge.clock.uptime())
+            self.views.expire(self.clock.uptime())
             self.batches.tidy()
+
+    async def run_queue(self) -> None:
+        while True:
+            self.downloads.step()
+            queue = self.downloads.queue
+            self._health.downloads = troubles(queue, self.downloads.conditions()) if queue.batches else ()
+            await next_beat()
 
     async def close(self) -> None:
         await self.next_episodes.close()
@@ -78,38 +97,22 @@ class Playback:
                     await self.misses.remedy(video, name, viewer, view, found)
         if not view.is_counted:
             view.is_counted = True
-            self.edge.decisions.join(video, viewer.address, hit=view.began_as_hit)
+            self._decisions.join(video, viewer.address, hit=view.began_as_hit)
         if not view.has_begun:
             view.has_begun = True
-            self.next_episodes.follow(video, viewer, view)
+            self.next_episodes.plan(video, viewer, view)
         self.views.hold(view, opened.source)
         view.has_segments |= name != TOP
         return opened
-
-    async def fetch_ahead(self, video: str) -> int | None:
-        """Fetch a video on public grounds, even if it is cached. Its size, or None if it failed or was not allowed.
-
-        This returns with the last byte. Waiting for the cache too would show whether it has kept the video.
-        """
-        entry = self.edge.catalog.entry(video)
-        if not entry or self.batches.is_stopping or self.allowance.is_spent:
-            return None
-        fetch = self.batches.start_ahead(video)
-        member = fetch.members[0]
-        while not member.download.is_finished:
-            await member.download.news.wait(0.25)
-            if self.allowance.is_spent:
-                fetch.stop()
-        return None if member.download.failure else member.download.body.end
 
     def _take_up_trial(self, fetch: BatchFetch, view: View) -> None:
         """The view makes the batch go on, which the provider sees. So it is no hit."""
         view.began_as_hit = False
         if fetch.life.state is BatchState.PAUSED:
-            require_allowance(self.allowance)  # or a day's trials could all run to their ends on a spent allowance
+            require_allowance(self._allowance)  # or a day's trials could all run to their ends on a spent allowance
 
     def _attend(self, source: Playable, found: Arriving, viewer: Viewer) -> Opened:
-        if not found.fetch.batch:
+        if found.fetch.is_ahead:
             return Opened(source)
         found.fetch.playhead.attend(viewer.address)
         return Opened(source, found)

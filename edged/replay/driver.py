@@ -20,7 +20,7 @@ from edged.errors import UserError
 from edged.replay.audience import Audience, Readings
 from edged.replay.circles import CircleRun, ReplayCircles
 from edged.replay.cohort import CohortRunner, InProcess
-from edged.replay.provider import BatchKind, CircleSeats, FetchedAhead, ProviderView, Sums
+from edged.replay.provider import BatchReason, CircleSeats, FetchedAhead, ProviderView, Sums
 from edged.replay.readers.trace import Trace
 from edged.replay.shard import MOST_IDLE_WINDOWS, EdgeRequests, EdgeRun, Shard, sharded
 from edged.sources.entry import Entry
@@ -53,7 +53,7 @@ class ReplayResult:
     hits: Bools  # of each request
     provider: ProviderView
     causes: Ints  # for each batch: the request that missed, or that planned it
-    kinds: Ints  # for each batch: its BatchKind
+    kinds: Ints  # for each batch: its BatchReason
     charge_counts: Ints  # for each batch
     charged: NDArray[np.int32]  # the slots charged, batch after batch
     edges: Sequence[EdgeCore]  # as they ended, in the order of trace.edge_ids
@@ -80,7 +80,7 @@ class ReplayResult:
     @property
     def scored_misses(self) -> Bools:
         """Which of the scored batches a viewer waited for."""
-        return np.asarray(self.scored_batches & (self.kinds == BatchKind.MISS))
+        return np.asarray(self.scored_batches & (self.kinds == BatchReason.MISS))
 
     @property
     def fetches_per_request(self) -> float:

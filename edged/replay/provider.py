@@ -16,7 +16,7 @@ from edged.parsing.text import spreadsheet_safe
 from edged.replay.audience import Audience
 
 
-class BatchKind(IntEnum):
+class BatchReason(IntEnum):
     """Why a batch left. The provider is not told."""
 
     MISS = 0
@@ -81,13 +81,13 @@ def circle_fetches(view: ProviderView) -> Iterator[tuple[Sequence[int], int, int
 
 
 def write_provider_log(view: ProviderView, kinds: Ints, folder: Path) -> None:
-    """`kinds` has the BatchKind of each batch."""
+    """`kinds` has the BatchReason of each batch."""
     folder.mkdir(parents=True, exist_ok=True)
     fetches = _circle_rows(view, view.circles) if view.circles else _fetch_rows(view)
     _write(folder / "fetches.csv", ("batch", "time", "edge", "video", "real"), fetches)
     _write(folder / "sums.csv", ("start", "end", "video", "value"), _sum_rows(view))
     _write(folder / "ahead.csv", ("time", "edge", "video"), _ahead_rows(view))
-    _write(folder / "run_on.csv", ("batch",), np.argwhere(kinds == BatchKind.RUN_ON).tolist())
+    _write(folder / "run_on.csv", ("batch",), np.argwhere(kinds == BatchReason.RUN_ON).tolist())
 
 
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

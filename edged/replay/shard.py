@@ -20,7 +20,7 @@ from edged.core.model import Model, Window
 from edged.core.next_episode import Plan
 from edged.errors import UserError
 from edged.replay.audience import Readings
-from edged.replay.provider import BatchKind
+from edged.replay.provider import BatchReason
 
 MOST_IDLE_WINDOWS = 8  # after so many in a row without a request, the clock skips to the next request
 
@@ -75,7 +75,7 @@ class EdgeRun:
             if plan := edge.plan_next(video, now):
                 heapq.heappush(self._due, Due(now + plan.delay, request, plan))
             if batch:
-                self._fetch(batch, BatchKind.MISS, request, now)
+                self._fetch(batch, BatchReason.MISS, request, now)
         self._send_early(until)
 
     def _send_early(self, until: float) -> None:
@@ -86,7 +86,7 @@ class EdgeRun:
                 continue
             self._reach(now)
             if early := self._request_early(plan, now):
-                self._fetch(early.batch, BatchKind.EARLY if early.is_wanted else BatchKind.RUN_ON, cause, now)
+                self._fetch(early.batch, BatchReason.EARLY if early.is_wanted else BatchReason.RUN_ON, cause, now)
                 if early.then:
                     heapq.heappush(self._due, Due(now + early.then.delay, cause, early.then))
 
@@ -108,10 +108,10 @@ class EdgeRun:
         edge.ledger.advance(now - self._now)
         self._now = now
 
-    def _fetch(self, batch: SlotBatch, kind: BatchKind, cause: int, now: float) -> None:
+    def _fetch(self, batch: SlotBatch, kind: BatchReason, cause: int, now: float) -> None:
         edge = self.edge
         offers = [(member, self._room[member]) for member in batch.members if member not in edge.cache.sizes]
-        edge.admit(offers, now, wanted=[batch.real] if kind is BatchKind.EARLY and self.keeps_early_episodes else ())
+        edge.admit(offers, now, wanted=[batch.real] if kind is BatchReason.EARLY and self.keeps_early_episodes else ())
         self.batch_times.append(now)
         self.causes.append(cause)
         self.kinds.append(kind)

@@ -1,10 +1,11 @@
-"""The household's lists. All are held in memory, and `lists.db` is made when the first item is added."""
+"""The household's lists, and the queue. All are held in memory, and `lists.db` is made when the first item is added."""
 
 import sqlite3
 from collections.abc import Iterator, Mapping
+from enum import StrEnum, auto
 from functools import partial
 from pathlib import Path
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -12,6 +13,7 @@ from sqlite_utils import Database
 
 from edged.atomic import replacing
 from edged.damage import DAMAGED
+from edged.kinds import BatchKind
 from edged.store.database import open_or_replace, shrink
 from edged.store.schema import LISTS
 from edged.store.writer import WriteFailed, WriterThread
@@ -26,14 +28,40 @@ class LaterVideo(Struct, frozen=True):
     problem: str = ""  # why its batch did not bring it
 
 
-class LaterBatch(Struct, frozen=True):
-    """A batch that Watch later has sent, until every member is whole. It outlasts its video's place on the list."""
+class QueueState(StrEnum):
+    WAITING = auto()
+    RUNNING = auto()
+    OFFLINE = auto()
+    GIVEN_UP = auto()
+    DONE = auto()  # it has left the queue
+
+
+class Cost(NamedTuple):
+    spent: int  # bytes, over all tries
+    size: int  # of the video
+
+
+class QueuedBatch(Struct, frozen=True):
+    """A batch that no player waits for, until every member is whole. It outlasts the wish for its video."""
 
     real: str
     members: tuple[str, ...]  # in the order sent
     whole: tuple[str, ...] = ()  # those that the origin has sent to their ends
     failures: int = 0
-    due: float = 0  # when it is tried again
+    due: float = 0  # when it may be tried again; 0 until a try has gone wrong
+    kind: BatchKind = BatchKind.LATER
+    state: QueueState = QueueState.WAITING
+    host: str = ""  # of its media
+    size: int = 0  # of its smallest member, if the catalog gives all sizes
+    edges: int = 0  # that joined in, if it is a circle's
+    costs: dict[str, Cost] = {}  # by member
+    problem: str = ""  # of its latest try
+
+
+class UpNext(Struct, frozen=True):
+    """An episode that an early batch has brought for a viewer."""
+
+    seconds: float  # of running, for which the cache holds on to it after a restart
 
 
 class TiedChannel(Struct, frozen=True, order=True):
@@ -125,7 +153,8 @@ class ListsFile:
         if (directory / LISTS.file).exists():
             self._opened()
         self.later = StoredList(self, "later", LaterVideo)  # by video
-        self.later_batches = StoredList(self, "later_batches", LaterBatch)  # by the batch's key
+        self.queue = StoredList(self, "later_batches", QueuedBatch)  # by the batch's key; the name is a stored format
+        self.up_next = StoredList(self, "up_next", UpNext)  # by video
         self.following = StoredList(self, "following", Follow)  # by KIND/NAME
         self.ties = StoredList(self, "ties", Tie)
         self.hidden = StoredList(self, "hidden", HiddenChannel)  # by name

@@ -12,6 +12,7 @@ from sqlite_utils import Database
 
 from edged.damage import copies_of, set_aside
 from edged.errors import UserError
+from edged.kinds import BatchKind
 from edged.store.database import PAGE_BYTES, is_damage, open_database, shrink
 from edged.store.schema import LOG
 
@@ -39,6 +40,7 @@ class Batch:
     fetched: Mapping[str, int] | None = None  # bytes, once it has ended
     failed: Collection[str] = ()
     row: int | None = None  # once it is written
+    kind: BatchKind = BatchKind.PLAY
     edges: int = 0  # that joined in, if it is a circle's; 1 where this edge catches up by itself
 
 

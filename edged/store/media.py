@@ -95,8 +95,15 @@ class MediaStore:
             return None
         return StoredVideo(file, layout) if os.fstat(file.descriptor).st_size == layout.size else None
 
+    def free(self) -> int:
+        """The bytes that videos may still take. None of a disk that cannot be asked."""
+        try:
+            return shutil.disk_usage(self._directory).free - _RESERVE
+        except OSError:
+            return 0
+
     def has_room(self, size: int) -> bool:
-        return shutil.disk_usage(self._directory).free >= size + _RESERVE
+        return self.free() >= size
 
     def commit(self, video: str, stored: StoredVideo, draft: Path) -> None:
         """Make the video at `draft` durable under its final name. This waits for the disk."""

@@ -15,6 +15,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from edged.atomic import replacing
+from edged.kinds import BatchKind
 from edged.state_files import UNFINISHED_FOLDER
 from edged.store.media import MediaFile
 
@@ -50,11 +51,12 @@ class SavedBatch(msgspec.Struct, frozen=True):
     real: str
     members: list[SavedMember]  # in the order sent
     is_committed: bool
-    has_ended: bool  # in a failure, so that only a viewer takes it up again
+    has_ended: bool  # in a failure, so that the queue does not take it for one that was cut short
     positions: list[Annotated[float, msgspec.Meta(ge=0, le=1)]]  # of its seeks
     began: float | None = None  # Unix seconds
     visited: dict[str, list[Offset]] = {}  # by video: the stretches that players have read, in the playhead's units
     edges: int = 0  # that joined in, if it is a circle's
+    kind: BatchKind = BatchKind.PLAY
 
     @property
     def size(self) -> int:
@@ -76,7 +78,9 @@ class UnfinishedStore:
         batches = {}
         for path in self._directory.glob("*.batch"):
             with contextlib.suppress(OSError, ValueError, msgspec.DecodeError):
-                batches[path.stem] = msgspec.json.decode(path.read_bytes(), type=SavedBatch)
+                batch = msgspec.json.decode(path.read_bytes(), type=SavedBatch)
+                # A record from before batches had kinds shows a circle's by its edges alone.
+                batches[path.stem] = msgspec.structs.replace(batch, kind=BatchKind.CIRCLE) if batch.edges else batch
         named = {member.draft for batch in batches.values() for member in batch.members}
         named |= {f"{key}.batch" for key in batches}
         self._remove(p.name for p in self._directory.glob("*") if _OWN_NAME.fullmatch(p.name) and p.name not in named)

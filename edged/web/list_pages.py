@@ -23,7 +23,7 @@ class FollowOffer(NamedTuple):
 
 async def later_page(visit: Visit) -> Filled:
     later = visit.lists.later
-    standings = later.standings()
+    standings = later.standings.all()
     rows = [row for each in standings if (row := visit.index.row_of(each.video)) is not None]
     cards = {card.video.id: card for card in await visit.cards.videos(rows)}
     return "later", {"standings": standings, "cards": cards, "size": later.size(), "room": later.room()}

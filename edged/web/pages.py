@@ -209,7 +209,7 @@ async def _watch(visit: Visit) -> Filled:
         "captions": [(each.language, caption_path(video.id, number)) for number, each in enumerate(captions)],
         "site": site_of(visit.request),
         "up_next": up_next,
-        "standing": visit.lists.later.standing(video.id),
+        "standing": visit.lists.later.standings.of(video.id),
         "heading": heading,
         "cards": await visit.cards.videos(others[:SHELF_SIZE].tolist()),
     }

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from edged.circle import backlog
+from edged.background import queue
 from edged.circle.plays import CirclePlays
 from edged.daemon.status import summarise
 from edged.daemon.status_text import render
@@ -217,7 +217,7 @@ async def test_an_edge_catches_up_on_a_video_that_comes_into_its_catalog_late(ho
 
 
 async def test_an_origin_that_fails_one_edge_learns_nothing_from_what_follows(trio, monkeypatch):
-    monkeypatch.setattr(backlog, "RETRY_SECONDS", (1,))
+    monkeypatch.setattr(queue, "RETRY_SECONDS", (1,))
     await begin(trio)
     for video, failing in ("a", trio[0]), ("b", trio[1]):  # the watcher's, and another's
         failing.origin.faults[video] = status(403)
@@ -232,7 +232,7 @@ async def test_an_origin_that_fails_one_edge_learns_nothing_from_what_follows(tr
 
 
 async def test_a_viewer_can_try_again_what_failed_everywhere(trio, monkeypatch):
-    monkeypatch.setattr(backlog, "RETRY_SECONDS", ())
+    monkeypatch.setattr(queue, "RETRY_SECONDS", ())
     await begin(trio)
     for edge in trio:
         edge.origin.faults["clip"] = status(403)

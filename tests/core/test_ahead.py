@@ -71,10 +71,10 @@ def test_without_sizes_the_first_video_shows_whether_a_source_fits(size, fetched
     assert len(drain(new_edge("all", 50, 1000, size=np.zeros(50, np.int64)), size=size)) == fetched
 
 
-def test_new_videos_are_fetched_newest_first_once_released_and_again_only_if_they_failed():
+def test_new_videos_are_fetched_newest_first_once_released_and_again_only_if_they_were_lost():
     edge = new_edge("new", 4, 10, released=np.array([-30, -2, -1, 3]) * DAY)
     assert drain(edge) == [2, 1]
-    edge.ahead.give_back(1)
+    edge.ahead.lose([1])
     assert drain(edge, 2 * DAY) == [1]
     assert drain(edge, 3 * DAY) == [3]
 

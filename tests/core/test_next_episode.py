@@ -11,7 +11,7 @@ from edged.core.next_episode import draw_delay
 from edged.core.randomness import RandomGenerator
 from edged.replay.audit.attack import audit_replay
 from edged.replay.driver import ReplayOptions, replay
-from edged.replay.provider import BatchKind, write_provider_log
+from edged.replay.provider import BatchReason, write_provider_log
 from edged.replay.readers.trace import TraceOptions, read_traces
 from tests.core.shows import new_edge, shows
 
@@ -104,7 +104,7 @@ def test_replay_stays_one_episode_ahead_of_a_viewer_who_stays_and_counts_those_b
     result = replay(trace, shows([10] * 40), ReplayOptions(cache="50"))
     view = result.provider
     assert [view.video_ids[slot] for slot in view.videos[view.real]] == ["s000e01", "s000e02", "s000e03", "film"]
-    assert result.kinds.tolist() == [BatchKind.MISS, BatchKind.EARLY, BatchKind.EARLY, BatchKind.MISS]
+    assert result.kinds.tolist() == [BatchReason.MISS, BatchReason.EARLY, BatchReason.EARLY, BatchReason.MISS]
     assert 180 < view.times[1] - 10**9 < 1400 < 1580 < view.times[2] - 10**9 < 2800
     assert result.hits.tolist() == [False, True, True, False, True]
     assert result.fetches_per_request == 4

@@ -17,7 +17,7 @@ from edged.live.edge import open_edge
 from edged.playback import next_episodes
 from edged.playback.app import PLAYBACK
 from edged.replay.driver import ReplayOptions, replay
-from edged.replay.provider import BatchKind
+from edged.replay.provider import BatchReason
 from edged.replay.readers.trace import TraceOptions, read_traces
 from tests.rigs.daemons import GeneratedOrigin
 from tests.support.catalogs import parse_catalog
@@ -142,6 +142,6 @@ async def test_both_send_the_same_early_batches_at_the_same_moments(tmp_path, mo
         entries = [msgspec.structs.replace(entry, **episodes.get(entry.id, {})) for entry in plain]
         hits, edge = await drive(config, entries, trace, monkeypatch)
     expected = check_against_replay(config, entries, trace, origin, hits, edge)
-    assert set(expected.kinds) == set(BatchKind)
+    assert set(expected.kinds) == set(BatchReason)
     times = [time for (time,) in query(config.state_dir, "SELECT time FROM batches ORDER BY id")]
     assert times == pytest.approx(expected.provider.times, abs=0.001, rel=0)

@@ -3,8 +3,6 @@ import time
 
 import pytest
 
-from edged.daemon.ahead import fetch_next
-from edged.lists import household, later_batches
 from edged.live.catalog_index import Catalog
 from edged.web.routes import LISTS
 from tests.playback.conftest import edge, origin, scaled_down
@@ -32,18 +30,18 @@ class Home:
         return await self.put(path, status, "DELETE")
 
     def stages(self):
-        return {each.video: each.stage.name for each in self.lists.later.standings()}
+        return {each.video: each.stage.name for each in self.lists.later.standings.all()}
 
     async def settled(self):
         """Wait until every video of Watch later has had its batch, and all of those have ended."""
         stored = self.edge.live.lists
         await self.edge.until(
-            lambda: all(item.is_served for item in stored.later.values()) and not stored.later_batches
+            lambda: all(item.is_served for item in stored.later.values()) and self.edge.queue_is_idle()
         )
         await self.beats()
 
     async def beats(self):
-        await asyncio.sleep(8 * household.BEAT_SECONDS)
+        await asyncio.sleep(8 * downloads.BEAT_SECONDS)
 
     def upload(self, channel, number, size=2000, days_old=0.0):
         video = f"{channel}{number}"
@@ -62,8 +60,7 @@ class Home:
     async def sync(self):
         """Take in the catalog, and fetch ahead until nothing more can be."""
         await self.publish()
-        while await fetch_next(self.edge.live, self.edge.playback.fetch_ahead):
-            await self.edge.playback.batches.idle()
+        await self.edge.fetch_planned()
 
     def take_log(self):
         log, self.edge.origin.log = self.edge.origin.log, []
@@ -78,8 +75,10 @@ class Home:
 
 @pytest.fixture
 def home(edge, monkeypatch):
-    monkeypatch.setattr(household, "BEAT_SECONDS", 0.01)
-    monkeypatch.setattr(later_batches, "RETRY_SECONDS", (0.02, 0.02))
+    monkeypatch.setattr(downloads, "BEAT_SECONDS", 0.01)
+    monkeypatch.setattr("edged.background.queue.RETRY_SECONDS", (0.02, 0.02))
+    monkeypatch.setattr("edged.background.queue.OUTAGE_SECONDS", (0.02,))
+    monkeypatch.setattr("edged.background.queue.HOLD_SECONDS", (0,))
     monkeypatch.setattr("edged.fetch.batches.uplink.LULL_SECONDS", 0)
     return Home(edge)
 

@@ -7,9 +7,8 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from edged.daemon import ahead
+from edged.background import ahead
 from edged.store.forget import forget
-from edged.units import Hours
 from tests.support.origin import status, times
 
 CHANNELS = "abcdefghijklmnop"
@@ -124,13 +123,13 @@ async def test_old_videos_that_a_sync_finds_late_are_no_uploads_and_undated_ones
 async def test_uploads_wait_for_the_background_hours(edge, home, origin, monkeypatch):
     monkeypatch.setattr(ahead, "CHECK_SECONDS", 0.01)
     home.add_channels("abcde")
-    await edge.start()
+    await edge.start(origin={"background_hours": "13:00-14:00"})
     await home.put("/following/a")
     home.upload("b", 3)
     await home.publish()
     tomorrow = time.localtime(time.time() + 86400)[:3]
     edge.live.clock.now = lambda: time.mktime((*tomorrow, 12, 0, 0, 0, 0, -1))
-    job = asyncio.create_task(ahead.fetch_ahead(edge.live, edge.playback.fetch_ahead, Hours.parse("13:00-14:00")))
+    job = asyncio.create_task(ahead.fetch_ahead(edge.live.plan, edge.playback.downloads))
     await home.beats()
     assert origin.log == []
     edge.live.clock.now = lambda: time.mktime((*tomorrow, 13, 0, 0, 0, 0, -1))

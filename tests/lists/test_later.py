@@ -38,7 +38,7 @@ async def test_a_failing_member_is_tried_again_alike_whichever_is_wanted(edge, h
     edge.add_five(5000)
 
     async def fail_in_some_batches(*asked):
-        (batch,) = edge.live.lists.later_batches.values()
+        (batch,) = edge.live.lists.queue.values()
         return await (status(403) if batch.failures < failures else behave)(*asked)
 
     origin.faults["b"] = fail_in_some_batches
@@ -106,23 +106,27 @@ async def test_the_next_batch_waits_for_the_last_member_and_not_for_the_wanted_o
     second = min(set(edge.entries) - origin.paths())
     await home.put(f"/later/{second}")
     await home.beats()
-    assert (len(origin.paths()), home.stages()[second]) == (5, "AWAITS_LINK")
+    assert (len(origin.paths()), home.stages()[second]) == (5, "LINK")
     release.set()
     await home.settled()
     assert (len(origin.paths()), set(home.stages().values())) == (10, {"READY"})
 
 
 async def test_an_outage_costs_one_batch_and_not_the_whole_queue(edge, home, origin, monkeypatch):
-    monkeypatch.setattr("edged.lists.later_batches.RETRY_SECONDS", (600, 600))
+    monkeypatch.setattr("edged.background.queue.HOLD_SECONDS", (600,))
     for number in range(30):
         edge.add(f"v{number}", 2000)
         origin.faults[f"v{number}"] = status(403)
     await edge.start()
     for video in edge.entries:
         await home.put(f"/later/{video}")
-    await edge.until(lambda: home.stages()["v0"] == "AWAITS_RETRY")
-    await home.beats()
-    assert len(origin.paths()) == 5
+    await edge.until(lambda: len(origin.log) > 5 * 3 * 5)  # more tries than a failing video gets
+    (batch,) = edge.live.lists.queue.values()
+    assert (len(origin.paths()), batch.failures, set(home.stages().values())) == (5, 0, {"OUTAGE"})
+    assert [(trouble.state, trouble.count) for trouble in edge.live.health.downloads] == [("offline", 1)]
+    origin.faults.clear()
+    await home.settled()
+    assert (set(home.stages().values()), edge.live.health.downloads) == ({"READY"}, ())
 
 
 async def test_a_video_that_the_cache_declined_is_kept_from_the_batch_that_is_running(edge, home, origin, scaled_down):
@@ -164,11 +168,11 @@ async def test_it_waits_for_the_hours_and_for_the_allowance_and_never_goes_bare(
     set_clock(1, 6)
     await home.put("/later/a")
     await home.beats()
-    assert home.stages() == {"a": "AWAITS_HOURS"}
+    assert home.stages() == {"a": "HOURS"}
     set_clock(3, 2)
     edge.live.allowance.spend(1)
     await home.beats()
-    assert (home.stages(), origin.log) == ({"a": "AWAITS_ALLOWANCE"}, [])
+    assert (home.stages(), origin.log) == ({"a": "ALLOWANCE"}, [])
     set_clock(5, 23)
     await home.settled()
     assert (home.stages(), origin.paths()) == ({"a": "READY"}, set("abcde"))
@@ -200,7 +204,7 @@ async def test_a_video_of_unknown_size_that_does_not_fit_is_fetched_once(edge, h
     await edge.start(cache_size=3000)
     await home.put("/later/a")
     await home.settled()
-    assert ("no room" in home.lists.later.standing("a").problem, sent(origin)) == (True, [5000] * 5)
+    assert ("no room" in home.lists.later.standings.of("a").problem, sent(origin)) == (True, [5000] * 5)
 
 
 async def test_a_followed_upload_gets_no_batch_of_its_own(edge, home, origin):

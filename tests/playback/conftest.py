@@ -6,16 +6,21 @@ import aiohttp
 import pytest
 from yarl import URL
 
+from edged.background.ahead import fetch_next
 from edged.config import load_config
 from edged.core.randomness import RandomGenerator
 from edged.daemon.app import build_app
 from edged.fetch.batches import batch, life, seeks
+from edged.fetch.batches.dispatch import Dispatch
 from edged.fetch.members import member, schedule
 from edged.fetch.origin import backoff
+from edged.kinds import BatchKind
 from edged.live.edge import open_edge
 from edged.playback import misses
 from edged.playback.app import PLAYBACK, listening
 from edged.sources.entry import Entry
+from edged.store.lists import QueueState
+from edged.store.log import Batch
 from edged.store.reader import read_state
 from tests.playback.films import CHUNK
 from tests.support.origin import FaultyOrigin
@@ -67,6 +72,21 @@ class Edge:
         response = await self.get(f"/v/{video}", **headers)
         await self.playback.batches.idle()
         return response
+
+    async def fetch_planned(self):
+        """Fetch ahead until nothing more can be."""
+        while await fetch_next(self.live.plan, self.playback.downloads):
+            await self.until(lambda: not any(fetch.is_ahead for fetch in self.playback.batches._live))
+
+    async def fetch_ahead(self, video):
+        """As if the plan had named it. Gives its size with the last byte, or None."""
+        batch = Batch(0, (video,), video, (), "repeat", kind=BatchKind.AHEAD)
+        download = self.playback.downloads.send(BatchKind.AHEAD, Dispatch.drawn(batch)).members[0].download
+        await self.until(lambda: download.is_finished)
+        return None if download.failure else download.body.end
+
+    def queue_is_idle(self):
+        return all(batch.state is QueueState.GIVEN_UP for batch in self.live.lists.queue.values())
 
     def media_bytes(self):
         return sum(path.stat().st_size for path in self.state.glob("media/*.data"))

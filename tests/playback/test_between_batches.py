@@ -87,7 +87,7 @@ async def test_a_sampled_video_is_cached_like_its_decoys_when_another_fetch_brin
     await edge.start()
     await sample(edge, "a")
     for video in "ab":
-        await edge.playback.fetch_ahead(video)
+        await edge.fetch_ahead(video)
     await edge.until(lambda: set(edge.live.cached.sizes()) == {"a", "b"})
 
 
@@ -121,7 +121,7 @@ async def test_a_fetch_ahead_is_written_and_synced_whether_or_not_it_is_kept(edg
         await edge.play("a")
     synced, may_sync = [], threading.Event()
     monkeypatch.setattr(os, "fsync", lambda file: (may_sync.wait(30), synced.append(os.fstat(file).st_size)))
-    assert (await edge.playback.fetch_ahead("a"), synced) == (5000, [])  # the next one need not wait for the disk
+    assert (await edge.fetch_ahead("a"), synced) == (5000, [])  # the next one need not wait for the disk
     may_sync.set()
     await edge.playback.batches.idle()
     assert 5000 in synced

@@ -74,11 +74,10 @@ async def test_asking_for_a_cold_videos_captions_starts_nothing(edge, origin, mo
     assert ((await edge.get(caption_path("a", 0))).status, origin.log, edge.totals()["requests"]) == (404, [], 0)
 
 
-async def test_a_video_is_fetched_ahead_alone_whether_cached_or_not_and_within_the_allowance(edge, origin):
+async def test_a_video_is_fetched_ahead_alone_whether_cached_or_not_and_counts_against_the_allowance(edge, origin):
     data = edge.add("a", 1000, size=1000)
-    edge.add("b", 1000, size=1000)
-    await edge.start(origin={"daily_decoy_allowance": 2500})
-    assert [await edge.playback.fetch_ahead(video) for video in ("a", "a", "b", "unknown")] == [1000, 1000, None, None]
+    await edge.start()
+    assert [await edge.fetch_ahead("a") for _ in range(2)] == [1000, 1000]
     assert ((await edge.get("/v/a")).body, [exchange.path for exchange in origin.log]) == (data, ["a", "a"])
     assert (edge.live.allowance.used_today(), await edge.query("SELECT * FROM batches")) == (2000, [])
 
@@ -91,7 +90,7 @@ async def test_fetching_ahead_waits_for_a_batch(edge, origin, monkeypatch):
     await edge.start(policy="lru")
     play = asyncio.create_task(edge.get("/v/a"))
     await edge.until(lambda: origin.log)
-    ahead = asyncio.create_task(edge.playback.fetch_ahead("b"))
+    ahead = asyncio.create_task(edge.fetch_ahead("b"))
     await asyncio.sleep(0.1)  # time for it to begin, if it could
     assert origin.paths() == {"a"}
     release.set()
@@ -104,7 +103,7 @@ async def test_a_viewer_does_not_show_in_a_fetch_ahead_and_gets_a_batch_if_it_is
     data, release = edge.add("a", 3 * CHUNK), asyncio.Event()
     origin.faults["a"] = times(1, held_until(release), after=1)
     await edge.start()
-    ahead = asyncio.create_task(edge.playback.fetch_ahead("a"))
+    ahead = asyncio.create_task(edge.fetch_ahead("a"))
     await edge.until(lambda: len(origin.log) == 2)
     assert ((await edge.get("/v/a", Range="bytes=0-9")).body, len(origin.log)) == (data[:10], 2)
     assert (await edge.get("/v/a", Range="bytes=-9")).body == data[-9:]

@@ -13,7 +13,6 @@ from types import SimpleNamespace
 import pytest
 
 from edged.core.edge import EdgeCore, SlotBatch
-from edged.daemon.ahead import fetch_next
 from edged.fetch.batches import life, playhead
 from edged.live.catalog_index import Catalog
 from tests.playback.conftest import Edge
@@ -147,8 +146,7 @@ class Twin:
     async def sync(self, _, listed):
         self._list(listed)
         await self.edge.live.updates.set_catalog(Catalog(list(self.edge.entries.values())))
-        while await fetch_next(self.edge.live, self.edge.playback.fetch_ahead):
-            pass
+        await self.edge.fetch_planned()
 
     async def play(self, members, reals, start, stop, broken):
         video, self._members, self._reals = reals[self.number], members, reals

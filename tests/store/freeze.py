@@ -22,7 +22,7 @@ from edged.federation.keys import Identity
 from edged.sources.entry import Caption, Entry
 from edged.state_files import MEDIA_FOLDER
 from edged.store.counts import Reading
-from edged.store.lists import Follow, FollowStart, HiddenChannel, LaterBatch, LaterVideo, Position, Tie, TiedChannel
+from edged.store.lists import Follow, FollowStart, HiddenChannel, LaterVideo, Position, QueuedBatch, Tie, TiedChannel
 from edged.store.thumbnails import ThumbnailRecord, ThumbnailStore, key_of
 from edged.store.unfinished import SavedBatch, SavedMember, SavedPart, UnfinishedStore, new_key
 from tests.support.live_edge import START, Bench
@@ -54,7 +54,7 @@ async def add_lists(lists, now):
     channel = TiedChannel("", "Channel 7", False, "film-007")
     items = {
         "later": ("film-032", LaterVideo(now, True, "made up")),
-        "later_batches": (new_key(), LaterBatch("film-032", ("film-033", "film-032"), ("film-033",), 1, now)),
+        "queue": (new_key(), QueuedBatch("film-032", ("film-033", "film-032"), ("film-033",), 1, now)),
         "ties": ("tie", Tie((channel,), 0)),
         "following": ("channel/Channel 7", Follow("channel", "Channel 7", {"tie": FollowStart(now, 40)})),
         "hidden": ("Channel 8", HiddenChannel(now)),

@@ -72,7 +72,7 @@ async def test_version_3_also_keeps_the_lists_dead_videos_and_the_circle(tmp_pat
     async with bench.open() as edge:
         assert edge.catalog.dead.avoided(knew["now"]) == {"film-034"}
         for name, items in knew["lists"].items():
-            ((key, item),) = getattr(edge.lists, name).items()
+            ((key, item),) = getattr(edge.lists, name.replace("later_batches", "queue")).items()
             assert item == msgspec.convert(items[key], type(item))
     assert pinned_circle(bench.directory).fingerprint == knew["circle"]["fingerprint"]
     assert MinutesFile(bench.directory).minutes == msgspec.convert(knew["circle"]["minutes"], Minutes)

@@ -8,6 +8,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
+from typing import NamedTuple
 
 from edged.fetch.batches import life
 from edged.fetch.batches.cache import MediaCache
@@ -22,7 +23,11 @@ from edged.fetch.failures import STOPPING, TOLD_TO_WAIT, Changed, Failure, Gone,
 from edged.fetch.members.member import Member
 from edged.fetch.members.transfer import fetch_member, touch
 from edged.fetch.origin import backoff
-from edged.live.edge import LiveEdge
+from edged.kinds import BatchKind
+from edged.live.allowance import Allowance
+from edged.live.catalog import LiveCatalog
+from edged.live.clock import Clock
+from edged.live.recorder import Recorder
 from edged.pulse import Pulse
 from edged.store.log import Batch
 
@@ -31,30 +36,44 @@ TICK_SECONDS = 0.25
 logger = logging.getLogger(__name__)
 
 
+class Surroundings(NamedTuple):
+    """What all batches share."""
+
+    cache: MediaCache
+    link: Uplink
+    catalog: LiveCatalog
+    recorder: Recorder
+    allowance: Allowance
+    clock: Clock
+
+
 class BatchFetch:
     """It is the `Steering` of those who want it, and the `Conductor` of its members."""
 
-    def __init__(
-        self, key: str, batch: Batch | None, members: Sequence[Member], edge: LiveEdge, cache: MediaCache, link: Uplink
-    ) -> None:
-        """Without `batch`, the one member is fetched ahead. `key` names its record."""
+    def __init__(self, key: str, batch: Batch, members: Sequence[Member], around: Surroundings) -> None:
+        """`key` names its record."""
         self.key, self.batch, self.members = key, batch, members
-        self.began = edge.clock.now()  # or earlier, if it was put away in between
+        self.kind, self.is_ahead = batch.kind, batch.kind is BatchKind.AHEAD
+        self.began = around.clock.now()  # or earlier, if it was put away in between
         self.device = ""  # the address of its latest player
-        self._edge, self._disk, self._link = edge, cache.disk, link
+        self.is_queued = False  # the queue sees it through
+        self.pauses_at = -math.inf  # what is left of the allowance when it stops
+        self.ended = asyncio.Event()  # and all that follows from that has been noted
+        self._disk, self._link, self._catalog = around.cache.disk, around.link, around.catalog
+        self._recorder, self._allowance = around.recorder, around.allowance
         self._loop = asyncio.get_running_loop()
         self.life = BatchLife(self._loop.time())
-        self.placement = Placement(members, self.life, cache, self.review, writes_all=batch is None)
+        self.placement = Placement(members, self.life, around.cache, self.review, writes_all=self.is_ahead)
         self.playhead = Playhead(self)
         self.pacing: Pacing = self.life
         self.change = Pulse()
         self.wanted_at, self.retried_at = self._loop.time(), -math.inf
-        self._viewers = order(0 if batch else math.inf)
+        self._viewers = order(0)
         self._seeks = SeekGate(members, self._move_all)
         self._fetched: Counter[str] = Counter()
         self._tasks: dict[asyncio.Task[None], Member] = {}
         self._timers: dict[str, asyncio.TimerHandle] = {}
-        if batch:
+        if not self.is_ahead:
             self.placement.watch(batch.real)
 
     def go_on(self, viewers: Viewers, device: str = "") -> None:
@@ -76,10 +95,10 @@ class BatchFetch:
         if not self.life.is_running:
             return
         self._report()
-        self.batch, self._fetched = self.batch and self._edge.recorder.repeat(self.batch), Counter()
+        self.batch, self._fetched = self._recorder.repeat(self.batch), Counter()
         self.retried_at = self._loop.time()
         for member in self.members:
-            failure = member.download.failure
+            failure, member.ration.is_limited = member.download.failure, False
             if failure and (isinstance(failure, Changed | Unsupported) or not self.is_worth_saving):
                 self.start_over(member, failure)
             elif failure or member.download.failed_parts():
@@ -93,7 +112,7 @@ class BatchFetch:
 
     @property
     def priority(self) -> Priority:
-        return self.life.priority if self.batch else Priority.AHEAD
+        return Priority.AHEAD if self.is_ahead else self.life.priority
 
     @property
     def size(self) -> int:
@@ -102,8 +121,8 @@ class BatchFetch:
 
     @property
     def is_worth_saving(self) -> bool:
-        """Whether its bytes outlast a failure or a restart. Those of a small batch are not worth the writes."""
-        return self.batch is not None and not self.life.is_small
+        """Whether its bytes outlast a failure or a restart. For a small one, only the queue's tries are worth it."""
+        return self.is_queued or not self.life.is_small
 
     @property
     def is_in_background(self) -> bool:
@@ -207,22 +226,21 @@ class BatchFetch:
 
     def _count_cost(self, member: Member, size: int) -> None:
         """The allowance takes the decoys' share of every member's bytes. The decoys' own would give the real size."""
-        if self.batch and self.batch.edges:  # each edge takes the others' share, whoever's view it is
-            others = round(size * (1 - 1 / self.batch.edges)) or size
-            self._edge.recorder.fetched_unplayed(others)
-            self._edge.allowance.spend(others)
-            return
-        share = 1 - 1 / len(self.members) if self.batch else 1
-        is_played = self.batch and self.device and member.video == self.batch.real  # and so counts among `miss_bytes`
-        self._edge.recorder.fetched_unplayed(0 if is_played else size)
-        self._edge.allowance.spend(round(share * size))
+        if self.kind is BatchKind.CIRCLE:  # each edge takes the others' share, whoever's view it is
+            share = unplayed = round(size * (1 - 1 / self.batch.edges)) or size
+        else:
+            share = size if self.is_ahead else round(size * (1 - 1 / len(self.members)))
+            unplayed = 0 if self.device and member.video == self.batch.real else size  # or else among `miss_bytes`
+        self._recorder.fetched_unplayed(unplayed)
+        self._allowance.spend(share)
+        if self.is_ahead and self._allowance.left() <= self.pauses_at:
+            self.stop()
 
     def _report(self) -> None:
         """Bring the request log up to date."""
-        if self.batch:
-            failures = {member.video: member.download.failure for member in self.members}
-            failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
-            self._edge.recorder.finish(self.batch, self._fetched, failed)
+        failures = {member.video: member.download.failure for member in self.members}
+        failed = [video for video, failure in failures.items() if failure and str(failure) != STOPPING]
+        self._recorder.finish(self.batch, self._fetched, failed)
 
     def _is_within_horizon(self, member: Member) -> bool:
         return self.life.has_committed or (reached := member.reached()) == math.inf or self.life.allows(reached)
@@ -233,13 +251,13 @@ class BatchFetch:
             await self._keep_embargo(member)
             await fetch_member(member, self)
             failure = None
-            self._edge.catalog.dead.clear(member.video)
+            self._catalog.dead.clear(member.video)
         except Failure as error:
             failure = error.copy()
             if failure.retry_after:
                 self._link.set_embargo(member.video, failure.retry_after)
             if isinstance(failure, Gone):
-                self._edge.catalog.report_dead(member.video)
+                self._catalog.report_dead(member.video)
         except Exception:  # a fault in one member must not show in the traffic of the others
             logger.exception("A fetch ended unexpectedly")
             failure = Failure("the edge could not read the origin's answer")
@@ -251,7 +269,7 @@ class BatchFetch:
 
     async def _keep_embargo(self, member: Member) -> None:
         if (wait := self._link.embargo(member.video)) > backoff.MAX_RETRY_AFTER:
-            raise Failure(TOLD_TO_WAIT, 502, wait)
+            raise Failure(TOLD_TO_WAIT, 502, wait, is_outage=True)
         if wait:
             member.client.caller.quiet_since = self._loop.time()
             await asyncio.sleep(wait)

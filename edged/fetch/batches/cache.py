@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import OrderedDict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from edged.fetch.members.body import Body, Disk
@@ -46,11 +46,11 @@ class MediaCache:
             self._drop(video)
         return stored
 
-    def reserve(self, sizes: Mapping[Member, int], wanted: Collection[str]) -> set[Member]:
+    def reserve(self, sizes: Mapping[Member, int]) -> set[Member]:
         """Offer members together, and return those that get room. A reservation that one had is replaced."""
         pinned = {other.video for other in self._reserved if other not in sizes}
         offered = [member for member in sizes if member.video not in pinned and member.video not in self._index]
-        kept, evicted = self._index.admit({member.video: sizes[member] for member in offered}, pinned, wanted)
+        kept, evicted = self._index.admit({member.video: sizes[member] for member in offered}, pinned)
         for video in evicted:
             self._drop(video)
         for member in offered:
@@ -74,20 +74,33 @@ class MediaCache:
             self.release(member)
         self._index.drop(video)
 
-    def find_room(self, member: Member, size: int, *, may_evict: bool) -> bool:
-        """Whether the disk can take a member of this size. It may be smaller than the cache: then the oldest go."""
+    def find_room(self, member: Member, size: int, *, is_watched: bool) -> bool:
+        """Whether the disk can take a member of this size.
+
+        The disk may be smaller than the cache. The oldest videos then make way for one that is watched or promised.
+        """
         needed = size - member.download.body.arrived.count()
         for other, reserved in self._reserved.items():
             needed += 0 if other is member else reserved - other.download.body.arrived.count()
         if self._store.has_room(needed):
             return True
         oldest_first = self._index.spare()
+        may_evict = is_watched or self._index.is_promised(member.video)
         if not may_evict or not self._store.has_room(needed - sum(oldest_first.values())):
             return False
         for video in oldest_first:
             if not self._store.has_room(needed):
                 self._drop(video)
         return True
+
+    def room(self) -> int:
+        """The bytes that the disk could take if the cache were empty."""
+        return self._store.free() + self._index.used
+
+    def was_short_of_room(self, members: Sequence[Member]) -> bool:
+        """Whether the disk has kept one of them out, or would have if the cache had wanted it."""
+        bodies = [member.download.body for member in members]
+        return any(body.has_lacked_room for body in bodies) or max(body.end for body in bodies) > self._store.free()
 
     def open_draft(self, body: Body) -> None:
         try:

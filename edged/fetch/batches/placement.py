@@ -39,7 +39,6 @@ class Placement:
         self._review, self._writes_all = review, writes_all
         self.is_settled = False
         self._watched: set[str] = set()
-        self._wanted: set[str] = set()
         self._unheard = set(members)
         self._offered = asyncio.Event()  # or never to be
         self._timer = asyncio.get_running_loop().call_later(SETTLE_SECONDS, self._settle)
@@ -47,10 +46,6 @@ class Placement:
     def watch(self, video: str) -> None:
         """Its bytes are kept for its viewer, even if the cache declines them."""
         self._watched.add(video)
-
-    def want(self, video: str) -> None:
-        """Somebody will watch it soon, so the cache keeps it if it fits at all."""
-        self._wanted.add(video)
 
     def keep(self, member: Member) -> None:
         """It has become wanted for later, so it is offered again if the cache has declined it."""
@@ -135,7 +130,7 @@ class Placement:
         return storage in (Storage.WAITING, Storage.DRAFT)
 
     def _offer(self, sizes: dict[Member, int]) -> None:
-        reserved = self._cache.reserve(sizes, self._wanted)
+        reserved = self._cache.reserve(sizes)
         for member, size in sizes.items():
             body, is_accepted = member.download.body, member in reserved
             if body.storage is not Storage.RESERVED and (is_accepted or self._is_needed(member)):
@@ -147,10 +142,7 @@ class Placement:
     def _provide(self, member: Member, size: int) -> bool:
         """Give it a draft if it has none. Returns whether the disk has room for all of it."""
         body = member.download.body
-        try:
-            has_room = self._cache.find_room(member, size, may_evict=member.video in self._watched)
-        except OSError:
-            has_room = False
+        has_room = self._cache.find_room(member, size, is_watched=member.video in self._watched)
         if body.storage is Storage.WAITING and has_room:
             self._cache.open_draft(body)
         elif body.storage is Storage.WAITING:

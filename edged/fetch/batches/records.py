@@ -5,7 +5,7 @@ Whether a batch is remembered, and for how long, depends on what the origin has 
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container
 
 import msgspec
 
@@ -16,6 +16,8 @@ from edged.fetch.members import saving
 from edged.fetch.members.member import Member
 from edged.fetch.members.storage import IN_DRAFT, Storage
 from edged.fetch.urls import TOP
+from edged.kinds import BatchKind
+from edged.live.clock import Clock
 from edged.store.unfinished import SavedBatch, SavedMember
 
 MAX_RECORDS = 64
@@ -27,18 +29,22 @@ logger = logging.getLogger(__name__)
 
 
 class BatchRecords:
-    def __init__(self, cache: MediaCache, now: Callable[[], float]) -> None:
-        self._disk, self._store, self._now = cache.disk, cache.unfinished, now
+    def __init__(self, cache: MediaCache, clock: Clock) -> None:
+        self._disk, self._store, self._clock = cache.disk, cache.unfinished, clock
         self.put_away: dict[str, SavedBatch] = {}  # by key, oldest first; the batches in memory are not among them
 
     async def load(self) -> None:
         self.put_away = await asyncio.to_thread(self._store.load)
 
-    def holding(self, video: str) -> Iterator[tuple[str, SavedBatch]]:
-        """The batches in which the video can go on. It cannot if its bytes were thrown away."""
-        for key, batch in self.put_away.items():
-            if any(m.video == video and (not m.parts or self._store.has_draft(m)) for m in batch.members):
-                yield key, batch
+    def holding(self, video: str) -> list[tuple[str, SavedBatch]]:
+        """The batches in which a play can go on, the oldest first. It cannot if the video's bytes were thrown away."""
+        holding = [
+            (key, batch)
+            for key, batch in self.put_away.items()
+            if batch.kind is not BatchKind.AHEAD
+            and any(m.video == video and (not m.parts or self._store.has_draft(m)) for m in batch.members)
+        ]
+        return sorted(holding, key=lambda pair: pair[1].began or pair[1].time)
 
     def restore(self, fetch: BatchFetch) -> None:
         """Give a new fetch the progress of the record with its key, which is no longer put away."""
@@ -51,7 +57,7 @@ class BatchRecords:
         fetch.began = saved.began or saved.time
         fetch.playhead.restore(saved.positions, saved.visited)
 
-    async def follow(self, fetch: BatchFetch, running: "asyncio.Task[None]", tidy: Callable[[], None]) -> None:
+    async def keep_fresh(self, fetch: BatchFetch, running: "asyncio.Task[None]", tidy: Callable[[], None]) -> None:
         """Keep the record of a running batch fresh, against a crash. Returns when the batch has ended."""
         clock = asyncio.get_running_loop().time
         saved_at, saved_progress, saved_as_committed = clock(), _progress(fetch), fetch.life.has_committed
@@ -76,22 +82,27 @@ class BatchRecords:
         if saved:
             self.put_away[fetch.key] = saved
             return
-        self.remove(fetch.key)
+        self._remove(fetch.key)
         for member in fetch.members:
             fetch.placement.forget(member)
 
-    def remove(self, key: str) -> None:
+    def discard(self, key: str) -> None:
+        if key in self.put_away:
+            self._remove(key)
+
+    def _remove(self, key: str) -> None:
         batch = self.put_away.pop(key, None)
         self._store.remove(key, [member.draft for member in batch.members] if batch else ())
 
-    def prune(self, room: int) -> None:
-        """The oldest give way, each as a whole. The newest stays, whatever its size."""
-        size = sum(batch.size for batch in self.put_away.values())
+    def prune(self, room: int, queued: Container[str]) -> None:
+        """The oldest give way, each as a whole. The newest stays whatever its size, as does the queue's largest."""
+        sizes = {key: batch.size for key, batch in self.put_away.items()}
+        sizes.pop(max((key for key in sizes if key in queued), key=sizes.__getitem__, default=""), None)
         for key, batch in list(self.put_away.items()):
-            is_over = len(self.put_away) > MAX_RECORDS or (size > room and len(self.put_away) > 1)
-            if is_over or self._now() - batch.time > KEEP_SECONDS:
-                size -= batch.size
-                self.remove(key)
+            is_over = len(self.put_away) > MAX_RECORDS or (sum(sizes.values()) > room and len(sizes) > 1)
+            if (is_over and key in sizes) or self._clock.now() - batch.time > KEEP_SECONDS:
+                sizes.pop(key, None)
+                self._remove(key)
 
     def _restore_member(self, member: Member, saved: SavedMember) -> None:
         """A member whose draft is gone skips what it had all the same, or the provider could tell which were kept."""
@@ -103,7 +114,6 @@ class BatchRecords:
 
     async def _save(self, fetch: BatchFetch, *, has_ended: bool) -> SavedBatch | None:
         """All members as they are at this instant. None if the disk does not take it."""
-        assert fetch.batch
         bodies = [member.download.body for member in fetch.members]
         members = [member.saved or saving.save(member) for member in fetch.members]
         positions, visited = list(fetch.playhead.positions), fetch.playhead.visited()
@@ -118,8 +128,8 @@ class BatchRecords:
             else:
                 members[number] = msgspec.structs.replace(members[number], draft="")
         real, is_committed = fetch.batch.real, fetch.life.has_committed
-        batch = SavedBatch(1, self._now(), real, members, is_committed, has_ended, positions, fetch.began, visited)
-        batch = msgspec.structs.replace(batch, edges=fetch.batch.edges)
+        progress = is_committed, has_ended, positions, fetch.began, visited
+        batch = SavedBatch(1, self._clock.now(), real, members, *progress, fetch.batch.edges, fetch.kind)
         try:
             await asyncio.to_thread(self._store.save, fetch.key, batch, drafts)
         except OSError as error:

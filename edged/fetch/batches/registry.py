@@ -2,14 +2,14 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from edged.config import Config
-from edged.fetch.batches.batch import BatchFetch
+from edged.fetch.batches.batch import BatchFetch, Surroundings
 from edged.fetch.batches.cache import MediaCache
 from edged.fetch.batches.failed import FailedBatches
 from edged.fetch.batches.records import BatchRecords
@@ -22,12 +22,12 @@ from edged.fetch.members.storage import Storage, StorageEvent
 from edged.fetch.origin.client import OriginClient
 from edged.fetch.origin.lookups import LookUps
 from edged.jobs import wind_down
+from edged.kinds import BatchKind
 from edged.live.edge import LiveEdge
 from edged.pulse import Pulse
 from edged.sources.entry import Entry
 from edged.state_files import MEDIA_FOLDER
 from edged.store.log import Batch
-from edged.store.unfinished import new_key
 
 MAX_BACKGROUND = 8  # batches in memory that nobody is watching
 IDLE_SECONDS = 1800  # without a viewer, after which a trial is put away
@@ -47,13 +47,15 @@ class Batches:
     def __init__(self, edge: LiveEdge, config: Config) -> None:
         self.cache = MediaCache(edge.cached, config.state_dir / MEDIA_FOLDER)
         self.link = Uplink(config.origin.rate_limit)
-        self.records = BatchRecords(self.cache, edge.clock.now)
+        self.records = BatchRecords(self.cache, edge.clock)
         self.failed = FailedBatches()
         self.change = Pulse()  # a batch has ended
         self.on_end: list[Callable[[BatchFetch], None]] = []
         self.is_stopping = False
         self.circle: SharedFetches | None = None
-        self._edge, self._origin = edge, config.origin
+        self._catalog, self._queued, self._clock = edge.catalog, edge.lists.queue, edge.clock
+        self._around = Surroundings(self.cache, self.link, edge.catalog, edge.recorder, edge.allowance, edge.clock)
+        self._origin, self._capacity = config.origin, config.cache_size
         self._look_ups = LookUps(edge.catalog)
         self._room = max(LEAST_ROOM, round(ROOM_SHARE * config.cache_size))
         self._live: dict[BatchFetch, asyncio.Task[None]] = {}  # oldest first
@@ -62,8 +64,9 @@ class Batches:
     async def open(self) -> None:
         await self.cache.reconcile()
         await self.records.load()
-        for key in [key for key, saved in self.records.put_away.items() if saved.edges and not self.circle]:
-            self.records.remove(key)  # without the circle it would go on bare
+        for key, saved in list(self.records.put_away.items()):
+            if saved.kind is BatchKind.CIRCLE and not self.circle:
+                self.records.discard(key)  # it would go on bare
         self.tidy()
 
     async def close(self) -> None:
@@ -82,18 +85,22 @@ class Batches:
     def working(self) -> int:
         return sum(not fetch.life.is_level for fetch in self._live)
 
-    def are_fetching(self) -> bool:
-        """Whether a batch has bytes to come, and is not paused. The provider knows as much: storing does not count."""
-        moving = (each for each in self._live if each.batch and each.life.state is not BatchState.PAUSED)
-        return any(not member.download.is_finished for fetch in moving for member in fetch.members)
+    def fetching(self) -> list[BatchFetch]:
+        """Those that have bytes to come, and are not paused. The provider knows as much: storing does not count."""
+        moving = (fetch for fetch in self._live if fetch.life.state is not BatchState.PAUSED)
+        return [fetch for fetch in moving if not all(member.download.is_finished for member in fetch.members)]
 
-    def has(self, key: str) -> bool:
-        """Whether this batch is in memory."""
-        return any(fetch.key == key for fetch in self._live)
+    def live(self, key: str) -> BatchFetch | None:
+        """The batch, if it is in memory."""
+        return next((fetch for fetch in self._live if fetch.key == key), None)
+
+    def room(self) -> int:
+        """The bytes that both the cache and the disk could hold, whatever they hold now."""
+        return min(self._capacity, self.cache.room() + sum(saved.size for saved in self.records.put_away.values()))
 
     def in_foreground(self) -> Counter[str]:
         """How many batches count against each device's limit."""
-        working = (fetch for fetch in self._live if fetch.batch and not fetch.life.is_level)
+        working = (fetch for fetch in self._live if not (fetch.is_ahead or fetch.life.is_level))
         return Counter(fetch.device for fetch in working if not fetch.is_in_background)
 
     def locate(self, video: str, reading: Member | None = None, *, needs_steering: bool = False) -> Whereabouts:
@@ -110,7 +117,9 @@ class Batches:
             for member, fetch in self._members.get(video, {}).items()
             if member.download.body.storage is not Storage.DISCARDED
         ]
-        usable = [each for each in found if each.fetch.batch or (isinstance(each, Arriving) and not needs_steering)]
+        usable = [
+            each for each in found if not each.fetch.is_ahead or (isinstance(each, Arriving) and not needs_steering)
+        ]
         arriving = [each for each in usable if isinstance(each, Arriving)]
         if own := next((each for each in arriving if each.member is reading), None):
             return own
@@ -125,47 +134,42 @@ class Batches:
     def passing(self, video: str) -> Arriving | None:
         """A committed batch of which this cached video is a member. Its players steer that batch, like any others."""
         for member, fetch in self._members.get(video, {}).items():
-            if fetch.batch and fetch.life.has_committed and fetch.life.is_running:
+            if not fetch.is_ahead and fetch.life.has_committed and fetch.life.is_running:
                 return Arriving(member, fetch)
         return self.circle.passing(video) if self.circle else None
 
-    def start(self, batch: Batch, device: str = "", whole: Collection[str] = (), key: str = "") -> BatchFetch:
-        """It begins on trial, and goes no further unless it is steered. The members in `whole` only show."""
-        fetch = self._new_fetch(key or new_key(), batch, batch.members)
-        for member in fetch.members:
+    def start(self, key: str, batch: Batch, device: str, whole: Collection[str]) -> BatchFetch:
+        """For the `Dispatcher`. The batch goes on from its record, or begins on trial.
+
+        The members in `whole` only show. Any other video that is at hand is fetched all the same, or the batch would have a gap.
+        """
+        members = [self._member(entry, key, batch) for video in batch.members if (entry := self._catalog.entry(video))]
+        fetch = BatchFetch(key, batch, members, self._around)
+        if self.circle and batch.kind is BatchKind.CIRCLE:
+            self.circle.adopt(fetch)
+        for member in members:
             if member.video in whole:
                 member.was_fetched = True
                 member.download.body.note(StorageEvent.DECLINED)
         fetch.device = device
-        return self._run(fetch)
-
-    def start_ahead(self, video: str) -> BatchFetch:
-        return self._run(self._new_fetch(new_key(), None, [video]))
-
-    def take_up(self, key: str, device: str = "") -> BatchFetch | None:
-        """Go on with a batch that was put away. None if all its members have left the catalog."""
-        saved = self.records.put_away[key]
-        videos = tuple(member.video for member in saved.members if self._edge.catalog.entry(member.video))
-        if not videos:
-            self.records.remove(key)
-            return None
-        batch = self._edge.recorder.repeat(Batch(saved.time, videos, saved.real, (), "repeat", edges=saved.edges))
-        fetch = self._new_fetch(key, batch, videos)
-        self.records.restore(fetch)
-        fetch.device = device
-        if saved.is_committed:
-            fetch.go_on(order(), device)
-        return self._run(fetch)
+        if saved := self.records.put_away.get(key):
+            self.records.restore(fetch)
+            if saved.is_committed:
+                fetch.go_on(order(), device)
+        self._live[fetch] = asyncio.create_task(self._see_through(fetch), name="batch")
+        for member in members:
+            self._members.setdefault(member.video, {})[member] = fetch
+        return fetch
 
     def move_on(self, device: str) -> None:
         """The device begins another batch, which the provider sees. Its earlier ones give way at this moment and at no
         other: the moment at which a player leaves can be that at which its video ends."""
         for fetch in self._live:
-            if fetch.batch and fetch.device == device and not fetch.playhead.has_players:
+            if fetch.device == device and not fetch.playhead.has_players:
                 fetch.playhead.steering.leave()
 
     def tidy(self) -> None:
-        """Put away the oldest batches that nobody watches, and take up committed ones while there is room."""
+        """Put away the oldest batches that nobody watches."""
         if self.is_stopping:
             return
         now = asyncio.get_running_loop().time()
@@ -178,42 +182,21 @@ class Batches:
             is_old = now - fetch.wanted_at > IDLE_SECONDS
             if count > MAX_BACKGROUND or (is_on_trial and (is_old or trial_bytes > self._room)):
                 fetch.stop()
-        # They go on unasked: if only a viewer took them up, that would show that the real video was unfinished.
-        owed = [key for key, saved in self.records.put_away.items() if saved.is_committed and not saved.has_ended]
-        running = sum(fetch.life.is_left and fetch.life.has_committed for fetch in self._live)
-        for key in owed[: max(0, MAX_BACKGROUND // 2 - running)]:
-            if taken := self.take_up(key):
-                taken.leave()
-        self.records.prune(self._room)
+        self.records.prune(self._room, self._queued)
 
-    def _new_fetch(self, key: str, batch: Batch | None, videos: Sequence[str]) -> BatchFetch:
-        """A video that is at hand is fetched all the same, or the batch would have a gap."""
-        members = [self._member(entry, key, batch) for video in videos if (entry := self._edge.catalog.entry(video))]
-        fetch = BatchFetch(key, batch, members, self._edge, self.cache, self.link)
-        if self.circle and batch and batch.edges:
-            self.circle.adopt(fetch)
-        return fetch
-
-    def _member(self, entry: Entry, identity: str, batch: Batch | None) -> Member:
-        origin = replace(
-            self._origin, max_height=self._edge.catalog.sources.max_height(entry.source, self._origin.max_height)
-        )
-        client = OriginClient(self._edge.catalog.sources.access(entry), origin, self.link.hosts, identity=identity)
-        look_up = partial(self._look_ups.has_moved, entry, identity, is_ahead=batch is None)
+    def _member(self, entry: Entry, identity: str, batch: Batch) -> Member:
+        sources = self._catalog.sources
+        origin = replace(self._origin, max_height=sources.max_height(entry.source, self._origin.max_height))
+        client = OriginClient(sources.access(entry), origin, self.link.hosts, identity=identity)
+        look_up = partial(self._look_ups.has_moved, entry, identity, is_ahead=batch.kind is BatchKind.AHEAD)
         return Member(entry, partial(self._look_ups.url, entry), look_up, client, self.cache.disk)
-
-    def _run(self, fetch: BatchFetch) -> BatchFetch:
-        self._live[fetch] = asyncio.create_task(self._see_through(fetch), name="batch")
-        for member in fetch.members:
-            self._members.setdefault(member.video, {})[member] = fetch
-        return fetch
 
     async def _see_through(self, fetch: BatchFetch) -> None:
         running = asyncio.create_task(fetch.run(), name="members")
         try:
-            await self.records.follow(fetch, running, self.tidy)
+            await self.records.keep_fresh(fetch, running, self.tidy)
             await self.records.conclude(fetch)
-            self.failed.note(fetch, self._edge.clock.uptime())
+            self.failed.note(fetch, self._clock.uptime(), is_disk_full=self.cache.was_short_of_room(fetch.members))
             for listener in self.on_end:
                 listener(fetch)
         finally:
@@ -223,5 +206,6 @@ class Batches:
                 del self._members[member.video][member]
                 if not self._members[member.video]:
                     del self._members[member.video]
+            fetch.ended.set()
             self.tidy()
             self.change.send()

@@ -33,6 +33,10 @@ class PutAway:
 Whereabouts = StoredVideo | Arriving | Broken | Ending | PutAway | None
 
 
+def is_on_trial(found: InBatch) -> bool:
+    return not (found.fetch.life.has_committed or isinstance(found, Ending))
+
+
 def in_batch(member: Member, fetch: BatchFetch) -> Arriving | Broken | Ending:
     if fetch.life.was_stopped or (member.download.failure and not fetch.life.is_running):
         return Ending(member, fetch)

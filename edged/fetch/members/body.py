@@ -99,13 +99,14 @@ class Body:
         self.end = 0  # of the room given to parts so far
         self.arrived = Spans()
         self.in_memory = 0
-        self.has_lost_bytes = False
+        self.has_lost_bytes = self.has_lacked_room = False
         self._disk = disk
         self._written = Spans()
         self._blocks: deque[tuple[int, bytes]] = deque()
 
     def note(self, event: StorageEvent) -> None:
         self.storage = storage_after(self.storage, event)
+        self.has_lacked_room |= event is StorageEvent.NO_ROOM
         if self.storage is Storage.DISCARDED:
             self.file, self.in_memory = None, 0
             self._blocks.clear()

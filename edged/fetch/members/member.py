@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from edged.fetch.failures import Failure
 from edged.fetch.members.body import Body, Disk
 from edged.fetch.members.download import Download
+from edged.fetch.members.ration import Ration
 from edged.fetch.members.storage import Storage, StorageEvent
 from edged.fetch.origin.client import OriginClient
 from edged.sources.entry import Entry
@@ -63,6 +64,7 @@ class Member:
         self.download = Download(Body(disk))
         self.saved: SavedMember | None = None  # an earlier fetch, until the origin has shown that it can go on
         self.was_fetched = False  # whole, by the batch that this one repeats
+        self.ration = Ration()
         self.position = 0.0  # of the batch, as a share of each member's length
         self._disk = disk
         self._size: int | None = None

@@ -51,8 +51,8 @@ async def fetch_member(member: Member, conductor: Conductor) -> None:
 async def touch(member: Member) -> None:
     """Ask for one byte, so that a member which needs nothing shows in a batch that is taken up again."""
     with contextlib.suppress(Failure):
-        async with member.client.connected(member.url()), member.client.request(member.url(), range(1), TOP):
-            pass
+        async with member.client.connected(member.url()), member.client.request(member.url(), range(1), TOP) as reply:
+            member.ration.note_probe(reply)
 
 
 async def _fetch_captions(member: Member, conductor: Conductor) -> None:
@@ -121,6 +121,7 @@ class Transfer:
     async def _has_work(self) -> bool:
         plan = self._download.schedule if self._is_open else None
         if plan is None or plan.next():
+            self._member.ration.require(self._download)
             await self._conductor.turn(self._member)
         self._piece = plan.next() if plan else None
         return plan is None or self._piece is not None
@@ -181,6 +182,7 @@ class Transfer:
         asked = range(1) if saved_file else None if is_named_manifest else range(schedule.CHUNK)
         async with self._client.request(top.url, asked, TOP) as reply:
             if saved_file:
+                member.ration.note_probe(reply)
                 if reply.size != saved_file.parts[TOP].size:
                     raise Changed(CHANGED)
                 download.plan_file(top)
@@ -238,6 +240,7 @@ class Transfer:
             download.extend(part, position + len(block))
             self._conductor.make_room(self._member)
             download.write(part, position, block)
+            self._member.ration.spent += len(block)
             if plan.index_start and not plan.stated_seconds and part.size and plan.is_index(part, position):
                 plan.stated_seconds = stated_seconds(block, part.size) if b"mvhd" in block else None
             position += len(block)

@@ -114,7 +114,8 @@ class OriginClient:
             try:
                 answer = await stack.enter_async_context(self._http.send(target, sent, self._timeout))
             except ProxyDown as outage:  # a film under way waits for it, but one that has not begun is soon told
-                raise (Failure if math.isfinite(self.caller.served) else Rejected)(str(outage)) from None
+                kind = Failure if math.isfinite(self.caller.served) else Rejected
+                raise kind(str(outage), is_outage=True) from None
             except TimedOut:
                 limit.kept_waiting()
                 raise
@@ -152,4 +153,5 @@ def _failure_of(answer: HttpAnswer) -> Failure | None:
     if answer.may_be_proxys and lasting is Gone:
         lasting = Missing
     kind = Failure if wait or status >= 500 or status in (408, 425, 429) else lasting
-    return kind(f"the origin{' or the proxy' * answer.may_be_proxys} answered {status}", retry_after=wait)
+    message = f"the origin{' or the proxy' * answer.may_be_proxys} answered {status}"
+    return kind(message, retry_after=wait, is_outage=status in (429, 502, 503, 504))

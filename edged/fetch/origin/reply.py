@@ -27,13 +27,13 @@ def as_failures() -> Iterator[None]:
     except faults.BadPacking:
         raise Rejected("the origin's compressed answer is damaged") from None
     except faults.BadCertificate:
-        raise Rejected("the origin's TLS certificate or handshake is not valid") from None
+        raise Rejected("the origin's TLS certificate or handshake is not valid", is_outage=True) from None
     except faults.TimedOut as fault:
-        raise Failure(f"the origin does not answer in time{fault.through}", 504) from None
+        raise Failure(f"the origin does not answer in time{fault.through}", 504, is_outage=True) from None
     except faults.Unreachable as fault:
-        raise Failure(f"the origin cannot be reached{fault.through}") from None
+        raise Failure(f"the origin cannot be reached{fault.through}", is_outage=True) from None
     except faults.CutShort as fault:
-        raise Failure(f"{CUT_SHORT}, or does not speak HTTP{fault.through}") from None
+        raise Failure(f"{CUT_SHORT}, or does not speak HTTP{fault.through}", is_outage=True) from None
 
 
 def carried_range(answer: HttpAnswer, start: int) -> tuple[range, int | None] | None:
@@ -91,7 +91,7 @@ class Reply:
             yield block
             block = await self._read()
         if self.stop is not None and position < self.stop:
-            raise Failure(CUT_SHORT)
+            raise Failure(CUT_SHORT, is_outage=True)
 
     async def _read(self) -> bytes:
         block = await (anext(self._unpacked, b"") if self._unpacked else self._answer.read())

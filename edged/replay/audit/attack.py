@@ -15,7 +15,7 @@ from edged.replay.audit.members import Members
 from edged.replay.audit.report import FEWEST_TO_REASSURE, Report, Score, wilson
 from edged.replay.audit.taste import TOGETHER, Taste
 from edged.replay.driver import ReplayResult
-from edged.replay.provider import BatchKind, ProviderView
+from edged.replay.provider import BatchReason, ProviderView
 from edged.sources.entry import Entry
 from edged.store.counts import Reading
 
@@ -57,7 +57,7 @@ def audit_replay(result: ReplayResult, catalog: Sequence[Entry] = ()) -> Report:
     entries = [described.get(video) or Entry(video) for video in view.video_ids]
     totals = np.array([entry.views or 0 for entry in entries])
     counts = published_counts([Reading(0, np.arange(len(totals)), totals)], len(totals))
-    wanted = result.kinds != BatchKind.RUN_ON
+    wanted = result.kinds != BatchReason.RUN_ON
     return audit(view, result.options.seed, views=len(result.trace), counts=counts, entries=entries, wanted=wanted)
 
 

@@ -1,0 +1,1 @@
+"""Downloads that no player waits for: their queue, and what runs it."""
