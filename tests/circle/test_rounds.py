@@ -231,14 +231,16 @@ def test_an_edge_that_was_away_learns_what_was_fetched_whole_from_minutes_that_w
     assert not world.edges[4].agreement.may_go_alone(OTHER_FILM)
 
 
-def test_wishes_for_one_video_go_only_to_rosters_with_a_quorum_in_common():
+@pytest.mark.parametrize("wisher_restarts", [False, True])
+def test_wishes_for_one_video_go_only_to_rosters_with_a_quorum_in_common(wisher_restarts):
     world = World()
     switch_off(world, 3, 4)
     world.run(3).edges[0].play()
     world.run(2)
     switch_off(world, 1, 2)
-    for seat in 3, 4:
-        world.edges[seat].restart()
+    for edge in [world.edges[seat] for seat in ((0, 3, 4) if wisher_restarts else (3, 4))]:
+        edge.minutes = msgspec.msgpack.decode(msgspec.msgpack.encode(edge.minutes), type=Minutes)
+        edge.restart()
     world.run(8).edges[0].steer(SEEK)
     assert world.run(3).present() == [3] * 3
     assert world.seats(SEEK) == []

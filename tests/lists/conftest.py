@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from edged.background import downloads
 from edged.live.catalog_index import Catalog
 from edged.web.routes import LISTS
 from tests.playback.conftest import edge, origin, scaled_down

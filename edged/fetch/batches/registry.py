@@ -86,9 +86,12 @@ class Batches:
         return sum(not fetch.life.is_level for fetch in self._live)
 
     def fetching(self) -> list[BatchFetch]:
-        """Those that have bytes to come, and are not paused. The provider knows as much: storing does not count."""
+        """Those that have bytes to come, and are not paused. The provider knows as much: storing does not count.
+
+        One that has failed altogether counts until it has ended, so that no other begins before the queue knows.
+        """
         moving = (fetch for fetch in self._live if fetch.life.state is not BatchState.PAUSED)
-        return [fetch for fetch in moving if not all(member.download.is_finished for member in fetch.members)]
+        return [fetch for fetch in moving if _has_bytes_to_come(fetch) or _has_failed_altogether(fetch)]
 
     def live(self, key: str) -> BatchFetch | None:
         """The batch, if it is in memory."""
@@ -141,7 +144,7 @@ class Batches:
     def start(self, key: str, batch: Batch, device: str, whole: Collection[str]) -> BatchFetch:
         """For the `Dispatcher`. The batch goes on from its record, or begins on trial.
 
-        The members in `whole` only show. Any other video that is at hand is fetched all the same, or the batch would have a gap.
+        The members in `whole` only show. Any other is fetched even if it is cached, or the batch would have a gap.
         """
         members = [self._member(entry, key, batch) for video in batch.members if (entry := self._catalog.entry(video))]
         fetch = BatchFetch(key, batch, members, self._around)
@@ -209,3 +212,11 @@ class Batches:
             fetch.ended.set()
             self.tidy()
             self.change.send()
+
+
+def _has_bytes_to_come(fetch: BatchFetch) -> bool:
+    return not all(member.download.is_finished for member in fetch.members)
+
+
+def _has_failed_altogether(fetch: BatchFetch) -> bool:
+    return all(member.download.failure for member in fetch.members)
