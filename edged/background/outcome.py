@@ -2,13 +2,13 @@
 
 import math
 
-from edged.background.queue import Outcome, QueueEvent
+from edged.background.queue import QueueEvent, TryOutcome
 from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.failures import Gone, Unsupported
 from edged.store.lists import Cost
 
 
-def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> Outcome:
+def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> TryOutcome:
     whole, failures, costs = set(), [], {}
     for member in fetch.members:
         if member.was_fetched or member.video in arrived_before or not member.download.failure:
@@ -19,9 +19,9 @@ def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> Outco
         if member.ration.spent:
             costs[member.video] = Cost(member.ration.spent, member.ration.size)
     if fetch.life.was_stopped and not fetch.life.has_committed:  # a trial has cached nothing
-        return Outcome(QueueEvent.STOPS, costs=costs)
+        return TryOutcome(QueueEvent.STOPS, costs=costs)
     if not failures or fetch.life.was_stopped:
-        return Outcome(QueueEvent.STOPS if failures else QueueEvent.ARRIVES, frozenset(whole), costs)
+        return TryOutcome(QueueEvent.STOPS if failures else QueueEvent.ARRIVES, frozenset(whole), costs)
 
     has_gained = any(member.download.received for member in fetch.members)
     was_answered = any(member.client.caller.served > -math.inf for member in fetch.members)
@@ -31,4 +31,4 @@ def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> Outco
     is_cut_off = all(failure.is_outage for failure in failures) and (has_gained or not was_answered)
     event = QueueEvent.CUT_OFF if is_cut_off or are_all_refused else QueueEvent.FAILS
     retry_after = max(failure.retry_after for failure in failures)
-    return Outcome(event, frozenset(whole), costs, str(failures[0]), retry_after, is_barren and not was_answered)
+    return TryOutcome(event, frozenset(whole), costs, str(failures[0]), retry_after, is_barren and not was_answered)

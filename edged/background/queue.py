@@ -52,18 +52,18 @@ QUEUE_TRANSITIONS = {
 }
 
 
-class Terms(NamedTuple):
+class KindRules(NamedTuple):
     at_once: int
     can_wait: bool  # for the background hours and for room, and behind a batch that has got nothing
     needs_allowance: bool = True  # to begin
 
 
-TERMS = {
-    BatchKind.PLAY: Terms(4, can_wait=False, needs_allowance=False),  # it had some when its viewer began it
-    BatchKind.NEXT_EPISODE: Terms(2, can_wait=False),
-    BatchKind.CIRCLE: Terms(2, can_wait=False),
-    BatchKind.LATER: Terms(1, can_wait=True),
-    BatchKind.AHEAD: Terms(1, can_wait=True),
+RULES = {
+    BatchKind.PLAY: KindRules(4, can_wait=False, needs_allowance=False),  # it had some when its viewer began it
+    BatchKind.NEXT_EPISODE: KindRules(2, can_wait=False),
+    BatchKind.CIRCLE: KindRules(2, can_wait=False),
+    BatchKind.LATER: KindRules(1, can_wait=True),
+    BatchKind.AHEAD: KindRules(1, can_wait=True),
 }
 
 
@@ -86,7 +86,7 @@ class Conditions(NamedTuple):
     is_link_busy: bool  # with any batch but a fetch ahead
 
 
-class Outcome(NamedTuple):
+class TryOutcome(NamedTuple):
     """Of one try."""
 
     event: QueueEvent  # ARRIVES, STOPS, CUT_OFF or FAILS
@@ -130,20 +130,20 @@ class BatchQueue:
 
     def obstacle(self, batch: QueuedBatch, conditions: Conditions) -> Obstacle | None:
         """What keeps a batch from beginning. It need not be in the queue yet."""
-        terms, host, now = TERMS[batch.kind], self._hosts.get(batch.host, _HostTrouble()), conditions.now
-        if terms.can_wait and batch.size > conditions.room:
+        rules, host, now = RULES[batch.kind], self._hosts.get(batch.host, _HostTrouble()), conditions.now
+        if rules.can_wait and batch.size > conditions.room:
             return Obstacle.ROOM
         if _is_ahead_of(now, batch.due, DAY):
             return Obstacle.OUTAGE if batch.state is QueueState.OFFLINE else Obstacle.RETRY
-        if terms.can_wait and not conditions.is_in_hours:
+        if rules.can_wait and not conditions.is_in_hours:
             return Obstacle.HOURS
-        if terms.needs_allowance and not _has_allowance(batch, conditions):
+        if rules.needs_allowance and not _has_allowance(batch, conditions):
             return Obstacle.ALLOWANCE
         if batch.state is QueueState.OFFLINE and _is_ahead_of(now, host.paused_until, OUTAGE_SECONDS[-1]):
             return Obstacle.OUTAGE
-        if terms.can_wait and not batch.due and _is_ahead_of(now, host.held_until, HOLD_SECONDS[-1]):
+        if rules.can_wait and not batch.due and _is_ahead_of(now, host.held_until, HOLD_SECONDS[-1]):
             return Obstacle.OUTAGE
-        is_crowded = conditions.fetching[batch.kind] >= terms.at_once
+        is_crowded = conditions.fetching[batch.kind] >= rules.at_once
         return Obstacle.LINK if is_crowded or (batch.kind is BatchKind.LATER and conditions.is_link_busy) else None
 
     def is_offline(self, batch: QueuedBatch) -> bool:
@@ -151,7 +151,7 @@ class BatchQueue:
         outages = self._hosts[batch.host].outages if batch.host in self._hosts else 0
         return outages > 1 and batch.state in (QueueState.OFFLINE, QueueState.RUNNING)
 
-    def end(self, key: str, outcome: Outcome, now: float) -> None:
+    def end(self, key: str, outcome: TryOutcome, now: float) -> None:
         """A try has ended. One that a player began uses up nothing."""
         batch, event = self.batches[key], outcome.event
         whole = tuple(video for video in batch.members if video in outcome.whole or video in batch.whole)

@@ -20,7 +20,7 @@ import numpy as np
 from edged.circle.ballots import MAX_BALLOTS, Tally, Workload, pack_counts, unpack_counts
 from edged.circle.epoch import RoundSum
 from edged.circle.messages import NOTICE_BYTES, WORDS
-from edged.circle.minutes import COMPANY_SECONDS, Company, Doubt, Minutes, Motion
+from edged.circle.minutes import WITNESS_SECONDS, Doubt, Minutes, Motion, Witnesses
 from edged.circle.wishes import WISH_BYTES, Verb, Wish, choose_cells, separate, spread, unpack_wish
 from edged.federation.fixedpoint import Words
 from edged.federation.noise import Entropy
@@ -109,7 +109,7 @@ class Agreement:
         self._sent = wish = self._next_wish(now)
         if wish:
             words[:-1] = spread(wish, cells)
-            self.minutes.companies[wish.tag] = self._company(wish.tag, now)
+            self.minutes.witnesses[wish.tag] = self._witnesses(wish.tag, now)
             if wish.needs_ballot:
                 self.minutes.add_doubt(Doubt(Motion(wish, b""), now, self._roster, self._quorum, Tally()))
         return words, self._notice()
@@ -152,16 +152,16 @@ class Agreement:
         return None
 
     def _may_wish(self, tag: bytes, now: float) -> bool:
-        company = self._company(tag, now)
+        witnesses = self._witnesses(tag, now)
         may_know_otherwise = self.minutes.is_in_doubt(tag) if self._is_briefed else self.minutes.mentions(tag)
-        return len(company.seats) - company.unwilling >= self._quorum and not may_know_otherwise
+        return len(witnesses.seats) - witnesses.unwilling >= self._quorum and not may_know_otherwise
 
-    def _company(self, tag: bytes, now: float) -> Company:
+    def _witnesses(self, tag: bytes, now: float) -> Witnesses:
         """As it would be after one more wish."""
-        known = self.minutes.companies.get(tag)
-        if known is None or now - known.time > COMPANY_SECONDS:
-            return Company(self._roster, 0, now)
-        return Company(known.seats & self._roster, known.unwilling, now)
+        known = self.minutes.witnesses.get(tag)
+        if known is None or now - known.time > WITNESS_SECONDS:
+            return Witnesses(self._roster, 0, now)
+        return Witnesses(known.seats & self._roster, known.unwilling, now)
 
     def _is_on_trial(self, tag: bytes) -> bool:
         return tag in self._trials and self.round - self._trials[tag] <= TRIAL_ROUNDS
@@ -201,9 +201,9 @@ class Agreement:
             self._trials[wish.tag] = self.round
             self._told.add(motion)
             self._grant(motion, now, tally.willing, joins_in=is_willing)
-            if is_start and (company := self.minutes.companies.get(wish.tag)):
-                unwilling = max(company.unwilling, len(self._roster) - tally.willing)
-                self.minutes.companies[wish.tag] = company._replace(unwilling=unwilling)
+            if is_start and (witnesses := self.minutes.witnesses.get(wish.tag)):
+                unwilling = max(witnesses.unwilling, len(self._roster) - tally.willing)
+                self.minutes.witnesses[wish.tag] = witnesses._replace(unwilling=unwilling)
         elif denied := [own for own in self._wishes if own == wish or (own.tag == wish.tag and is_start)]:
             self._wishes = [own for own in self._wishes if own not in denied]
             self.outcomes.append(Denied(wish, Denial.SINGLES_OUT if tally.singles_out else Denial.TOO_FEW))

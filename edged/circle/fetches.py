@@ -43,6 +43,7 @@ class CircleFetches:
         tag = tag_of(fetch.members[0].entry)
         self._lingering.pop(tag, None)
         self._relays[tag] = Relay(fetch, tag, self.agreement)
+        self._tell(tag, fetch)
 
     def passing(self, video: str) -> Arriving | None:
         """Players of a video that is whole here still wish for seeks. Or only a slow edge's would, and be named."""
@@ -118,9 +119,9 @@ class CircleFetches:
             relay.has_called_finish = False
             if relay.has_failed:
                 relay.fetch.retry()
+            self._tell(tag, relay.fetch)
         if fetch := relay.fetch if relay else self._dispatcher.start(self._dispatch(entry, joined)):
             self._downloads.release(fetch)
-            self._tell(tag, fetch)
 
     def _dispatch(self, entry: Entry, joined: int) -> Dispatch:
         """`joined` is 0 where this edge catches up by itself."""

@@ -10,7 +10,7 @@ from edged.core.settings import DAY
 
 KEPT_SECONDS = 7 * DAY
 SEEK_KEPT_SECONDS = 600
-COMPANY_SECONDS = 1800  # without a wish, after which the next one counts as another view's
+WITNESS_SECONDS = 1800  # without a wish, after which the next one counts as another view's
 MAX_GRANTS = 512  # starts and finishes
 MAX_SEEKS = 64
 MAX_DOUBTS = 64
@@ -37,7 +37,7 @@ class Doubt(msgspec.Struct):
     vote: Tally
 
 
-class Company(NamedTuple):
+class Witnesses(NamedTuple):
     """The edges that were there for each of this edge's wishes for a video."""
 
     seats: frozenset[int]
@@ -53,12 +53,12 @@ class Minutes(msgspec.Struct):
     grants: list[Grant] = []  # oldest first
     doubts: list[Doubt] = []
     owed: list[bytes] = []  # the tags of videos that this edge has yet to catch up on
-    companies: dict[bytes, Company] = {}  # by tag
+    witnesses: dict[bytes, Witnesses] = {}  # by tag
 
     def enter(self, circle: bytes) -> None:
         """In another circle the seats mean other edges. Its newcomers are told all that has been granted."""
         if circle != self.circle:
-            self.circle, self.doubts, self.companies = circle, [], {}
+            self.circle, self.doubts, self.witnesses = circle, [], {}
             self.grants = [Grant(grant.motion, grant.time) for grant in self.grants]
 
     def is_granted(self, motion: Motion) -> bool:
@@ -100,4 +100,4 @@ class Minutes(msgspec.Struct):
             return now - entry.time < (SEEK_KEPT_SECONDS if entry.motion.wish.verb is Verb.SEEK else KEPT_SECONDS)
 
         self.grants, self.doubts = list(filter(is_kept, self.grants)), list(filter(is_kept, self.doubts))
-        self.companies = {tag: its for tag, its in self.companies.items() if now - its.time <= COMPANY_SECONDS}
+        self.witnesses = {tag: its for tag, its in self.witnesses.items() if now - its.time <= WITNESS_SECONDS}

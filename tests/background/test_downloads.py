@@ -237,9 +237,9 @@ async def test_seeded_days_of_outages_restarts_a_full_disk_and_a_failing_video(e
     await edge.until(edge.queue_is_idle)
     await home.sync()
     await home.settled()
-    for video in [video for video, stage in home.stages().items() if stage == "FAILED"]:  # the disk had no room
-        assert "room" in (problem := home.lists.later.standings.of(video).problem) or "disk" in problem
-        await home.put(f"/later/{video}")
+    for failed in [each for each in home.lists.later.standings.all() if each.stage.name == "FAILED"]:
+        assert "disk" in failed.problem
+        await home.put(f"/later/{failed.video}")
     await home.settled()
     assert (set(home.stages().values()), all(video in edge.live.cached for video in uploads)) == ({"READY"}, True)
     assert [(batch.members, batch.state) for batch in edge.live.lists.queue.values()] == [

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from msgspec import json
 from msgspec.structs import replace
 
-from edged.background.queue import RETRY_SECONDS, BatchQueue, Conditions, Obstacle, Outcome, QueueEvent
+from edged.background.queue import RETRY_SECONDS, BatchQueue, Conditions, Obstacle, QueueEvent, TryOutcome
 from edged.background.troubles import troubles
 from edged.core.settings import DAY
 from edged.kinds import BatchKind
@@ -57,17 +57,17 @@ class World:
 
     def _try(self, batch):
         if not self.is_online:
-            return Outcome(QueueEvent.CUT_OFF, problem="offline", is_barren=True)
+            return TryOutcome(QueueEvent.CUT_OFF, problem="offline", is_barren=True)
         owed = {video: self.faults.get(video, GOOD) for video in batch.members if video not in batch.whole}
         self.sent.update({video: {GOOD: SIZE, BREAKS_OFF: SIZE - 1}.get(fault, 0) for video, fault in owed.items()})
         whole = frozenset(video for video, fault in owed.items() if fault == GOOD)
         costs = {video: Cost(self.sent[video], SIZE) for video in owed if self.sent[video]}
         faults = set(owed.values()) - {GOOD}
         if not faults:
-            return Outcome(QueueEvent.ARRIVES, whole, costs)
+            return TryOutcome(QueueEvent.ARRIVES, whole, costs)
         is_unanswered = len(batch.members) == 1 and faults == {DEAD}
         event = QueueEvent.CUT_OFF if is_unanswered or faults == {BREAKS_OFF} else QueueEvent.FAILS
-        return Outcome(event, whole, costs, min(faults), is_barren=is_unanswered)
+        return TryOutcome(event, whole, costs, min(faults), is_barren=is_unanswered)
 
     def happen(self, what, length):
         self.is_online, self.room = what != "outage", 0 if what == "full disk" else SIZE

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from edged.background import queue
+from edged.background import downloads, queue
 from edged.circle.plays import CirclePlays
 from edged.daemon.status import summarise
 from edged.daemon.status_text import render
@@ -246,7 +246,7 @@ async def test_a_viewer_can_try_again_what_failed_everywhere(trio, monkeypatch):
 
 async def test_the_audit_catches_a_watcher_that_fetches_on_its_own(homes, monkeypatch):
     async def fetch_first(plays, video, found, bring=CirclePlays.bring):
-        plays._fetches._begin(plays._edge.catalog.entry(video), 1)
+        plays._fetches._begin(plays._catalog.entry(video), 1)
         return await bring(plays, video, found)
 
     monkeypatch.setattr(CirclePlays, "bring", fetch_first)
@@ -297,7 +297,7 @@ async def test_watch_later_wishes_off_the_edges_own_beat(trio, monkeypatch):
     await begin(trio)
     assert (await trio[0].get("/later/clip", "PUT")).ok
     await trio.until_cached("clip")
-    assert delays[0] > 0.25 * later.BEAT_SECONDS
+    assert delays[0] > 0.25 * downloads.BEAT_SECONDS
 
 
 async def test_watch_later_waits_for_a_circle_that_is_short(trio, impatient, monkeypatch):

@@ -246,7 +246,7 @@ def test_wishes_for_one_video_go_only_to_rosters_with_a_quorum_in_common(wisher_
     assert world.seats(SEEK) == []
     for seat in 1, 2:
         world.edges[seat].restart()
-    assert world.run(4).seats(SEEK) == ALL
+    assert world.run(4).seats(SEEK) == ([0, 1, 2] if wisher_restarts else ALL)  # a restart leaves the trial as it is
 
 
 def test_a_trial_that_has_rested_goes_on_only_after_a_ballot_and_is_not_finished_by_a_restart():

@@ -8,6 +8,7 @@ import pytest
 
 from edged.fetch.batches import registry
 from edged.fetch.batches.steering import order
+from edged.store.unfinished import UnfinishedStore
 from tests.playback.films import CHUNK, CHUNKS, add_films, sample
 from tests.support.origin import held_until, stall, times
 
@@ -65,8 +66,8 @@ async def test_how_long_a_batch_is_remembered_does_not_depend_on_what_was_kept(e
     await edge.start(cache_size=cache_size)
     await edge.get("/v/a", Range=f"bytes=0-{30 * CHUNK - 1}")
     await edge.until(lambda: len(origin.log) == 5 * 31)
-    await edge.start(cache_size=cache_size)
-    assert [saved.size for saved in edge.playback.batches.records.put_away.values()] == [5 * 30 * CHUNK]
+    await edge.stop()
+    assert [saved.size for saved in UnfinishedStore(edge.state / "media").load().values()] == [5 * 30 * CHUNK]
 
 
 async def test_the_allowance_is_spent_alike_whichever_member_is_real(edge, tmp_path):

@@ -108,7 +108,7 @@ async def test_nothing_is_fetched_when_the_charge_cannot_be_written(edge, origin
     edge.add_five(1000)
     await edge.start(players={"max_batches": 1})
     with monkeypatch.context() as patch:
-        patch.setattr(edge.live, "view", fail)
+        patch.setattr(edge.live.decisions, "view", fail)
         assert ((await edge.play("a")).status, origin.log) == (503, [])
     assert (await edge.play("a")).status == 200
 
@@ -122,7 +122,7 @@ async def test_a_batch_that_is_drawn_as_the_edge_stops_is_not_counted_as_fetched
     edge.add_five(1000)
     await edge.start()
     view = edge.live.decisions.view
-    monkeypatch.setattr(edge.live, "view", draw_and_stop)
+    monkeypatch.setattr(edge.live.decisions, "view", draw_and_stop)
     assert ((await edge.get("/v/a")).status, origin.log) == (503, [])
     assert (edge.live.core.fetch_videos, await edge.query("SELECT * FROM batches")) == ([], [])
 

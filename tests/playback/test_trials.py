@@ -97,7 +97,7 @@ async def test_after_a_restart_segments_go_on_unless_the_video_has_changed(edge,
     await edge.start()
     publish(1 + (change == "new tokens"), 100 + (change == "encoded anew"))
     assert [(await edge.get(path)).body for path in paths] == [origin.files[f"a/{n}.ts"] for n in range(60)]
-    await edge.until(edge.live.cached)
+    await edge.until(edge.live.cached.sizes)
     assert len(origin.asked("a/1.ts")) == 1 + (change == "encoded anew")
 
 
