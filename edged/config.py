@@ -276,8 +276,8 @@ def _require_known(key: str, known: list[str]) -> None:
     if not close:
         raise UserError(f"unknown key {quoted(key)}: docs/reference/configuration.md lists the keys")
     table, _, meant = by_name[close[0]].rpartition(".")
-    place = "" if table == section else f" under [{table}]" if table else " above the first [table]"
-    raise UserError(f"unknown key {quoted(key)}: did you mean {meant}{place}?")
+    where = "" if table == section else f" under [{table}]" if table else " above the first [table]"
+    raise UserError(f"unknown key {quoted(key)}: did you mean {meant}{where}?")
 
 
 def _check_ranges(config: Config) -> None:

@@ -21,7 +21,7 @@ from edged.circle.ballots import MAX_BALLOTS, Tally, Workload, pack_counts, unpa
 from edged.circle.epoch import RoundSum
 from edged.circle.messages import NOTICE_BYTES, WORDS
 from edged.circle.minutes import WITNESS_SECONDS, Doubt, Minutes, Motion, Witnesses
-from edged.circle.wishes import WISH_BYTES, Verb, Wish, choose_cells, separate, spread, unpack_wish
+from edged.circle.wishes import WISH_BYTES, Verb, Wish, choose_buckets, separate, spread, unpack_wish
 from edged.federation.fixedpoint import Words
 from edged.federation.noise import Entropy
 
@@ -105,10 +105,10 @@ class Agreement:
         """This edge's words for the round, and its notice."""
         words = np.zeros(WORDS, "<u8")
         words[-1] = pack_counts(self._own_workload(), [self._vote_on(motion) for motion in self._ballots])
-        cells = choose_cells(int.from_bytes(self._entropy(4)), self._collisions)
+        buckets = choose_buckets(int.from_bytes(self._entropy(4)), self._collisions)
         self._sent = wish = self._next_wish(now)
         if wish:
-            words[:-1] = spread(wish, cells)
+            words[:-1] = spread(wish, buckets)
             self.minutes.witnesses[wish.tag] = self._witnesses(wish.tag, now)
             if wish.needs_ballot:
                 self.minutes.add_doubt(Doubt(Motion(wish, b""), now, self._roster, self._quorum, Tally()))

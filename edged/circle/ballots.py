@@ -33,11 +33,11 @@ class Workload(NamedTuple):
 
 def pack_counts(workload: Workload, votes: Sequence[Tally]) -> int:
     counts = [*workload, *(count for vote in votes for count in vote)]
-    return sum(count << _BITS * place for place, count in enumerate(counts))
+    return sum(count << _BITS * position for position, count in enumerate(counts))
 
 
 def unpack_counts(word: int) -> tuple[Workload, list[Tally]]:
-    counts = [word >> _BITS * place & 2**_BITS - 1 for place in range(_COUNTS)]
+    counts = [word >> _BITS * position & 2**_BITS - 1 for position in range(_COUNTS)]
     first, size = len(Workload._fields), len(Tally._fields)
     starts = range(first, first + size * MAX_BALLOTS, size)
     return Workload(*counts[:first]), [Tally(*counts[start : start + size]) for start in starts]

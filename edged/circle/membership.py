@@ -19,7 +19,7 @@ _CARD = re.compile(r"edged1:[A-Za-z0-9_:-]*")
 
 
 class Circle:
-    """An edge's *seat* is the place of its card, which is the same at every edge."""
+    """An edge's *seat* is the position of its card, which is the same at every edge."""
 
     def __init__(self, cards: Iterable[Card]) -> None:
         self.cards = sorted(set(cards), key=str)

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from edged.circle.membership import Circle
-from edged.circle.wishes import CELL_WORDS, CELLS, WISH_BYTES
+from edged.circle.wishes import BUCKET_WORDS, BUCKETS, WISH_BYTES
 from edged.federation.framing import Reason, Refused
 from edged.federation.keys import Identity
 
 HELLO, SHARE = 0x10, 0x11  # a message's first byte: the protocol's version, and the kind
 ECHO_BYTES, KEY_BYTES, TICKET_BYTES = 8, 32, 4
-WORDS = CELLS * CELL_WORDS + 1  # the wishes, and one word of counts
+WORDS = BUCKETS * BUCKET_WORDS + 1  # the wishes, and one word of counts
 NOTICE_BYTES = 1 + WISH_BYTES + TICKET_BYTES
 SHARE_HEADER = struct.Struct(">B4sI")  # the kind, the start of the epoch's id, and the round
 SHARE_BYTES = SHARE_HEADER.size + 8 * WORDS + NOTICE_BYTES + 16

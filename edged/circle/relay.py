@@ -14,7 +14,7 @@ from edged.fetch.failures import Failure
 from edged.fetch.formats.outline import Part
 from edged.fetch.members.schedule import FetchSchedule
 
-PATIENCE_SECONDS = 6.0  # that a player waits for the circle; enough for it to lose a member and go on
+PATIENCE_SECONDS = 6.0  # that a player waits for the circle; enough for it to lose an edge and go on
 RETRY_AFTER = 5
 CANNOT_GO_ON = "this video began in the circle, which is too busy to go on with it or has too few of the same edges"
 CANNOT_SEEK = "too few of the circle can follow this seek: the video is coming in order, so try again later"

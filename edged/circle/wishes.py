@@ -1,7 +1,7 @@
 """Wishes, and how several of them share one round.
 
-An edge adds its wish into a random choice of the round's cells. Two wishes can be told apart in the sum unless they
-chose the very same cells, which happens one time in fifteen, and then both are sent again.
+An edge adds its wish into a random choice of the round's buckets. Two wishes can be told apart in the sum unless they
+chose the very same buckets, which happens one time in fifteen, and then both are sent again.
 """
 
 import hashlib
@@ -13,14 +13,14 @@ import numpy as np
 
 from edged.federation.fixedpoint import Words
 
-CELLS = 4
-CELL_WORDS = 2
-CHOICES = 2**CELLS - 1  # every set of cells but the empty one
+BUCKETS = 4
+BUCKET_WORDS = 2
+CHOICES = 2**BUCKETS - 1  # every set of buckets but the empty one
 MAX_VALUE = 2**24 - 1
 TAG_BYTES = 8
 _WISH = struct.Struct(f">B{TAG_BYTES}s3s")
 WISH_BYTES = _WISH.size
-_CHECK_BYTES = 8 * CELL_WORDS - WISH_BYTES
+_CHECK_BYTES = 8 * BUCKET_WORDS - WISH_BYTES
 
 
 class Verb(IntEnum):
@@ -39,8 +39,8 @@ class Wish(NamedTuple):
     def needs_ballot(self) -> bool:
         return self.verb in (Verb.START, Verb.SEEK)
 
-    def pack(self, cells: int = 0) -> bytes:
-        return _WISH.pack(cells << CELLS | self.verb, self.tag, self.value.to_bytes(3))
+    def pack(self, buckets: int = 0) -> bytes:
+        return _WISH.pack(buckets << BUCKETS | self.verb, self.tag, self.value.to_bytes(3))
 
 
 def unpack_wish(data: bytes) -> Wish:
@@ -49,37 +49,39 @@ def unpack_wish(data: bytes) -> Wish:
     return Wish(Verb(first & CHOICES), tag, int.from_bytes(value))
 
 
-def choose_cells(chance: int, collisions: int) -> int:
-    """After two collisions in a row the round must be crowded, and then more get through if each takes one cell."""
-    return 1 + chance % CHOICES if collisions < 2 else 1 << chance % CELLS
+def choose_buckets(chance: int, collisions: int) -> int:
+    """After two collisions in a row the round must be crowded, and then more get through if each takes one bucket."""
+    return 1 + chance % CHOICES if collisions < 2 else 1 << chance % BUCKETS
 
 
-def spread(wish: Wish, cells: int) -> Words:
-    """The words of a round that holds only this wish. `cells` is from 1 to CHOICES, with a bit for each cell."""
-    packed = wish.pack(cells)
+def spread(wish: Wish, buckets: int) -> Words:
+    """The words of a round that holds only this wish. `buckets` is from 1 to CHOICES, with a bit for each bucket."""
+    packed = wish.pack(buckets)
     filled = packed + _check(packed)
-    return np.frombuffer(b"".join(filled if cells >> n & 1 else bytes(len(filled)) for n in range(CELLS)), "<u8")
+    return np.frombuffer(b"".join(filled if buckets >> n & 1 else bytes(len(filled)) for n in range(BUCKETS)), "<u8")
 
 
 def separate(total: Words) -> list[Wish]:
     """The wishes that can be read from a round's sum, in an order that is the same at every edge."""
     found: set[Wish] = set()
-    for _ in range(CELLS):
-        lone = next(filter(None, (_read_cell(cell.tobytes()) for cell in total.reshape(CELLS, CELL_WORDS))), None)
+    for _ in range(BUCKETS):
+        lone = next(
+            filter(None, (_read_bucket(bucket.tobytes()) for bucket in total.reshape(BUCKETS, BUCKET_WORDS))), None
+        )
         if lone is None:
             break
-        wish, cells = lone
+        wish, buckets = lone
         found.add(wish)
-        total = total - spread(wish, cells)
+        total = total - spread(wish, buckets)
     return sorted(found)
 
 
-def _read_cell(cell: bytes) -> tuple[Wish, int] | None:
-    packed, check = cell[:WISH_BYTES], cell[WISH_BYTES:]
-    if not any(cell) or check != _check(packed):
+def _read_bucket(bucket: bytes) -> tuple[Wish, int] | None:
+    packed, check = bucket[:WISH_BYTES], bucket[WISH_BYTES:]
+    if not any(bucket) or check != _check(packed):
         return None
     try:
-        return unpack_wish(packed), packed[0] >> CELLS
+        return unpack_wish(packed), packed[0] >> BUCKETS
     except ValueError:
         return None
 

@@ -51,7 +51,7 @@ def is_limited(address: str, players: Players) -> bool:
 
 
 @dataclass(eq=False)
-class _Place:
+class _Waiter:
     address: str
 
 
@@ -67,7 +67,7 @@ class MissLimits:
         """`running` counts each device's batches that have a viewer and work to do. `change` tells of an end."""
         self._players, self._running, self._change = players, running, change
         self._starting: Counter[str] = Counter()
-        self._queue: list[_Place] = []
+        self._queue: list[_Waiter] = []
         self._buckets: dict[str, _Bucket] = {}
 
     def spend(self, viewer: Viewer, now: float) -> None:
@@ -93,17 +93,17 @@ class MissLimits:
     async def turn(self, address: str) -> AsyncIterator[None]:
         """Wait for room for one more batch, which is to be started within this block."""
         clock = asyncio.get_running_loop().time
-        place, began = _Place(address), clock()
-        self._queue.append(place)
+        waiter, began = _Waiter(address), clock()
+        self._queue.append(waiter)
         try:
-            while self._first_with_room() is not place:
+            while self._first_with_room() is not waiter:
                 if clock() - began >= min(SHARE_SECONDS, QUEUE_SECONDS) and self._has_its_share(address, self._count()):
                     raise TooManyMisses("this device is already fetching its share of videos", 429, QUEUE_SECONDS)
                 if clock() - began >= QUEUE_SECONDS:
                     raise TooManyBatches("the edge is fetching too many videos at once", 503, QUEUE_SECONDS)
                 await self._change.wait(_POLL_SECONDS)
         finally:
-            self._queue.remove(place)
+            self._queue.remove(waiter)
         self._starting[address] += 1
         try:
             yield
@@ -114,11 +114,11 @@ class MissLimits:
     def _count(self) -> Counter[str]:
         return self._running() + self._starting
 
-    def _first_with_room(self) -> _Place | None:
+    def _first_with_room(self) -> _Waiter | None:
         count = self._count()
         if count.total() >= self._players.max_batches:
             return None
-        return next((place for place in self._queue if not self._has_its_share(place.address, count)), None)
+        return next((waiter for waiter in self._queue if not self._has_its_share(waiter.address, count)), None)
 
     def _has_its_share(self, address: str, count: Counter[str]) -> bool:
         return count[address] >= max(1, self._players.max_batches // 2) and is_limited(address, self._players)

@@ -32,7 +32,7 @@ def test_all_fetch_what_one_wishes_within_two_rounds(size):
     assert len({sighting.time for sighting in world.sightings}) == 1
 
 
-def test_two_wishes_are_read_from_one_sum_unless_they_chose_the_same_cells():
+def test_two_wishes_are_read_from_one_sum_unless_they_chose_the_same_buckets():
     other = Wish(Verb.SEEK, OTHER_FILM, wishes.MAX_VALUE)
     for first, second in itertools.product(range(1, wishes.CHOICES + 1), repeat=2):
         total = wishes.spread(START, first) + wishes.spread(other, second)
@@ -73,7 +73,7 @@ def test_a_member_reads_the_same_whoever_watches():
             shares.extend(member.rounds.epoch._shares.values()),
         )
         world.edges[watcher].play()
-        world.edges[watcher].agreement._entropy = bytes  # the same choice of cells
+        world.edges[watcher].agreement._entropy = bytes  # the same choice of buckets
         assert world.run(3).seats(START) == ALL
         assert all(np.frombuffer(share[:72], "<u8").all() and FILM not in share[:72] for share in shares)
         return [(total.words.tolist(), total.notices) for total in sums]

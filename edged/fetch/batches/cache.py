@@ -69,7 +69,7 @@ class MediaCache:
             member.download.body.note(StorageEvent.WITHDRAWN)
 
     def vacate(self, video: str) -> None:
-        """The video needs a batch although it is on its way. A member that loses its place is offered again."""
+        """The video needs a batch although it is on its way. A member that loses its reservation is offered again."""
         for member in [member for member in self._reserved if member.video == video]:
             self.release(member)
         self._index.drop(video)
