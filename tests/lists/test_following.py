@@ -228,3 +228,27 @@ async def test_of_two_follows_in_one_tie_the_first_shows_the_cost(edge, home, li
         await home.put(f"/following/{channel}")
     assert "a month" in await terms(library, "a")
     assert "No more downloads" in await terms(library, "b")
+
+
+async def test_of_two_follows_in_one_tie_neither_the_beginning_nor_the_end_of_one_shows(edge, home):
+    """Uploads wait to be fetched at each change, so one that moved the tie's start would drop them."""
+    home.add_channels("abcde")
+    before = dict(edge.entries)
+
+    async def requests_with(name, *changes):
+        edge.entries = dict(before)
+        await home.start_afresh(name)
+        await home.put("/following/a")
+        for uploader, change in zip("cd", changes, strict=True):
+            home.upload(uploader, 3)
+            await home.publish()
+            for method, channel in change:
+                await home.put(f"/following/{channel}", method=method)
+        await home.sync()
+        return home.take_log()
+
+    alone = await requests_with("alone", [], [])
+    assert sorted(target for target, _, _ in alone) == ["/c3", "/d3"]
+    assert await requests_with("both stay", [("PUT", "b")], []) == alone
+    assert await requests_with("first ends", [("PUT", "b")], [("DELETE", "a")]) == alone
+    assert await requests_with("second ends", [("PUT", "b")], [("DELETE", "b")]) == alone

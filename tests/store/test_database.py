@@ -5,6 +5,7 @@ from sqlite_utils import Migrations
 
 from edged.errors import UserError
 from edged.store.database import open_database, open_or_replace
+from edged.store.lists import HiddenChannel, ListsFile
 from edged.store.schema import LEDGER, Schema
 
 
@@ -26,6 +27,12 @@ def directory(tmp_path):
 def test_each_commit_to_the_ledger_is_synced(directory):
     with closing(open_database(directory, LEDGER)) as db:
         assert (db.journal_mode, db.execute("PRAGMA synchronous").fetchone()) == ("wal", (2,))  # 2 is FULL
+
+
+def test_each_change_to_the_lists_is_synced(tmp_path):
+    with closing(ListsFile(tmp_path)) as lists:
+        lists.write("hidden", "channel", HiddenChannel(added=0))
+        assert (lists._db.journal_mode, lists._db.execute("PRAGMA synchronous").fetchone()) == ("wal", (2,))
 
 
 def test_a_later_release_upgrades_the_file_and_keeps_its_rows(directory):
