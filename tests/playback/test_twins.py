@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from edged.core.edge import EdgeCore, SlotBatch
-from edged.fetch.batches import life, playhead
+from edged.fetch.batches import life, playhead, seeks
 from edged.live.catalog_index import Catalog
 from tests.playback.conftest import Edge
 from tests.playback.films import CHUNK
@@ -184,10 +184,19 @@ def has_work(fetch):
 
 
 @pytest.fixture
-def compare_twins(edge, origin, tmp_path, monkeypatch):
+def timeless(monkeypatch):
+    """Only viewers move a batch. Its beat, and its steps past a member that lags, would fall elsewhere in each twin."""
+    for name in "move", "review":
+        method = getattr(life.BatchLife, name)
+        monkeypatch.setattr(life.BatchLife, name, lambda self, now, *rest, method=method: method(self, 0, *rest))
+    monkeypatch.setattr(life, "REACTION_SECONDS", 0)
+    for module, name in (life, "CATCH_UP_SECONDS"), (seeks, "OPENING_SECONDS"):
+        monkeypatch.setattr(module, name, math.inf)
+
+
+@pytest.fixture
+def compare_twins(edge, origin, tmp_path, monkeypatch, timeless):
     """Gives the requests of each step, once they have proved the same for both."""
-    for name, value in (("CATCH_UP_SECONDS", math.inf), ("PAUSE_SECONDS", math.inf), ("REACTION_SECONDS", 0)):
-        monkeypatch.setattr(life, name, value)  # so that no step depends on the clock
 
     async def compare(story):
         first, second = [await Twin(story, number, origin, tmp_path, monkeypatch).live() for number in (0, 1)]
