@@ -2,7 +2,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from edged.circle import client, plays, relay, rounds
+from edged.circle import client, gathering, plays, relay, rounds
 from edged.fetch.origin import backoff
 from tests.playback.conftest import Edge, scaled_down  # noqa: F401
 from tests.rigs.circles import form_circle
@@ -45,8 +45,10 @@ class Homes(list):
 
 @pytest.fixture
 async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
-    """With rounds at ten times their speed."""
+    """With rounds at ten times their speed, and with players who wait for them however slow the machine is."""
     for module, name, value in (
+        (plays, "PATIENCE_SECONDS", 120),
+        (relay, "PATIENCE_SECONDS", 120),
         (rounds, "PAUSE_SECONDS", 0.05),
         (rounds, "FORMING_SECONDS", 0.5),
         (client, "CHORE_SECONDS", 0.2),
@@ -61,6 +63,13 @@ async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
 
 
 @pytest.fixture
-def impatient(monkeypatch):
+def nobody_leaves(monkeypatch):
+    """So an edge that a busy machine holds up is not taken for gone."""
+    for module, name in (rounds, "TIMEOUT_SECONDS"), (gathering, "SILENCE_SECONDS"):
+        monkeypatch.setattr(module, name, 120)
+
+
+@pytest.fixture
+def impatient(homes, monkeypatch):
     for module in plays, relay:
         monkeypatch.setattr(module, "PATIENCE_SECONDS", 0.5)

@@ -244,7 +244,7 @@ async def test_a_viewer_can_try_again_what_failed_everywhere(trio, monkeypatch):
     await trio.until_cached("clip")
 
 
-async def test_the_audit_catches_a_watcher_that_fetches_on_its_own(homes, monkeypatch):
+async def test_the_audit_catches_a_watcher_that_fetches_on_its_own(homes, nobody_leaves, monkeypatch):
     async def fetch_first(plays, video, found, bring=CirclePlays.bring):
         plays._fetches._begin(plays._catalog.entry(video), 1)
         return await bring(plays, video, found)

@@ -74,8 +74,16 @@ async def watch_scene(homes: Sequence[CircleHome], scene: WireScene, at_once: in
             await WireViewer(fetcher, scene, video_of(top), top).behave(habit)
 
     await asyncio.gather(*(watch(views[lane::at_once]) for lane in range(at_once)))
-    await asyncio.sleep(2 * _MARGIN_SECONDS)
+    async with asyncio.timeout(60):
+        while not all(_has_fetched(home, scene) for home in homes):
+            await asyncio.sleep(0.05)
+    await asyncio.sleep(2 * _MARGIN_SECONDS)  # the guessers also read the broker's log after the last fetch
     return views
+
+
+def _has_fetched(home: CircleHome, scene: WireScene) -> bool:
+    """Whether it has asked for every video of the scene."""
+    return {exchange.path for exchange in home.origin.log}.issuperset(scene.tops)
 
 
 def judge_circle(
