@@ -13,7 +13,6 @@ import socket
 import struct
 import subprocess
 import sys
-import sysconfig
 import threading
 from pathlib import Path
 
@@ -70,7 +69,7 @@ class Machine:
             f'#!/bin/sh\nPYTHONPATH="{REPOSITORY}" exec "{sys.executable}" -P "$@"\n'
         )
         (root / "mocks" / "python").chmod(0o755)
-        (root / "mocks" / "packages.pth").write_text(f"{REPOSITORY}\n{sysconfig.get_path('purelib')}\n")
+        (root / "mocks" / "packages.pth").write_text("".join(f"{folder}\n" for folder in sys.path))
         Path(shutil.copy(shutil.which("setpriv"), root / "mocks" / "become")).chmod(0o4755)
         for folder in "systemd", "cp_coordinator/mosquitto":
             shutil.copytree(REPOSITORY / folder, self.home / "edged" / folder)

@@ -19,7 +19,8 @@ def test_the_manual_is_followed_on_mock_machines(story, tmp_path):
     root = [] if os.geteuid() == 0 else [need("sudo"), "--non-interactive"]
     if subprocess.run([*root, *private, "true"], capture_output=True, check=False).returncode:
         pytest.skip("it takes root, and the right to make namespaces")
-    command = [sys.executable, "-m", f"tests.manual.{story}", tmp_path]
+    # A mock machine gets each folder of the search path read-only, so a PYTHONPATH of /tmp would close its /tmp.
+    command = [sys.executable, "-E", "-m", f"tests.manual.{story}", tmp_path]
     result = subprocess.run(
         [*root, *private, *command], cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False
     )
