@@ -1,5 +1,7 @@
 """The error that people see, and the one place that prints it."""
 
+import atexit
+import gc
 import importlib.util
 import os
 import sys
@@ -37,6 +39,7 @@ def require_extra(extra: str, *modules: str) -> None:
 
 def run_command(command: click.Command, program: str) -> NoReturn:
     """Run a command line so that every refusal is one line on standard error and a non-zero exit."""
+    atexit.register(gc.freeze)  # or Python would end by searching every imported module for garbage
     try:
         result = command.main(prog_name=program, standalone_mode=False)
         sys.exit(result if isinstance(result, int) else 0)
