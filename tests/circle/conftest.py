@@ -3,6 +3,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from edged.circle import client, gathering, plays, relay, rounds
+from edged.fetch.batches import batch
 from edged.fetch.origin import backoff
 from tests.playback.conftest import Edge, scaled_down  # noqa: F401
 from tests.rigs.circles import form_circle
@@ -51,6 +52,7 @@ async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
         (relay, "PATIENCE_SECONDS", 120),
         (rounds, "PAUSE_SECONDS", 0.05),
         (rounds, "FORMING_SECONDS", 0.5),
+        (batch, "TICK_SECONDS", 0.25),  # grants steer these batches, and the ticks of many would fill a slow machine
         (client, "CHORE_SECONDS", 0.2),
         (backoff, "FIRST_SECONDS", 0.01),
         (backoff, "PATIENCE_SECONDS", 0.2),
