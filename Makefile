@@ -9,6 +9,7 @@ demo: $(VENV)/.has-demo
 
 # Many tests start a process, and without cached bytecode each would compile the project again.
 test: $(VENV)/.has-test
+	$(BIN)/python -m compileall -q -j 0 edged cp_coordinator dashboard
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal -rfEs
 
 lint: $(VENV)/.has-test

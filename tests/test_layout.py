@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md and of the glossary that a program can check."""
 
 import ast
+import functools
 import re
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
@@ -33,8 +34,10 @@ def test_tests_import_nothing_from_the_benchmarks():
     assert {name.partition(".")[0] for name in found(IMPORT, "tests")} & {"benchmarks", "edged"} == {"edged"}
 
 
+@functools.cache
 def modules():
     """Each module of the product, and the names that it imports, also inside functions."""
+    imports = {}
     for path in (path for top in PACKAGES for path in (ROOT / top).rglob("*.py")):
         names = set()
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -43,7 +46,8 @@ def modules():
             elif isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{path} has a relative import"
                 names.update(f"{node.module}.{alias.name}" for alias in node.names)
-        yield path.relative_to(ROOT), names
+        imports[path.relative_to(ROOT)] = names
+    return imports.items()
 
 
 def place_of(name):

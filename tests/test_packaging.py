@@ -12,6 +12,7 @@ import urllib.request
 import zipfile
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
@@ -60,12 +61,24 @@ def install(wheel, folder, *extras):
     succeed(sys.executable, "-m", "venv", "--without-pip", folder)
     succeed(*PIP, "--python", folder / "bin/python", "install", "--no-compile", *OFFLINE, wheel)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    lend_bytecode(packages)
     (edged,) = metadata.distributions(name="edged", path=[str(packages)])
     for dependency in needed_by(edged, extras, {}).values():
         for top in {file.parts[0] for file in dependency.files} - {"..", "__pycache__"}:
             if not (packages / top).exists():
                 (packages / top).symlink_to(dependency.locate_file(top))
     return folder / "bin"
+
+
+def lend_bytecode(packages):
+    """Or each program would compile edged again. Python takes bytecode for a source of the same size and time."""
+    for installed in packages.rglob("*.py"):
+        original = CHECKOUT / installed.relative_to(packages)
+        bytecode = Path(cache_from_source(original))
+        if bytecode.exists() and original.read_bytes() == installed.read_bytes():
+            shutil.copystat(original, installed)
+            (installed.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(bytecode, installed.parent / "__pycache__")
 
 
 def build_wheel(source, folder):

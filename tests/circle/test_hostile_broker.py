@@ -4,6 +4,7 @@ One story runs with the viewer at each edge in turn, under the same seeded broke
 viewer presses a button, so the other viewers may press in time for any round that the real one's wish was sent in.
 """
 
+import functools
 import itertools
 import os
 import random
@@ -14,12 +15,29 @@ from edged.circle.agreement import Agreement
 from edged.circle.ballots import Tally
 from edged.circle.messages import SHARE, SHARE_HEADER
 from edged.circle.wishes import Verb, Wish
+from edged.federation.keys import Card, Identity
+from edged.federation.masks import WindowKey
 from tests.circle.simulation import FILM, LATENCY, SimulatedEdge, World
 
 SEEDS = int(os.environ.get("CIRCLE_SEEDS", 20))
 SEATS, MIN_SIZE = range(5), 3
 PLAY_AT, SEEK_AT, END = 1.0, 3.0, 14.0
 START, SEEK = Wish(Verb.START, FILM), Wish(Verb.SEEK, FILM, 1000)
+
+
+@pytest.fixture(autouse=True)
+def curves_computed_once(monkeypatch):
+    """All stories with one seed have the same keys, and mostly the same hellos."""
+    secrets = {}
+
+    def agree_once(key, public, agree=WindowKey.agree):
+        if (key.public, public) not in secrets:
+            secrets[key.public, public] = agree(key, public)
+        return secrets[key.public, public]
+
+    monkeypatch.setattr(WindowKey, "agree", agree_once)
+    monkeypatch.setattr(Identity, "sign", functools.cache(Identity.sign))
+    monkeypatch.setattr(Card, "signed", functools.cache(Card.signed))
 
 
 class HostileBroker:
@@ -108,8 +126,11 @@ def is_exposed(seed):
     return bool(seen) and len(list(itertools.islice(suspects, MIN_SIZE - 1))) < MIN_SIZE - 1
 
 
+is_exposed_without_mistakes = functools.cache(is_exposed)
+
+
 def test_no_broker_causes_a_fetch_that_narrows_the_watcher_down():
-    assert [seed for seed in range(SEEDS) if is_exposed(seed)] == []
+    assert [seed for seed in range(SEEDS) if is_exposed_without_mistakes(seed)] == []
 
 
 def fetch_at_once(edge, play=SimulatedEdge.play):
@@ -128,6 +149,6 @@ def fetch_at_once(edge, play=SimulatedEdge.play):
     ids=["the watcher fetches on its own", "alone while in doubt", "trials outlive an epoch", "nothing is told"],
 )
 def test_each_rule_is_needed(monkeypatch, owner, name, mistake, seed):
-    assert not is_exposed(seed)
+    assert not is_exposed_without_mistakes(seed)
     monkeypatch.setattr(owner, name, mistake)
     assert is_exposed(seed)

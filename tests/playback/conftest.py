@@ -1,4 +1,5 @@
 import asyncio
+import functools
 import random
 from contextlib import AsyncExitStack
 
@@ -23,7 +24,13 @@ from edged.store.lists import QueueState
 from edged.store.log import Batch
 from edged.store.reader import read_state
 from tests.playback.films import CHUNK
+from tests.support.new_state import lay_out_databases
 from tests.support.origin import FaultyOrigin
+
+
+@functools.lru_cache
+def random_bytes(seed, size):
+    return random.Random(seed).randbytes(size)
 
 
 class Edge:
@@ -36,7 +43,7 @@ class Edge:
 
     def add(self, video, content, path=None, **fields):
         """Put a video in the catalog and at the origin. `content` is its bytes, or their number."""
-        data = random.Random(video).randbytes(content) if isinstance(content, int) else content
+        data = random_bytes(video, content) if isinstance(content, int) else content
         self.origin.files[path or video] = data
         self.entries[video] = Entry(video, f"{self.origin.url}/{path or video}", **fields)
         return data
@@ -47,6 +54,7 @@ class Edge:
 
     async def start(self, **keys):
         await self.stop()
+        lay_out_databases(self.state)
         enter, config = self._running.enter_async_context, load_config(state_dir=self.state, **keys)
         self.live = await enter(open_edge(config, list(self.entries.values()), rng=RandomGenerator(1)))
         app = self.app = build_app(self.live, config)

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from tests.support.system import edged
+from tests.support.system import edged, edged_in_process
 from tests.support.traces import synthetic_csv
 
 
@@ -39,12 +39,12 @@ def test_the_json_agrees_with_the_provider_log_and_repeats_with_the_seed(trace, 
 def test_an_edges_records_are_audited_like_the_replay_that_left_them(trace, tmp_path):
     lone = ("--columns", "time=time,video=video,edge=user", "--policy", "mav")
     trace.write_text(synthetic_csv(users=1, requests=300))
-    assert "Hit ratio" in edged("replay", trace, *lone, "--state-dir", tmp_path / "state").stdout
-    recorded = json.loads(edged("audit", "--state-dir", tmp_path / "state/edge-u0", "--json").stdout)
-    replayed = json.loads(edged("audit", trace, *lone, "--json").stdout)
+    assert "Hit ratio" in edged_in_process("replay", trace, *lone, "--state-dir", tmp_path / "state").stdout
+    recorded = json.loads(edged_in_process("audit", "--state-dir", tmp_path / "state/edge-u0", "--json").stdout)
+    replayed = json.loads(edged_in_process("audit", trace, *lone, "--json").stdout)
     assert [key for key in replayed if recorded[key] != replayed[key]] == ["lacked", "verdict"]
     assert "what other edges fetched" in recorded["verdict"]
-    assert "of 20 batches" in edged("audit", "--state-dir", tmp_path / "state/edge-u0", "--last", 20).stdout
+    assert "of 20 batches" in edged_in_process("audit", "--state-dir", tmp_path / "state/edge-u0", "--last", 20).stdout
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_an_edges_records_are_audited_like_the_replay_that_left_them(trace, tmp_
     ],
 )
 def test_bad_arguments_get_one_line(trace, arguments, cause):
-    result = edged(*arguments, trace)
+    result = edged_in_process(*arguments, trace)
     assert result.returncode
     assert cause in result.stderr
     assert len(result.stderr.splitlines()) == 1

@@ -9,7 +9,7 @@ from edged.demo.clips import make_hls, make_mp4
 from edged.sources.catalogs.folder import scan_folder
 from edged.sources.catalogs.reader import read_catalog
 from tests.rigs.clips import make_dash
-from tests.support.system import edged
+from tests.support.system import edged, edged_in_process
 
 BASE = "https://cdn.example/library/"
 
@@ -90,7 +90,7 @@ def test_what_is_left_out_is_counted(tmp_path):
 def test_the_command_writes_a_catalog_that_is_safe_in_a_spreadsheet_and_reads_back(tmp_path):
     root = fill(tmp_path / "videos", "=SUM(1,2) S01E01.mp4", "@é;=1.mp4", "notes.txt")
     for name in ("catalog.csv", "catalog.json"):
-        done = edged("catalog", root, "--base-url", BASE, "-o", tmp_path / name)
+        done = edged_in_process("catalog", root, "--base-url", BASE, "-o", tmp_path / name)
         assert (done.returncode, done.stderr) == (0, "Videos: 2. Left out: not videos (1)\n")
         assert read_catalog(tmp_path / name) == scan_folder(root, BASE).entries
     lines = (tmp_path / "catalog.csv").read_text("utf-8-sig").splitlines()
@@ -110,6 +110,6 @@ def test_the_command_converts_an_ambiguous_catalog_once_told_how_to_read_it(tmp_
 )
 def test_a_refusal_is_one_line_and_keeps_the_old_catalog(tmp_path, flags, problem):
     fill(tmp_path, "catalog.csv", content="old")
-    done = edged("catalog", tmp_path, *flags, "-o", tmp_path / "catalog.csv")
+    done = edged_in_process("catalog", tmp_path, *flags, "-o", tmp_path / "catalog.csv")
     assert (done.returncode, len(done.stderr.splitlines()), problem in done.stderr) == (1, 1, True)
     assert (tmp_path / "catalog.csv").read_text() == "old"

@@ -20,7 +20,7 @@ from edged.replay.compare.results import Base, parse_comparison
 from edged.replay.compare.sweep import compare
 from edged.replay.compare.tables import as_text
 from edged.replay.driver import ReplayOptions, replay
-from tests.support.system import edged, need
+from tests.support.system import edged, edged_in_process, need
 from tests.support.traces import read, synthetic_csv
 
 NAME = "<img src=x>&.csv"
@@ -96,7 +96,7 @@ def test_a_trace_shorter_than_the_papers_window_says_so_and_the_advice_helps(tmp
 
     def compared(*more):
         flags = "--policies ppvf,sage,bestfit,lru --sweeps none --no-audit --no-ncf --cache 5 --jobs 1 --json"
-        return json.loads(edged("compare", "trace.csv", *flags.split(), *more, cwd=tmp_path).stdout)
+        return json.loads(edged_in_process("compare", "trace.csv", *flags.split(), *more, cwd=tmp_path).stdout)
 
     short = compared()
     assert "shorter than the 48-hour window of ppvf, sage and bestfit" in short["notes"][0]
@@ -109,9 +109,9 @@ def test_the_audience_reaches_the_edges_and_the_attackers(tmp_path):
     read(tmp_path, synthetic_csv(requests=150))
     flags = ["trace.csv", "--keep-edges=1", "--counts-every=24h", "--alone", "--json"]
     only = ["--policies=ppvf-plus,lru", "--sweeps=none", "--no-ncf", "--jobs=1"]
-    comparison = json.loads(edged("compare", *flags, *only, cwd=tmp_path).stdout)
+    comparison = json.loads(edged_in_process("compare", *flags, *only, cwd=tmp_path).stdout)
     report, attack = (
-        json.loads(edged("audit", *flags, cwd=tmp_path).stdout),
+        json.loads(edged_in_process("audit", *flags, cwd=tmp_path).stdout),
         comparison["policies"]["ppvf-plus"]["attack"],
     )
     assert (attack["rate"], attack["views_named"]) == (report["scores"][0]["rate"], report["views_named"])
@@ -130,7 +130,7 @@ def test_json_goes_alone_to_standard_output(tmp_path):
 @pytest.mark.parametrize("flag", ["--policies=best", "--caches=0%", "--budgets=nan", "--prefetches=99", "--cache=1GB"])
 def test_a_bad_value_is_refused_in_one_line_before_any_replay(tmp_path, flag):
     read(tmp_path, synthetic_csv(requests=50))
-    done = edged("compare", "trace.csv", "--no-ncf", "--policies=lru", flag, cwd=tmp_path)
+    done = edged_in_process("compare", "trace.csv", "--no-ncf", "--policies=lru", flag, cwd=tmp_path)
     assert done.returncode
     assert len(done.stderr.splitlines()) == 1
     assert not (tmp_path / "comparison").exists()

@@ -16,7 +16,7 @@ from edged.sources.feeds import items as feed_items
 from edged.sources.sync.load import load_source
 from tests.support.catalogs import parse_catalog
 from tests.support.feeds import CDN, rss
-from tests.support.system import edged
+from tests.support.system import edged, edged_in_process
 
 EPISODE = f"""<guid>one</guid><title>Café &amp; crabs</title><pubDate>Wed, 31 Jan 2024 01:00:00 +0100</pubDate>
     <description><![CDATA[<p>Mostly <b>crabs</b>.</p><p>An <item> too</p><script>x</script>]]></description>
@@ -204,5 +204,5 @@ async def test_the_command_writes_a_feed_as_a_catalog_that_reads_back(read, tmp_
 
 def test_the_command_finds_a_files_relative_addresses_under_the_base_url(tmp_path):
     (tmp_path / "feed.xml").write_text(rss('<enclosure url="one.mp3"/>'))
-    done = edged("catalog", tmp_path / "feed.xml", "--base-url", f"{CDN}/shows", "--format", "json")
+    done = edged_in_process("catalog", tmp_path / "feed.xml", "--base-url", f"{CDN}/shows", "--format", "json")
     assert [row["url"] for row in json.loads(done.stdout)] == [f"{CDN}/shows/one.mp3"]
