@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.stats import chisquare
+import scipy
 
 from edged.core.mechanism import Moments, chance_of_first, odds, pick
 from edged.core.metadata import CatalogMetadata
@@ -69,7 +69,7 @@ def test_the_mechanism_draws_each_candidate_as_often_as_its_probability_says(rng
     weights = odds(utilities.tolist(), epsilon=2.0, sensitivity=1.5)
     counts = np.bincount([pick(weights, uniform) for uniform in rng.uniform(draws).tolist()])
     expected = np.exp(2.0 * utilities / (2 * 1.5))
-    assert chisquare(counts, draws * expected / expected.sum()).pvalue > 1e-7
+    assert scipy.stats.chisquare(counts, draws * expected / expected.sum()).pvalue > 1e-7
 
 
 def test_a_tiny_sensitivity_does_not_overflow():

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+import scipy
 
 from edged.core.cache import Cache
 from edged.core.components import Context
@@ -101,7 +101,7 @@ def first_is_picked(viewed, draws=6000):
     mixture.observe(viewed, 0, hit=False)
     choices = [chooser.select([[0, 1]], 0) for _ in range(draws)]
     assert all(choice.charged == [0, 1] for choice in choices)
-    return binomtest(sum(choice.decoys == [0] for choice in choices), draws).proportion_ci(0.999)
+    return scipy.stats.binomtest(sum(choice.decoys == [0] for choice in choices), draws).proportion_ci(0.999)
 
 
 def least_privacy_loss():

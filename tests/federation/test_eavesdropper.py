@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+import scipy
 
 from edged.federation import fixedpoint, masks
 from edged.federation.link import Broker
@@ -42,7 +42,7 @@ def recovered(viewed, entries):
 @pytest.mark.parametrize("policy", ["ppvf", "ppvf-plus"])
 async def test_the_base_rate_recovery_does_no_better_than_chance(mosquitto, policy):
     async for viewed, entries in first_vectors(mosquitto.url, policy):
-        by_chance = stats.hypergeom(VIDEOS, viewed.sum(), viewed.sum())
+        by_chance = scipy.stats.hypergeom(VIDEOS, viewed.sum(), viewed.sum())
         assert recovered(viewed, entries) <= by_chance.isf(1e-7) < 0.6 * viewed.sum()
 
 

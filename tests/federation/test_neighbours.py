@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dp_accounting.pld import privacy_loss_distribution
+import scipy
 from msgspec.structs import replace as altered
-from scipy import stats
 
 from edged.core.plus.rates import FETCHES
 from edged.federation import dummies, fixedpoint, noise
@@ -72,9 +71,11 @@ def test_a_coordinator_cannot_tell_one_edge_that_its_peers_add_no_dummies_or_the
 
 @pytest.mark.parametrize("mean", [0.05, 0.6, 25.0])
 def test_reported_counts_have_the_distribution_whose_epsilon_dp_accounting_confirms(mean):
+    from dp_accounting.pld import privacy_loss_distribution  # slow to import
+
     counts = np.arange(120)
-    without = stats.poisson.pmf(counts, mean)
-    with_fetch = (1 - dummies.REPORTED) * without + dummies.REPORTED * stats.poisson.pmf(counts - 1, mean)
+    without = scipy.stats.poisson.pmf(counts, mean)
+    with_fetch = (1 - dummies.REPORTED) * without + dummies.REPORTED * scipy.stats.poisson.pmf(counts - 1, mean)
     for fetches, expected in enumerate((without, with_fetch)):
         reported = np.full(100_000, float(fetches))
         dummies.disguise(reported, mean, np.random.default_rng(0).bytes)

@@ -2,10 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from dp_accounting.pld import privacy_loss_distribution
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from edged.federation import fixedpoint, noise
 
@@ -13,9 +12,9 @@ from edged.federation import fixedpoint, noise
 def fit_to_binomial(samples, coins):
     heads = samples / noise.STEP + coins // 2
     assert np.array_equal(heads, np.rint(heads))
-    cuts = np.unique(stats.binom.ppf(np.linspace(0.02, 0.98, 20), coins, 0.5))
-    expected = np.diff(stats.binom.cdf(cuts, coins, 0.5), prepend=0, append=1) * len(heads)
-    return stats.chisquare(np.bincount(np.searchsorted(cuts, heads), minlength=len(expected)), expected).pvalue
+    cuts = np.unique(scipy.stats.binom.ppf(np.linspace(0.02, 0.98, 20), coins, 0.5))
+    expected = np.diff(scipy.stats.binom.cdf(cuts, coins, 0.5), prepend=0, append=1) * len(heads)
+    return scipy.stats.chisquare(np.bincount(np.searchsorted(cuts, heads), minlength=len(expected)), expected).pvalue
 
 
 @pytest.mark.parametrize("edges", [3, 25, 100])
@@ -42,8 +41,10 @@ def test_a_live_share_is_never_the_same_twice():
     [(4, 3, 1, 0), (5, 25, 1, 0), (5, 25, 3, 0), (4, 5, 1, 3), (1, 3, 1, 0)],
 )
 def test_epsilon_agrees_with_dp_accounting(deviation, edges, views, colluders):
+    from dp_accounting.pld import privacy_loss_distribution  # slow to import
+
     coins = noise.tosses(deviation, edges) * (edges - colluders)
-    without = dict(enumerate(stats.binom.logpmf(np.arange(coins + 1), coins, 0.5)))
+    without = dict(enumerate(scipy.stats.binom.logpmf(np.arange(coins + 1), coins, 0.5)))
     with_views = {heads + round(views / noise.STEP): mass for heads, mass in without.items()}
     added, removed = (
         privacy_loss_distribution.from_two_probability_mass_functions(*pair, value_discretization_interval=1e-3)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+import scipy
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from edged.core.metadata import CatalogMetadata
@@ -259,7 +259,9 @@ def test_the_evidence_counts_fetches_by_edge_and_by_time():
 
 
 def test_the_interval_is_wilsons():
-    assert wilson(0.3, 50) == pytest.approx(tuple(binomtest(15, 50).proportion_ci(method="wilson")), abs=1e-4)
+    assert wilson(0.3, 50) == pytest.approx(
+        tuple(scipy.stats.binomtest(15, 50).proportion_ci(method="wilson")), abs=1e-4
+    )
 
 
 def test_the_default_policy_hides_the_real_video_far_better_than_the_papers():

@@ -8,8 +8,6 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.model_selection import GroupKFold, cross_val_predict
 
 from tests.rigs.link import Exchange
 from tests.rigs.wire_viewers import WireScene, video_of
@@ -68,6 +66,9 @@ def _credit(scores: np.ndarray, truth: np.ndarray) -> float:
 
 def _forest_scores(values: list[np.ndarray], truths: list[np.ndarray]) -> list[np.ndarray]:
     """Each batch is scored by a forest that was trained on others."""
+    from sklearn.ensemble import RandomForestClassifier  # slow to import
+    from sklearn.model_selection import GroupKFold, cross_val_predict
+
     rows = np.vstack([np.hstack([table, (table[:, None] > table[None]).sum(axis=1)]) for table in values])
     groups = np.repeat(np.arange(len(values)), [len(truth) for truth in truths])
     forest = RandomForestClassifier(40, min_samples_leaf=5, random_state=0)
