@@ -3,7 +3,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from edged.circle import client, gathering, plays, relay, rounds
-from edged.fetch.batches import batch
+from edged.fetch.batches import batch, life
 from edged.fetch.origin import backoff
 from tests.playback.conftest import Edge, scaled_down  # noqa: F401
 from tests.rigs.circles import form_circle
@@ -66,8 +66,8 @@ async def homes(mosquitto, tmp_path, monkeypatch, caplog):  # noqa: F811
 
 @pytest.fixture
 def nobody_leaves(monkeypatch):
-    """So an edge that a busy machine holds up is not taken for gone."""
-    for module, name in (rounds, "TIMEOUT_SECONDS"), (gathering, "SILENCE_SECONDS"):
+    """An edge or a viewer that a busy machine holds up is not taken for gone. A paused trial could be put away."""
+    for module, name in (rounds, "TIMEOUT_SECONDS"), (gathering, "SILENCE_SECONDS"), (life, "PAUSE_SECONDS"):
         monkeypatch.setattr(module, name, 120)
 
 
