@@ -12,6 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from edged.background import queue
+from edged.background.downloads import Downloads
 from edged.core.edge import EdgeCore, SlotBatch
 from edged.fetch.batches import life, playhead, seeks
 from edged.live.catalog_index import Catalog
@@ -171,11 +173,18 @@ class Twin:
         self.edge.entries = {video: entry for video, entry in self._all.items() if video not in self.story.feed[count:]}
 
     async def _rest(self):
-        """Until no batch would move if it were looked at again."""
-        batches = self.edge.playback.batches
-        async with asyncio.timeout(60):
-            while batches.working() or any(has_work(fetch) for fetch in list(batches._live)):
+        """Until no batch would move if it were looked at again, and the queue would begin none."""
+        async with asyncio.timeout(120):
+            while self._is_moving() or self._queue_begins_a_batch():
                 await asyncio.sleep(0.01)
+
+    def _is_moving(self):
+        batches = self.edge.playback.batches
+        return batches.working() or any(has_work(fetch) for fetch in list(batches._live))
+
+    def _queue_begins_a_batch(self, step=Downloads.step):
+        step(self.edge.playback.downloads)
+        return self._is_moving()
 
 
 def has_work(fetch):
@@ -185,7 +194,13 @@ def has_work(fetch):
 
 @pytest.fixture
 def timeless(monkeypatch):
-    """Only viewers move a batch. Its beat, and its steps past a member that lags, would fall elsewhere in each twin."""
+    """Nothing goes by the clock, or it would fall in different steps of the twins.
+
+    A batch has no beat and does not step past a member that lags. The queue moves when all else is at rest.
+    """
+    monkeypatch.setattr(Downloads, "step", lambda downloads: None)
+    for name in "RETRY_SECONDS", "OUTAGE_SECONDS", "HOLD_SECONDS":
+        monkeypatch.setattr(queue, name, [0] * len(getattr(queue, name)))
     for name in "move", "review":
         method = getattr(life.BatchLife, name)
         monkeypatch.setattr(life.BatchLife, name, lambda self, now, *rest, method=method: method(self, 0, *rest))
