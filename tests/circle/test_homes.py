@@ -216,15 +216,20 @@ async def test_an_edge_catches_up_on_a_video_that_comes_into_its_catalog_late(ho
     await homes.until_cached("new")
 
 
-async def test_an_origin_that_fails_one_edge_learns_nothing_from_what_follows(trio, monkeypatch):
-    monkeypatch.setattr(queue, "RETRY_SECONDS", (1,))
+async def test_an_origin_that_fails_one_edge_learns_nothing_from_what_follows(trio, nobody_leaves, monkeypatch):
+    monkeypatch.setattr(queue, "RETRY_SECONDS", (0,))
     await begin(trio)
+    agreement = trio[0].playback.batches.circle.agreement
     for video, failing in ("a", trio[0]), ("b", trio[1]):  # the watcher's, and another's
         failing.origin.faults[video] = status(403)
-        await trio[0].get(f"/v/{video}", Range="bytes=0-9")
-        await failing.until(lambda: failing.playback.batches.failed.of(video))  # noqa: B023
-        del failing.origin.faults[video]
-        assert (await trio[0].get(f"/v/{video}", Range="bytes=0-9")).status == 206
+        with monkeypatch.context() as patch:
+            patch.setattr(downloads.Downloads, "step", lambda _: None)  # the viewer is denied before the retry begins
+            await trio[0].get(f"/v/{video}", Range="bytes=0-9")
+            await failing.until(lambda: failing.playback.batches.failed.of(video))  # noqa: B023
+            del failing.origin.faults[video]
+            again, denied_by = asyncio.create_task(trio[0].get(f"/v/{video}", Range="bytes=0-9")), agreement.round + 6
+            await trio[0].until(lambda: agreement.round >= denied_by)  # noqa: B023
+        assert (await again).status == 206
     for video in "ab":
         await trio.until_cached(video)
     a, b = ([len(edge.origin.asked(video)) for edge in trio] for video in "ab")
