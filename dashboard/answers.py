@@ -4,10 +4,13 @@ from collections import Counter
 
 from dashboard.audits import StoredAudit
 from dashboard.edge import EdgeState
-from dashboard.protection import fewest_joined, misses_in
+from dashboard.protection import audit_result, fewest_joined
 from dashboard.widgets import Tile, Tone, count
-from edged.daemon.advice import Adviser, are_behind_proxy
 from edged.daemon.status import Summary
+from edged.findings.advice import are_behind_proxy
+from edged.findings.finding import Finding
+from edged.findings.privacy import misses_in
+from edged.findings.rules import advice_in
 from edged.units import show_size
 
 COST_DAYS = 30
@@ -62,22 +65,26 @@ def cost(summary: Summary, totals: Counter[str]) -> Tile:
     return Tile(label, show_size(extra), note, tone="warning" if used > 0.9 else "good")
 
 
-def advice(edge: EdgeState, adviser: Adviser, audit: StoredAudit | str) -> list[str]:
-    """That of `edged status`, and then what is worth its cost only where decoys are seen to fall short."""
-    summary = edge.summary
-    if edge.is_replay or not edge.health.prefetch or not summary.relies_on_decoys or adviser.is_anonymous:
-        return summary.advice
-    steps: list[str | None] = [*summary.advice]
-    if _leaks(audit) or adviser.has_lasting_gap:
-        steps += [adviser.circle(), adviser.proxy()]
+def audit_findings(edge: EdgeState, audit: StoredAudit | str) -> list[Finding]:
+    """What the dashboard adds to the edge's findings: changes that are worth their cost where decoys fall short."""
+    summary, adviser, fixes = edge.summary, edge.adviser, dict[str, str | None]()
+    if edge.is_replay or not edge.health.prefetch or not summary.relies_on_decoys or are_behind_proxy(summary.sources):
+        return []
+    if _leaks(audit) or not all(map(adviser.close, summary.cover)):
+        fixes |= {"circle": adviser.circle(), "proxy": adviser.proxy()}
     channels = audit.channels if isinstance(audit, StoredAudit) else None
     if channels and channels.named > channels.chance and not edge.follows_any():
-        steps.append(adviser.following())
+        fixes["follow"] = adviser.follow_channels()
     if _leaks(audit):
-        steps.append(adviser.more_decoys())
+        fixes["more_decoys"] = adviser.more_decoys()
         if not any("cache_size" in piece for piece in summary.advice):  # two sizes cannot both be set
-            steps.append(adviser.larger_cache(summary.cache_used))
-    return list(filter(None, steps))
+            fixes["larger_cache"] = adviser.larger_cache()
+    text = audit_result(audit) if isinstance(audit, StoredAudit) else "A source gives poor cover."
+    return [Finding(f"audit.{name}", "warn", text, fix, is_advice=True) for name, fix in fixes.items() if fix]
+
+
+def advice(edge: EdgeState, audit: StoredAudit | str) -> list[str]:
+    return [] if edge.is_replay else advice_in([*edge.summary.findings, *audit_findings(edge, audit)])
 
 
 def why_no_advice(summary: Summary, audit: StoredAudit | str) -> str:

@@ -17,6 +17,8 @@ from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY, HOUR
 from edged.daemon.status import Summary, summarise
 from edged.errors import UserError
+from edged.findings.advice import Adviser
+from edged.findings.disk import look_at_disk
 from edged.store.health import Health
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
@@ -92,6 +94,10 @@ class EdgeState:
     @property
     def now(self) -> float:
         return self.health.time if self.is_replay else time.time()
+
+    @property
+    def adviser(self) -> Adviser:
+        return Adviser(self.health, self.summary.cache_used, look_at_disk(self.folder).free or 0)
 
     def hours(self, since: float = -math.inf) -> dict[int, Counter[str]]:
         rows = self._db.execute(f"SELECT hour, {', '.join(TOTALS)} FROM hourly WHERE hour > ?", [since])

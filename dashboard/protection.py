@@ -1,28 +1,28 @@
 """The one-line answer to "am I protected?". It claims no more than the log and the audit show."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from dashboard.audits import StoredAudit
 from dashboard.widgets import Tone, count, percent
-from edged.daemon.advice import are_behind_proxy
 from edged.daemon.status import Summary
+from edged.findings.privacy import misses_in
 from edged.store.health import Health
 
-PROXY_ALONE = (
-    "The provider sees every video that is not from the cache, and may link them into one viewer's history. The proxy"
-    " hides who that is only if many others share its address, which the edge cannot measure."
-)
+HEADLINES: dict[str, tuple[Tone, str]] = {  # by the key of a finding; the first that is there gives the verdict
+    "config.proxy_alone": ("neutral", "Behind a proxy, with no decoys"),
+    "config.no_decoys": ("bad", "Not protected"),
+    "misses.all_bare": ("bad", "Not protected"),
+    "misses.bare": ("warning", "Some views were exposed"),
+    "audit.exposed": ("bad", "Not protected"),
+    "misses.partial": ("warning", "Weak cover"),
+    "config.exact_sums": ("warning", "Weak cover"),
+}
 
 
 class Verdict(NamedTuple):
     tone: Tone
     headline: str
     detail: str
-
-
-def misses_in(totals: Counter[str] | dict[str, int]) -> int:
-    return totals["full_cover"] + totals["partial_cover"] + totals["bare"]
 
 
 def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
@@ -61,37 +61,20 @@ def fewest_joined(summary: Summary) -> int | None:
 
 def _by_the_decoys(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
     """The log and the catalog can show that something is wrong. Only the audit can show that the decoys work."""
-    totals = summary.total if summary.state == "replay" else summary.last_day
-    of_misses = f"of {count(misses_in(totals), 'miss', 'misses')}" + " in the last day" * (summary.state != "replay")
-    if not health.prefetch and are_behind_proxy(health.sources):
-        return Verdict("neutral", "Behind a proxy, with no decoys", PROXY_ALONE)
-    if not health.prefetch:
-        return Verdict("bad", "Not protected", "This edge fetches no decoys. Only its hits stay private.")
-    if totals["bare"]:
-        detail = f"{totals['bare']:,} {of_misses} went out with no decoy, so the provider saw what was watched."
-        if totals["bare"] == misses_in(totals):
-            return Verdict("bad", "Not protected", detail)
-        return Verdict("warning", "Some views were exposed", detail)
+    texts = {finding.key: finding.text for finding in summary.findings}
     if isinstance(audit, StoredAudit) and audit.assessment == "exposed":
-        return Verdict("bad", "Not protected", f"{_finding(audit)} The decoys hide little.")
-    if totals["partial_cover"]:
-        detail = f"{totals['partial_cover']:,} {of_misses} went out with fewer than {count(health.prefetch, 'decoy')}."
-        return Verdict("warning", "Weak cover", detail)
-    if health.exact_sums and summary.federation.state not in ("alone", "unused"):
-        return Verdict(
-            "warning", "Weak cover", "Misses have their decoys, but federation's exact sums can expose them."
-        )
+        texts["audit.exposed"] = f"{audit_result(audit)} The decoys hide little."
+    if key := next((key for key in HEADLINES if key in texts), None):
+        return Verdict(*HEADLINES[key], texts[key])
     return _by_the_audit(summary, health, audit)
 
 
 def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
     lacks = " The edge lacks something that good cover needs: see the warnings below." * bool(health.cover)
-    if isinstance(audit, StoredAudit) and audit.assessment == "leaking":
-        return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")
-    if isinstance(audit, StoredAudit) and audit.assessment == "near_chance":
-        if lacks:
-            return Verdict("warning", "Partly protected", f"{_finding(audit)}{lacks}")
-        return Verdict("good", "Protected", f"{_finding(audit)} This is a measurement: a provider may do better.")
+    if isinstance(audit, StoredAudit) and audit.assessment in ("leaking", "near_chance"):
+        if lacks or audit.assessment == "leaking":
+            return Verdict("warning", "Partly protected", f"{audit_result(audit)}{lacks}")
+        return Verdict("good", "Protected", f"{audit_result(audit)} This is a measurement: a provider may do better.")
     if not summary.total["requests"]:
         detail = "Nothing has been watched. Play some videos from the library, and the audit will test their cover."
     elif isinstance(audit, str):
@@ -107,7 +90,7 @@ def _by_the_audit(summary: Summary, health: Health, audit: StoredAudit | str) ->
     return Verdict("neutral", "Not measured yet", detail)
 
 
-def _finding(audit: StoredAudit) -> str:
+def audit_result(audit: StoredAudit) -> str:
     return (
         f"Playing the provider, the audit picks the real video from among its decoys in {percent(audit.best.rate)} of"
         f" {count(audit.batches, 'miss', 'misses')}. A blind guess gets {percent(audit.chance)}."

@@ -8,9 +8,12 @@ import time
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 from typing import Literal
 
 import streamlit as st
+
+from edged.findings.finding import Finding
 
 Tone = Literal["good", "warning", "bad", "neutral"]
 UNKNOWN = "\N{EN DASH}"
@@ -48,6 +51,11 @@ def verdict(tone: Tone, headline: str, detail: str) -> None:
 def notices(tone: Tone, *messages: str) -> None:
     if messages:
         st.html("".join(f'<div class="notice {tone}">{escape(message)}</div>' for message in messages))
+
+
+def findings(items: Iterable[Finding]) -> None:
+    for grade, alike in groupby(sorted(items, key=lambda one: one.grade), key=lambda one: one.grade):
+        notices("bad" if grade == "FAIL" else "warning", *(finding.warning for finding in alike))
 
 
 def aside(text: str) -> None:
@@ -89,11 +97,6 @@ def _tile(tile: Tile) -> str:
         f'<div class="label">{escape(tile.label)}</div><div class="value">{escape(tile.value)}</div>{bar}'
         f'<div class="note">{escape(tile.note)}</div></div>'
     )
-
-
-def health(*parts: tuple[str, Tone, str]) -> None:
-    lines = (f'<div class="{tone}"><b>{escape(name)}</b> {escape(state)}</div>' for name, tone, state in parts)
-    st.html(f'<div class="health">{"".join(lines)}</div>')
 
 
 def table(name: str, columns: Sequence[str], rows: Iterable[Sequence[str]], *, text: Collection[int] = (0,)) -> None:

@@ -61,3 +61,7 @@ def run_command(command: click.Command, program: str) -> NoReturn:
 
 def _file_trouble(error: OSError) -> str:
     return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+
+
+def reason(error: Exception) -> str:
+    return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)

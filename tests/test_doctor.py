@@ -26,6 +26,10 @@ from tests.support.live_edge import Bench
 from tests.support.system import edged, free_port, need
 
 
+def line_of(finding):
+    return f"{finding.grade} {finding.found} {finding.fix}"
+
+
 class Patient:
     """An edge with nothing wrong, until a test breaks something."""
 
@@ -50,7 +54,7 @@ class Patient:
 
     async def findings(self):
         (self.folder / "edged.toml").write_text("".join(f"{key} = {value}\n" for key, value in self.settings.items()))
-        return {part: finding async for part, finding in examine(self.folder / "edged.toml", {})}
+        return {finding.part: finding async for finding in examine(self.folder / "edged.toml", {})}
 
     async def complaint(self, part):
         """The one finding that is wrong, as a line."""
@@ -59,7 +63,7 @@ class Patient:
         }
         assert list(wrong) == [part]
         assert wrong[part].fix
-        return " ".join(wrong[part])
+        return line_of(wrong[part])
 
 
 @pytest.fixture
@@ -97,7 +101,7 @@ async def test_it_asks_the_origin_for_one_video_and_creates_no_state(patient):
     ("key", "value", "part", "words"),
     [
         ("cache_sise", '"1MB"', "config", "FAIL .*did you mean cache_size"),
-        ("policy", '"lru"', "config", "warn no decoys"),
+        ("policy", '"lru"', "config", "warn .*fetches no decoys"),
         ("catalog", '"absent.csv"', "catalog", "FAIL cannot read the catalog"),
         ("cache_size", '"900000TB"', "disk", "warn .*too little.*set cache_size below"),
         ("state_dir", '"catalog.csv/state"', "disk", "FAIL .*not a folder that this user can write"),
@@ -148,6 +152,13 @@ async def test_a_catalog_too_small_to_hide_in_is_a_warning(patient):
     assert (await patient.complaint("catalog")).startswith("warn too few videos (4)")
 
 
+@pytest.mark.parametrize(("key", "value"), [("policy", '"lru"'), ("policy", '"lfu"'), ("privacy.prefetch", "0")])
+async def test_no_catalog_is_too_small_for_decoys_that_are_not_fetched(patient, key, value):
+    patient.list_videos(patient.port, count=3)
+    patient.settings[key] = value
+    assert "fetches no decoys" in await patient.complaint("config")
+
+
 async def test_the_clock_is_compared_with_the_origins(patient):
     patient.answer["headers"]["Date"] = formatdate(time.time() - 3 * 3600, usegmt=True)
     assert "3 hours ahead of the origin's clock" in await patient.complaint("clock")
@@ -164,7 +175,7 @@ async def test_a_lost_ledger_fails(patient):
         pass
     (patient.folder / "state" / "ledger.db").write_bytes(b"not a database" * 100)
     found = (await patient.findings())["disk"]
-    assert (found.grade, "every budget counts as spent" in found.fix) == ("FAIL", True)
+    assert (found.grade, "every budget counts as spent" in found.text) == ("FAIL", True)
 
 
 async def test_missing_keys_and_too_few_peers_are_told_apart(patient, broker):
@@ -186,7 +197,7 @@ def test_a_failure_sets_the_exit_status_and_prints_its_fix(tmp_path):
 
 
 async def lines_of(config_file=None, **flags):
-    return [f"{part} {' '.join(finding)}" async for part, finding in examine(config_file, flags)]
+    return [f"{finding.part} {line_of(finding)}" async for finding in examine(config_file, flags)]
 
 
 async def test_without_flags_it_checks_what_the_running_daemon_was_started_with(patient):

@@ -11,7 +11,6 @@ from dashboard.edge import EdgeState
 from dashboard.views.federation import privacy_tile
 from dashboard.widgets import Tile, count, percent
 from edged.core.ledger import MILLIONTHS
-from edged.daemon.status import ledger_lost_advice
 from edged.units import show_duration
 
 MOST_ROWS = 50
@@ -25,8 +24,7 @@ NOT_LIMITED = (
 
 def show(edge: EdgeState) -> None:
     summary, budgets, spending = edge.summary, edge.summary.budgets, edge.spending()
-    if budgets.ledger_lost:
-        widgets.notices("bad", ledger_lost_advice(edge.folder, budgets.renews_in))
+    widgets.findings(finding for finding in summary.findings if finding.key == "disk.ledger_lost")
     limits, does_not = st.columns(2)
     with limits:
         widgets.points("What the budget limits", _limits(edge))

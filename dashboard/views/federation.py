@@ -13,7 +13,7 @@ MOST_ROWS = 100
 
 def federation_health(edge: EdgeState) -> tuple[Tone, str]:
     state, done = edge.summary.federation.state, widgets.count(edge.summary.rounds.done, "round")
-    if state in ("alone", "unused"):
+    if not edge.summary.federation.is_on:
         return "neutral", "is off."
     if edge.is_replay:
         return "neutral", f"was simulated, with {done} finished."

@@ -1,19 +1,20 @@
 """What a householder asks first, and under it the traffic and whether everything runs."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import streamlit as st
 
 from dashboard import answers, charts, widgets
 from dashboard.audits import AUDITS
 from dashboard.edge import EdgeState, History
-from dashboard.protection import judge, misses_in
+from dashboard.protection import judge
 from dashboard.views.cache import use_tile
 from dashboard.views.federation import federation_health
-from dashboard.views.sources import sources_health
 from dashboard.widgets import Tile, Tone, count, percent
 from edged.core.settings import DAY
-from edged.daemon.advice import Adviser, are_behind_proxy
+from edged.findings.advice import are_behind_proxy
+from edged.findings.privacy import misses_in
 from edged.units import show_duration, show_size
 
 PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
@@ -22,23 +23,16 @@ PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
 def show(edge: EdgeState) -> None:
     summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
     widgets.verdict(*judge(summary, edge.health, audit))
-    adviser = Adviser.of(edge.folder, edge.health, summary.cache_used)
-    steps = answers.advice(edge, adviser, audit)
+    steps = answers.advice(edge, audit)
     widgets.answers(
         answers.views_named(summary, audit),
         answers.cost(summary, edge.history(None if edge.is_replay else answers.COST_DAYS * DAY).sum()),
         question="What should I change?",
         steps=steps or [answers.why_no_advice(summary, audit)],
-        note=adviser.how_to_apply if steps else "",
+        note=edge.adviser.how_to_apply if steps else "",
     )
-    widgets.notices("warning", *summary.warnings)
-    parts = [("The edge", *_daemon(edge)), ("Sources", *sources_health(edge)), ("The video server", *_origin(edge))]
-    if circle := edge.health.circle:
-        is_ready = summary.circle.present >= circle.min_size
-        parts.append(("The circle", "good" if is_ready else "warning", f"has {_present(edge)}."))
-    if summary.federation.state not in ("alone", "unused"):
-        parts.append(("Federation", *federation_health(edge)))
-    widgets.health(*parts)
+    widgets.findings(summary.findings)
+    widgets.aside(" ".join(_running(edge)))
     default = "All" if edge.is_replay else "24 hours"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.subheader("Views and traffic", anchor=False)
@@ -54,9 +48,18 @@ def show(edge: EdgeState) -> None:
         widgets.aside("The charts appear with the first view in this period.")
 
 
-def _present(edge: EdgeState) -> str:
-    circle = edge.summary.circle
-    return f"{circle.present} of {count(len(circle.members), 'edge')} present: {', '.join(circle.names) or 'none'}"
+def _running(edge: EdgeState) -> Iterator[str]:
+    """What works. What does not is among the findings."""
+    summary, health = edge.summary, edge.health
+    if summary.state == "running":
+        yield f"The edge has run for {show_duration(edge.now - health.started)}."
+    yield f"Its catalog has {count(summary.videos, 'video')}."
+    if health.origin_answered is not None:
+        yield f"The site last delivered one {show_duration(edge.now - health.origin_answered)} ago."
+    if summary.circle.present and health.circle:
+        yield f"In the circle, {health.circle.attendance}."
+    if summary.federation.is_on:
+        yield f"Federation {federation_health(edge)[1]}"
 
 
 def _hits(totals: Counter[str]) -> Tile:
@@ -84,25 +87,6 @@ def _decoys(edge: EdgeState, totals: Counter[str]) -> Tile:
         return Tile("Decoys fetched", f"{totals['decoys']:,}", "a replay counts videos, not bytes")
     played = show_size(totals["hit_bytes"] + totals["miss_bytes"])
     return Tile("Decoy traffic", show_size(totals["decoy_bytes"]), f"with fetching ahead, for {played} played")
-
-
-def _daemon(edge: EdgeState) -> tuple[Tone, str]:
-    health = edge.health
-    if edge.is_replay:
-        return "neutral", f"is not involved: this is a replay of {health.policy}."
-    if edge.summary.state != "running":
-        return "bad", f"is {edge.summary.state}; it last reported {show_duration(edge.now - health.time)} ago."
-    running = f"has run for {show_duration(edge.now - health.started)}"
-    return ("warning", f"{running}, with faults.") if health.faults else ("good", f"{running}.")
-
-
-def _origin(edge: EdgeState) -> tuple[Tone, str]:
-    answered, failed = edge.health.origin_answered, edge.health.origin_failed
-    if failed is not None and (answered is None or failed > answered):
-        return "bad", f"failed {show_duration(edge.now - failed)} ago."
-    if answered is None:
-        return "neutral", "is simulated." if edge.is_replay else "has not been asked since the edge started."
-    return "good", f"answered {show_duration(edge.now - answered)} ago."
 
 
 def _charts(edge: EdgeState, history: History) -> None:

@@ -6,8 +6,8 @@ from dashboard import widgets
 from dashboard.answers import TONES
 from dashboard.audits import AUDITS, StoredAudit
 from dashboard.edge import EdgeState
-from dashboard.protection import misses_in
 from dashboard.widgets import Tile, count, percent
+from edged.findings.privacy import misses_in
 
 MOST_BATCHES = 25
 

@@ -12,10 +12,10 @@ from dashboard import charts, widgets
 from dashboard.audits import AUDITS, RUNNING, StoredAudit
 from dashboard.edge import History, open_edge
 from dashboard.inputs import Inputs
-from dashboard.protection import misses_in
 from dashboard.widgets import UNKNOWN, count, percent
 from edged.core.ledger import MILLIONTHS
 from edged.errors import UserError
+from edged.findings.privacy import misses_in
 from edged.replay.compare import tables
 from edged.replay.compare.results import MAX_BYTES, SWEEP_TITLES, Comparison, Figures, parse_comparison
 

@@ -2,7 +2,7 @@
 
 from dashboard import widgets
 from dashboard.edge import EdgeState
-from dashboard.widgets import UNKNOWN, Tile, Tone, count
+from dashboard.widgets import UNKNOWN, Tile, count
 from edged.parsing.table import reasons
 from edged.sources.health import SourceHealth
 from edged.units import show_duration
@@ -28,20 +28,8 @@ def show(edge: EdgeState) -> None:
     for source in edge.health.sources:
         widgets.heading(source.name or "The catalog", f"{KINDS.get(source.kind, 'Not yet read,')} at {source.address}")
         widgets.tiles(_sync(edge, source), _videos(source), _counts(edge, source))
-        if source.error:
-            kept = " Its last good list is in use." if source.videos else ""
-            widgets.notices("bad", f"The latest sync failed: {source.error.rstrip('.')}.{kept}")
-        gaps = (gap.text for gap in edge.health.cover if gap.source == source.name)
-        widgets.notices("warning", *source.warnings, *gaps)
-
-
-def sources_health(edge: EdgeState) -> tuple[Tone, str]:
-    sources = edge.health.sources
-    if failed := sum(bool(source.error) for source in sources):
-        return "warning", f"have {count(failed, 'failed sync')}."
-    if edge.summary.state == "running" and any(source.state == "syncing" for source in sources):
-        return "neutral", f"are syncing, with {count(edge.summary.videos, 'video')} so far."
-    return "good" if edge.summary.videos else "warning", f"list {count(edge.summary.videos, 'video')}."
+        own = (one for one in edge.summary.findings if one.part in ("source", "catalog", "cover"))
+        widgets.findings(finding for finding in own if finding.source == source.name)
 
 
 def _sync(edge: EdgeState, source: SourceHealth) -> Tile:

@@ -24,12 +24,13 @@ def command(config_file: Path | None, sources: tuple[str, ...], **flags: str | N
         config_file = find_config(config_file, flags["state_dir"])
 
     async def report() -> int:
-        failed = False
-        async for part, finding in examine(config_file, {**flags, "source": list(sources) or None}):
+        failed, last_fix = False, ""
+        async for finding in examine(config_file, {**flags, "source": list(sources) or None}):
             grade = click.style(f"{finding.grade:<4}", COLOURS[finding.grade])
-            click.echo(f"{grade}  {part:<7}  {tidy(finding.found)}")
+            click.echo(f"{grade}  {finding.part:<7}  {tidy(finding.found)}")
             if finding.fix:
-                click.echo(f"{'Fix:':>13}  {tidy(finding.fix)}")
+                click.echo(f"{'Fix:':>13}  {'As above.' if finding.fix == last_fix else tidy(finding.fix)}")
+            last_fix = finding.fix
             failed |= finding.grade == "FAIL"
         return int(failed)
 

@@ -4,7 +4,7 @@ import logging
 from functools import partial
 
 from edged.config import Config
-from edged.daemon.status import EXACT_SUMS
+from edged.findings.privacy import EXACT_SUMS
 from edged.jobs import Job, repeat
 from edged.live.edge import LiveEdge
 from edged.store.health import FederationHealth

@@ -20,9 +20,9 @@ from edged.daemon.app import build_app
 from edged.daemon.learning import learning_job
 from edged.daemon.monitoring import add_routes
 from edged.daemon.start import check_settings
-from edged.daemon.status import ledger_lost_advice
 from edged.daemon.sync.schedule import Syncs, first_catalog
 from edged.errors import UserError, blaming_settings
+from edged.findings.storage import LEDGER_LOST
 from edged.live.clock import Clock
 from edged.live.edge import LiveEdge
 from edged.playback.app import PLAYBACK, listening
@@ -119,8 +119,6 @@ async def _announce(edge: LiveEdge, config: Config, address: Address) -> None:
     edge.health.url = f"http://{address}/"
     await edge.reporter.save()
     if edge.accounts.exhausted:
-        ledger = edge.core.ledger
-        renews_in = ledger.period_seconds and ledger.period_seconds - ledger.period_elapsed
-        logger.error(ledger_lost_advice(config.state_dir, renews_in))
+        logger.error("%s edged status says how to restore it.", LEDGER_LOST)
     logger.info("Serving %s videos at %s", f"{len(edge.catalog.entries()):,}", edge.health.url)
     notify.ready()

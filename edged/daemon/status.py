@@ -1,34 +1,28 @@
-"""How an edge is doing, in figures and in plain warnings, for `edged status` and the dashboard."""
+"""How an edge is doing, in figures and in findings, for `edged status` and the dashboard."""
 
 import sqlite3
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from edged.core.ledger import MILLIONTHS
 from edged.core.settings import DAY
-from edged.daemon.advice import Adviser
 from edged.errors import UserError
-from edged.install import places
+from edged.findings.disk import StateDisk, look_at_disk
+from edged.findings.facts import Facts, RunState
+from edged.findings.finding import Finding
+from edged.findings.privacy import misses_in
+from edged.findings.rules import advice_in, findings_of
 from edged.sources.health import SourceHealth
-from edged.state_files import MEDIA_FOLDER
 from edged.store.health import HEARTBEAT_SECONDS, CoverGap, FederationHealth, Health, ModelAge
 from edged.store.lock import is_locked
 from edged.store.log import TOTALS
 from edged.store.reader import read_health, read_state
-from edged.units import show_duration
-
-EXACT_SUMS = (
-    "In a cohort, this policy sends exact sums. They tell the provider what the cohort watched, so a fetched"
-    " video that nobody watched is exposed as a decoy."
-)
 
 RECENT_FETCHES = 2000  # of a circle, that are looked at
-
-RunState = Literal["running", "unresponsive", "stopped", "replay"]
 
 
 class Budgets(Struct):
@@ -88,15 +82,15 @@ class Summary(Struct, kw_only=True):
     exact_sums: bool  # whether the policy federates without noise
     rounds: Rounds
     model: ModelAge | None
+    findings: list[Finding] = []
     warnings: list[str] = []
     advice: list[str] = []
 
     @property
     def relies_on_decoys(self) -> bool:
         """False while a circle covers its misses, and has covered all those of the last day."""
-        day, circle = self.last_day, self.circle
-        has_gone_alone = any(day[kind] for kind in ("full_cover", "partial_cover", "bare"))
-        return has_gone_alone or circle.min_size is None or circle.present < circle.min_size
+        circle = self.circle
+        return misses_in(self.last_day) > 0 or circle.min_size is None or circle.present < circle.min_size
 
 
 def summarise(directory: Path, now: float | None = None) -> Summary:
@@ -132,20 +126,25 @@ def summarise(directory: Path, now: float | None = None) -> Summary:
             rounds=_rounds(state),
             model=health.model,
         )
-    summary.warnings = [*_privacy_warnings(summary, health, directory), *_service_warnings(summary, health, now)]
-    if health.kind == "daemon":
-        adviser = Adviser.of(directory, health, summary.cache_used)
-        on_settings = adviser.on_settings(summary.decoy_bytes_today, summary.last_day["bare"])
-        summary.advice = [*on_settings, *(adviser.on_cover().values() if summary.relies_on_decoys else ())]
-    return summary
+    return with_findings(summary, health, look_at_disk(directory), now)
 
 
-def ledger_lost_advice(directory: Path, renews_in: float | None) -> str:
-    wait = "" if renews_in is None else f"Wait {show_duration(renews_in)} for them to renew, or: "
-    return (
-        f"The ledger was damaged or lost, so every budget counts as spent. {wait}Stop edged and restore"
-        f" {directory / 'ledger.db'} from a backup. A new state directory also works, but forgets what was spent."
+def with_findings(summary: Summary, health: Health, disk: StateDisk, now: float) -> Summary:
+    facts = Facts(
+        health,
+        disk,
+        now,
+        summary.decoy_bytes_today,
+        summary.state,
+        totals=summary.total if summary.state == "replay" else summary.last_day,
+        cache_used=summary.cache_used,
+        relies_on_decoys=summary.relies_on_decoys,
+        ledger_lost=summary.budgets.ledger_lost,
+        renews_in=summary.budgets.renews_in,
     )
+    findings = findings_of(facts)
+    advice = [] if summary.state == "replay" else advice_in(findings)
+    return replace(summary, findings=findings, warnings=[finding.warning for finding in findings], advice=advice)
 
 
 def _row(state: sqlite3.Connection, query: str, *parameters: float) -> tuple[Any, ...]:
@@ -206,56 +205,3 @@ def _rounds(state: sqlite3.Connection) -> Rounds:
         " (SELECT json_array_length(roster) FROM rounds ORDER BY id DESC LIMIT 1) FROM rounds",
     )
     return Rounds(int(done), int(void), roster, None if exact else epsilon, None if exact else delta, bool(exact))
-
-
-def _privacy_warnings(summary: Summary, health: Health, directory: Path) -> Iterator[str]:
-    day = summary.last_day
-    if summary.budgets.ledger_lost:
-        yield ledger_lost_advice(directory, summary.budgets.renews_in)
-    if summary.state == "running" and health.circle and not health.circle.is_ready:
-        yield f"The circle is short. {health.circle.detail}"
-    if not health.prefetch:
-        where = " outside the circle" if health.circle else ""
-        yield f"This edge fetches no decoys, so the provider sees every miss{where}."
-    else:
-        yield from (gap.text for gap in health.cover if summary.relies_on_decoys)
-        if day["bare"]:
-            yield f"Misses without decoys in the last day: {day['bare']:,}. The provider saw what was watched."
-        if day["partial_cover"]:
-            yield f"Misses with fewer than {health.prefetch} decoys in the last day: {day['partial_cover']:,}."
-    if health.exact_sums and health.federation.state not in ("alone", "unused"):
-        yield EXACT_SUMS
-    if health.allowance is not None and summary.decoy_bytes_today >= health.allowance:
-        fate = "are refused" if health.when_spent == "refuse" else "go out without decoys"
-        yield f"Today's decoy allowance is spent: misses {fate} until midnight UTC."
-
-
-def _service_warnings(summary: Summary, health: Health, now: float) -> Iterator[str]:
-    is_service = health.config_file == str(places.CONFIG)
-    if summary.state == "stopped" and is_service:
-        yield "The daemon is not running: journalctl -u edged says why, and sudo edged install starts it."
-    elif summary.state == "stopped":
-        yield "The daemon is not running: start it with edged serve."
-    if summary.state == "unresponsive":
-        yield f"The daemon has not reported for {show_duration(now - health.time)}: check its disk, and restart it."
-    for file, fault in health.faults.items():
-        if file == MEDIA_FOLDER:
-            cure = "run sudo edged install" if is_service else "give the folder to the user who runs edged"
-            yield f"The daemon {fault}, so nothing is cached. Check its disk, and {cure}."
-        else:
-            yield f"The daemon {fault}. Check the disk and what else has it open; a restart replaces a damaged file."
-    for outage in health.proxy_outages if summary.state == "running" else ():
-        yield f"At its latest use, {outage}. Nothing goes out directly in its place."
-    if health.catalog_error:
-        yield f"The catalog could not be refreshed, so the last good one is in use: {health.catalog_error}"
-    for source in health.sources:
-        if source.name and source.error:
-            effect = "so its last good list is in use" if source.videos else "and has no videos yet"
-            yield f"The source {source.name} could not be synced, {effect}: {source.error}"
-        yield from (f"The source {source.name or 'catalog'}: {warning}" for warning in source.warnings)
-    if health.origin_failed is not None and health.origin_failed > (health.origin_answered or float("-inf")):
-        yield "The origin failed for every video of the latest miss: run edged doctor."
-    if summary.last_day["refused"]:
-        yield f"Requests refused by a limit in the last day: {summary.last_day['refused']:,}."
-    if summary.state == "running" and health.federation.state not in ("alone", "unused", "ready"):
-        yield f"Federation: {health.federation.detail}"

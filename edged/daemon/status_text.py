@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from edged.daemon.status import EXACT_SUMS, Summary
+from edged.daemon.status import Summary
+from edged.findings.privacy import EXACT_SUMS, misses_in
 from edged.parsing.table import reasons
 from edged.parsing.text import tidy
 from edged.sources.health import SourceHealth
@@ -68,7 +69,7 @@ def _by_reason(refusals: dict[str, int]) -> str:
 def _privacy(summary: Summary) -> Iterator[tuple[str, str]]:
     total, budgets = summary.total, summary.budgets
     misses = f"{total['full_cover']:,} with all decoys, {total['partial_cover']:,} with some, {total['bare']:,} bare"
-    if total["full_cover"] + total["partial_cover"] + total["bare"] > total["requests"] - total["hits"]:
+    if misses_in(total) > total["requests"] - total["hits"]:
         misses += "; Watch later and next episodes count here, and then play as hits"
     yield "Misses", misses
     if summary.state != "replay":
@@ -82,7 +83,7 @@ def _privacy(summary: Summary) -> Iterator[tuple[str, str]]:
 
 def _learning(summary: Summary) -> Iterator[tuple[str, str]]:
     federation, rounds = summary.federation, summary.rounds
-    running = summary.state in ("running", "replay") or federation.state in ("alone", "unused")
+    running = summary.state in ("running", "replay") or not federation.is_on
     yield "Federation", federation.detail if running else "Nothing is sent while the daemon is not running."
     if rounds.roster is not None:
         spent = (
@@ -94,5 +95,5 @@ def _learning(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary.model:
         age = show_duration((summary.time if summary.state == "replay" else time.time()) - summary.model.time)
         yield "Model", f"{'from the cohort' if summary.model.source == 'cohort' else 'trained here'}, {age} old"
-    if summary.exact_sums and EXACT_SUMS not in summary.warnings:
+    if summary.exact_sums and not federation.is_on:
         yield "Note", EXACT_SUMS

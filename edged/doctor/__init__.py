@@ -1,1 +1,1 @@
-"""Checks all that an edge depends on. It changes nothing, and is safe beside a running daemon."""
+"""Checks all that an edge depends on. It leaves nothing changed, and is safe beside a running daemon."""

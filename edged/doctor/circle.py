@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator
 from edged.circle.membership import load_membership, pinned_circle
 from edged.config import Config
 from edged.doctor.federation import try_broker
-from edged.doctor.finding import Finding, reason
-from edged.errors import UserError
+from edged.errors import UserError, reason
+from edged.findings.finding import Finding
 from edged.store.health import Health
 from edged.store.lock import is_locked
 
@@ -20,18 +20,17 @@ async def check_circle(config: Config, health: Health | None) -> AsyncIterator[F
         identity, circle = load_membership(config.state_dir)
     except (UserError, OSError) as error:
         if options.broker:
-            yield Finding("FAIL", reason(error), "follow docs/household/circle.md")
+            yield Finding("circle.no_cards", "FAIL", reason(error), "see docs/household/circle.md")
         return
     found = f"{identity.card.name} is one of {len(circle)} edges, with the fingerprint {circle.fingerprint}"
     if not options.broker:
-        yield Finding("warn", f"{found}, but takes no part", "set broker under [circle], and restart edged")
+        fix = "set broker under [circle], and restart edged"
+        yield Finding("circle.no_broker", "warn", f"{found}, but takes no part", fix)
         return
     if len(circle) < options.min_size:
-        yield Finding("warn", f"{found}, and min_size is {options.min_size}", "find more friends, or lower min_size")
+        yield Finding("circle.too_small", "warn", f"{found}, and min_size is {options.min_size}", "find more friends")
     else:
-        yield Finding("ok", found)
-    yield await try_broker(options, "circle", identity.card.name)
-    if health and (now := health.circle) and is_locked(config.state_dir):
-        absent = ", ".join(name for name in now.members if name not in now.present)
-        fix = f"ask whether {absent} run edged with this fingerprint and this broker" if absent else "lower min_size"
-        yield Finding("ok", now.detail) if now.is_ready else Finding("warn", now.detail, fix)
+        yield Finding("circle.cards", "ok", found)
+    yield await try_broker(options, "circle", "circle", identity.card.name)
+    if health and health.circle and health.circle.is_ready and is_locked(config.state_dir):
+        yield Finding("circle.present", "ok", health.circle.detail)

@@ -5,8 +5,9 @@ from statistics import median
 
 from edged.config import Config
 from edged.core.metadata import USUAL_BYTES_A_SECOND
-from edged.doctor.finding import Finding
+from edged.findings.finding import Finding
 from edged.sources.entry import Entry
+from edged.store.health import decoys_wanted
 from edged.units import show_size
 
 
@@ -17,10 +18,10 @@ def byte_rates(entries: Iterable[Entry]) -> list[float]:
 
 def check_rate_limit(config: Config, rates: list[float]) -> Finding | None:
     """None where it is high enough for the median video and its decoys."""
-    members = 1 if config.policy in ("lru", "lfu") else config.privacy.prefetch + 1
+    members = decoys_wanted(config.settings) + 1
     limit, needed = config.origin.rate_limit, members * (median(rates) if rates else USUAL_BYTES_A_SECOND)
     if limit is None or limit >= needed:
         return None
     batch = f"a usual video{' with its decoys' if members > 1 else ''}"
     found = f"origin.rate_limit is {show_size(limit)} a second, and {batch} needs {show_size(needed)}, so misses stall"
-    return Finding("warn", found, "raise origin.rate_limit, or use Watch later in the library")
+    return Finding("link.too_slow", "warn", found, "raise origin.rate_limit, or use Watch later in the library")

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-from edged.doctor.finding import Finding
 from edged.fetch.failures import Failure, Missing, Unsupported
 from edged.fetch.formats.sniff import manifest_type
 from edged.fetch.origin.client import OriginClient
+from edged.findings.finding import Finding
 from edged.net.backoff import number, timestamp
 from edged.sources.entry import Entry
 
@@ -35,14 +35,15 @@ async def check_origin(client: OriginClient, host: str, entry: Entry) -> tuple[F
             # Servers often send a manifest whole, which says nothing of how they send its segments.
             ignores_ranges = not reply.is_partial and not manifest_type(reply.head, entry.url, reply.media_type)
     except Failure as failure:
-        return Finding("FAIL", f"{host}: {failure}", _cure(failure, entry)), None
+        return Finding("origin.failed", "FAIL", f"{host}: {failure}", _cure(failure, entry)), None
     # A cache in front of the origin repeats the Date that it stored, and says how long ago that was.
     date, age = timestamp(reply.headers.get("Date", "")), number(reply.headers.get("Age", "")) or 0
     origin_time = None if date is None else date + min(age, MAX_AGE)
     if ignores_ranges:
         found = f"{host} ignores ranges, so a seek waits for the download to get there"
-        return Finding("warn", found, "have the provider turn on Range requests"), origin_time
-    return Finding("ok", f"{host} delivers a video"), origin_time
+        fix = "use Watch later, or turn on Range requests if the server is your own"
+        return Finding("origin.no_ranges", "warn", found, fix), origin_time
+    return Finding("origin.delivers", "ok", f"{host} delivers a video"), origin_time
 
 
 def _cure(failure: Failure, entry: Entry) -> str:
@@ -51,4 +52,4 @@ def _cure(failure: Failure, entry: Entry) -> str:
         return f"the catalog's URL for {entry.id} is wrong or out of date: {renew}"
     if isinstance(failure, Unsupported):
         return "see what the edge needs of an origin, and origin.allowed_hosts, in docs/reference/streaming.md"
-    return "check this device's network, proxy, DNS and clock, and that the catalog's URLs open in a browser"
+    return "check this device's network, proxy, DNS and clock, or wait until the site is back"

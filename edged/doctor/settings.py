@@ -1,6 +1,6 @@
 """The settings to check: those given, or else those that the daemon runs with."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,12 @@ from yarl import URL
 
 from edged.config import Config, load_config, with_proxy
 from edged.core.policies import build_learner
-from edged.daemon.advice import Adviser, are_behind_proxy
-from edged.daemon.status import summarise
-from edged.doctor.finding import Finding
 from edged.errors import UserError
+from edged.findings.finding import Finding
+from edged.findings.privacy import exact_sums, no_decoys
 from edged.sources.config import SourceConfig, without_secrets
 from edged.sources.health import SourceHealth, starting
-from edged.store.health import Health
+from edged.store.health import Health, decoys_wanted
 from edged.store.reader import read_health, read_state
 from edged.units import Address, Size
 
@@ -58,22 +57,15 @@ def _as_flag(used: SourceHealth, health: Health) -> SourceConfig:
     )
 
 
-def check_cover(state_dir: Path, health: Health) -> Iterator[Finding]:
-    fixes = Adviser.of(state_dir, health, summarise(state_dir).cache_used).on_cover()
-    return (Finding("warn", gap.text, fixes.get(gap, "")) for gap in health.cover)
-
-
 def check_config(config: Config, file: Path | None) -> Finding:
-    place = f"in {file or 'a config file'}"
-    has_decoys = config.settings.prefetch and config.policy not in ("lru", "lfu")
-    if not has_decoys and not are_behind_proxy([starting(source) for source in config.sources]):
-        fix = f'set policy = "ppvf-plus" and privacy.prefetch = 4 {place}; a miss then downloads five videos'
-        return Finding("warn", "no decoys are fetched", fix)
-    learner = build_learner(config.settings)
-    if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
-        found = "federation would send exact sums, which expose decoys"
-        return Finding("warn", found, f'set policy = "ppvf-plus" {place}, and leave privacy.noise at its default')
+    named, learner = str(file or "a config file"), build_learner(config.settings)
     found = f"{file or 'no config file'}: policy {config.policy}, players connect to {config.listen}"
-    if not has_decoys:
-        found += ". With no decoys the site sees every miss, and the proxy hides whose only if many share it"
-    return Finding("ok", found)
+    key = "config.sound"
+    if not decoys_wanted(config.settings):
+        bare = no_decoys([starting(source) for source in config.sources], named, has_circle=bool(config.circle.broker))
+        if bare.is_advice:
+            return bare
+        key, found = bare.key, f"{found}. {bare.text}"  # behind a proxy, that is a setting which the manual offers
+    if config.federation.broker and learner and not learner.applied_noise(config.privacy.noise):
+        return exact_sums(named)
+    return Finding(key, "ok", found)

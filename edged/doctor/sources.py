@@ -5,19 +5,18 @@ from pathlib import Path
 
 from edged.config import Config
 from edged.daemon.status_text import describe_source
-from edged.doctor.finding import Finding
 from edged.errors import UserError
+from edged.findings.finding import Finding
+from edged.findings.service import CHECK_SOURCE, of_source
 from edged.sources.config import SourceConfig, without_secrets
 from edged.sources.entry import Entry
 from edged.sources.health import SourceHealth
 from edged.sources.records import stored_progress
 from edged.sources.sync.load import load_source, probe, records_file
 from edged.state_files import SOURCES_FOLDER
-from edged.store.health import Health
+from edged.store.health import Health, decoys_wanted
 from edged.store.lock import is_locked
 from edged.store.reader import read_only_uri, read_state
-
-SEE_MANUAL = "check the address in a browser, and see docs/household/sources.md"
 
 
 def stored_entries(state_dir: Path, source: str) -> list[Entry]:
@@ -33,34 +32,32 @@ async def check_source(config: Config, source: SourceConfig, health: Health | No
     entries = stored_entries(config.state_dir, source.name) if used else []
     is_running = health is not None and is_locked(config.state_dir)
     if used and is_running:
-        return entries, _as_reported(used, source.name)
+        return entries, _as_reported(used)
     try:
         await probe(source, _moved_to(config.state_dir, source))
     except UserError as error:
-        return entries, Finding("FAIL", f"{source.name}: {error}", SEE_MANUAL)
+        return entries, Finding("source.failed", "FAIL", f"{source.name}: {error}", CHECK_SOURCE, source=source.name)
     if is_running:
-        return [], Finding("warn", f"{source.name} answers, but the running daemon does not use it", "restart it")
-    return entries, Finding("ok", f"{source.name} answers; edged serve will sync it")
+        found = f"{source.name} answers, but the running daemon does not use it"
+        return [], Finding("source.unused", "warn", found, "restart it")
+    return entries, Finding("source.answers", "ok", f"{source.name} answers; edged serve will sync it")
 
 
 async def check_catalog(config: Config, source: SourceConfig, health: Health | None) -> tuple[Sequence[Entry], Finding]:
     location = source.url
     used = _as_used("", location, health)
     if used and not used.address_is_whole and location == used.address:  # its key was not recorded
-        return stored_entries(config.state_dir, ""), _as_reported(used, location)
+        return stored_entries(config.state_dir, ""), _as_reported(used)
     try:
         entries = (await load_source(source)).entries
     except UserError as error:
-        return [], Finding("FAIL", str(error), "correct the catalog, or its setting: see docs/reference/catalog.md")
-    if len(entries) <= config.privacy.prefetch:
-        found = f"too few videos ({len(entries)}) for {config.privacy.prefetch} decoys on a miss"
-        return entries, Finding("warn", found, "list more videos: a miss can only hide among those of the catalog")
-    return entries, Finding("ok", f"{len(entries):,} videos")
-
-
-def check_dead(health: Health) -> Finding:
-    found = f"{health.dead:,} known to be dead: listed, but the origin has no such file"
-    return Finding("warn", found, "a later sync may find their new URLs; in a catalog of your own, correct them")
+        fix = "correct the catalog, or its setting: see docs/reference/catalog.md"
+        return [], Finding("catalog.failed", "FAIL", str(error), fix)
+    if (decoys := decoys_wanted(config.settings)) and len(entries) <= decoys:
+        found = f"too few videos ({len(entries)}) for {decoys} decoys on a miss"
+        fix = "list more videos: a miss can only hide among those of the catalog"
+        return entries, Finding("catalog.too_small", "warn", found, fix)
+    return entries, Finding("catalog.read", "ok", f"{len(entries):,} videos")
 
 
 def _moved_to(state_dir: Path, source: SourceConfig) -> str:
@@ -73,9 +70,7 @@ def _as_used(name: str, location: str, health: Health | None) -> SourceHealth | 
     return next((used for used in (health.sources if health else ()) if (used.name, used.address) == wanted), None)
 
 
-def _as_reported(used: SourceHealth, name: str) -> Finding:
-    if used.error:
-        return Finding("warn" if used.videos else "FAIL", f"{name}: {used.error}", SEE_MANUAL)
-    if used.warnings:
-        return Finding("warn", f"{name}: {'; '.join(used.warnings)}", "see docs/household/sources.md")
-    return Finding("ok", f"{name}: {describe_source(used, is_running=True)}")
+def _as_reported(used: SourceHealth) -> Finding:
+    facts = f"{used.name or used.address}: {describe_source(used, is_running=True)}"
+    sound = Finding("source.synced" if used.name else "catalog.synced", "ok", facts, source=used.name)
+    return next(of_source(used, is_running=True), sound)

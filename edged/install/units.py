@@ -12,6 +12,7 @@ from edged.errors import UserError
 from edged.install import places
 from edged.install.places import COORDINATOR, DAEMON, DASHBOARD
 from edged.install.steps import InstallStep, run, write
+from edged.state_files import FEDERATION_FOLDER
 
 HEADING = "# Written by edged install, from state_dir in the config. Put changes of your own in `systemctl edit`."
 
@@ -64,7 +65,7 @@ def drop_ins(state_dir: Path) -> dict[str, str]:
     return {
         DAEMON: f'{HEADING}\n[Unit]\nRequiresMountsFor="{state_dir}/media"\n[Service]\nReadWritePaths="{state_dir}"\n',
         DASHBOARD: f'{HEADING}\n[Unit]\nRequiresMountsFor="{state_dir}"\n'
-        f'[Service]\nReadOnlyPaths="{state_dir}"\nInaccessiblePaths="{state_dir}/federation"\n',
+        f'[Service]\nReadOnlyPaths="{state_dir}"\nInaccessiblePaths="{state_dir / FEDERATION_FOLDER}"\n',
     }
 
 

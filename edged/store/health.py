@@ -21,6 +21,10 @@ class FederationHealth(Struct, frozen=True):
     detail: str = "No broker is set, so this edge learns from its own traffic and sends nothing."
     refusals: dict[str, int] = {}
 
+    @property
+    def is_on(self) -> bool:
+        return self.state not in ("alone", "unused")
+
 
 class CircleHealth(Struct, frozen=True):
     members: tuple[str, ...]  # the names on the pinned cards
@@ -36,12 +40,17 @@ class CircleHealth(Struct, frozen=True):
         return len(self.present) >= self.min_size
 
     @property
+    def attendance(self) -> str:
+        return f"{len(self.present)} of {len(self.members)} edges are present ({', '.join(self.present)})"
+
+    @property
+    def shortage(self) -> str:
+        return self.trouble or f"only {self.attendance}, and {self.min_size} are needed"
+
+    @property
     def detail(self) -> str:
-        there = f"{len(self.present)} of {len(self.members)} edges are present ({', '.join(self.present)})"
-        if self.is_ready:
-            return f"{there}."
         fate = "Misses are refused" if self.when_short == "wait" else "Misses go out among decoys"
-        return f"{fate}: {self.trouble or f'only {there}, and {self.min_size} are needed'}."
+        return f"{self.attendance}." if self.is_ready else f"{fate}: {self.shortage}."
 
 
 class CoverGap(Struct, frozen=True):
@@ -84,7 +93,6 @@ class Health(Struct, kw_only=True):
     origin_failed: float | None = None  # and when one last ended with none
     proxy: str | None = None  # `origin.proxy`, which a flag may have set
     proxy_outages: tuple[str, ...] = ()  # for each proxy whose latest use failed, why
-    catalog_error: str | None = None  # why the latest refresh failed
     sources: tuple[SourceHealth, ...] = ()  # all that the daemon was started with, the `catalog` setting too
     dead: int = 0  # listed videos whose file is known to be gone
     cover: tuple[CoverGap, ...] = ()
@@ -96,6 +104,10 @@ class Health(Struct, kw_only=True):
     uploads_without_room: int = 0  # new videos of followed channels that the cache has no room for
 
 
+def decoys_wanted(settings: Settings) -> int:
+    return 0 if settings.policy in ("lru", "lfu") else settings.prefetch
+
+
 def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: EdgeCore, now: float) -> Health:
     """The record of an edge that has just started."""
     return Health(
@@ -103,7 +115,7 @@ def describe(kind: Literal["daemon", "replay"], settings: Settings, edge: EdgeCo
         time=now,
         started=now,
         policy=settings.policy,
-        prefetch=0 if settings.policy in ("lru", "lfu") else settings.prefetch,
+        prefetch=decoys_wanted(settings),
         budget=settings.budget,
         cost=settings.cost,
         period_seconds=edge.ledger.period_seconds,

@@ -33,7 +33,6 @@ async def following_page(visit: Visit) -> Filled:
     following = visit.lists.following
     return "following", {
         "offers": [follow_offer(visit, each.kind, each.name) for each in following.items.values()],
-        "shortfall": following.shortfall(),
         "cards": await visit.cards.videos(visit.followed()[: 2 * SHELF_SIZE].tolist()),
     }
 

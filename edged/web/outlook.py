@@ -1,4 +1,4 @@
-"""What the pages may say of the edge itself: what is cached, whether misses play, and where the dashboard is."""
+"""What the pages may say of the edge itself: what needs attention, what is cached, and where the dashboard is."""
 
 from collections.abc import Collection
 from ipaddress import ip_address
@@ -7,14 +7,21 @@ from aiohttp import web
 from yarl import URL
 
 from edged.config import Config
+from edged.findings.facts import Facts
+from edged.findings.finding import Finding
+from edged.findings.rules import findings_of
 from edged.live.allowance import Allowance
 from edged.live.cache_index import CacheIndex
-from edged.units import show_duration
+from edged.live.clock import Clock
+from edged.live.reporting import HealthReporter
 
 
 class Outlook:
-    def __init__(self, cached: CacheIndex, allowance: Allowance, config: Config) -> None:
+    def __init__(
+        self, cached: CacheIndex, allowance: Allowance, reporter: HealthReporter, clock: Clock, config: Config
+    ) -> None:
         self._cached, self._allowance, self._config = cached, allowance, config
+        self._reporter, self._clock = reporter, clock
 
     def is_spent(self) -> bool:
         """Whether only cached videos play for the rest of the day."""
@@ -24,9 +31,12 @@ class Outlook:
         """Whether a miss that the edge fetches alone gets no decoys for the rest of the day."""
         return self._config.origin.when_spent == "bare" and self._allowance.is_spent
 
-    def renewal(self) -> str:
-        """How long it is until there is a new allowance."""
-        return show_duration(self._allowance.renews_in())
+    def notices(self, path: str) -> list[Finding]:
+        """The findings that everybody may see on this page. They come from memory, so a failing disk hides none."""
+        reporter = self._reporter
+        facts = Facts(reporter.health, reporter.disk, self._clock.now(), self._allowance.used_today())
+        shown = (finding for finding in findings_of(facts) if finding.page in ("/", path))
+        return list({finding.text: finding for finding in shown}.values())
 
     def cached(self) -> Collection[str] | None:
         """None unless the owner shows it, or it is no secret because nothing else plays."""

@@ -93,13 +93,12 @@ class LibraryPages:
                 index=index,
                 selection=selection,
                 path=request.path,
-                sources=self._health.sources,
                 health=self._health,
                 lists=self._lists,
                 is_spent=visit.is_spent,
                 is_overdrawn=self._outlook.is_overdrawn(),
                 positions=home_positions(visit, variables),
-                renewal=self._outlook.renewal(),
+                notices=self._outlook.notices(request.path),
             )
             body = "".join([piece async for piece in in_slices(pieces)]).encode(errors="replace")
         status = 404 if name == "missing" else 200

@@ -30,7 +30,7 @@ def add_library(app: web.Application, edge: LiveEdge, config: Config) -> None:
     playback = app[PLAYBACK]
     lists = app[LISTS] = HouseholdLists(edge, playback, config)
     indexer, store = Indexer(edge.catalog), ThumbnailStore(config.state_dir)
-    outlook = Outlook(edge.cached, edge.allowance, config)
+    outlook = Outlook(edge.cached, edge.allowance, edge.reporter, edge.clock, config)
     pages = LibraryPages(edge.health, indexer, store, lists, outlook)
     listings = Listings(indexer, outlook.cached, lists.hidden)
     app[THUMBNAILS] = ThumbnailSync(edge.catalog, edge.clock, store, config)

@@ -114,7 +114,7 @@ async def test_the_owner_is_shown_who_is_there_how_many_joined_in_and_what_was_r
     summary = summarise(edge.state)
     assert "The circle is short" in judge(summary, edge.live.health, "").detail
     assert any("only 2 of 4 edges are present" in warning for warning in summary.warnings)
-    assert "home-02, home-03" in [finding async for finding in check_circle(config, edge.live.health)][-1].fix
+    assert "home-02, home-03" in next(finding.fix for finding in summary.findings if finding.key == "circle.short")
 
     await edge.stop()
     assert (edge.state / MINUTES_FILE).exists()

@@ -2,9 +2,10 @@ import json
 
 import pytest
 
-from edged.daemon.status import EXACT_SUMS, summarise
+from edged.daemon.status import summarise
 from edged.daemon.status_text import render
 from edged.federation.edge import Release, Status
+from edged.findings.privacy import EXACT_SUMS
 from edged.sources.health import SourceHealth
 from tests.support.live_edge import Bench
 from tests.support.system import edged
@@ -48,7 +49,7 @@ async def test_a_sound_edge_warns_only_of_its_cover_until_it_falls_silent(bench)
 async def test_it_says_why_federation_sends_nothing_and_passes_on_no_terminal_codes(bench):
     async with bench.open() as edge:
         edge.learning.report(Status("withholding", "Sending nothing: only 2 edges\x1b[2J answered.", {"signature": 3}))
-        assert "Federation: Sending nothing: only 2 edges" in await warnings_of(bench, edge)
+        assert "cohort at present: Sending nothing: only 2 edges" in await warnings_of(bench, edge)
         text = render(summarise(bench.directory, bench.now))
     assert "signature: 3" in text
     assert "\x1b" not in text
@@ -77,9 +78,9 @@ async def test_bare_fetches_a_spent_allowance_and_a_failing_origin_are_never_sil
     async with bench.open(origin={"daily_decoy_allowance": 0, "when_spent": "bare"}) as edge:
         edge.recorder.finish(await edge.decisions.view("film-001", "client", bare=True), {}, ["film-001"])
         warnings = await warnings_of(bench, edge)
-    assert "Misses without decoys in the last day: 1." in warnings
-    assert "allowance is spent: misses go out without decoys" in warnings
-    assert "The origin failed" in warnings
+    assert "1 of 1 miss in the last day went out with no decoy" in warnings
+    assert "allowance is spent, so misses go out without decoys" in warnings
+    assert "Every video of the latest download failed" in warnings
 
 
 async def test_each_source_shows_its_progress_what_it_left_out_and_its_failure(bench):

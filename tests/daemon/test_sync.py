@@ -221,7 +221,7 @@ async def test_a_dead_video_is_counted_and_is_no_decoy_also_after_a_restart(site
         assert (
             "40 videos, 2 known to be dead" in (await asyncio.to_thread(edged, "status", "--state-dir", state)).stdout
         )
-        findings = {name: finding async for name, finding in examine(None, {"state_dir": state})}
+        findings = {finding.part: finding async for finding in examine(None, {"state_dir": state})}
         assert "2 known to be dead" in str(findings["videos"])
         others = [entry.id for entry in edge.catalog.entries() if entry.id not in names]
         batches = [await edge.decisions.view(other, "a") for other in others]

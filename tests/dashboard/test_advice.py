@@ -1,4 +1,4 @@
-"""Each piece of advice is followed as it is worded, in the file that it names, and must then be gone."""
+"""Each piece of advice is taken as it is worded, in the file that it names, and must then be gone."""
 
 import asyncio
 import re
@@ -17,11 +17,10 @@ from edged.config import load_config
 from edged.core.metadata import CatalogMetadata
 from edged.core.policies import build_edge
 from edged.core.randomness import RandomGenerator
-from edged.daemon.advice import Adviser
 from edged.daemon.service import _serve_for_good
 from edged.daemon.status import summarise
-from edged.doctor.settings import check_cover
 from edged.errors import UserError
+from edged.findings.advice import Adviser, are_behind_proxy
 from edged.sources.health import starting
 from edged.store.health import describe
 from tests.rigs.daemons import GeneratedOrigin
@@ -40,7 +39,7 @@ class Home:
         self.file, self.list, self.state = folder / "edged.toml", folder / "list.csv", folder / "state"
         self.origin, self.free, self._last_report = origin, 10**9, 0
         disk = SimpleNamespace(disk_usage=lambda _: SimpleNamespace(free=self.free))
-        monkeypatch.setattr("edged.daemon.advice.shutil", disk)
+        monkeypatch.setattr("edged.findings.disk.shutil", disk)
         monkeypatch.setattr("edged.daemon.service.SAVE_SECONDS", 0.05)
         monkeypatch.setattr("edged.daemon.ahead.CHECK_SECONDS", 0.05)
 
@@ -79,14 +78,14 @@ class Home:
 
     def advice(self, audit=NO_AUDIT):
         with open_edge(self.state) as edge:
-            return advice(edge, Adviser.of(self.state, edge.health, edge.summary.cache_used), audit)
+            return advice(edge, audit)
 
     async def piece(self, words, audit=NO_AUDIT):
         await self.until(lambda _: any(words in piece for piece in self.advice(audit)))
         (piece,) = (piece for piece in self.advice(audit) if words in piece)
         return piece
 
-    def follow(self, piece):
+    def take(self, piece):
         assert str(self.file) in piece
         assert "Cost: " in piece
         config = tomlkit.parse(self.file.read_text())
@@ -124,9 +123,8 @@ async def test_a_small_source_ends_up_whole_in_the_cache(home, settings, source)
     async with home.running():
         piece = await home.piece("To hold all" if "fetch_ahead" in source else "To hide every view")
         assert "120.0 kB" in piece
-        with open_edge(home.state) as edge:
-            assert next(check_cover(home.state, edge.health)).fix == piece
-    home.follow(piece)
+        assert {finding.fix for finding in summarise(home.state).findings if finding.part == "cover"} >= {piece}
+    home.take(piece)
     async with home.running():
         await home.until(lambda summary: summary.cache_titles == 12 and not summary.cover)
         assert home.advice() == []
@@ -137,8 +135,8 @@ async def test_a_source_that_the_disk_cannot_hold_gets_a_circle_and_is_never_adv
     home.set_up(12, 'cache_size = "50kB"', '[[source]]\nurl = "list.csv"\nfetch_ahead = "all"', **WELL_DESCRIBED)
     async with home.running():
         piece = await home.piece("The disk cannot hold")
-        assert home.advice() == [piece]
-    home.follow(piece)
+        assert not any("fetching all of it" in other for other in home.advice())
+    home.take(piece)
     async with home.running():
         await home.until(lambda summary: {gap.kind for gap in summary.cover} == {"size"})
         (circle,) = home.advice()
@@ -187,12 +185,12 @@ async def test_episodes_get_their_durations(home):
 )
 async def test_a_setting_that_is_advised_ends_the_advice(home, settings, words, audit):
     home.set_up(200, settings.replace("PORT", str(free_port())), **WELL_DESCRIBED)
-    await follow_through(home, words, audit)
+    await take_through(home, words, audit)
 
 
 async def test_misses_without_decoys_are_stopped(home):
     home.set_up(200, 'origin = {daily_decoy_allowance = 0, when_spent = "bare"}', **WELL_DESCRIBED)
-    await follow_through(home, "To send no miss", NO_AUDIT, plays=1)
+    await take_through(home, "To send no miss", NO_AUDIT, plays=1)
 
 
 async def test_a_full_cache_grows_only_after_a_leak_and_only_where_the_disk_has_room(home):
@@ -204,7 +202,7 @@ async def test_a_full_cache_grows_only_after_a_leak_and_only_where_the_disk_has_
     home.free = VIDEO
     assert not any("nearly full" in piece for piece in home.advice(LEAKING))
     home.free = 10**9
-    await follow_through(home, "nearly full", LEAKING)
+    await take_through(home, "nearly full", LEAKING)
 
 
 async def test_following_is_advised_until_a_channel_is_followed(home):
@@ -212,7 +210,7 @@ async def test_following_is_advised_until_a_channel_is_followed(home):
     audit = replace(LEAKING, channels=StoredChannels(followed=2, named=0.9, chance=0.2))
     async with home.running():
         assert not any("Follow" in piece for piece in home.advice(LEAKING))
-        assert "Cost: " in await home.piece("Press Follow", audit)
+        assert "Cost: " in await home.piece("press Follow", audit)
         async with aiohttp.request("PUT", f"{summarise(home.state).url}following/channel 1", raise_for_status=True):
             pass
         assert not any("Follow" in piece for piece in home.advice(audit))
@@ -234,13 +232,13 @@ def test_a_proxy_is_advised_only_where_it_would_hide_the_household(home, source,
         config = load_config(home.file)
         health = describe("daemon", config.settings, build_edge(config.settings, NO_VIDEOS, 1, RandomGenerator(1)), 0)
         health.config_file, health.sources = str(home.file), tuple(map(starting, config.source))
-        return Adviser(health, 0)
+        return Adviser(health, 0, 0)
 
     home.set_up(0, source=f"[[source]]\n{source}")
-    assert (adviser().proxy() is not None, adviser().is_anonymous) == (helps, False)
+    assert (adviser().proxy() is not None, are_behind_proxy(adviser().health.sources)) == (helps, False)
     if helps:
-        home.follow(adviser().proxy())
-        assert (adviser().proxy(), adviser().is_anonymous) == (None, True)
+        home.take(adviser().proxy())
+        assert (adviser().proxy(), are_behind_proxy(adviser().health.sources)) == (None, True)
 
 
 async def play(home, videos):
@@ -253,10 +251,10 @@ async def play(home, videos):
                 await video.read()
 
 
-async def follow_through(home, words, audit, plays=0):
+async def take_through(home, words, audit, plays=0):
     async with home.running():
         await play(home, plays)
         piece = await home.piece(words, audit)
-    home.follow(piece)
+    home.take(piece)
     async with home.running():
         assert not any(words in piece for piece in home.advice(audit))

@@ -2,20 +2,24 @@
 
 import time
 from collections import Counter
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
 
+from dashboard import protection
 from dashboard.answers import advice, views_named, why_no_advice
 from dashboard.audits import EARLY_FRESH_SECONDS, FRESH_SECONDS, AuditOutcome, Audits, StoredAudit, StoredScore
 from dashboard.edge import MOST_STEPS, History, library_address, open_edge
 from dashboard.inputs import Inputs, edges_in
-from dashboard.protection import judge
 from dashboard.views.budget import distribution, seconds_to_limit
 from dashboard.widgets import percent
 from edged.core.settings import DAY, HOUR
-from edged.daemon.advice import Adviser
+from edged.daemon.status import with_findings
+from edged.findings.advice import Adviser
+from edged.findings.disk import StateDisk
+from edged.findings.finding import Finding
 from edged.sources.health import SourceHealth
 from edged.store.health import CoverGap, FederationHealth
 from tests.support.live_edge import START, Bench
@@ -27,6 +31,10 @@ GAP = CoverGap("counts", "", "The catalog has no view counts.")
 def report(assessment="near_chance", rate=0.22, **fields):
     scores = [StoredScore("most popular", rate, rate - 0.04, rate + 0.04)]
     return replace(StoredAudit(500, 0.2, "", scores, 1000, rate / 2, assessment, informed=True), **fields)
+
+
+def judge(summary, health, audit):
+    return protection.judge(with_findings(summary, health, StateDisk(Path()), START), health, audit)
 
 
 @pytest.fixture
@@ -51,7 +59,7 @@ async def running(tmp_path):
         (COVERED, report("leaking", 0.4), "Partly protected", "40.0% of 500"),
         (COVERED, report("exposed", 0.95), "Not protected", "95.0% of 500"),
         (COVERED + Counter(bare=1), report(), "Some views were exposed", "1 of 5 misses in the last day"),
-        (COVERED + Counter(partial_cover=2), report(), "Weak cover", "went out with fewer than 4"),
+        (COVERED + Counter(partial_cover=2), report(), "Weak cover", "went out with fewer decoys than 4"),
         (Counter(requests=2, bare=2), "", "Not protected", "2 of 2 misses"),
     ],
 )
@@ -64,8 +72,8 @@ def test_the_verdict_follows_the_log_and_the_audit(running, totals, audit, headl
 
 def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(running):
     summary, health = running
-    federating, lacking = replace(summary, federation=FederationHealth("ready")), replace(health, cover=(GAP,))
-    assert judge(federating, replace(health, exact_sums=True), report()).headline == "Weak cover"
+    federating, lacking = replace(health, federation=FederationHealth("ready")), replace(health, cover=(GAP,))
+    assert judge(summary, replace(federating, exact_sums=True), report()).headline == "Weak cover"
     assert judge(summary, replace(health, exact_sums=True), report()).headline == "Protected"
     assert judge(replace(summary, state="unresponsive"), health, report()).tone == "bad"
     assert [judge(summary, lacking, audit).headline for audit in (report(), "")] == ["Partly protected", "Weak cover"]
@@ -108,15 +116,16 @@ def test_misses_without_decoys_are_not_said_to_need_guessing(running):
 
 def test_only_one_size_is_advised_for_the_cache(running):
     summary, health = running
-    adviser = Adviser(health, 100 * health.capacity)
+    adviser = Adviser(health, health.capacity, 100 * health.capacity)
 
     def sizes(*advised):
-        full = replace(summary, cache_used=health.capacity, advice=list(advised))
-        edge = SimpleNamespace(summary=full, health=health, is_replay=False)
-        return [piece for piece in advice(edge, adviser, report("leaking", 0.4)) if "cache_size" in piece]
+        findings = [Finding("cover.size", "warn", "", fix, is_advice=True) for fix in advised]
+        full = replace(summary, findings=findings, advice=list(advised))
+        edge = SimpleNamespace(summary=full, health=health, is_replay=False, adviser=adviser)
+        return [piece for piece in advice(edge, report("leaking", 0.4)) if "cache_size" in piece]
 
     whole = 'To hold all of it, set cache_size = "70MB".'
-    assert (sizes(), sizes(whole)) == ([adviser.larger_cache(health.capacity)], [whole])
+    assert (sizes(), sizes(whole)) == ([adviser.larger_cache()], [whole])
 
 
 def test_a_quiet_site_is_not_said_to_lack_view_counts(running):

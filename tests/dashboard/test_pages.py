@@ -107,7 +107,7 @@ def test_the_overview_answers_from_the_log_and_the_audit_and_warns_of_a_bare_mis
     assert value == page.tile("Decoy traffic")[0] == f"{decoy_bytes / 1000:.1f} kB"
     assert re.search(rf"{6 * covered / (hits + 2 * covered):.1f} times the traffic.* of the 1.0 MB allowed", note)
     warnings = " ".join(page.texts("notice"))
-    assert "Misses without decoys in the last day: 1" in warnings and "too small" in warnings
+    assert "went out with no decoy" in warnings and "too small" in warnings
     assert page.tile("Hit rate") == [
         f"{hits / views:.1%}",
         f"{hits} of {views} views came from the cache, and {hits / (hits + 2 * covered):.1%} of bytes."
@@ -115,7 +115,7 @@ def test_the_overview_answers_from_the_log_and_the_audit_and_warns_of_a_bare_mis
     ]
     assert page.tile("Downloads with all their decoys")[1] == f"{covered} with all decoys, 0 with some, 1 with none"
     assert page.tile("Cache use")[1] == f"{used} B of 600 B, in {videos} videos"
-    assert page.select("//*[@class='health']/*/@class") == ["good", "warning", "good", "good"]
+    assert "The edge has run for" in page.texts("aside")[0]
     assert page.charts() == 3
 
 
@@ -175,7 +175,7 @@ def test_the_sources_page_has_each_sync(folder):
     assert page.tile("Sync")[:3] == ["Under way", "listing videos: 200 of 800", "Failed"]
     assert (page.tile("Videos")[::2], "live" in page.tile("Videos")[3]) == (["30", "10"], True)
     assert page.tile("View counts")[::2] == ["\N{EN DASH}", "None"]
-    assert "The latest sync failed: it answered 500. Its last good list is in use." in page.texts("notice")
+    assert any("so its last good list is in use: it answered 500." in text for text in page.texts("notice"))
 
 
 def test_the_cache_page_lists_the_index_by_utility(folder):

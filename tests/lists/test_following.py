@@ -168,7 +168,8 @@ async def test_uploads_that_do_not_fit_the_cache_are_told_of(edge, home, library
     await edge.start(cache_size=7000)
     await home.put("/following/a")
     assert await fetched_channels(home, 3, "abcde") == set("cde")
-    assert "2 uploads of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
+    await edge.until(lambda: edge.live.health.uploads_without_room == 2)
+    assert "no room for 2 uploads" in (await library.page("/following")).find_class("notice")[0].text_content()
 
 
 async def test_fresh_edges_fetch_the_same_five_whichever_of_them_they_follow_even_if_one_is_unlike_all(edge, home):
@@ -218,7 +219,8 @@ async def test_a_new_upload_that_has_given_way_to_newer_ones_is_told_of(edge, ho
     await home.put("/following/a")
     assert [await fetched_channels(home, 3, channel) for channel in "abc"] == [{"a"}, {"b"}, {"c"}]
     assert "a3" not in edge.live.cached
-    assert "1 upload of these channels" in (await library.page("/following")).find_class("notice")[0].text_content()
+    await edge.until(lambda: edge.live.health.uploads_without_room == 1)
+    assert "no room for 1 upload" in (await library.page("/following")).find_class("notice")[0].text_content()
 
 
 async def test_of_two_follows_in_one_tie_the_first_shows_the_cost(edge, home, library):

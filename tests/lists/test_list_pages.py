@@ -6,6 +6,7 @@ import pytest
 
 from edged.sources.describe import paragraphs
 from edged.sources.feeds.fields import without_tags
+from edged.sources.health import SourceHealth
 from tests.web.test_pages import HOSTILE
 
 
@@ -99,3 +100,18 @@ async def test_a_description_keeps_its_paragraphs(edge, library, written):
     library.add("a", description=paragraphs(without_tags(written), 100))
     await edge.start()
     assert (await library.page("/watch?v=a")).xpath("//*[@class='description']/p/text()") == ["One two", "Three\nfour"]
+
+
+async def test_the_library_shows_what_needs_attention_and_keeps_the_cause_to_the_owner(edge, home, library):
+    async def notices(path):
+        return [notice.text_content() for notice in (await library.page(path)).find_class("notice")]
+
+    home.add_channels("abcde")
+    await edge.start()
+    assert await notices("/") == await notices("/following") == []
+    (edge.state / "lists.db.damaged").touch()
+    await edge.live.save()
+    edge.live.health.sources = (SourceHealth(name="a.example", address="", videos=1, error="/feed?key=secret"),)
+    lost, failed = await notices("/channels")
+    assert ("Watch later" in lost, "a.example could not be synced" in failed) == (True, True)
+    assert "secret" not in failed and str(edge.state) not in lost

@@ -136,7 +136,7 @@ async def test_everything_goes_through_a_real_proxy_and_nothing_when_it_is_down(
 
 
 async def grades(config, **flags):
-    return {part: finding.grade async for part, finding in examine(config, flags)}
+    return {finding.part: finding.grade async for finding in examine(config, flags)}
 
 
 async def test_batches_syncs_thumbnails_and_fetching_ahead_share_no_identity_connection_or_cookie(

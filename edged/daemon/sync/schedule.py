@@ -106,5 +106,4 @@ class Syncs:
     def _changed(self) -> None:
         health = self._reporter.health
         health.sources = tuple(sync.health for sync in self._syncs)
-        health.catalog_error = next((one.error for one in health.sources if not one.name), None)
         self._sources.kinds = {one.name: one.kind for one in health.sources}

@@ -1,30 +1,22 @@
-"""What the owner could change. Each piece is possible, names its file and its cost, and ends once it is followed.
-
-A fault that no setting mends is a warning, and gets no advice.
-"""
+"""Fixes that are a choice. Each is possible, names its file and its cost, and ends once it is taken."""
 
 import math
-import shutil
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from yarl import URL
 
 from edged.core.gaps import ENOUGH_BATCHES
-from edged.core.settings import Settings
 from edged.install import places
 from edged.net.addresses import Zone, zone_of_host
 from edged.sources.config import is_url
 from edged.sources.health import SourceHealth
-from edged.state_files import MEDIA_FOLDER
 from edged.store.health import CoverGap, Health
 from edged.units import show_size
 
 DISK_SHARE = 0.9  # of the free space, the most that the cache is advised to grow by
 ROOM_TO_GROW = 1.1  # times a source's size, which is partly guessed
 MORE_DECOYS = 9
-USUAL = Settings()
 COLUMNS = {  # that close a gap of each kind
     "counts": "a views column, of the provider's counts,",
     "series": "series and channel columns",
@@ -32,19 +24,18 @@ COLUMNS = {  # that close a gap of each kind
 }
 
 
-@dataclass(frozen=True)
-class Adviser:
+class Adviser(NamedTuple):
     health: Health
-    largest_cache: int  # the bytes that the disk has room for
+    cache_used: int
+    disk_free: int
 
-    @classmethod
-    def of(cls, directory: Path, health: Health, cache_used: int) -> "Adviser":
-        media = directory / MEDIA_FOLDER
-        try:
-            free = shutil.disk_usage(media if media.exists() else directory).free
-        except OSError:
-            free = 0
-        return cls(health, cache_used + int(DISK_SHARE * free))
+    @property
+    def largest_cache(self) -> int:
+        return self.cache_used + int(DISK_SHARE * self.disk_free)
+
+    @property
+    def is_service(self) -> bool:
+        return self.health.config_file == str(places.CONFIG)
 
     @property
     def file(self) -> str:
@@ -53,50 +44,13 @@ class Adviser:
     @property
     def how_to_apply(self) -> str:
         tables = "A source with options is a [[source]] table, with its address as url."
-        if self.health.config_file == str(places.CONFIG):
+        if self.is_service:
             return f"{tables} After a change, run sudo edged install."
         return f"{tables} After a change, start edged serve with --config and the file, and no flag that overrides it."
 
-    @property
-    def is_anonymous(self) -> bool:
-        return are_behind_proxy(self.health.sources)
-
-    @property
-    def has_lasting_gap(self) -> bool:
-        """Whether some source has poor cover that none of its own settings can mend."""
-        return bool({gap.source for gap in self.health.cover} - {gap.source for gap in self.on_cover()})
-
-    def on_settings(self, decoy_bytes_today: int, bare_today: int) -> Iterator[str]:
-        health = self.health
-        if not health.prefetch and not self.is_anonymous:
-            yield (
-                f'To hide misses, set policy = "{USUAL.policy}", and prefetch = {USUAL.prefetch} under [privacy], in'
-                f" {self.file}. Cost: a miss downloads {USUAL.prefetch + 1} videos in place of one."
-            )
-        elif health.exact_sums and health.federation.state not in ("alone", "unused"):
-            yield (
-                f'To stop sending exact sums, set policy = "{USUAL.policy}", and noise = {USUAL.noise:g} under'
-                f" [privacy], in {self.file}. Cost: the cohort's model is less exact."
-            )
-        if bare_today and health.when_spent == "bare":
-            yield (
-                f'To send no miss without decoys once the allowance is spent, set when_spent = "refuse" under [origin]'
-                f" in {self.file}. Cost: only cached videos then play, until midnight UTC."
-            )
-        if health.allowance is not None and decoy_bytes_today >= health.allowance:
-            allowance = _rounded_up(2 * max(decoy_bytes_today, 500_000_000))
-            yield (
-                f'To go on watching with decoys, set daily_decoy_allowance = "{allowance}" under [origin] in'
-                f" {self.file}. Cost: up to that much extra traffic a day."
-            )
-
-    def on_cover(self) -> dict[CoverGap, str]:
-        """One piece for each source that can be helped, under its first gap. Holding a source whole closes them all."""
-        advice: dict[str, tuple[CoverGap, str]] = {}
-        for gap in self.health.cover:
-            if gap.source not in advice and (text := self._fetch_whole(gap) or self._describe_videos(gap)):
-                advice[gap.source] = gap, text
-        return dict(advice.values())
+    def close(self, gap: CoverGap) -> str | None:
+        """None for a gap that no setting of its source can mend. Holding a source whole closes all of its gaps."""
+        return self._fetch_whole(gap) or self._describe_videos(gap)
 
     def circle(self) -> str | None:
         if self.health.circle:
@@ -119,9 +73,9 @@ class Adviser:
             " and the proxy sees which sites you use. See docs/household/proxy.md."
         )
 
-    def following(self) -> str:
+    def follow_channels(self) -> str:
         return (
-            "The audit can tell which channels you return to. Press Follow on their pages in the library, with no file"
+            "To hide which channels you return to, press Follow on their pages in the library, with no file"
             " to edit: their new videos are then fetched whether or not you watch. Cost: about"
             f" {self.health.prefetch + 1} times what a channel publishes, as its page will say."
         )
@@ -139,34 +93,31 @@ class Adviser:
             f" connection must be over {MORE_DECOYS + 1} times as fast as a video needs."
         )
 
-    def larger_cache(self, cache_used: int) -> str | None:
+    def larger_cache(self) -> str | None:
         capacity = self.health.capacity
         size = min(2 * capacity, self.largest_cache)
-        if cache_used <= 0.8 * capacity or size < 1.5 * capacity:
+        if self.cache_used <= 0.8 * capacity or size < 1.5 * capacity:
             return None
         return (
             "The cache is nearly full, and a play from it sends the provider no request."
-            f' Set cache_size = "{_rounded_up(size)}" in {self.file}.'
+            f' Set cache_size = "{rounded_up(size)}" in {self.file}.'
             f" Cost: {show_size(size - capacity)} more of the disk."
         )
-
-    def _has_room(self, size: float) -> bool:
-        return size <= self.largest_cache
 
     def _fetch_whole(self, gap: CoverGap) -> str | None:
         if not gap.source_size:
             return None
         name, wanted = gap.source or "the catalog", ROOM_TO_GROW * gap.cache_needed
-        larger = f'cache_size = "{_rounded_up(wanted)}"'
+        larger = f'cache_size = "{rounded_up(wanted)}"'
         cost = f"Cost: about {show_size(gap.source_size)} of downloads and of the disk, and each new video."
         if gap.kind == "unfit":
-            if self._has_room(wanted):
+            if wanted <= self.largest_cache:
                 return f"To hold all of {name}, set {larger} in {self.file}. {cost}"
             return (
                 f'The disk cannot hold all of {name}. Set fetch_ahead = "new" for that source in {self.file}.'
                 " Cost: none, since the edge already does just that."
             )
-        if not self._has_room(wanted):
+        if wanted > self.largest_cache:
             return None
         change = 'set fetch_ahead = "all" for that source'
         if not gap.source:
@@ -178,9 +129,7 @@ class Adviser:
     def _describe_videos(self, gap: CoverGap) -> str | None:
         """Only a list in a file is the owner's to change."""
         source = next((source for source in self.health.sources if source.name == gap.source), None)
-        if source is None or source.kind != "catalog" or is_url(source.address):
-            return None
-        if gap.kind not in COLUMNS:
+        if gap.kind not in COLUMNS or source is None or source.kind != "catalog" or is_url(source.address):
             return None
         return f"For better decoys, add {COLUMNS[gap.kind]} to {source.address}. Cost: the work of keeping it true."
 
@@ -200,7 +149,7 @@ def _proxy_would_hide(source: SourceHealth) -> bool:
     return zone_of_host(URL(source.address).raw_host or "") == Zone.PUBLIC
 
 
-def _rounded_up(size: float) -> str:
+def rounded_up(size: float) -> str:
     """As the config spells a size, to two figures or more."""
     for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
         if size >= 10 * scale:
