@@ -8,7 +8,6 @@ import sys
 SWITCH_SECONDS = 0.00005  # the longest that training or a write keeps the interpreter from a player's request
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 _OWN_MAPPING_BYTES = 512 << 10  # above asyncio's read buffer, which is allocated for every read
-_SPARE_BYTES = 4 << 20  # freed memory that is kept, since a download would otherwise fault its blocks in anew
 
 
 def prepare_process() -> None:
@@ -20,4 +19,4 @@ def prepare_process() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, _OWN_MAPPING_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _OWN_MAPPING_BYTES)
