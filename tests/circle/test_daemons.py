@@ -7,12 +7,14 @@ from contextlib import AsyncExitStack
 import aiohttp
 
 from edged.demo.clips import make_hls, make_mp4
+from edged.fetch.origin.backoff import LEAST_TRIES
 from tests.rigs.circle_audit import broker_log, circle_scene, judge_circle, watch_scene
 from tests.rigs.circles import CircleHome, circle_of_daemons, until_present
 from tests.rigs.clips import make_dash
 from tests.rigs.link import read_folder
 from tests.rigs.wire_viewers import video_of
-from tests.support.origin import FaultyOrigin, status
+from tests.support.mqtt import until
+from tests.support.origin import FaultyOrigin, status, times
 from tests.support.system import edged, need
 
 STORY = {"file": "film.mp4", "hls": "hls/master.m3u8", "dash": "dash/manifest.mpd", "broken": "broken.mp4"}
@@ -46,12 +48,12 @@ async def sample_seek_and_leave(url):
 
 async def tell_story(url, telling, origins):
     async def fail_and_try_again():
+        """Each edge soon tries once more by itself. The viewer comes in the longer pause after that."""
+        path, refusals = f"{telling}/broken.mp4", 2 * LEAST_TRIES
         for origin in origins:
-            origin.faults[f"{telling}/broken.mp4"] = status(404)
+            origin.faults[path] = times(refusals, status(404))
         has_failed = await ffmpeg(f"{url}broken") != 0
-        await asyncio.sleep(1)  # for the slowest edge's last attempt
-        for origin in origins:
-            origin.faults.clear()
+        await until(lambda: all(len(origin.asked(path)) >= refusals for origin in origins))
         return has_failed, await ffmpeg(f"{url}broken")
 
     played = await asyncio.gather(
