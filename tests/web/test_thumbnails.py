@@ -125,7 +125,7 @@ async def test_a_host_in_trouble_is_left_alone_and_tried_later(edge, library, or
     await library.pictured()
     assert await held(edge) == "abcdef"[tries:]
     later = edge.live.clock.now() + 4000
-    edge.live.clock = edge.live.clock._replace(now=lambda: later)
+    edge.live.clock.now = lambda: later
     library.add("g", library.image())
     await edge.live.updates.set_catalog(Catalog(edge.entries.values()))
     await library.pictured()
