@@ -1,6 +1,7 @@
 """Feeds the queue with the videos that the core's plan names."""
 
 import asyncio
+from collections import Counter
 
 from edged.background.downloads import Downloads
 from edged.kinds import BatchKind
@@ -9,7 +10,7 @@ from edged.store.lists import QueueState
 from edged.store.unfinished import new_key
 
 CHECK_SECONDS = 2.0
-MAX_WAITING = 64
+MAX_WAITING = 64  # of one host, so that one which is down holds up no other
 
 
 async def fetch_ahead(plan: LivePlan, downloads: Downloads) -> None:
@@ -24,11 +25,12 @@ async def fetch_next(plan: LivePlan, downloads: Downloads) -> bool:
     This returns with the last byte. Waiting for the cache too would show whether it has kept the video.
     """
     while not (fetch := downloads.begin_next(BatchKind.AHEAD)):
-        queued = [batch for batch in downloads.queue.batches.values() if batch.kind is BatchKind.AHEAD]
-        is_full = sum(batch.state is not QueueState.GIVEN_UP for batch in queued) >= MAX_WAITING
-        if is_full or downloads.obstacle(BatchKind.AHEAD, "", downloads.conditions()):
+        if downloads.obstacle(BatchKind.AHEAD, "", downloads.conditions()):
             return False
-        if (video := plan.take(passing_over=[batch.members[0] for batch in queued])) is None:
+        queued = [batch for batch in downloads.queue.batches.values() if batch.kind is BatchKind.AHEAD]
+        waiting = Counter(batch.host for batch in queued if batch.state is not QueueState.GIVEN_UP)
+        crowded = [batch.real for batch in queued if waiting[batch.host] >= MAX_WAITING]
+        if (video := plan.take([batch.real for batch in queued], with_their_hosts=crowded)) is None:
             return False
         downloads.add(new_key(), BatchKind.AHEAD, (video,), video)
     member = fetch.members[0]

@@ -18,6 +18,7 @@ from edged.live.ahead import LivePlan
 from edged.live.allowance import Allowance
 from edged.live.catalog import LiveCatalog
 from edged.live.clock import Clock
+from edged.sources.entry import Entry
 from edged.store.lists import QueuedBatch, QueueState, StoredList
 from edged.units import Hours
 
@@ -47,16 +48,17 @@ class Downloads:
         batches.on_end.append(self._note_end)
 
     def conditions(self) -> Conditions:
-        now, fetching = self._clock.now(), Counter[BatchKind]()
+        now, fetching, sending = self._clock.now(), Counter[BatchKind](), set[str]()
         busy = self._batches.fetching()
         for fetch in busy:
             if (queued := self._stored.get(fetch.key)) and queued.state is QueueState.RUNNING:
                 fetching[queued.kind] += 1
+                sending.update([queued.host] if fetch.has_gained else ())
             elif fetch.life.is_left and fetch.life.has_committed:
                 fetching[BatchKind.PLAY] += 1
         is_in_hours, is_link_busy = not self.hours or self.hours.contain(now), not all(one.is_ahead for one in busy)
-        allowance, room = self._allowance, self._batches.room()
-        return Conditions(now, is_in_hours, allowance.daily, allowance.left(), room, fetching, is_link_busy)
+        daily, left, room = self._allowance.daily, self._allowance.left(), self._batches.room()
+        return Conditions(now, is_in_hours, daily, left, room, fetching, is_link_busy, sending)
 
     def obstacle(self, kind: BatchKind, video: str, conditions: Conditions) -> Obstacle | None:
         """What keeps a new batch for this video from beginning. One of its kind that is queued already goes first."""
@@ -114,7 +116,7 @@ class Downloads:
         self, kind: BatchKind, members: tuple[str, ...], real: str, whole: tuple[str, ...] = (), edges: int = 0
     ) -> QueuedBatch:
         entries = [entry for video in members if (entry := self._catalog.entry(video))]
-        host = urlsplit(entries[0].url).netloc.rpartition("@")[2] if entries else ""
+        host = _host_of(entries[0]) if entries else ""
         size = min((entry.size or 0 for entry in entries), default=0)
         return QueuedBatch(real, members, whole, kind=kind, host=host, size=size, edges=edges)
 
@@ -129,9 +131,9 @@ class Downloads:
 
     def _take_over(self, fetch: BatchFetch) -> None:
         queued = self._stored[fetch.key]
+        self.queue.note(fetch.key, QueueEvent.BEGINS, host=_host_of(fetch.members[0].entry))
         if fetch.is_queued:
             return
-        self.queue.note(fetch.key, QueueEvent.BEGINS)
         fetch.is_queued, fetch.pauses_at = True, allowance_to_leave(queued, self._allowance.daily)
         for member in fetch.members:
             member.ration = Ration(*queued.costs.get(member.video, (0, 0)), is_limited=True)
@@ -143,22 +145,27 @@ class Downloads:
     def _queue_put_away(self) -> None:
         """They go on unasked: if only a viewer took them up, that would show that the real video was unfinished."""
         for key, saved in list(self._batches.records.put_away.items()):
-            if saved.is_committed and not saved.has_ended and key not in self._stored:
+            if saved.is_committed and not saved.has_ended:
                 self.add(key, saved.kind, tuple(member.video for member in saved.members), saved.real, saved.edges)
 
     def _drop_needless(self) -> None:
         for key, batch in list(self._stored.items()):
-            is_unplanned = batch.kind is BatchKind.AHEAD and not self._plan.has(batch.members[0])
-            would_go_bare = batch.kind is BatchKind.CIRCLE and not self._batches.circle
-            if (is_unplanned or would_go_bare) and not self._batches.live(key):
+            if self._is_needless(batch.kind, batch.members[0]) and not self._batches.live(key):
                 self._stored.write_soon(key, None)
                 self._batches.records.discard(key)
+
+    def _is_needless(self, kind: BatchKind, video: str) -> bool:
+        """Without a circle, a circle's batch would go bare. A second fetch would take the rounds from the first."""
+        if kind is BatchKind.CIRCLE:
+            shared = (fetch.batch.members for fetch in self._batches.fetching() if fetch.kind is kind)
+            return not self._batches.circle or (video,) in shared
+        return kind is BatchKind.AHEAD and not self._plan.has(video)
 
     def _note_end(self, fetch: BatchFetch) -> None:
         queued, now, batch = self._stored.get(fetch.key), self._clock.now(), fetch.batch
         outcome = outcome_of(fetch, queued.whole if queued else ())
-        if outcome.event is QueueEvent.ARRIVES and any(member.download.received for member in fetch.members):
-            self.queue.note_arrival(self._describe(fetch.kind, batch.members, batch.real).host, now)
+        if outcome.event is QueueEvent.ARRIVES and fetch.has_gained:
+            self.queue.note_arrival(_host_of(fetch.members[0].entry), now)
             if fetch.is_ahead:
                 self._plan.arrived(batch.real, fetch.members[0].download.body.end)
         # The others have it, so an edge that fetched it again only for its own viewer would be named.
@@ -168,3 +175,7 @@ class Downloads:
             self.queue.note(fetch.key, QueueEvent.BEGINS)
         if fetch.key in self._stored:
             self.queue.end(fetch.key, outcome, now)
+
+
+def _host_of(entry: Entry) -> str:
+    return urlsplit(entry.url).netloc.rpartition("@")[2]

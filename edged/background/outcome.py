@@ -23,12 +23,11 @@ def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> TryOu
     if not failures or fetch.life.was_stopped:
         return TryOutcome(QueueEvent.STOPS if failures else QueueEvent.ARRIVES, frozenset(whole), costs)
 
-    has_gained = any(member.download.received for member in fetch.members)
     was_answered = any(member.client.caller.served > -math.inf for member in fetch.members)
-    is_barren = not has_gained and not any(isinstance(failure, Gone | Unsupported) for failure in failures)
+    is_barren = not fetch.has_gained and not any(isinstance(failure, Gone | Unsupported) for failure in failures)
     # What fails several videos alike is no fault of any one, whatever the words: a captive portal, or a site's crash.
     are_all_refused = is_barren and len(fetch.members) > 1 and not was_answered
-    is_cut_off = all(failure.is_outage for failure in failures) and (has_gained or not was_answered)
+    is_cut_off = all(failure.is_outage for failure in failures) and (fetch.has_gained or not was_answered)
     event = QueueEvent.CUT_OFF if is_cut_off or are_all_refused else QueueEvent.FAILS
     retry_after = max(failure.retry_after for failure in failures)
     return TryOutcome(event, frozenset(whole), costs, str(failures[0]), retry_after, is_barren and not was_answered)

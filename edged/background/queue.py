@@ -6,7 +6,7 @@ holds. It goes by what the provider has seen too: which members have arrived, an
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
@@ -23,7 +23,6 @@ OUTAGE_SECONDS = (2, 10, 30, 60, 120)  # after a host's first, second, ... try i
 HOLD_SECONDS = (5, 60, 600, HOUR)  # for new batches, once one, two, ... in a row have got nothing from their host
 RECENT_SECONDS = 120  # for which a batch that has arrived shows that its host is up
 GIVEN_UP_SECONDS = 7 * DAY
-MAX_GIVEN_UP = 100
 
 
 class QueueEvent(Enum):
@@ -84,6 +83,7 @@ class Conditions(NamedTuple):
     room: int  # the bytes that the cache and the disk could hold, whatever they hold now
     fetching: Counter[BatchKind]  # the batches without a viewer that have bytes to come
     is_link_busy: bool  # with any batch but a fetch ahead
+    sending: Container[str] = ()  # the hosts from which a running batch has got bytes in this try
 
 
 class TryOutcome(NamedTuple):
@@ -146,10 +146,11 @@ class BatchQueue:
         is_crowded = conditions.fetching[batch.kind] >= rules.at_once
         return Obstacle.LINK if is_crowded or (batch.kind is BatchKind.LATER and conditions.is_link_busy) else None
 
-    def is_offline(self, batch: QueuedBatch) -> bool:
-        """Whether it is cut off by more than a hiccup, also while it tries again."""
+    def is_offline(self, batch: QueuedBatch, conditions: Conditions) -> bool:
+        """Whether it is cut off by more than a hiccup, also while it tries again and gets nothing."""
         outages = self._hosts[batch.host].outages if batch.host in self._hosts else 0
-        return outages > 1 and batch.state in (QueueState.OFFLINE, QueueState.RUNNING)
+        is_trying_in_vain = batch.state is QueueState.RUNNING and batch.host not in conditions.sending
+        return outages > 1 and (batch.state is QueueState.OFFLINE or is_trying_in_vain)
 
     def end(self, key: str, outcome: TryOutcome, now: float) -> None:
         """A try has ended. One that a player began uses up nothing."""
@@ -184,12 +185,10 @@ class BatchQueue:
 
     def expire(self, now: float) -> None:
         """A batch that was given up is remembered for a week. A fetch ahead then gets new tries, but no new bytes."""
-        given_up = [key for key, batch in self.batches.items() if batch.state is QueueState.GIVEN_UP]
-        for number, key in enumerate(reversed(given_up)):
-            batch = self.batches[key]
-            if number >= MAX_GIVEN_UP or (is_old(batch, now) and batch.kind is not BatchKind.AHEAD):
+        for key, batch in [(key, batch) for key, batch in self.batches.items() if has_lapsed(batch, now)]:
+            if batch.kind is not BatchKind.AHEAD:
                 self._put(key, None)
-            elif is_old(batch, now) and not _has_cost_too_much(batch):
+            elif not _has_cost_too_much(batch):
                 self.note(key, QueueEvent.RESUMES, failures=0)
 
     def _note_trouble(self, key: str, host: str, now: float, *, is_barren: bool, is_outage: bool) -> None:
@@ -203,9 +202,8 @@ class BatchQueue:
             trouble.held_until = now + HOLD_SECONDS[min(len(trouble.barren), len(HOLD_SECONDS)) - 1]
 
 
-def is_old(batch: QueuedBatch, now: float) -> bool:
-    """Of one that was given up."""
-    return now - batch.due > GIVEN_UP_SECONDS
+def has_lapsed(batch: QueuedBatch, now: float) -> bool:
+    return batch.state is QueueState.GIVEN_UP and now - batch.due > GIVEN_UP_SECONDS
 
 
 def allowance_to_leave(batch: QueuedBatch, daily: float) -> float:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from edged.background.queue import BatchQueue, Conditions, Obstacle, is_old
+from edged.background.queue import BatchQueue, Conditions, Obstacle, has_lapsed
 from edged.store.health import DownloadTrouble
 from edged.store.lists import QueueState
 
@@ -19,11 +19,11 @@ def troubles(queue: BatchQueue, conditions: Conditions) -> tuple[DownloadTrouble
 def _of_each_batch(queue: BatchQueue, conditions: Conditions) -> Iterator[DownloadTrouble]:
     for batch in queue.batches.values():
         if batch.state is QueueState.GIVEN_UP:
-            if not is_old(batch, conditions.now):
+            if not has_lapsed(batch, conditions.now):
                 yield DownloadTrouble("given_up", batch.kind.value, 1, batch.problem)
         elif batch.state is not QueueState.RUNNING and queue.obstacle(batch, conditions) is Obstacle.ROOM:
             yield DownloadTrouble("unfit", batch.kind.value, 1, UNFIT)
-        elif queue.is_offline(batch) and batch.problem:
+        elif queue.is_offline(batch, conditions) and batch.problem:
             yield DownloadTrouble("offline", batch.kind.value, 1, batch.problem)
         elif batch.failures >= FAILURES_TOLD:
             yield DownloadTrouble("failing", batch.kind.value, 1, batch.problem)

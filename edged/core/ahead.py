@@ -118,9 +118,9 @@ class AheadPlan(Saved):
     def take(self, now: float, passed_over: Container[int] = ()) -> int | None:
         """The next video to fetch, even if it is cached. It then counts as fetched."""
         self.update(now)
-        while self._due:
-            if (video := self._due.pop()) not in passed_over:
-                self.fetched[video] = True
+        for number in reversed(range(len(self._due))):  # those that are passed over stay due
+            if (video := self._due[number]) not in passed_over and self._is_due(video):
+                self.fetched[self._due.pop(number)] = True
                 return video
         while self.credit >= 1 and (hot := self._popular_videos()):
             if (video := hot.pop()) not in passed_over and self._make_room(video):

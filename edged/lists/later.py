@@ -87,9 +87,9 @@ class WatchLater:
             self._serve(first, str(error))
 
     def _use_batch_under_way(self, video: str) -> None:
-        queued, found = self._downloads.owing(video), self._batches.locate(video)
-        is_queued = queued and queued.state is not QueueState.GIVEN_UP and queued.kind is not BatchKind.AHEAD
-        if video in self._cached or is_queued:
+        """One that is running may be throwing the video away. Then the video gets its own when that has ended."""
+        found = self._batches.locate(video)
+        if video in self._cached or self._state_in_queue(video) in (QueueState.WAITING, QueueState.OFFLINE):
             self._serve(video)
         elif isinstance(found, Arriving) and not is_on_trial(found) and _can_be_kept(found):
             self._adopt(found)  # at once, or its batch would be tried again only if this member failed
@@ -98,7 +98,12 @@ class WatchLater:
         item, found = self.items.get(video), self._batches.locate(video)
         if not item or item.is_served or not self._catalog.entry(video) or self.standings.is_planned(video):
             return False
-        return _has_no_batch_to_its_end(found) and video not in self._cached
+        is_queued = self._state_in_queue(video) not in (None, QueueState.GIVEN_UP)
+        return _has_no_batch_to_its_end(found) and not is_queued and video not in self._cached
+
+    def _state_in_queue(self, video: str) -> QueueState | None:
+        queued = self._downloads.owing(video)
+        return queued.state if queued and queued.kind is not BatchKind.AHEAD else None
 
     async def _send(self, video: str) -> None:
         """The batch that a play would send, and all of it. Raises WriteFailed, and then nothing has left."""

@@ -69,7 +69,7 @@ class Standings:
             return Standing(video, Stage.UNLISTED)
         if video in self._cached:
             return Standing(video, Stage.READY, 1)
-        if queued and self._downloads.queue.is_offline(queued) and not _has_begun(found):
+        if queued and self._downloads.queue.is_offline(queued, conditions):
             return Standing(video, Obstacle.OUTAGE)
         if isinstance(found, Arriving) and (item.is_served or not is_on_trial(found)):
             return Standing(video, Stage.FETCHING, _share_of(found.member))
@@ -84,15 +84,12 @@ class Standings:
         return Standing(video, self._downloads.obstacle(BatchKind.LATER, video, conditions) or Stage.QUEUED)
 
     def _in_queue(self, video: str, queued: QueuedBatch, conditions: Conditions) -> Standing:
-        is_running = queued.state is QueueState.RUNNING  # and this member has failed in it
-        obstacle = Obstacle.RETRY if is_running else self._downloads.queue.obstacle(queued, conditions)
+        if queued.state is QueueState.RUNNING:  # in which this member has failed, or is being thrown away
+            return Standing(video, Obstacle.RETRY if self._items[video].is_served else Obstacle.LINK, 0, queued.problem)
+        obstacle = self._downloads.queue.obstacle(queued, conditions)
         if obstacle is Obstacle.ALLOWANCE and queued.kind is BatchKind.AHEAD and (cost := queued.costs.get(video)):
             return Standing(video, Stage.IN_PARTS, min(cost.spent / max(cost.size, 1), 0.99))
         return Standing(video, obstacle or Stage.QUEUED, problem=queued.problem)
-
-
-def _has_begun(found: object) -> bool:
-    return isinstance(found, Arriving) and found.member.download.received > 0
 
 
 def _share_of(member: Member) -> float:

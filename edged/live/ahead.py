@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from edged.core.edge import EdgeCore
 from edged.live.catalog import LiveCatalog
 from edged.live.clock import Clock
@@ -17,10 +19,13 @@ class LivePlan:
         self._plan.set_modes({name: self._catalog.sources.fetch_ahead(name) for name in names})
         self._plan.update(self._clock.now())
 
-    def take(self, passing_over: Iterable[str]) -> str | None:
+    def take(self, passing_over: Iterable[str], with_their_hosts: Iterable[str]) -> str | None:
+        """The next video to fetch. It is not in `passing_over`, and shares no host with one in `with_their_hosts`."""
         self.update()
         index = self._catalog.index
         passed = self._catalog.avoided() | {index.slots[video] for video in passing_over if video in index.slots}
+        if crowded := [index.slots[video] for video in with_their_hosts if video in index.slots]:
+            passed |= set(np.flatnonzero(np.isin(index.metadata.host, index.metadata.host[crowded])).tolist())
         slot = self._plan.take(self._clock.now(), passed)
         return None if slot is None else index.ids[slot]
 

@@ -5,16 +5,23 @@ import random
 import shutil
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
 from msgspec.structs import replace
 
+from edged.background.ahead import fetch_next
 from edged.core import edge as core
+from edged.fetch.batches.dispatch import Dispatch
+from edged.fetch.batches.steering import order
 from edged.fetch.members import body
-from edged.store.lists import QueueState
+from edged.kinds import BatchKind
+from edged.sources.entry import Entry
+from edged.store.lists import QueuedBatch, QueueState
+from edged.store.unfinished import SavedBatch, SavedMember, new_key
 from tests.playback.films import CHUNK
-from tests.support.origin import behave, cut_after, held_until, ignore_range, stall, status, times
+from tests.support.origin import FaultyOrigin, behave, cut_after, held_until, ignore_range, stall, status, times
 
 SIZE = 10 * CHUNK
 
@@ -246,3 +253,146 @@ async def test_seeded_days_of_outages_restarts_a_full_disk_and_a_failing_video(e
         ((broken,), QueueState.GIVEN_UP)
     ]
     assert max(sent(origin).values()) <= 4 * SIZE
+
+
+async def test_a_play_of_a_batch_that_was_given_up_goes_on_unasked_after_a_restart(edge, home, origin, scaled_down):
+    """If it waited for a viewer, its going on would show that the real video was unfinished."""
+    edge.add_five(SIZE)
+    origin.faults["e"] = status(403)
+    await edge.start()
+    await home.put("/later/a")
+    await edge.until(lambda: told(edge) == [("given_up", "later")])
+    origin.faults["e"] = times(1, stall, after=len(origin.asked("e")) + 3)
+    async with edge.open("/v/e"):
+        (fetch,) = edge.playback.batches.fetching()
+        fetch.go_on(order())
+        await edge.until(lambda: fetch.size >= 3 * CHUNK)
+    await edge.start()
+    await edge.until(lambda: "e" in edge.live.cached)
+
+
+async def test_a_member_that_has_arrived_is_not_fetched_again_in_a_later_try(edge, home, origin, scaled_down):
+    async def fail_in_two_ways(origin, request, exchange):
+        tries = max(batch.failures for batch in edge.live.lists.queue.values())
+        return await (status(403), refuse_the_end, behave)[tries](origin, request, exchange)
+
+    edge.add_five(SIZE)
+    origin.faults["e"] = fail_in_two_ways
+    await edge.start()
+    await home.put("/later/a")
+    await home.settled()
+    assert ("e" in edge.live.cached, max(sent(origin).values())) == (True, SIZE + 2)
+
+
+async def test_a_member_that_is_back_in_the_catalog_goes_on_with_its_batch(edge, home, origin, scaled_down):
+    edge.add_five(SIZE)
+    origin.faults = dict.fromkeys("abcde", stall)
+    await edge.start()
+    await home.put("/later/a")
+    await edge.until(lambda: len(origin.paths()) == 5)
+    await edge.stop()
+    absent, origin.faults = edge.entries.pop("e"), dict.fromkeys("abcd", times(1, stall, after=3))
+    await edge.start()
+    await edge.until(lambda: all(len(origin.asked(video)) == 4 for video in "abcd"))
+    edge.entries["e"] = absent
+    await edge.start()
+    await edge.until(lambda: len(edge.live.cached.sizes()) == 5)
+
+
+async def test_bytes_that_are_only_compared_count_as_a_cost(edge, home, origin, scaled_down, monkeypatch):
+    async def rename_at_each_try(origin, request, exchange):
+        tries = max(batch.failures for batch in edge.live.lists.queue.values())
+        if request.http_range.start >= (4 + tries) * CHUNK:
+            return web.Response(status=403)
+        response, data = origin.describe(request, exchange)
+        response.headers["ETag"] = f'"{tries}"'
+        if request.headers.get("If-Match", response.headers["ETag"]) != response.headers["ETag"]:
+            return web.Response(status=412)
+        await origin.send(request, exchange, response, data)
+        return response
+
+    monkeypatch.setattr("edged.background.queue.RETRY_SECONDS", (0.02,) * 5)
+    video = await follow_and_upload(home)
+    origin.faults[video] = rename_at_each_try
+    await home.sync()
+    await edge.until(lambda: told(edge) == [("given_up", "ahead")])
+    assert 2 * SIZE < sent(origin)[video] <= 4 * SIZE
+
+
+async def test_a_host_that_is_down_keeps_no_other_from_being_fetched_ahead(edge, home, origin, monkeypatch):
+    monkeypatch.setattr("edged.background.ahead.MAX_WAITING", 2)
+    monkeypatch.setattr("edged.background.queue.OUTAGE_SECONDS", (60,))
+    async with FaultyOrigin() as other:
+        other.files["z"], origin.faults = b"z" * 2000, dict.fromkeys("abcde", status(502))
+        edge.entries["z"] = Entry("z", f"{other.url}/z", size=2000, source="feed")
+        await start_whole_source(edge, "abcde")
+        await edge.fetch_planned()
+        assert (origin.paths(), other.paths()) == ({"a", "b"}, {"z"})
+    origin.faults = {}
+    await edge.play("a")  # which shows that the host is back
+    await edge.until(edge.queue_is_idle)
+    await edge.fetch_planned()
+    assert not any(map(edge.live.plan.awaits, "abcdez"))
+
+
+async def test_a_download_whose_bytes_come_again_is_no_longer_told_as_offline(edge, home, origin, scaled_down):
+    video = await follow_and_upload(home)
+    origin.faults[video] = status(502)
+    await home.publish()
+    await fetch_next(edge.live.plan, edge.playback.downloads)
+    await edge.until(lambda: told(edge) == [("offline", "ahead")])
+    origin.faults[video] = times(1, stall, after=len(origin.asked(video)) + 3)
+    await edge.until(lambda: sent(origin)[video] >= 2 * CHUNK)
+    await home.beats()
+    assert told(edge) == []
+
+
+async def test_a_batch_that_was_queued_without_a_host_gets_it_at_its_next_try(edge, home, origin):
+    """Or no arrival could show that its host is up, and it would never be given up."""
+    edge.add_five(2000)
+    origin.faults = dict.fromkeys("abcde", status(403))
+    await edge.start()
+    edge.live.lists.queue.write_soon(key := new_key(), QueuedBatch("a", tuple("abcde")))
+    await edge.until(lambda: told(edge) == [("offline", "later")])
+    assert edge.live.lists.queue[key].host == origin.url.removeprefix("http://")
+
+
+async def test_a_decoy_that_is_being_thrown_away_gets_a_batch_for_watch_later(edge, home, origin, scaled_down):
+    edge.add_five(SIZE)
+    origin.faults = dict.fromkeys("abcde", times(1, held_until(release := asyncio.Event()), after=3))
+    await edge.start(cache_size=SIZE)
+    await home.put("/later/a")
+    await edge.until(lambda: len(origin.log) == 20)
+    await home.delete("/later/a")
+    await home.put("/later/b")
+    await home.beats()
+    assert home.stages() == {"b": "LINK"}
+    release.set()
+    await home.settled()
+    assert home.stages() == {"b": "READY"}
+
+
+async def test_a_circles_video_is_not_sent_by_the_queue_while_the_rounds_fetch_it(edge, home, origin):
+    """A grant can come while the fetch before it is ending, and that one is then queued."""
+    edge.add("a", 2000)
+    origin.faults["a"] = held_until(release := asyncio.Event())
+    await edge.start()
+    playback, adopted = edge.playback, []
+    playback.batches.circle = SimpleNamespace(adopt=adopted.append)
+    granted = playback.dispatcher.start(Dispatch.drawn(edge.live.decisions.join_circle("a", 5)))
+    playback.downloads.add(new_key(), BatchKind.CIRCLE, ("a",), "a", 5)
+    await home.beats()
+    release.set()
+    assert (adopted, dict(edge.live.lists.queue)) == ([granted], {})
+
+
+async def test_the_bytes_of_a_batch_that_was_given_up_make_way_for_one_that_goes_on(edge, home, origin):
+    await edge.start()
+    batches, queue = edge.playback.batches, edge.live.lists.queue
+    for key, size in (("waiting", 1 << 30), ("given_up", 2 << 30), ("trial", 1000)):
+        saved = SavedMember(key, arrived=[0, size])
+        batches.records.put_away[key] = SavedBatch(1, time.time(), key, [saved], False, True, [])
+        if key != "trial":
+            queue.write_soon(key, QueuedBatch(key, (key,), state=QueueState(key)))
+    batches.tidy()
+    assert list(batches.records.put_away) == ["waiting", "trial"]

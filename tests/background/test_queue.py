@@ -152,3 +152,12 @@ def test_each_kind_waits_for_what_the_manual_says():
     assert waiting(allowance=SIZE, allowance_left=SIZE - 1) == waiting(allowance=100, allowance_left=50) == {"ahead"}
     assert (waiting(allowance=100, allowance_left=51), waiting(is_link_busy=True)) == (set(), {"later"})
     assert world.queue.obstacle(replace(batch("a"), due=world.now + 1), world.conditions()) is Obstacle.RETRY
+
+
+def test_however_many_are_given_up_none_is_forgotten_early():
+    """The plan would name a forgotten upload again, and its costs would start from nothing."""
+    world = World({f"v{n}-": batch(f"v{n}-", BatchKind.AHEAD) for n in range(120)}, {})
+    world.faults = {each.real: BREAKS_OFF for each in world.stored.values()}
+    world.happen("calm", 3000)
+    world.queue.expire(world.now)
+    assert Counter(each.state for each in world.stored.values()) == {QueueState.GIVEN_UP: 120}

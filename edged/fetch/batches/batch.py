@@ -120,6 +120,11 @@ class BatchFetch:
         return sum(member.download.body.arrived.count() for member in self.members)
 
     @property
+    def has_gained(self) -> bool:
+        """Whether new bytes have come since it began or was taken up."""
+        return any(member.download.received for member in self.members)
+
+    @property
     def is_worth_saving(self) -> bool:
         """Whether its bytes outlast a failure or a restart. For a small one, only the queue's tries are worth it."""
         return self.is_queued or not self.life.is_small

@@ -23,7 +23,7 @@ class Dispatch(NamedTuple):
     key: str
     batch: Batch
     whole: tuple[str, ...] = ()  # members that an earlier try has brought, and that now only show
-    is_taken_up: bool = False  # from its record, with its bytes
+    is_taken_up: bool = False  # from its record, if it has one, with its bytes
     is_drawn: bool = False  # just now, so that the request log has it already
 
     @classmethod
@@ -45,18 +45,17 @@ class Dispatcher:
         """The next try of a queued batch."""
         queued = self._queued[key]
         batch = _repeat(queued.kind, queued.members, queued.real, queued.edges)
-        return Dispatch(key, batch, queued.whole, is_taken_up=key in self._batches.records.put_away)
+        return Dispatch(key, batch, queued.whole, is_taken_up=True)
 
     def start(self, dispatch: Dispatch, device: str = "") -> BatchFetch | None:
         """None if all its members have left the catalog."""
         members = tuple(video for video in dispatch.batch.members if self._catalog.entry(video))
-        is_taken_up = dispatch.is_taken_up and dispatch.key in self._batches.records.put_away
-        if not (members and is_taken_up):
+        if not (members and dispatch.is_taken_up):
             self._batches.records.discard(dispatch.key)
         if not members:
             return None
         batch = dispatch.batch if dispatch.is_drawn else self._recorder.repeat(replace(dispatch.batch, members=members))
-        return self._batches.start(dispatch.key, batch, device, () if is_taken_up else dispatch.whole)
+        return self._batches.start(dispatch.key, batch, device, dispatch.whole)
 
     def forget(self, video: str, kind: BatchKind) -> None:
         """Drop all that is left of the video's batches of this kind."""
@@ -73,7 +72,7 @@ class Dispatcher:
         found = []
         for key, saved in self._batches.records.holding(video):
             batch = _repeat(saved.kind, tuple(member.video for member in saved.members), saved.real, saved.edges)
-            found.append(Dispatch(key, batch, self._queued[key].whole if key in self._queued else (), is_taken_up=True))
+            found.append(Dispatch(key, batch, is_taken_up=True))
         if failed := self._batches.failed.of(video):
             whole = () if video in failed.whole else tuple(failed.whole)
             found.append(Dispatch(self._free_key(failed.key), replace(failed.batch, real=video), whole))

@@ -46,16 +46,18 @@ class BatchRecords:
         ]
         return sorted(holding, key=lambda pair: pair[1].began or pair[1].time)
 
-    def restore(self, fetch: BatchFetch) -> None:
-        """Give a new fetch the progress of the record with its key, which is no longer put away."""
-        saved = self.put_away.pop(fetch.key)
+    def restore(self, fetch: BatchFetch) -> SavedBatch | None:
+        """Give a new fetch the progress of the record with its key, if there is one. That is no longer put away."""
+        if (saved := self.put_away.pop(fetch.key, None)) is None:
+            return None
         known = {member.video: member for member in saved.members}
-        for member in fetch.members:
-            self._restore_member(member, known[member.video])
+        for member in fetch.members:  # one that was out of the catalog for the last try starts afresh
+            self._restore_member(member, known.get(member.video, SavedMember(member.video)))
         taken = {draft.name for member in fetch.members if (draft := member.download.body.draft)}
         self._store.remove_drafts({member.draft for member in saved.members} - taken)
         fetch.began = saved.began or saved.time
         fetch.playhead.restore(saved.positions, saved.visited)
+        return saved
 
     async def keep_fresh(self, fetch: BatchFetch, running: "asyncio.Task[None]", tidy: Callable[[], None]) -> None:
         """Keep the record of a running batch fresh, against a crash. Returns when the batch has ended."""

@@ -27,6 +27,7 @@ from edged.live.edge import LiveEdge
 from edged.pulse import Pulse
 from edged.sources.entry import Entry
 from edged.state_files import MEDIA_FOLDER
+from edged.store.lists import QueueState
 from edged.store.log import Batch
 
 MAX_BACKGROUND = 8  # batches in memory that nobody is watching
@@ -150,15 +151,14 @@ class Batches:
         fetch = BatchFetch(key, batch, members, self._around)
         if self.circle and batch.kind is BatchKind.CIRCLE:
             self.circle.adopt(fetch)
+        saved = self.records.restore(fetch)
         for member in members:
-            if member.video in whole:
+            if member.video in whole and not member.saved:
                 member.was_fetched = True
                 member.download.body.note(StorageEvent.DECLINED)
         fetch.device = device
-        if saved := self.records.put_away.get(key):
-            self.records.restore(fetch)
-            if saved.is_committed:
-                fetch.go_on(order(), device)
+        if saved and saved.is_committed:
+            fetch.go_on(order(), device)
         self._live[fetch] = asyncio.create_task(self._see_through(fetch), name="batch")
         for member in members:
             self._members.setdefault(member.video, {})[member] = fetch
@@ -185,7 +185,8 @@ class Batches:
             is_old = now - fetch.wanted_at > IDLE_SECONDS
             if count > MAX_BACKGROUND or (is_on_trial and (is_old or trial_bytes > self._room)):
                 fetch.stop()
-        self.records.prune(self._room, self._queued)
+        going_on = {key for key, batch in self._queued.items() if batch.state is not QueueState.GIVEN_UP}
+        self.records.prune(self._room, going_on)
 
     def _member(self, entry: Entry, identity: str, batch: Batch) -> Member:
         sources = self._catalog.sources

@@ -260,6 +260,7 @@ class Transfer:
         if reply.start == reply.stop:
             raise Changed(CHANGED)
         async for block in reply.blocks():
+            self._member.ration.spent += len(block)
             version.compare(position, block)
             position += len(block)
             await self._pace(len(block))
