@@ -132,7 +132,7 @@ class Batches:
         if committed := next((each for each in arriving if each.fetch.life.has_committed), None):
             return committed
         by_age: list[tuple[float, Whereabouts]] = [(each.fetch.began, each) for each in usable]
-        by_age += [(saved.began or saved.time, PutAway(key)) for key, saved in self.records.holding(video)]
+        by_age += [(saved.began or saved.time, PutAway()) for _, saved in self.records.holding(video)]
         return min(by_age, key=lambda pair: pair[0])[1] if by_age else None
 
     def passing(self, video: str) -> Arriving | None:

@@ -25,9 +25,8 @@ class Ending(InBatch):
     """Its batch is being put away or has just ended, and may leave a record."""
 
 
-@dataclass(frozen=True)
 class PutAway:
-    key: str
+    """Its batch has a record on disk, from which the `Dispatcher` takes it up."""
 
 
 Whereabouts = StoredVideo | Arriving | Broken | Ending | PutAway | None
