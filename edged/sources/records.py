@@ -19,6 +19,7 @@ from edged.damage import set_aside
 from edged.sources.entry import Entry
 from edged.sources.health import Kind
 
+_DISK_FAULTS = sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY  # no damage
 _VERSION = 1
 _SCHEMA = f"""
     BEGIN;
@@ -121,7 +122,7 @@ class SourceRecords:
         try:
             self._open(path)
         except (sqlite3.DatabaseError, msgspec.DecodeError, TypeError) as error:
-            if path is None or getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN):
+            if path is None or getattr(error, "sqlite_errorcode", 0) & 0xFF in _DISK_FAULTS:
                 raise
             if not isinstance(error, sqlite3.NotSupportedError):
                 set_aside(path)

@@ -2,6 +2,8 @@
 
 import gzip
 import itertools
+import resource
+import sqlite3
 import time
 
 import pytest
@@ -10,6 +12,7 @@ from aiohttp import web
 from edged.errors import UserError
 from edged.sources import client, run
 from edged.sources.peertube import listing, outbox, sync
+from edged.sources.records import SourceRecords
 from tests.rigs.peertube import MockSite
 from tests.rigs.sites import site_videos
 
@@ -106,6 +109,18 @@ async def test_damaged_records_are_started_anew(site, loader, tmp_path):
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:5000])
     assert uuids(await loader(site.url, tmp_path).load()) == set(site.videos)
+
+
+def test_records_on_a_disk_that_takes_no_more_are_not_taken_for_damaged(tmp_path):
+    SourceRecords(tmp_path / "a.db").close()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(sqlite3.OperationalError):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+            SourceRecords(tmp_path / "a.db")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (tmp_path / "a.db").stat().st_size and not list(tmp_path.glob("*.damaged"))
 
 
 @pytest.mark.parametrize(("removed", "added"), [(1, 0), (3, 3), (14, 0), (0, 12)])
