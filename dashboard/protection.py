@@ -26,6 +26,8 @@ class Verdict(NamedTuple):
 
 
 def judge(summary: Summary, health: Health, audit: StoredAudit | str) -> Verdict:
+    if summary.state == "unresponsive" and any(one.key == "disk.unwritable" for one in summary.findings):
+        return Verdict("bad", "The edge cannot write to its disk", "What you see here is from before that began.")
     if summary.state in ("stopped", "unresponsive"):
         return Verdict("bad", "The edge is not running", "A player that goes straight to the provider has no cover.")
     if not summary.relies_on_decoys:

@@ -104,6 +104,7 @@ async def test_it_asks_the_origin_for_one_video_and_creates_no_state(patient):
         ("policy", '"lru"', "config", "warn .*fetches no decoys"),
         ("catalog", '"absent.csv"', "catalog", "FAIL cannot read the catalog"),
         ("cache_size", '"900000TB"', "disk", "warn .*too little.*set cache_size below"),
+        ("log.max_size", '"900000TB"', "disk", "warn .*too little.* a log of .*or put state_dir on a larger disk"),
         ("state_dir", '"catalog.csv/state"', "disk", "FAIL .*not a folder that this user can write"),
     ],
 )
@@ -117,6 +118,7 @@ async def test_a_bad_setting_is_named_with_its_fix(patient, key, value, part, wo
     [
         ({"status": 404}, "origin", "FAIL .*404.*renew the catalog"),
         ({"status": 200, "body": b"{}"}, "origin", "FAIL .*JSON in place of a video"),
+        ({"status": 200, "body": b"<html>Log in", "content_type": "text/html"}, "origin", "FAIL .*web page.*login"),
         ({"status": 200}, "origin", "warn .*ignores ranges"),
         ({"status": 302, "headers": {"Location": "http://127.0.0.1:1/"}}, "origin", "FAIL .*allowed_hosts"),
     ],

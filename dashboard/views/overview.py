@@ -22,6 +22,7 @@ PERIODS = {"24 hours": DAY, "7 days": 7 * DAY, "30 days": 30 * DAY, "All": None}
 
 def show(edge: EdgeState) -> None:
     summary, audit = edge.summary, AUDITS.latest(edge.folder, misses_in(edge.summary.total))
+    widgets.findings(finding for finding in summary.findings if finding.grade == "FAIL")
     widgets.verdict(*judge(summary, edge.health, audit))
     steps = answers.advice(edge, audit)
     widgets.answers(
@@ -31,7 +32,7 @@ def show(edge: EdgeState) -> None:
         steps=steps or [answers.why_no_advice(summary, audit)],
         note=edge.adviser.how_to_apply if steps else "",
     )
-    widgets.findings(summary.findings)
+    widgets.findings(finding for finding in summary.findings if finding.grade != "FAIL")
     widgets.aside(" ".join(_running(edge)))
     default = "All" if edge.is_replay else "24 hours"
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -62,7 +62,8 @@ def check_disk(config: Config, summary: Summary | None) -> Finding | None:
     room = free + (summary.cache_used if summary else 0) - config.log.max_size
     has_free, cache = f"{folder} has {show_size(free)} free", f"a cache of {show_size(config.cache_size)}"
     if room < config.cache_size:
-        fix = f"free some space, or set cache_size below {show_size(max(room, 0))}"
-        return Finding("disk.too_small", "warn", f"{has_free}, too little for {cache}", fix)
+        found = f"{has_free}, too little for {cache} and a log of {show_size(config.log.max_size)}"
+        other = f"set cache_size below {show_size(room)}" if room > 0 else "put state_dir on a larger disk"
+        return Finding("disk.too_small", "warn", found, f"free {show_size(config.cache_size - room)}, or {other}")
     is_faulted = summary and any(finding.part == "disk" for finding in summary.findings)
     return None if is_faulted else Finding("disk.sound", "ok", f"{has_free}, for {cache}")

@@ -1,5 +1,6 @@
 """Whether the servers of the media deliver."""
 
+import re
 import secrets
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from edged.sources.entry import Entry
 
 MOST_HOSTS = 5
 MAX_AGE = 2**31  # seconds, as RFC 9111 caps it
+_PAGE = re.compile(rb"<(!doctype html|html)", re.IGNORECASE)
 
 
 def sample_hosts(entries: Iterable[Entry]) -> dict[str, Entry]:
@@ -32,10 +34,14 @@ async def check_origin(client: OriginClient, host: str, entry: Entry) -> tuple[F
     """Also the time on the origin's clock, if it tells."""
     try:
         async with client.connected(entry.url), client.request(entry.url, range(1)) as reply:
+            is_page = reply.media_type == "text/html" and bool(_PAGE.search(reply.head))
             # Servers often send a manifest whole, which says nothing of how they send its segments.
             ignores_ranges = not reply.is_partial and not manifest_type(reply.head, entry.url, reply.media_type)
     except Failure as failure:
         return Finding("origin.failed", "FAIL", f"{host}: {failure}", _cure(failure, entry)), None
+    if is_page:
+        fix = "see whether your network wants a login, as in a hotel; if not, the site is down or keeps the video back"
+        return Finding("origin.failed", "FAIL", f"{host} answers with a web page in place of a video", fix), None
     # A cache in front of the origin repeats the Date that it stored, and says how long ago that was.
     date, age = timestamp(reply.headers.get("Date", "")), number(reply.headers.get("Age", "")) or 0
     origin_time = None if date is None else date + min(age, MAX_AGE)

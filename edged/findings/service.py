@@ -11,13 +11,19 @@ CHECK_SOURCE = "Check its address in the config, and this device's network. See 
 PURPOSES = {"later": "for Watch later", "ahead": "of new uploads", "circle": "for the circle"}
 PAGES = {"later": "/later", "ahead": "/following"}  # the other kinds would show that somebody has been watching
 TROUBLES = {
-    "offline": ("{} must wait, since the site cannot be reached.", "Check the line. They go on by themselves."),
+    "offline": (
+        "{} must wait until the site can be reached.",
+        "The edge keeps asking by itself. If this lasts, edged doctor tests the way to the site.",
+    ),
     "failing": ("{} failed more than once, and will be tried again.", "If that goes on, run edged doctor."),
     "given_up": ("The edge has stopped trying {}.", "This notice ends by itself after a week."),
     "unfit": ("{} can never fit the cache or the disk.", "Set a larger cache_size, on a larger disk if need be."),
 }
 AFTER_GIVING_UP = {
-    "later": "Try again is on the page of Watch later, but it can show the site which video was wanted. ",
+    "later": (
+        "If no video on Watch later offers Try again, nothing that you wanted is missing."
+        " Pressing it can show the site which video was wanted. "
+    ),
     "ahead": "Such an upload can still be played, among decoys. ",
 }
 
@@ -72,17 +78,21 @@ def origin(facts: Facts) -> Iterator[Finding]:
     yield from map(proxy_down, health.proxy_outages if facts.state == "running" else ())
     if health.origin_failed is not None and health.origin_failed > (health.origin_answered or float("-inf")):
         text = "Every video of the latest download failed."
-        yield Finding("origin.failed", "warn", text, "See the origin and disk lines of edged doctor.")
+        fix = "This ends with the next video that arrives. If none does, edged doctor tests the site and the disk."
+        yield Finding("origin.failed", "warn", text, fix)
 
 
 def downloads(facts: Facts) -> Iterator[Finding]:
-    for trouble in facts.health.downloads:
-        kind, (text, fix) = trouble.kind, TROUBLES[trouble.state]
-        subject = f"{trouble.count:,} download{'s' * (trouble.count != 1)} {PURPOSES.get(kind, 'in the background')}"
-        if trouble.state == "given_up":
+    """One finding for each state and kind, however many reasons it has."""
+    troubles = facts.health.downloads
+    for state, kind in dict.fromkeys((one.state, one.kind) for one in troubles):
+        alike = [one for one in troubles if (one.state, one.kind) == (state, kind)]
+        count, cause = sum(one.count for one in alike), "; ".join(one.problem for one in alike)
+        subject = f"{count:,} download{'s' * (count != 1)} {PURPOSES.get(kind, 'in the background')}"
+        text, fix = TROUBLES[state]
+        if state == "given_up":
             fix = AFTER_GIVING_UP.get(kind, "") + fix
-        key = f"queue.{trouble.state}.{kind}"
-        yield Finding(key, "warn", text.format(subject), fix, trouble.problem, page=PAGES.get(kind, ""))
+        yield Finding(f"queue.{state}.{kind}", "warn", text.format(subject), fix, cause, page=PAGES.get(kind, ""))
     if count := facts.health.uploads_without_room:
         text = f"There is no room for {count:,} upload{'s' * (count != 1)} of followed channels and their stand-ins."
         fix = "They still play as any video does. To make room, set a larger cache_size, or shorten Watch later."

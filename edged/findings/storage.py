@@ -58,9 +58,10 @@ def folders(facts: Facts) -> Iterator[Finding]:
 def damage(facts: Facts) -> Iterator[Finding]:
     for file in facts.disk.damaged:
         fix = f"Check the disk. To end this warning, delete {facts.disk.directory / copies_of(file.name)}"
+        cause = f"{file.name} was damaged"
         if file.name == LISTS_FILE:
             text = "The edge has lost some or all of its lists, such as Watch later and Following."
-            yield Finding("disk.lists_lost", "warn", text, RESTORE_LISTS + fix, f"{file.name} was damaged", page="/")
+            yield Finding("disk.lists_lost", "warn", text, RESTORE_LISTS + fix, cause, page="/")
         elif not (file.name == LEDGER_FILE and facts.ledger_lost):
-            text = f"{file.name} was damaged, and the edge has lost some or all of {file.holds}."
-            yield Finding(f"disk.damaged.{file.name}", "warn", text, fix)
+            text = f"The edge has lost some or all of {file.holds}."
+            yield Finding(f"disk.damaged.{file.name}", "warn", text, fix, cause)

@@ -79,6 +79,14 @@ def test_a_good_audit_is_not_called_protection_where_something_else_undoes_it(ru
     assert [judge(summary, lacking, audit).headline for audit in (report(), "")] == ["Partly protected", "Weak cover"]
 
 
+def test_an_edge_that_cannot_save_its_report_is_not_said_to_have_stopped(running):
+    summary, health = running
+    silent = with_findings(
+        replace(summary, state="unresponsive"), health, StateDisk(Path(), refuses_health=True), START
+    )
+    assert protection.judge(silent, health, report()).headline == "The edge cannot write to its disk"
+
+
 def test_a_proxy_without_decoys_is_called_neither_protected_nor_unprotected(running):
     summary, health = running
     proxied = SourceHealth(name="a", address="https://a.example", proxy="socks5h://127.0.0.1:1")

@@ -215,6 +215,11 @@ def test_the_replay_page_has_each_policys_spotted_rate_and_cost(folder):
     assert [list(Inputs(folder / name, []).runs()) for name in ("lru", "home")] == [["lru"], []]
 
 
+def test_a_fault_that_stops_the_edge_comes_before_the_verdict(folder, monkeypatch):
+    monkeypatch.setattr("edged.findings.disk.is_distress_raised", lambda directory: True)
+    assert Page("overview", folder / "home").select("string()").startswith("The edge cannot write to its disk")
+
+
 def test_a_replayed_edge_and_an_unused_one_open_in_every_page(folder):
     replayed = Page("overview", folder / "lru" / "edge-0")
     assert replayed.texts("verdict")[0].startswith("Not protected")

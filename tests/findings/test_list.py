@@ -66,6 +66,13 @@ def test_each_finding_has_a_sentence_a_fix_and_a_key_that_the_manual_lists(ill):
         assert any(re.fullmatch(key, finding.key) for key in listed), finding.key
 
 
+def test_downloads_that_fail_for_different_reasons_are_counted_in_one_finding(ill):
+    troubles = DownloadTrouble("given_up", "later", 1, "403"), DownloadTrouble("given_up", "later", 2, "404")
+    findings = findings_of(ill._replace(health=replace(ill.health, downloads=troubles)))
+    told = [finding.found for finding in findings if finding.key == "queue.given_up.later"]
+    assert told == ["The edge has stopped trying 3 downloads for Watch later: 403; 404."]
+
+
 def test_what_the_library_may_show_has_no_secret_and_tells_of_no_viewing(ill):
     public = [finding for finding in findings_of(ill) if finding.page]
     assert not any(SECRET in one.text or (one.page != "/" and SECRET in one.fix) for one in public)

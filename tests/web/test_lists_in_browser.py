@@ -120,3 +120,17 @@ async def test_a_line_that_is_too_slow_is_told_of_and_watch_later_takes_over(edg
         release.set()
         await expect(page.get_by_role("link", name="Ready to play")).to_be_visible()
     assert [len(origin.asked(f"{video}.mp4")) for video in "abcde"] == [1] * 5
+
+
+async def test_a_notice_goes_when_the_page_is_renewed_after_its_cause_has_gone(edge):
+    edge.add("a", b"x", "a.mp4")
+    await edge.start()
+    (damaged := edge.state / "lists.db.damaged").touch()
+    await edge.live.save()
+    async with browser_page() as page:
+        await page.goto(f"{edge.url}/watch?v=a")
+        await expect(page.get_by_label("Needs attention")).to_contain_text("lost some or all")
+        damaged.unlink()
+        await edge.live.save()
+        await page.get_by_role("button", name="Watch later", exact=True).click()
+        await expect(page.get_by_label("Needs attention")).to_be_hidden()
