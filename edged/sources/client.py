@@ -91,15 +91,9 @@ class ListingClient:
         return decoded(await self.get(url, accept=accept), shape)
 
     async def get(
-        self,
-        url: str,
-        *,
-        accept: str = "*/*",
-        limit: int = MAX_PAGE_BYTES,
-        patient: bool = True,
-        read_timeout: float = READ_TIMEOUT,
+        self, url: str, *, accept: str = "*/*", limit: int = MAX_PAGE_BYTES, patient: bool = True
     ) -> Document:
-        return await self.retrying(partial(self._get, url, accept, limit, read_timeout), patient=patient)
+        return await self.retrying(partial(self._get, url, accept, limit), patient=patient)
 
     async def retrying(self, attempt: Callable[[], Awaitable[_T]], *, patient: bool) -> _T:
         """Try again when the host says to. If `patient`, also after other faults, once any host has answered."""
@@ -135,8 +129,8 @@ class ListingClient:
             pace.heed(answer.headers)
             yield answer
 
-    async def _get(self, url: str, accept: str, limit: int, read_timeout: float) -> Document:
-        async with self.open(url, accept, read_timeout=read_timeout) as answer:
+    async def _get(self, url: str, accept: str, limit: int) -> Document:
+        async with self.open(url, accept) as answer:
             body, final = await answer.body(limit), str(on_the_wire(answer.url).with_user(None))
             return Document(body, final, answer.charset, answer.next_url, answer.has_moved, answer.headers.get("Total"))
 

@@ -45,7 +45,7 @@ def test_a_video_that_a_reading_leaves_out_keeps_its_share_and_a_late_one_is_no_
 
 def test_the_weights_learn_how_long_popularity_lasts():
     def slope(lasting):
-        """How far the forecast follows the last hour's luck, where luck lasts or does not."""
+        """How far the forecast tracks the last hour's luck, where luck lasts or does not."""
         rng, counts, totals = np.random.default_rng(0), new_counts(300), np.zeros(300)
         luck = np.zeros(300)
         for hour in range(100):

@@ -102,8 +102,8 @@ def test_a_video_watched_again_brings_its_earlier_decoys_in_a_catalog_of_any_siz
 
 @pytest.mark.parametrize("policy", WITH_DECOYS)
 def test_decoys_are_of_the_real_videos_source_and_host(policy):
-    places = [("a", "one"), ("a", "two"), ("b", "one")]
-    entries = [Entry(f"v{n}", f"https://{places[n % 3][1]}.example/{n}", source=places[n % 3][0]) for n in range(60)]
+    origins = [("a", "one"), ("a", "two"), ("b", "one")]
+    entries = [Entry(f"v{n}", f"https://{origins[n % 3][1]}.example/{n}", source=origins[n % 3][0]) for n in range(60)]
     edge = new_edge(described(entries), policy=policy)
     batches = [edge.request(video, video).members for video in range(30)]
     assert all(len(batch) > 1 and len({member % 3 for member in batch}) == 1 for batch in batches)

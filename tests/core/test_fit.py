@@ -6,7 +6,7 @@ import pytest
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model, Window
 from edged.core.paper import fit
-from edged.core.paper.fit import DECAY_PER_HOUR, RANK, ExcitationLearner, loss_and_gradient, parameters
+from edged.core.paper.fit import DECAY_PER_HOUR, PENALTY, RANK, ExcitationLearner, Terms, parameters
 from edged.core.policies import build_edge
 from edged.core.randomness import RandomGenerator
 from edged.core.settings import HOUR, Settings
@@ -53,16 +53,29 @@ def plain_loss(rows, logs):
     return loss
 
 
+def loss_and_gradient(rows, total, edge_hours):
+    """The penalised negative log-likelihood that `step` descends, and its gradient, from the edges' summed vectors."""
+    base, response, influence = parameters(rows)
+    terms = Terms.of(total)
+    integral = np.empty_like(rows)
+    integral[:, 0] = edge_hours
+    integral[:, 1 : 1 + RANK] = excited = terms.exposure @ influence
+    integral[:, 1 + RANK :] = terms.exposure[:, None] * response.sum(axis=0)
+    expected = base.sum() * edge_hours + response.sum(axis=0) @ excited
+    loss = expected - terms.log_intensity[0] + PENALTY / 2 * np.square(rows).sum()
+    return float(loss), integral - terms.explained / rows + PENALTY * rows
+
+
 def test_loss_and_gradient_summed_over_edges_match_finite_differences():
     rng = np.random.default_rng(1)
     logs, rows = [random_log(rng), random_log(rng)], rng.uniform(0.005, 0.03, (VIDEOS, 1 + 2 * RANK))
     loss, gradient = loss_and_gradient(rows, summed(model_of(rows), map(window_of, logs)), len(logs) * HOURS)
     assert loss == pytest.approx(plain_loss(rows, logs))
-    for place in np.ndindex(rows.shape):
+    for index in np.ndindex(rows.shape):
         nudge = np.zeros_like(rows)
-        nudge[place] = 1e-6
+        nudge[index] = 1e-6
         slope = (plain_loss(rows + nudge, logs) - plain_loss(rows - nudge, logs)) / 2e-6
-        assert gradient[place] == pytest.approx(slope, abs=1e-4)
+        assert gradient[index] == pytest.approx(slope, abs=1e-4)
 
 
 def test_steps_lower_the_loss_until_the_gradient_vanishes():

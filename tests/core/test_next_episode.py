@@ -85,14 +85,14 @@ def test_nothing_is_planned_without_a_length_to_draw_from_and_the_owner_is_told(
     assert "lengths" in [kind for kind, _, _ in cover_gaps(edge, 4)]
 
 
-@pytest.mark.parametrize(("finales", "follows"), [(2, True), (3, False)])
-def test_whether_a_batch_follows_is_the_same_whichever_member_is_real(finales, follows):
+@pytest.mark.parametrize(("finales", "goes_on"), [(2, True), (3, False)])
+def test_whether_a_batch_goes_on_is_the_same_whichever_member_is_real(finales, goes_on):
     members = [10 * show + (9 if show < finales else 4) for show in range(5)]
     for real in members:
         edge = new_edge(shows([10] * 40))
         edge.remember(real, [member for member in members if member != real])
         plan = edge.plan_next(real, 0)
-        assert (plan is not None) == follows
+        assert (plan is not None) == goes_on
         if plan:
             assert sorted(member // 10 for member in edge.draw_next(plan, 500).batch.members) == [0, 1, 2, 3, 4]
 

@@ -43,7 +43,7 @@ def test_every_miss_has_four_distinct_decoys_or_all_the_uncached_videos(videos, 
             edge.admit([(member, 1) for member in batch.members], step)
 
 
-def test_the_decoys_follow_a_series_episode_by_episode():
+def test_the_decoys_go_on_in_a_series_episode_by_episode():
     edge = new_edge(series(100, 8))
     batches = [edge.request(video, 0).members for video in (16, 17, 18)]
     assert sorted(batches[2]) == sorted(member + 2 for member in batches[0])
@@ -84,8 +84,8 @@ def test_the_utility_learns_whether_viewers_go_on_to_the_next_episode():
         edge = new_edge(series(400, 10))
         for video in [*videos, 3990]:
             edge.observe(int(video), 0)
-        following, other = edge.utility(np.array([3991, 3995]), 0)
-        return following / other
+        next_episode, other = edge.utility(np.array([3991, 3995]), 0)
+        return next_episode / other
 
     assert next_over_other(range(2000)) > 20 * next_over_other(np.random.default_rng(0).permutation(2000))
 

@@ -169,8 +169,8 @@ def test_a_household_is_given_away_by_its_language_or_by_what_the_same_viewers_w
 
 def test_a_show_is_given_away_by_ending_as_its_batches_stop():
     slots = np.arange(VIDEOS)
-    following = np.where(slots % 10 < 9, slots + 1, -1)
-    metadata = described(series=slots // 10, episode=slots % 10, next_episode=following)
+    next_slots = np.where(slots % 10 < 9, slots + 1, -1)
+    metadata = described(series=slots // 10, episode=slots % 10, next_episode=next_slots)
     members = np.array(
         [[50 * run + first + step for first in (5, 10, 21, 32, 43)] for run in range(9) for step in range(5)]
     )

@@ -27,7 +27,7 @@ def test_without_noise_the_broker_gives_the_in_process_model(mosquitto, policy):
     assert_same_model(learned(mosquitto.url, policy), InProcess(learner_of(policy), 200, 0.0, 0).learn(WINDOWS))
 
 
-def test_the_noise_follows_the_seed(mosquitto):  # noqa: F811
+def test_the_noise_depends_on_the_seed(mosquitto):  # noqa: F811
     first, same, other = (learned(mosquitto.url, "ppvf-plus", 5.0, seed).sums for seed in (1, 1, 2))
     assert np.array_equal(first, same)
     assert not np.array_equal(first, other)

@@ -64,7 +64,7 @@ def test_the_records_of_a_replay_agree_with_its_trace_and_its_ledgers():
     assert view.videos[view.real].tolist() == result.slots[~result.hits].tolist()
     charges = Counter(zip(np.repeat(view.edges, result.charge_counts).tolist(), result.charged.tolist(), strict=True))
     ledgers = np.array([edge.ledger.lifetime // edge.ledger.cost for edge in result.edges])
-    assert charges == {place: count for place, count in np.ndenumerate(ledgers) if count}
+    assert charges == {index: count for index, count in np.ndenumerate(ledgers) if count}
 
 
 def test_the_default_policy_beats_lru_and_lfu_on_short_lived_videos():

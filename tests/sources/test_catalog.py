@@ -165,15 +165,15 @@ def test_a_catalog_past_a_limit_is_refused(tmp_path, monkeypatch):
         parse(M3U)
 
 
-def test_videos_follow_the_slots_and_link_each_episode_to_the_next():
+def test_videos_keep_their_slots_and_link_each_episode_to_the_next():
     entries = parse(
         "id,series,episode,released\ne10,T,10,\ne1,T,1,7\ne2,T,2,\ncut,T,2,\nr1,R,1,\nr2,R,2,\nr3,R,3,\nfilm,,,\n",
         need_urls=False,
     )
     ids = ["gone", "e10", "e2", "e1", "cut", "r1", "r3", "film"]
     metadata = make_metadata(entries, ids)
-    following = {video: ids[slot] for video, slot in zip(ids, metadata.next_episode, strict=True) if slot >= 0}
-    assert following == {"e1": "cut", "e2": "e10", "cut": "e10"}
+    next_of = {video: ids[slot] for video, slot in zip(ids, metadata.next_episode, strict=True) if slot >= 0}
+    assert next_of == {"e1": "cut", "e2": "e10", "cut": "e10"}
     assert metadata.listed.tolist() == [False] + [True] * 7
     assert metadata.released.tolist()[2:4] == [-math.inf, 7]
     assert make_metadata(entries, ids, all_listed=True).listed.all()

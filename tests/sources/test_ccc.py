@@ -175,7 +175,7 @@ async def test_a_talk_that_every_walk_misses_is_kept(site, loader):
     assert source.warnings == ["its list of talks had gaps"]
 
 
-async def test_files_that_change_under_an_old_timestamp_are_followed_daily(site, loader):
+async def test_files_that_change_under_an_old_timestamp_are_noticed_daily(site, loader):
     source = loader(site.url)
     await source.load()
     site.files["t1"][5]["recording_url"] = f"{CDN}/t1-renamed.mp4"

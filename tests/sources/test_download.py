@@ -42,7 +42,7 @@ async def test_relative_urls_resolve_against_where_the_catalog_came_from():
     assert seen == [("/old?sig=%7e", None), ("/new/list.csv?sig=%2f", None)]
 
 
-async def test_a_redirect_to_another_server_is_not_followed():
+async def test_a_redirect_to_another_server_is_refused():
     asked = []
 
     async def other(request):

@@ -1,4 +1,4 @@
-"""A PeerTube site changes, often with no mark of it, and the catalog follows."""
+"""A PeerTube site changes, often with no mark of it, and the catalog keeps up."""
 
 import time
 

@@ -27,7 +27,7 @@ async def site(monkeypatch):
 
 
 def on_list_page(site, respond, pages=(2,)):
-    """`respond` answers the pages of the list that come at these places, counted from 0; None lets one pass."""
+    """`respond` answers the pages of the list that come at these positions, counted from 0; None lets one pass."""
     numbers = itertools.count()
     site.intercept = lambda request: (
         respond() if request.query.get("count") == "10" and next(numbers) in pages else None

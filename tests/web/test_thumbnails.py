@@ -82,7 +82,7 @@ async def test_only_pixels_reach_a_browser_and_a_missing_one_causes_no_request(e
     assert (await edge.get("/thumbnails/bm8.jpg")).status == 404
 
 
-async def test_the_order_and_number_follow_the_catalog_whatever_is_watched(edge, library, origin, in_process):
+async def test_the_order_and_number_depend_on_the_catalog_whatever_is_watched(edge, library, origin, in_process):
     for number, video in enumerate("abcdefgh"):
         library.add(video, library.image(), released=1e9 + number, views=100 - number)
     limit = {"thumbnails": 4 * LEAST_BYTES}

@@ -42,19 +42,6 @@ def parameters(rows: NDArray[np.floating]) -> tuple[Floats, Floats, Floats]:
     return wide[:, 0], wide[:, 1 : 1 + RANK], wide[:, 1 + RANK :]
 
 
-def loss_and_gradient(rows: Floats, total: Floats, edge_hours: float) -> tuple[float, Floats]:
-    """The penalised negative log-likelihood that `step` descends, and its gradient, from the edges' summed vectors."""
-    base, response, influence = parameters(rows)
-    terms = Terms.of(total)
-    integral = np.empty_like(rows)
-    integral[:, 0] = edge_hours
-    integral[:, 1 : 1 + RANK] = excited = terms.exposure @ influence
-    integral[:, 1 + RANK :] = terms.exposure[:, None] * response.sum(axis=0)
-    expected = base.sum() * edge_hours + response.sum(axis=0) @ excited
-    loss = expected - terms.log_intensity[0] + PENALTY / 2 * np.square(rows).sum()
-    return float(loss), integral - terms.explained / rows + PENALTY * rows
-
-
 def _best(explained: Floats, integral: Floats | float) -> Floats:
     """The x that maximises explained * log(x) - integral * x - PENALTY * x**2 / 2."""
     root = np.sqrt(integral * integral + 4 * PENALTY * explained)

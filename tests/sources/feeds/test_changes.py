@@ -10,8 +10,8 @@ from edged.sources.feeds import pages
 from tests.support.feeds import CDN, item, rss
 
 
-def page(*numbers, following="", rel="next", new=""):
-    head = f'<atom:link rel="{rel}" href="{following}"/>' * bool(following)
+def page(*numbers, next_page="", rel="next", new=""):
+    head = f'<atom:link rel="{rel}" href="{next_page}"/>' * bool(next_page)
     return rss(*map(item, numbers), head=head + f"<itunes:new-feed-url>{new}</itunes:new-feed-url>" * bool(new))
 
 
@@ -31,8 +31,8 @@ async def test_every_kind_of_link_leads_to_the_next_page(host, loader):
     last = {"version": "https://jsonfeed.org/version/1", "next_url": "a.xml"}
     last["items"] = [{"id": 1, "attachments": [{"url": f"{CDN}/1.mp3"}]}]
     host.pages = {
-        "/a.xml": page(6, 5, following="b"),
-        "/b": page(5, 4, following="/c", rel="prev-archive").replace("Tide", "Tide, page 2"),
+        "/a.xml": page(6, 5, next_page="b"),
+        "/b": page(5, 4, next_page="/c", rel="prev-archive").replace("Tide", "Tide, page 2"),
         "/c": {"text": page(3, 2), "headers": {"Link": '</d>; rel="next"'}},
         "/d": json.dumps(last),
     }
@@ -42,7 +42,7 @@ async def test_every_kind_of_link_leads_to_the_next_page(host, loader):
 
 
 async def test_a_further_page_or_a_new_address_may_be_a_gzip_file(host, loader):
-    first = page(2, following="2.xml.gz", rel="http://www.iana.org/assignments/relation/next")
+    first = page(2, next_page="2.xml.gz", rel="http://www.iana.org/assignments/relation/next")
     host.pages = {
         "/old.xml": page(3, new="1.xml.gz"),
         "/1.xml.gz": {"body": gzip.compress(first.encode())},
@@ -53,31 +53,31 @@ async def test_a_further_page_or_a_new_address_may_be_a_gzip_file(host, loader):
 
 
 async def test_a_page_that_fails_keeps_its_videos_and_is_told_of(host, loader):
-    host.pages = {"/a.xml": page(5, 4, 3, following="b"), "/b": page(2, 1)}
+    host.pages = {"/a.xml": page(5, 4, 3, next_page="b"), "/b": page(2, 1)}
     source = loader(f"{host.url}/a.xml")
     await source.load()
-    host.pages = {"/a.xml": page(6, 5, 3, following="b"), "/b": 500}
+    host.pages = {"/a.xml": page(6, 5, 3, next_page="b"), "/b": 500}
     assert await files(source) == "12356"
     assert source.warnings[0].startswith("its pages from 2 on were not read")
 
 
 async def test_pages_end_at_the_limit_or_when_they_repeat(host, loader, monkeypatch):
     monkeypatch.setattr(pages, "MAX_PAGES", 3)
-    host.pages = {f"/{n}.xml": page(n, following=f"{n + 1}.xml") for n in range(1, 9)}
+    host.pages = {f"/{n}.xml": page(n, next_page=f"{n + 1}.xml") for n in range(1, 9)}
     source = loader(f"{host.url}/1.xml")
     assert (await files(source), len(host.asked)) == ("123", 3) and "past the limit" in source.warnings[0]
-    host.pages["/2.xml"] = page(1, following="3.xml")
+    host.pages["/2.xml"] = page(1, next_page="3.xml")
     assert (await files(source), source.warnings) == ("1", [])
 
 
 async def test_a_feed_in_a_file_causes_no_request(host, read):
-    listing = await read(page(1, following=f"{host.url}/b", new=f"{host.url}/c"))
+    listing = await read(page(1, next_page=f"{host.url}/b", new=f"{host.url}/c"))
     assert (len(listing.entries), host.asked) == (1, [])
 
 
 @pytest.mark.parametrize("in_a_list", [False, True])
 @pytest.mark.parametrize("by_redirect", [False, True])
-async def test_a_move_is_followed_for_good_and_keeps_the_ids(by_redirect, in_a_list, host, loader, tmp_path):
+async def test_a_move_holds_for_good_and_keeps_the_ids(by_redirect, in_a_list, host, loader, tmp_path):
     host.pages = {"/a.xml": page(1), "/new": page(1, 2, new=f"{host.url}/new/")}
     host.pages["/list.opml"] = f'<opml><body><outline text="a" xmlUrl="{host.url}/a.xml"/></body></opml>'
     url = f"{host.url}/list.opml" if in_a_list else f"{host.url}/a.xml"

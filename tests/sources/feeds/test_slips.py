@@ -14,9 +14,9 @@ MIDNIGHT = 1706659200  # of 31 January 2024
 JSON_ITEM = {"id": "1", "title": "Café", "attachments": [{"url": f"{CDN}/1.mp4", "mime_type": "video/mp4"}]}
 
 
-def json_feed(*items, **members):
+def json_feed(*items, **fields):
     feed = {"version": "https://jsonfeed.org/version/1.1", "title": "Tide", "items": items or [JSON_ITEM]}
-    return json.dumps(feed | members, ensure_ascii=False)
+    return json.dumps(feed | fields, ensure_ascii=False)
 
 
 @pytest.mark.parametrize(
