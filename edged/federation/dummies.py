@@ -12,7 +12,7 @@ import numpy as np
 
 from edged.core.arrays import Floats
 from edged.core.model import Learner, Model
-from edged.federation.noise import DELTA, STEP, Entropy, least_epsilon
+from edged.federation.noise import STEP, Entropy
 
 REPORTED = 0.9
 _PER_WINDOW, _LEAST_PER_VIDEO = 24, 1 / 500  # times the square of the noise: 600 and 0.05 by default
@@ -40,7 +40,7 @@ def disguise(counts: Floats, dummies: float, entropy: Entropy) -> None:
 
 
 def add(counts: Floats, dummies: float, entropy: Entropy) -> None:
-    counts += _poisson(dummies).cumsum()[:-1].searchsorted(_uniform(len(counts), entropy), "right")
+    counts += poisson(dummies).cumsum()[:-1].searchsorted(_uniform(len(counts), entropy), "right")
 
 
 def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> None:
@@ -69,16 +69,8 @@ def remove(learner: Learner, model: Model, total: Floats, dummies: float) -> Non
     counts[counted] = estimates.clip(0) / REPORTED
 
 
-def epsilon(dummies: float, delta: float = DELTA) -> float:
-    """The least epsilon at which that many dummies hide one fetch of one video."""
-    without = _poisson(dummies)
-    with_fetch = (1 - REPORTED) * without + REPORTED * np.append(0, without[:-1])
-    pair = np.array([without, with_fetch])
-    return least_epsilon(lambda tried: (pair - math.exp(tried) * pair[::-1]).clip(0).sum(axis=1).max(), delta)
-
-
 @functools.lru_cache(maxsize=8)
-def _poisson(dummies: float) -> Floats:
+def poisson(dummies: float) -> Floats:
     """The probability of each count, as far as a double can tell their sum from 1."""
     counts = range(math.ceil(dummies + 9 * dummies**0.5 + 16))
     return np.exp([count * math.log(dummies) - dummies - math.lgamma(count + 1) for count in counts])

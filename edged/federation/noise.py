@@ -55,9 +55,7 @@ def simulate_sum(rng: np.random.Generator, count: int, noise: float, edges: int)
 
 
 @functools.lru_cache(maxsize=256)
-def epsilon(
-    noise: float, edges: int, *, views: int = 1, moved: bool = True, colluders: int = 0, delta: float = DELTA
-) -> float:
+def epsilon(noise: float, edges: int, *, views: int = 1, moved: bool = True, colluders: int = 0) -> float:
     """The least epsilon at which one sum hides which of two videos had `views` views; infinite if none does.
 
     That is the provider's question about a batch, and it changes two counts. Without `moved`, the question is
@@ -80,16 +78,16 @@ def epsilon(
         return np.asarray(certain + below[past] - np.exp(allowed.clip(max=700)) * shifted_below[past])
 
     if moved:  # the second count may use what the first one's loss has left
-        return least_epsilon(lambda tried: certain + mass @ of_one_count(tried - loss), delta)
-    return least_epsilon(lambda tried: of_one_count(np.array([tried]))[0], delta)
+        return least_epsilon(lambda tried: certain + mass @ of_one_count(tried - loss))
+    return least_epsilon(lambda tried: of_one_count(np.array([tried]))[0])
 
 
-def least_epsilon(delta_at: Callable[[float], float], delta: float) -> float:
-    """By bisection, and never too low."""
+def least_epsilon(delta_at: Callable[[float], float]) -> float:
+    """At DELTA, by bisection, and never too low."""
     low, high = 0.0, _LARGEST_EPSILON
-    if delta_at(high) > delta:
+    if delta_at(high) > DELTA:
         return math.inf
     while high - low > 1e-6:
         middle = (low + high) / 2
-        low, high = (middle, high) if delta_at(middle) > delta else (low, middle)
+        low, high = (middle, high) if delta_at(middle) > DELTA else (low, middle)
     return high

@@ -13,6 +13,7 @@ from edged.federation.framing import Reason
 from edged.federation.messages import NO_HISTORY, Call, Outcome, Roster, unpack
 from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import Net, kind
+from tests.support.dummies import epsilon_of_dummies
 
 VIDEOS = 5000
 BATCH = np.array([7, 70, 700, 1700, 4700])
@@ -82,7 +83,7 @@ def test_reported_counts_have_the_distribution_whose_epsilon_dp_accounting_confi
         assert np.bincount(reported.astype(int), minlength=120) / 100_000 == pytest.approx(expected, abs=0.004)
     logs = [{count: np.log(mass) for count, mass in enumerate(pmf) if mass > 1e-30} for pmf in (without, with_fetch)]
     pairs = (privacy_loss_distribution.from_two_probability_mass_functions(*pair) for pair in (logs, logs[::-1]))
-    assert dummies.epsilon(mean) == pytest.approx(max(p.get_epsilon_for_delta(noise.DELTA) for p in pairs), abs=1e-3)
+    assert epsilon_of_dummies(mean) == pytest.approx(max(p.get_epsilon_for_delta(noise.DELTA) for p in pairs), abs=1e-3)
 
 
 def test_the_model_finds_the_real_fetches_under_the_dummies():

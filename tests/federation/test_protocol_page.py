@@ -17,6 +17,7 @@ from edged.federation.framing import Packet
 from edged.federation.messages import Outcome
 from tests.rigs.windows import learner_of, synthetic_window
 from tests.support.cohort import Net, identity
+from tests.support.dummies import epsilon_of_dummies
 
 DOCS = Path(__file__).parents[2] / "docs"
 HEADER = struct.Struct(">BQHHH32s")
@@ -97,7 +98,7 @@ def test_the_manuals_epsilons_are_those_of_the_default_noise_and_clip():
     wanted = [row(), row(moved=False), row(views=clip), row(lambda n: 1), row(lambda n: n - 1)]
     for videos in 20, 1000, 12_000:
         mean = dummies.mean(Settings.noise, videos)
-        wanted.append(f"| {mean:g} | {mean * videos:.0f} | {dummies.epsilon(mean):.1f} |")
+        wanted.append(f"| {mean:g} | {mean * videos:.0f} | {epsilon_of_dummies(mean):.1f} |")
     wanted += [f"at most {clip} views", f"With a noise of {Settings.noise:g} "]
     assert [text for text in wanted if text not in page] == []
     assert f"| `noise` | `{Settings.noise:g}` |" in (DOCS / "reference/configuration.md").read_text()
