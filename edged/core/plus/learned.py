@@ -38,8 +38,8 @@ class LearnedMatcher:
         start, stop = self._band()
         fresh = strata.videos.draw(start, stop, rng.uniform(FROM_STRATUM * count * (4 if timed else 1)))
         proposals = np.concatenate(([real], fresh, self._recall(count, start, stop)))
-        self._cells = self._ratio.cells(proposals)
-        keys = self._ratio.of(self._cells)
+        self._bins = self._ratio.bins(proposals)
+        keys = self._ratio.of(self._bins)
         keys += rng.gumbel(len(keys))
         keys[1 + len(fresh) :] -= RECALLED
         if timed:
@@ -51,7 +51,7 @@ class LearnedMatcher:
     def learn(self, decoys: list[int]) -> None:
         """From a batch whose decoys were all drawn by `ranked`, or at random where it had too few."""
         rows = [self._rows.item(self._ranked.index(decoy)) for decoy in decoys if decoy in self._ranked]
-        self._ratio.learn(self._cells[0], self._cells.take(rows, axis=0))
+        self._ratio.learn(self._bins[0], self._bins.take(rows, axis=0))
 
     def _unlike_in_duration(self, proposals: Ints) -> Singles:
         """In log-weight, by the distance from a blurred copy of the real video's duration, as in `matching`."""
@@ -72,11 +72,11 @@ class LearnedMatcher:
     def _recall(self, count: int, start: int, stop: int) -> Ints:
         """Videos from earlier batches, and the episodes after them, that lie in this stretch."""
         metadata = self._strata.metadata
-        follows = metadata.previous_episode.item(self._real) >= 0
-        recalled = self._memory.recall_any((FROM_HISTORY + FROM_EPISODES * follows) * count, self._rng)
-        if follows:
+        has_previous = metadata.previous_episode.item(self._real) >= 0
+        recalled = self._memory.recall_any((FROM_HISTORY + FROM_EPISODES * has_previous) * count, self._rng)
+        if has_previous:
             earlier = recalled[FROM_HISTORY * count :]
             earlier[:] = metadata.next_episode.take(earlier)
         # Beside four videos from one stretch, a fifth from another could only be a decoy.
-        places = self._strata.positions.take(recalled)
-        return recalled[(places >= start) & (places < stop)]
+        positions = self._strata.positions.take(recalled)
+        return recalled[(positions >= start) & (positions < stop)]

@@ -12,7 +12,7 @@ from edged.core.mechanism import chance_of_first
 from edged.core.metadata import CatalogMetadata
 from edged.core.model import Model
 from edged.core.plus.cover import Cover
-from edged.core.plus.density_ratio import public_cells
+from edged.core.plus.density_ratio import public_bins
 from edged.core.plus.memory import BatchMemory
 from edged.core.plus.strata import strata_of
 from edged.core.scheduler import admits
@@ -39,7 +39,7 @@ class PlusChooser(ShowChooser):
     def prepare(self, model: Model) -> None:
         strata_of(self._metadata, self._forecast, model)
         if not (self._forecast and self._forecast.covers_all):
-            public_cells(model, self._metadata)
+            public_bins(model, self._metadata)
 
     def adopt(self, model: Model) -> None:
         self._model = model
