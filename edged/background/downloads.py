@@ -44,7 +44,7 @@ class Downloads:
     ) -> None:
         self.queue, self.hours = BatchQueue(stored, stored.write_soon), hours
         self._catalog, self._plan, self._allowance, self._clock = catalog, plan, allowance, clock
-        self._stored, self._batches, self._dispatcher = stored, batches, dispatcher
+        self._stored, self._batches, self.dispatcher = stored, batches, dispatcher
         batches.on_end.append(self._note_end)
 
     def conditions(self) -> Conditions:
@@ -99,7 +99,7 @@ class Downloads:
     def begin_next(self, kind: BatchKind) -> BatchFetch | None:
         """Begin the first batch of this kind that may."""
         for key in self.queue.ready(self.conditions()) if not self._batches.is_stopping else ():
-            if self._stored[key].kind is kind and (fetch := self._begin(self._dispatcher.again(key))):
+            if self._stored[key].kind is kind and (fetch := self._begin(self.dispatcher.again(key))):
                 return fetch
         return None
 
@@ -121,7 +121,7 @@ class Downloads:
         return QueuedBatch(real, members, whole, kind=kind, host=host, size=size, edges=edges)
 
     def _begin(self, dispatch: Dispatch) -> BatchFetch | None:
-        fetch = self._batches.live(dispatch.key) or self._dispatcher.start(dispatch)
+        fetch = self._batches.live(dispatch.key) or self.dispatcher.start(dispatch)
         if fetch is None:
             self._stored.write_soon(dispatch.key, None)
         elif fetch.life.is_running:

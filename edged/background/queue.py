@@ -109,12 +109,16 @@ class _HostTrouble:
 
 class BatchQueue:
     def __init__(self, batches: Mapping[str, QueuedBatch], put: Callable[[str, QueuedBatch | None], None]) -> None:
-        """`put` changes `batches`, and with None removes one. Those that were running have been stopped."""
+        """`put` changes `batches`, and with None removes one. Those that were running have been stopped.
+
+        A batch that cannot wait is tried at once, since a viewer may be held up by it.
+        """
         self.batches, self._put = batches, put
         self._hosts: defaultdict[str, _HostTrouble] = defaultdict(_HostTrouble)
         self._overtaken: dict[str, float] = {}  # offline batches, and when another has arrived from their host
-        for key in list(batches):
-            self.note(key, QueueEvent.STOPS)
+        for key, batch in list(batches.items()):
+            is_prompt = not (RULES[batch.kind].can_wait or batch.state is QueueState.GIVEN_UP)
+            self.note(key, QueueEvent.STOPS, due=0 if is_prompt else batch.due)
 
     def note(self, key: str, event: QueueEvent, **changes: object) -> None:
         """An event that the table does not list leaves the state as it is."""

@@ -24,7 +24,7 @@ AFTER_GIVING_UP = {
         "If no video on Watch later offers Try again, nothing that you wanted is missing."
         " Pressing it can show the site which video was wanted. "
     ),
-    "ahead": "Such an upload can still be played, among decoys. ",
+    "ahead": "Such an upload can still be played, but the site can then guess it among its decoys. ",
 }
 
 

@@ -79,10 +79,12 @@ class WatchLater:
         ready = (video for video in waiting if not self._downloads.obstacle(BatchKind.LATER, video, conditions))
         if (first := next(ready, None)) is None:
             return
-        if self._misses.circle and (await self._is_left_to(self._misses.circle, first) or not self._needs_batch(first)):
+        if self._misses.circle and await self._is_left_to(self._misses.circle, first):
             return
         try:
-            await self._send(first)
+            async with self._dispatcher.deciding:
+                if self._needs_batch(first):
+                    await self._send(first)
         except WriteFailed as error:
             self._serve(first, str(error))
 

@@ -102,17 +102,20 @@ class Misses:
         while isinstance(found := self.locate(video, name, view), Ending) and not self._batches.is_stopping:
             await self._batches.change.wait(0.1)
         self._require_wanted(video)
-        if self.circle and isinstance(found, Broken | PutAway | None):
-            if await self.circle.bring(video, found):
-                if not view.is_counted:
-                    self._decisions.join(video, device, hit=False)
-                view.is_counted, view.began_as_hit = True, False
-                return
-            found = self.locate(video, name, view)
+        if self.circle and isinstance(found, Broken | PutAway | None) and await self.circle.bring(video, found):
+            if not view.is_counted:
+                self._decisions.join(video, device, hit=False)
+            view.is_counted, view.began_as_hit = True, False
+            return
+        async with self._dispatcher.deciding:
+            await self._send_alone(video, device, view, self.locate(video, name, view))
+
+    async def _send_alone(self, video: str, device: str, view: View, found: Whereabouts) -> None:
         if isinstance(found, Broken):
             view.began_as_hit = False
             found.fetch.playhead.steering.retry()
         elif isinstance(found, PutAway | None):
+            self._require_wanted(video)
             require_allowance(self._allowance)
             is_bare, view.began_as_hit = self._allowance.is_spent, False
             if not is_bare and (earlier := self._dispatcher.earlier(video)):

@@ -57,10 +57,11 @@ class NextEpisodes:
             return
         if self._misses.circle and await self._misses.circle.bring_next(first.after):
             return
-        plan = await self._send(first)
+        plan: Plan | None = first._replace(delay=0)
         while plan:
             await asyncio.sleep(plan.delay)
-            plan = await self._send(plan)
+            async with self._downloads.dispatcher.deciding:
+                plan = await self._send(plan)
 
     async def _send(self, plan: Plan) -> Plan | None:
         """Returns the plan that follows, whoever watches what."""

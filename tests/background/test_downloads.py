@@ -396,3 +396,26 @@ async def test_the_bytes_of_a_batch_that_was_given_up_make_way_for_one_that_goes
             queue.write_soon(key, QueuedBatch(key, (key,), state=QueueState(key)))
     batches.tidy()
     assert list(batches.records.put_away) == ["waiting", "trial"]
+
+
+async def test_a_play_while_watch_later_draws_for_its_video_gets_no_second_batch(edge, home, origin, monkeypatch):
+    for number in range(30):
+        edge.add(f"v{number}", 2000)
+    await edge.start()
+    decisions, is_drawn, is_on_disk = edge.live.decisions, asyncio.Event(), asyncio.Event()
+
+    async def draw_on_a_slow_disk(video, draw=decisions.draw_for_later):
+        batch = await draw(video)
+        is_drawn.set()
+        await is_on_disk.wait()
+        return batch
+
+    monkeypatch.setattr(decisions, "draw_for_later", draw_on_a_slow_disk)
+    await home.put("/later/v0")
+    await is_drawn.wait()
+    playing = asyncio.create_task(edge.play("v0"))
+    await edge.until(lambda: edge.playback.misses._starting or playing.done())
+    is_on_disk.set()
+    assert (await playing).body == origin.files["v0"]
+    await home.settled()
+    assert len(origin.log) == 5

@@ -161,3 +161,11 @@ def test_however_many_are_given_up_none_is_forgotten_early():
     world.happen("calm", 3000)
     world.queue.expire(world.now)
     assert Counter(each.state for each in world.stored.values()) == {QueueState.GIVEN_UP: 120}
+
+
+def test_after_a_restart_only_a_batch_that_can_wait_keeps_its_pause():
+    world = World({"a": batch("a", BatchKind.CIRCLE), "b": batch("b")}, {"a0": REFUSED, "b0": REFUSED})
+    world.happen("calm", 60)
+    assert list(world.queue.ready(world.conditions())) == []
+    world.restart()
+    assert list(world.queue.ready(world.conditions())) == ["a"]

@@ -15,14 +15,27 @@ import numpy as np
 
 from edged.circle.ballots import Tally
 from edged.circle.membership import Circle, pin_circle
-from edged.circle.minutes import Doubt, Grant, Minutes, Motion
+from edged.circle.minutes import Doubt, Grant, Minutes, Motion, Witnesses
 from edged.circle.minutes_file import MinutesFile
 from edged.circle.wishes import Verb, Wish
 from edged.federation.keys import Identity
+from edged.kinds import BatchKind
 from edged.sources.entry import Caption, Entry
 from edged.state_files import MEDIA_FOLDER
 from edged.store.counts import Reading
-from edged.store.lists import Follow, FollowStart, HiddenChannel, LaterVideo, Position, QueuedBatch, Tie, TiedChannel
+from edged.store.lists import (
+    Cost,
+    Follow,
+    FollowStart,
+    HiddenChannel,
+    LaterVideo,
+    Position,
+    QueuedBatch,
+    QueueState,
+    Tie,
+    TiedChannel,
+    UpNext,
+)
 from edged.store.thumbnails import ThumbnailRecord, ThumbnailStore, key_of
 from edged.store.unfinished import SavedBatch, SavedMember, SavedPart, UnfinishedStore, new_key
 from tests.support.live_edge import START, Bench
@@ -52,9 +65,21 @@ def add_unfinished_batch(directory, now):
 
 async def add_lists(lists, now):
     channel = TiedChannel("", "Channel 7", False, "film-007")
+    failed = (
+        1,
+        now,
+        BatchKind.NEXT_EPISODE,
+        QueueState.OFFLINE,
+        "127.0.0.1",
+        100,
+        0,
+        {"film-033": Cost(100, 100)},
+        "made up",
+    )
     items = {
         "later": ("film-032", LaterVideo(now, True, "made up")),
-        "queue": (new_key(), QueuedBatch("film-032", ("film-033", "film-032"), ("film-033",), 1, now)),
+        "queue": (new_key(), QueuedBatch("film-032", ("film-033", "film-032"), ("film-033",), *failed)),
+        "up_next": ("film-035", UpNext(3600)),
         "ties": ("tie", Tie((channel,), 0)),
         "following": ("channel/Channel 7", Follow("channel", "Channel 7", {"tie": FollowStart(now, 40)})),
         "hidden": ("Channel 8", HiddenChannel(now)),
@@ -71,6 +96,7 @@ async def add_circle(directory, now):
     file, motion = MinutesFile(directory), Motion(Wish(Verb.START, b"12345678"), b"1234")
     doubt = Doubt(motion, now, frozenset({0, 1, 2}), 3, Tally(1))
     file.minutes = Minutes(1, circle.digest, [Grant(motion, now, frozenset({1}))], [doubt])
+    file.minutes.witnesses[motion.wish.tag] = Witnesses(frozenset({0, 2}), 1, now)
     await file.save()
     return {"fingerprint": circle.fingerprint, "minutes": file.minutes}
 
@@ -88,6 +114,7 @@ async def live(directory, policy):
         knew |= {"spent": edge.core.ledger.spent.tolist(), "cached": sorted(edge.cached.sizes())}
         knew["utility"] = edge.core.utility(np.arange(40), bench.now).tolist()
         edge.catalog.report_dead("film-034")
+        edge.core.hold_next(35, 3600)
         knew["lists"] = await add_lists(edge.lists, bench.now)
     knew["circle"] = await add_circle(directory, bench.now)
     thumbnails = ThumbnailStore(directory)

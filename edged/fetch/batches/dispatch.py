@@ -4,6 +4,7 @@ With fresh decoys, the video would be the only one in both batches. So an earlie
 whichever was real then.
 """
 
+import asyncio
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class Dispatcher:
     def __init__(
         self, batches: Batches, queued: StoredList[QueuedBatch], catalog: LiveCatalog, recorder: Recorder
     ) -> None:
+        self.deciding = asyncio.Lock()  # held until a batch has begun: one that waits for the disk cannot be found yet
         self._batches, self._queued, self._catalog, self._recorder = batches, queued, catalog, recorder
 
     def earlier(self, video: str, kind: BatchKind | None = None) -> Dispatch | None:
