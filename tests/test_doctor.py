@@ -118,7 +118,7 @@ async def test_a_bad_setting_is_named_with_its_fix(patient, key, value, part, wo
     [
         ({"status": 404}, "origin", "FAIL .*404.*renew the catalog"),
         ({"status": 200, "body": b"{}"}, "origin", "FAIL .*JSON in place of a video"),
-        ({"status": 200, "body": b"<html>Log in", "content_type": "text/html"}, "origin", "FAIL .*web page.*login"),
+        ({"status": 200, "body": b"<html>Log in", "content_type": "text/html"}, "origin", "FAIL .*web page.*log in"),
         ({"status": 200}, "origin", "warn .*ignores ranges"),
         ({"status": 302, "headers": {"Location": "http://127.0.0.1:1/"}}, "origin", "FAIL .*allowed_hosts"),
     ],

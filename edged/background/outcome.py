@@ -1,7 +1,5 @@
 """How a try has ended, in the queue's terms. It reads only what the origin has sent."""
 
-import math
-
 from edged.background.queue import QueueEvent, TryOutcome
 from edged.fetch.batches.batch import BatchFetch
 from edged.fetch.failures import Gone, Unsupported
@@ -23,9 +21,10 @@ def outcome_of(fetch: BatchFetch, arrived_before: tuple[str, ...] = ()) -> TryOu
     if not failures or fetch.life.was_stopped:
         return TryOutcome(QueueEvent.STOPS if failures else QueueEvent.ARRIVES, frozenset(whole), costs)
 
-    was_answered = any(member.client.caller.served > -math.inf for member in fetch.members)
-    is_barren = not fetch.has_gained and not any(isinstance(failure, Gone | Unsupported) for failure in failures)
-    # What fails several videos alike is no fault of any one, whatever the words: a captive portal, or a site's crash.
+    was_answered = any(member.client.was_answered for member in fetch.members)
+    is_about_a_video = any(isinstance(failure, Gone | Unsupported) and not failure.is_outage for failure in failures)
+    is_barren = not (fetch.has_gained or is_about_a_video)
+    # What fails several videos alike is no fault of any one, whatever the words: a site may have crashed.
     are_all_refused = is_barren and len(fetch.members) > 1 and not was_answered
     is_cut_off = all(failure.is_outage for failure in failures) and (fetch.has_gained or not was_answered)
     event = QueueEvent.CUT_OFF if is_cut_off or are_all_refused else QueueEvent.FAILS

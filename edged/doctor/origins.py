@@ -1,12 +1,11 @@
 """Whether the servers of the media deliver."""
 
-import re
 import secrets
 from collections import Counter
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-from edged.fetch.failures import Failure, Missing, Unsupported
+from edged.fetch.failures import WEB_PAGE, Failure, Missing, Unsupported
 from edged.fetch.formats.sniff import manifest_type
 from edged.fetch.origin.client import OriginClient
 from edged.findings.finding import Finding
@@ -15,7 +14,6 @@ from edged.sources.entry import Entry
 
 MOST_HOSTS = 5
 MAX_AGE = 2**31  # seconds, as RFC 9111 caps it
-_PAGE = re.compile(rb"<(!doctype html|html)", re.IGNORECASE)
 
 
 def sample_hosts(entries: Iterable[Entry]) -> dict[str, Entry]:
@@ -34,14 +32,10 @@ async def check_origin(client: OriginClient, host: str, entry: Entry) -> tuple[F
     """Also the time on the origin's clock, if it tells."""
     try:
         async with client.connected(entry.url), client.request(entry.url, range(1)) as reply:
-            is_page = reply.media_type == "text/html" and bool(_PAGE.search(reply.head))
             # Servers often send a manifest whole, which says nothing of how they send its segments.
             ignores_ranges = not reply.is_partial and not manifest_type(reply.head, entry.url, reply.media_type)
     except Failure as failure:
         return Finding("origin.failed", "FAIL", f"{host}: {failure}", _cure(failure, entry)), None
-    if is_page:
-        fix = "see whether your network wants a login, as in a hotel; if not, the site is down or keeps the video back"
-        return Finding("origin.failed", "FAIL", f"{host} answers with a web page in place of a video", fix), None
     # A cache in front of the origin repeats the Date that it stored, and says how long ago that was.
     date, age = timestamp(reply.headers.get("Date", "")), number(reply.headers.get("Age", "")) or 0
     origin_time = None if date is None else date + min(age, MAX_AGE)
@@ -56,6 +50,8 @@ def _cure(failure: Failure, entry: Entry) -> str:
     if isinstance(failure, Missing):
         renew = "have the daemon sync now, with SIGHUP" if entry.source else "renew the catalog"
         return f"the catalog's URL for {entry.id} is wrong or out of date: {renew}"
+    if str(failure) == WEB_PAGE:
+        return "log in to your network if it asks for that; if not, the site is down or keeps the video back"
     if isinstance(failure, Unsupported):
         return "see what the edge needs of an origin, and origin.allowed_hosts, in docs/reference/streaming.md"
     return "check this device's network, proxy, DNS and clock, or wait until the site is back"

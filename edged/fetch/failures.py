@@ -2,6 +2,7 @@
 
 NO_ROOM = "the edge's disk is full or failing, and the video does not fit in memory"
 TOLD_TO_WAIT = "the origin has asked the edge to wait"
+WEB_PAGE = "the origin sent a web page in place of a video, as a network does that wants a login"
 STOPPING = "the edge is stopping"
 
 

@@ -95,5 +95,5 @@ def downloads(facts: Facts) -> Iterator[Finding]:
         yield Finding(f"queue.{state}.{kind}", "warn", text.format(subject), fix, cause, page=PAGES.get(kind, ""))
     if count := facts.health.uploads_without_room:
         text = f"There is no room for {count:,} upload{'s' * (count != 1)} of followed channels and their stand-ins."
-        fix = "They still play as any video does. To make room, set a larger cache_size, or shorten Watch later."
+        fix = "They still play as any video does. For the next ones, set a larger cache_size, or shorten Watch later."
         yield Finding("queue.no_room", "warn", text, fix, page="/following")

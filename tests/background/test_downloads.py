@@ -419,3 +419,20 @@ async def test_a_play_while_watch_later_draws_for_its_video_gets_no_second_batch
     assert (await playing).body == origin.files["v0"]
     await home.settled()
     assert len(origin.log) == 5
+
+
+async def ask_for_a_login(origin, request, exchange):
+    return web.Response(text="<!doctype html><title>Log in</title>", content_type="text/html")
+
+
+@pytest.mark.usefixtures("scaled_down")
+async def test_a_captive_portal_uses_up_no_tries_and_no_bytes(edge, home, origin):
+    upload = await follow_and_upload(home)
+    origin.faults = dict.fromkeys(edge.entries, ask_for_a_login) | {upload: times(1000, ask_for_a_login, after=3)}
+    await home.put("/later/b0")
+    await home.sync()
+    await edge.until(lambda: min(len(origin.asked(video)) for video in (upload, "b0")) > 20)
+    assert [batch.failures for batch in edge.live.lists.queue.values()] == [0, 0]
+    origin.faults.clear()
+    await home.settled()
+    assert (home.stages(), upload in edge.live.cached, sent(origin)[upload] // CHUNK) == ({"b0": "READY"}, True, 10)

@@ -4,13 +4,14 @@ import asyncio
 import gzip
 import itertools
 import random
+import time
 import zlib
 
 import pytest
 from aiohttp import web
 
 from edged.fetch.members import schedule
-from edged.fetch.origin import backoff, reply
+from edged.fetch.origin import backoff, hosts, reply
 from edged.fetch.origin import client as upstream
 from tests.rigs.link import media_playlist
 from tests.support.origin import behave, status, times
@@ -239,3 +240,19 @@ async def test_an_origin_that_refuses_a_range_past_the_end_plays(edge, origin, t
     await edge.start()
     assert ((await first_segment(edge)).body, len(edge.live.cached.sizes())) == (b"picture", 3)
     assert ((await edge.get("/v/small")).body, (await edge.get("/v/large")).body) == (small, large)
+
+
+async def test_waiting_behind_other_members_uses_up_no_patience(edge, origin, monkeypatch):
+    """A line that hiccups looks like a host that limits connections, and then members wait long for their turns."""
+    is_due, asked_at = hosts.HostLimit._is_due, {}
+
+    def after_a_long_wait(limit, turn):
+        waited = time.monotonic() - asked_at.setdefault(turn, time.monotonic())
+        return waited > 0.5 and is_due(limit, turn)
+
+    monkeypatch.setattr(hosts.HostLimit, "_is_due", after_a_long_wait)
+    monkeypatch.setattr(backoff, "PATIENCE_SECONDS", 1.4)
+    data = edge.add("a", 1000)
+    origin.faults["a"] = times(3, status(500))
+    await edge.start(policy="lru")
+    assert (await edge.play("a")).body == data

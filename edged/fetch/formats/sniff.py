@@ -18,6 +18,7 @@ _HLS_TAG = re.compile(rb"#EXT(M3U|-X-[A-Z]|INF:)", re.IGNORECASE)
 _MPD = re.compile(rb"<(\w+:)?MPD[\s>]")
 _TAG = re.compile(rb"<[?!A-Za-z]")
 _PAGE_OR_LIST = re.compile(rb"<(!doctype html|html|asx|smil|playlist|smoothstreaming|rss|feed|error)\b", re.I)
+_PAGE = re.compile(rb"<(!doctype html|html|head>|body>|meta |script)", re.IGNORECASE)
 _JSON = re.compile(rb'\{\s*("|\}\s*\Z)|\[\s*([{\["]|\]\s*\Z)|\[[-\d.,\s]+\]\s*\Z|(null|true|false|"[^"]*")\s*\Z')
 _LIST_HEADING = re.compile(rb"\[(playlist|reference|internetshortcut)\]|ffconcat|rtsptext|v=0\s", re.IGNORECASE)
 _ADDRESS = re.compile(rb"[a-z0-9]://|(?m:^)\s*//\w", re.IGNORECASE)
@@ -53,6 +54,14 @@ def manifest_type(head: bytes, url: str = "", declared: str = "") -> str | None:
     if is_said_to_be_a_list or _is_list(text or head.lstrip()) or _ADDRESS.search(text or b""):
         raise Unsupported(NOT_A_MANIFEST)
     return None
+
+
+def is_web_page(head: bytes, declared: str) -> bool:
+    """Subtitles can have a head and a body too, so only a page that says so is known by those, or by one byte."""
+    text = _as_text(head[:SNIFF_BYTES]) or b""
+    if declared == "text/html":
+        return text == b"<" or (text.startswith(b"<") and bool(_PAGE.search(text)) and not _MPD.search(text))
+    return text.lower().startswith((b"<!doctype html", b"<html"))
 
 
 def refuse_manifest(head: bytes) -> None:

@@ -93,6 +93,7 @@ class Transfer:
                     continue
                 if has_advanced := self._download.received > received:
                     back_off.reset()
+                began = max(began, self._client.caller.began)  # waiting behind other members is no try
                 wait = back_off.after(failure, 0 if has_advanced else self._clock() - began)
                 if wait is None or self._is_expected(failure):
                     self._give_up(failure)

@@ -9,7 +9,8 @@ from functools import partial
 from yarl import URL
 
 from edged.config import Origin
-from edged.fetch.failures import Failure, Gone, Missing, Rejected, Unsupported
+from edged.fetch.failures import WEB_PAGE, Failure, Gone, Missing, Rejected, Unsupported
+from edged.fetch.formats.sniff import is_web_page
 from edged.fetch.origin import backoff
 from edged.fetch.origin.hosts import Caller, HostLimits, Turn
 from edged.fetch.origin.reply import Reply, as_failures, carried_range
@@ -29,6 +30,7 @@ class OriginClient:
     def __init__(self, access: Route, origin: Origin, limits: HostLimits | None = None, *, identity: str = "") -> None:
         """Clients with one `identity` may share a proxy's circuit. By default it is a fresh one."""
         self.caller = Caller()
+        self.was_answered = False  # with some of the video
         self.targets: dict[str, str] = {}  # where each file's redirects have led
         self._access, self.origin, self._limits = access, origin, limits or HostLimits()
         # Under a rate limit the members take turns by the block, and a large one would keep the others waiting.
@@ -99,6 +101,9 @@ class OriginClient:
                     if (plainer := _plainer_range(answer, wanted, start)) == wanted:
                         reply = Reply(answer, start, partial(self._hear, turns[-1]))
                         await reply.read_head(is_text=asked is None)
+                        if reply.start == 0 and is_web_page(reply.head, reply.media_type):
+                            raise Rejected(WEB_PAGE, is_outage=True)
+                        self.was_answered = True
                         yield reply
                         return
                 url, wanted = answer.url, plainer

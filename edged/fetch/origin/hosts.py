@@ -28,6 +28,7 @@ class Caller:
 
     priority: int = 0
     served: float = -math.inf
+    began: float = -math.inf  # its latest request, after any wait for its turn
     refusals: int = 0  # in a row
     quiet_since: float | None = None  # while it is the origin that keeps the member waiting
     is_queued: bool = False
@@ -75,7 +76,7 @@ class HostLimit:
             caller.is_queued = False
             self._waiting.remove(turn)
             self._change.send()
-        turn.heard = _now()
+        turn.heard = caller.began = _now()
         self._active.add(turn)
         try:
             yield turn

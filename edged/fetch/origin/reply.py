@@ -20,8 +20,8 @@ def as_failures() -> Iterator[None]:
     """Puts a fault of the network as the player is told it."""
     try:
         yield
-    except (faults.Forbidden, faults.BadLink) as fault:
-        raise Unsupported(str(fault)) from None
+    except (faults.Forbidden, faults.BadLink) as fault:  # a captive portal redirects to a private address
+        raise Unsupported(str(fault), is_outage=isinstance(fault, faults.Forbidden)) from None
     except faults.TooLarge:
         raise Unsupported(f"a compressed answer unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB") from None
     except faults.BadPacking:
