@@ -30,7 +30,11 @@ STATE_FILES = (
     StateFile(LEDGER_FILE, "keeps", "the budgets, the day's decoy bytes and the cohort's rounds"),
     StateFile(INDEX_FILE, "empties", "the catalog, its view counts, the list of cached videos and the edge's health"),
     StateFile(LOG_FILE, "erases", "the log of views and batches, and its hourly totals"),
-    StateFile(LISTS_FILE, "empties", "the lists: Watch later, followed and hidden channels, and the home's history"),
+    StateFile(
+        LISTS_FILE,
+        "empties",
+        "Watch later, followed and hidden channels, the home's history and the queue of downloads",
+    ),
     StateFile(THUMBNAILS_FILE, "keeps", "the library's pictures"),
     StateFile(HISTORY_FILE, "erases", "the predictor's history, and the decoys that each video had"),
     StateFile(RECENT_FILE, "erases", "the batches since the history was saved"),

@@ -35,7 +35,7 @@ def thaw(archive, policy, folder):
 
 
 @pytest.mark.parametrize("policy", ["ppvf-plus", "ppvf"])
-@pytest.mark.parametrize("archive", ["state-1.tar.xz", "state-2.tar.xz", "state-3.tar.xz"])
+@pytest.mark.parametrize("archive", ["state-1.tar.xz", "state-2.tar.xz", "state-3.tar.xz", "state-4.tar.xz"])
 async def test_stored_state_opens_whole(archive, policy, tmp_path):
     knew, bench = thaw(archive, policy, tmp_path)
     with np.load(bench.directory / "history.npz") as history:
@@ -52,7 +52,7 @@ async def test_stored_state_opens_whole(archive, policy, tmp_path):
     assert summarise(bench.directory).total["requests"] == knew["views"] + 2
 
 
-@pytest.mark.parametrize("archive", ["state-2.tar.xz", "state-3.tar.xz"])
+@pytest.mark.parametrize("archive", ["state-2.tar.xz", "state-3.tar.xz", "state-4.tar.xz"])
 async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfinished_batches(archive, tmp_path):
     knew, bench = thaw(archive, "ppvf-plus", tmp_path)
     with open_state(bench.directory) as state:
@@ -67,8 +67,9 @@ async def test_version_2_also_keeps_descriptions_view_counts_thumbnails_and_unfi
     assert unfinished.has_draft(batch.members[1])
 
 
-async def test_version_3_also_keeps_the_lists_dead_videos_and_the_circle(tmp_path):
-    knew, bench = thaw("state-3.tar.xz", "ppvf-plus", tmp_path)
+@pytest.mark.parametrize("archive", ["state-3.tar.xz", "state-4.tar.xz"])
+async def test_version_3_also_keeps_the_lists_dead_videos_and_the_circle(archive, tmp_path):
+    knew, bench = thaw(archive, "ppvf-plus", tmp_path)
     async with bench.open() as edge:
         assert edge.catalog.dead.avoided(knew["now"]) == {"film-034"}
         for name, items in knew["lists"].items():
