@@ -4,7 +4,7 @@ nginx serves five synthetic videos with TLS 1.3 on loopback. Each round starts a
 video to its end and the other four are its decoys. Then one curl fetches the same files, five at a time.
 
 Both figures are the user and system time of the whole process. The edge's runs from the player's request until all five
-videos are cached. So it includes work that curl does not do: a request for each MiB, checksums, sending one video to
+videos are cached. So it includes work that curl does not do: a request for each range, checksums, sending one video to
 the player, and syncing all five to the disk. It leaves out the edge's start, whereas curl's start counts.
 
 The slow line is a relay that passes on a few KiB at a time, so that reads are as small as in a home.

@@ -134,6 +134,7 @@ async def edge(origin, tmp_path, monkeypatch, caplog):
 def scaled_down(monkeypatch):
     for module, name, value in (
         (schedule, "CHUNK", CHUNK),
+        (schedule, "LONG_CELLS", 1),
         (life, "SMALL_BYTES", 0),
         (life, "CATCH_UP_SECONDS", 0.15),
         (life, "REACTION_SECONDS", 0.01),

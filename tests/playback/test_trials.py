@@ -1,6 +1,7 @@
 """Batches on trial, through sockets."""
 
 import asyncio
+import math
 import shutil
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from edged.fetch.batches import records
 from edged.fetch.batches import registry as batches
 from edged.fetch.batches.states import BatchState
-from edged.fetch.members import member
+from edged.fetch.members import member, schedule
 from edged.fetch.origin import backoff
 from edged.store import forget
 from tests.playback.films import CHUNK, CHUNKS, add_films, drafts, sample, sent
@@ -260,3 +261,32 @@ async def test_forgetting_erases_unfinished_batches(edge):
     assert drafts(edge)
     forget.forget(edge.state, keep_cache=True)
     assert not drafts(edge)
+
+
+@pytest.mark.parametrize(("keys", "longest"), [({}, 8), ({"rate_limit": "1GB"}, 1)], ids=["free", "taking turns"])
+async def test_all_members_ask_for_more_at_once_but_never_past_the_horizon(edge, origin, monkeypatch, keys, longest):
+    monkeypatch.setattr(schedule, "LONG_CELLS", 8)
+    monkeypatch.setattr(schedule, "LONG_AFTER", 2)
+    films = add_films(edge)
+    await edge.start(origin=keys)
+    await sample(edge, "a", 6)
+    horizon = edge.playback.batches.locate("a").fetch.horizon
+    assert sent(origin) == [math.ceil(horizon / 10) * CHUNK] * 5
+    assert (await edge.play("a")).body == films["a"]
+    assert {max(exchange.sent for exchange in origin.asked(video)) for video in films} == {longest * CHUNK}
+    assert sent(origin) == [CHUNKS * CHUNK] * 5
+
+
+async def test_a_long_request_ends_when_the_host_makes_the_members_take_turns(edge, origin, monkeypatch):
+    async def become_crowded(origin, request, exchange):
+        edge.playback.batches.link.hosts.of("127.0.0.1", request.url.port).kept_waiting()
+        return await behave(origin, request, exchange)
+
+    monkeypatch.setattr(schedule, "LONG_CELLS", 30)
+    monkeypatch.setattr(schedule, "LONG_AFTER", 1)
+    film = add_films(edge, "a")["a"]
+    origin.faults["a"] = times(1, become_crowded, after=1)
+    await edge.start(policy="lru")
+    assert await edge.fetch_ahead("a") == len(film)
+    assert origin.log[1].headers["Range"] == f"bytes={CHUNK}-{31 * CHUNK - 1}"
+    assert origin.log[2].start < 10 * CHUNK

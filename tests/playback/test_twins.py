@@ -16,6 +16,7 @@ from edged.background import queue
 from edged.background.downloads import Downloads
 from edged.core.edge import EdgeCore, SlotBatch
 from edged.fetch.batches import life, playhead, seeks
+from edged.fetch.members import schedule
 from edged.live.catalog_index import Catalog
 from tests.playback.conftest import Edge
 from tests.playback.films import CHUNK
@@ -161,7 +162,7 @@ class Twin:
         await self.edge.get(f"/v/{video}", Range=wanted, User_Agent=self._agent)
 
     async def _refuse_the_end(self, origin, request, exchange):
-        is_past = request.http_range.start >= BREAKS_AT * self.story.sizes[exchange.path]
+        is_past = request.http_range.stop > BREAKS_AT * self.story.sizes[exchange.path]
         return await (status(403) if is_past else behave)(origin, request, exchange)
 
     def _draw(self, core, video, now):
@@ -212,6 +213,7 @@ def timeless(monkeypatch):
 @pytest.fixture
 def compare_twins(edge, origin, tmp_path, monkeypatch, timeless):
     """Gives the requests of each step, once they have proved the same for both."""
+    monkeypatch.setattr(schedule, "LONG_CELLS", 3)
 
     async def compare(story):
         first, second = [await Twin(story, number, origin, tmp_path, monkeypatch).live() for number in (0, 1)]

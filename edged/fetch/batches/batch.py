@@ -198,6 +198,10 @@ class BatchFetch:
         self.change.send()
 
     @property
+    def horizon(self) -> float:
+        return math.inf if self.life.has_committed else self.life.horizon
+
+    @property
     def gives_way(self) -> bool:
         return self.priority >= Priority.LEFT and not self._link.allows(self.priority)
 

@@ -45,6 +45,10 @@ class Conductor(Protocol):
         """The member has read `size` bytes. Returns when it may read on, or else should drop its request."""
 
     @property
+    def horizon(self) -> float:
+        """The playing time up to which the members may run. It is infinite once the batch has committed."""
+
+    @property
     def gives_way(self) -> bool:
         """Whether requests under way should be dropped. Merely unread, they would fill the buffers on the way."""
 

@@ -12,7 +12,8 @@ from edged.fetch.formats import duration
 from edged.fetch.formats.outline import Part
 from edged.fetch.members.spans import Spans
 
-CHUNK = 1 << 20  # the most that one request asks for
+CHUNK = 1 << 20  # a cell of a file, which is what one request asks for at first
+LONG_AFTER, LONG_CELLS = 16, 8  # once a file has so many cells, a request can ask for so many
 HEAD_BYTES = 64 << 10  # players read about this much before they look for an index
 _MIN_CHUNK = 64 << 10
 _TURN_SECONDS = 8  # of a long file, before the other tracks get their turn
@@ -75,6 +76,19 @@ class FetchSchedule:
             return piece
         head = self._first_head()
         return head and next((gap for needed in head.part.needs if (gap := self._gap(needed, 0))), head)
+
+    def lengthened(self, piece: Piece, horizon: float) -> Piece:
+        """The next piece with the cells after it that begin before `horizon`, once a file is well under way.
+
+        Each request costs processor time and a round trip.
+        """
+        part, length, is_under_way = piece.part, self.length, self._have.count() >= LONG_AFTER * CHUNK
+        if not (self._is_file and is_under_way and part.size and length) or part.offset is None or self._pressing():
+            return piece
+        wanted = min((horizon - self.reached()) / length * part.size, (LONG_CELLS - 1) * CHUNK + 1)
+        stop = min(math.ceil((piece.start + wanted) / CHUNK) * CHUNK, part.size)
+        stop = self._have.first_present(part.offset + piece.start, part.offset + stop) - part.offset
+        return piece._replace(stop=max(stop, piece.stop))
 
     @property
     def length(self) -> float | None:

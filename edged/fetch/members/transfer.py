@@ -125,6 +125,8 @@ class Transfer:
             self._member.ration.require(self._download)
             await self._conductor.turn(self._member)
         self._piece = plan.next() if plan else None
+        if plan and self._piece and not self._client.takes_turns:
+            self._piece = plan.lengthened(self._piece, self._conductor.horizon)
         return plan is None or self._piece is not None
 
     def _is_expected(self, failure: Failure) -> bool:
@@ -248,7 +250,8 @@ class Transfer:
             await self._pace(len(block), can_drop=reply.is_partial)
             if position == reply.stop:
                 continue
-            if reply.is_partial and (self._conductor.gives_way or plan.leaves(part, position)):
+            has_had_its_turn = self._client.takes_turns and reply.start + schedule.CHUNK <= position < asked_stop
+            if reply.is_partial and (has_had_its_turn or self._conductor.gives_way or plan.leaves(part, position)):
                 return
             if position > asked_stop:  # the origin sends more than was asked for, and that too waits at the horizon
                 asked_stop = position + schedule.CHUNK

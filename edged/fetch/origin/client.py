@@ -12,7 +12,7 @@ from edged.config import Origin
 from edged.fetch.failures import WEB_PAGE, Failure, Gone, Missing, Rejected, Unsupported
 from edged.fetch.formats.sniff import is_web_page
 from edged.fetch.origin import backoff
-from edged.fetch.origin.hosts import Caller, HostLimits, Turn
+from edged.fetch.origin.hosts import Caller, HostLimit, HostLimits, Turn
 from edged.fetch.origin.reply import Reply, as_failures, carried_range
 from edged.fetch.origin.versions import OtherMirror
 from edged.net.client import HttpAnswer, HttpClient, Timeout
@@ -39,6 +39,12 @@ class OriginClient:
         self._timeout = Timeout(total=None, connect=origin.timeout, sock_read=origin.timeout)
         self._failing_since: float | None = None
         self._users = 0
+        self._limit = HostLimit()  # of the host that was asked last
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether a long request would keep other members waiting, under the owner's limit or the host's."""
+        return bool(self.origin.rate_limit) or self._limit.is_crowded
 
     @contextlib.asynccontextmanager
     async def connected(self, url: str) -> AsyncIterator[None]:
@@ -113,6 +119,7 @@ class OriginClient:
         limit, sent = self._limits.of(target.raw_host, target.port), {**_HEADERS, **headers}
         async with limit.turn(self.caller) as turn, contextlib.AsyncExitStack() as stack:
             turns.append(turn)
+            self._limit = limit
             if limit.is_crowded:
                 sent["Connection"] = "close"
             self.caller.quiet_since = self.caller.quiet_since or turn.heard
