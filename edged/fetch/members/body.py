@@ -13,7 +13,7 @@ from edged.store.media import MediaFile
 
 MAX_BACKLOG = 4 << 20
 # Waking the thread costs more than a write, so writes are handed over together. Players read from memory meanwhile.
-GATHER_BYTES, GATHER_SECONDS = 1 << 20, 0.1
+GATHER_BYTES, GATHER_SECONDS = 2 << 20, 0.1
 TAIL_BYTES = 8 << 20
 
 

@@ -13,7 +13,7 @@ from edged.fetch.formats.outline import Part
 from edged.fetch.members.spans import Spans
 
 CHUNK = 1 << 20  # a cell of a file, which is what one request asks for at first
-LONG_AFTER, LONG_CELLS = 16, 8  # once a file has so many cells, a request can ask for so many
+LONG_AFTER, LONG_CELLS = 8, 8  # once a file has so many cells, a request can ask for so many
 HEAD_BYTES = 64 << 10  # players read about this much before they look for an index
 _MIN_CHUNK = 64 << 10
 _TURN_SECONDS = 8  # of a long file, before the other tracks get their turn
