@@ -41,7 +41,7 @@ class Home:
         disk = SimpleNamespace(disk_usage=lambda _: SimpleNamespace(free=self.free))
         monkeypatch.setattr("edged.findings.disk.shutil", disk)
         monkeypatch.setattr("edged.daemon.service.SAVE_SECONDS", 0.05)
-        monkeypatch.setattr("edged.daemon.ahead.CHECK_SECONDS", 0.05)
+        monkeypatch.setattr("edged.background.ahead.CHECK_SECONDS", 0.05)
 
     def set_up(self, videos, settings="", source='[[source]]\nurl = "list.csv"', **columns):
         self.origin.sizes = {f"v{n}": VIDEO for n in range(videos)}

@@ -1,5 +1,6 @@
 """A story that test_manual.py runs: one household tries edged, installs it, adds a disk, errs, and removes it."""
 
+import re
 import socket
 import sqlite3
 import sys
@@ -71,8 +72,9 @@ def mount_a_disk_that_is_roots(pi):
     run("mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", pi.root / "mnt/usb/edged/media")
     pi.shell("sudo systemctl restart edged")
     assert get(f"{EDGE}/healthz") == b"videos cannot be stored\n"
-    assert "nothing is cached. Check its disk, and run sudo edged install" in pi.shell("sudo edged status")
-    assert f"FAIL  disk     no video can be stored in {STATE}/media" in pi.shell("sudo edged doctor", check=False)
+    assert "For a service, sudo edged install mends their owner" in pi.shell("sudo edged status")
+    examined = pi.shell("sudo edged doctor", check=False)
+    assert re.search(f"FAIL  disk .*no video can be stored in {STATE}/media", examined)
 
 
 def upgrade_from_an_older_format(pi):

@@ -166,7 +166,7 @@ async def test_a_daemon_that_runs_for_months_plays_every_video_that_it_lists(dae
                     site.intercept = lambda _: None
                     clock.advance(DAY)
                 await edge.sync()
-                entries = list(edge.entries())
+                entries = list(edge.catalog.entries())
                 assert {entry.id.rpartition("~")[2]: entry.url for entry in entries} == {
                     video.uuid: site.describe.media_url(video) for video in site.public if video.download_enabled
                 }
@@ -175,6 +175,6 @@ async def test_a_daemon_that_runs_for_months_plays_every_video_that_it_lists(dae
                         assert await assert_plays(session, f"{edge.health.url}v/{entry.id}") in media
                         played.add(entry.url)
                 fetched |= {asked.target for asked in site.take_log() if asked.target.endswith("master.m3u8")}
-            await edge.save_health()
+            await edge.reporter.save()
             assert edge.health.dead == 0
     assert min(len(played), len(fetched)) > 30

@@ -11,6 +11,7 @@ from playwright.async_api import expect
 from edged.demo.library import EPISODES, SEASONS, make_library
 from tests.rigs.daemons import launched
 from tests.rigs.peertube import MockSite
+from tests.rigs.sites import SiteVideo
 from tests.support.browser import FIRST_CUE, PLAYS_AND_SEEKS, browser_page
 
 HOSTILE = "<img src=http://127.0.0.1:1/x onerror=alert(1)>"
@@ -36,7 +37,8 @@ async def resume_after_reload(page):
 
 
 async def test_browse_search_play_seek_reload_and_resume(tmp_path):
-    videos = make_library(tmp_path, time.time())[: SEASONS * EPISODES + 2]
+    of_demo = make_library(tmp_path, time.time())[: SEASONS * EPISODES + 2]
+    videos = [SiteVideo(**{name: value for name, value in vars(one).items() if name != "uuid"}) for one in of_demo]
     show = videos[0].name.removesuffix(" S01E01")
     videos[0].name += f" {HOSTILE}"
     async with MockSite(videos, rate_limit=(1000, 1)) as site:
