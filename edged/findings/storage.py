@@ -47,7 +47,7 @@ def writes(facts: Facts) -> Iterator[Finding]:
 def folders(facts: Facts) -> Iterator[Finding]:
     disk = facts.disk
     if facts.state != "replay" and disk.free is not None and disk.free < FULL_BYTES:
-        text, fix = "The edge's disk is full, so new videos are not kept.", "Free some space, or lower cache_size."
+        text, fix = "The edge's disk is full, so it cannot keep more videos.", "Free some space, or lower cache_size."
         yield Finding("disk.full", "warn", text, fix, f"it has {show_size(disk.free)} free", page="/")
     if facts.state != "replay" and disk.open_folder:
         text = f"Every user of this device may be able to read the history and the keys in {disk.open_folder}."

@@ -30,11 +30,6 @@ class FollowTerms(NamedTuple):
     covers_misses: bool  # a miss on one of its videos has the same stand-ins
 
 
-class Shortfall(NamedTuple):
-    skipped: int  # uploads that the cache has no room for
-    declined: int  # that were fetched, and could not be kept
-
-
 class Following:
     def __init__(self, edge: LiveEdge) -> None:
         self.items = edge.lists.following
@@ -94,13 +89,14 @@ class Following:
         covers_misses = isinstance(self._core.chooser, ShowChooser) and not self._health.circle
         return FollowTerms(sum(costs) if costs else None, crowd, is_shared, covers_misses)
 
-    def shortfall(self) -> Shortfall:
+    def without_room(self) -> int:
+        """How many uploads the cache has no room for, or has had to let go on arrival."""
         plan, cache, now = self._core.ahead, self._core.cache, self._clock.now()
         recent, released = plan.recent(plan.followed, now), plan.released
         owed = [video for video in recent if not plan.has_arrived(video) or released.item(video) > now - NEW_FOR]
         skipped = sum(video not in plan.promised and video not in cache for video in owed)
         promised = plan.promised.intersection(recent)
-        return Shortfall(skipped, sum(plan.has_arrived(video) and video not in cache for video in promised))
+        return skipped + sum(plan.has_arrived(video) and video not in cache for video in promised)
 
     async def _write(self, kind: FollowKind, name: str, follow: Follow | None) -> None:
         before = self._starts()

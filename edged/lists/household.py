@@ -31,7 +31,7 @@ class HouseholdLists:
             await next_beat()
             self.following.keep_up()
             self._plan.update()  # also outside the background hours, since it says what the cache must keep
-            self._health.uploads_without_room = sum(self.following.shortfall())
+            self._health.uploads_without_room = self.following.without_room()
             await self.later.step()
 
     def _note_played(self, video: str) -> None:

@@ -126,7 +126,8 @@ class IndexFile:
             self._db.execute("UPDATE cache SET added = 0, utility = NULL" if keep_cache else "DELETE FROM cache")
             self._db.execute("DELETE FROM sums")
             self._db.execute(
-                "UPDATE health SET record = json_remove(record, '$.origin_answered', '$.origin_failed', '$.model')"
+                "UPDATE health SET record ="
+                " json_remove(record, '$.origin_answered', '$.origin_failed', '$.model', '$.downloads')"
             )
         self._db.vacuum()
         shrink(self._db)

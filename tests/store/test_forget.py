@@ -46,6 +46,7 @@ async def test_no_page_of_the_index_shows_what_was_watched(tmp_path):
         data = (bench.directory / "index.db").read_bytes()
         mentions.append([data.count(entry.id.encode()) for entry in bench.entries])
         assert b"origin_answered" not in data
+        assert b'"downloads"' not in data
     assert mentions[0] == mentions[1]
 
 
